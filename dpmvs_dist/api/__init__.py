@@ -1,0 +1,1 @@
+"""The one path that both the command line and Python callers take."""

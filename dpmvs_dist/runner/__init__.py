@@ -1,0 +1,1 @@
+"""The Ray session, the chain actors and their driver."""

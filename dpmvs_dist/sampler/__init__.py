@@ -1,0 +1,1 @@
+"""The Markov chain: its state, its moves and its warm-up."""

@@ -1,0 +1,76 @@
+"""What goes into a chain and what comes out. Importing this does not load Numba."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+PriorName = Literal["adaptive", "paper", "independent"]
+
+# A chain's whole state, generator included, as named numeric arrays of any shape.
+ChainState = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class ChainSpec:
+    """All that a chain's draws depend on, beside the table and the chain's number."""
+
+    seed: int
+    warmup: int
+    prior: PriorName = "adaptive"
+    thin: int = 1  # iterations that are multiples of this are kept
+    # ρ_j by variable: 1 forces it in, 0 keeps it out, None takes the prior's own. Empty: all None.
+    inclusion: tuple[float | None, ...] = ()
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Successive kept draws of one chain; the first axis of every array is the draw."""
+
+    iteration: NDArray[np.int64]  # counted from 1
+    warmup: NDArray[np.bool_]
+    # n_clusters and n_selected (integers), alpha, log_likelihood, and the prior's hyperparameters.
+    scalars: dict[str, NDArray[Any]]
+    gamma: NDArray[np.bool_]  # (draws, variables): γ
+    phi: NDArray[np.signedinteger[Any]]  # (draws, rows): φ, numbered from 1 by falling size
+
+    def __len__(self) -> int:
+        return len(self.iteration)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Draws":
+        scalars = {name: values[which] for name, values in self.scalars.items()}
+        return Draws(self.iteration[which], self.warmup[which], scalars, self.gamma[which], self.phi[which])
+
+    @staticmethod
+    def join(parts: Sequence["Draws"]) -> "Draws":
+        return Draws(
+            np.concatenate([part.iteration for part in parts]),
+            np.concatenate([part.warmup for part in parts]),
+            {name: np.concatenate([part.scalars[name] for part in parts]) for name in parts[0].scalars},
+            np.concatenate([part.gamma for part in parts]),
+            np.concatenate([part.phi for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """One posterior draw of the whole model on the latent scale, for prediction and imputation.
+
+    With d informative and r other latent columns, a row of cluster m has z1 ~ N(means[m], covariances[m])
+    and z2 | z1 ~ N(intercept + slopes z1, residual).
+    """
+
+    latent: NDArray[np.float64]  # (n, q): Z
+    labels: NDArray[np.int64]  # (n,): each row's index into `means`
+    informative: NDArray[np.int64]  # (d,) latent columns of z1, in the order that `means` uses
+    others: NDArray[np.int64]  # (r,) latent columns of z2
+    weights: NDArray[np.float64]  # (M + 1,): n_m / (n + α), then α / (n + α) for a new cluster
+    means: NDArray[np.float64]  # (M, d)
+    covariances: NDArray[np.float64]  # (M, d, d)
+    new_shape: NDArray[np.float64]  # (d, d): in a new cluster z1 is Student's t about zero with this shape
+    new_dof: float
+    intercept: NDArray[np.float64]  # (r,)
+    slopes: NDArray[np.float64]  # (r, d)
+    residual: NDArray[np.float64]  # (r, r)
