@@ -1,0 +1,142 @@
+"""What a run's draws and results depend on. Where and how it runs is not here: that changes no draw."""
+
+import math
+import secrets
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from dpmvs_dist.data.names import nearest
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.sampler.records import ChainSpec, PriorName
+
+if TYPE_CHECKING:
+    from dpmvs_dist.data.dataset import Dataset
+    from dpmvs_dist.data.latent import LatentTable
+
+Cuts = Literal["midway", "levels", "frequency"]
+
+DEFAULT_CUTS: Cuts = "midway"
+DEFAULT_WARMUP = 1000
+MAX_ROWS = 200_000
+MAX_LATENT_COLUMNS = 2_000
+MAX_CHAINS = 256
+# Every draw stores a label per row, so thinning holds the draws to about this many labels an iteration.
+LABELS_PER_ITERATION = 1000
+# Unless the user asks for it, thinning never leaves a chain with fewer draws than this after warm-up.
+FEWEST_THINNED_DRAWS = 10
+
+
+def _refuse_truth_value(value: Any) -> Any:
+    # pydantic would read `chains = true` as 1.
+    if isinstance(value, bool):
+        raise ValueError("Input should be a whole number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_refuse_truth_value)]
+Positive = Annotated[Whole, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    """A run's settings. `resolved` fills in those left as None that the table decides."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] = 4
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
+    prior: PriorName = "adaptive"
+    iterations: Positive | None = None  # a chain, warm-up included; None: until converged or the cap
+    max_iterations: Positive = 100_000  # the cap
+    warmup: Annotated[Whole, Field(ge=0)] | None = None
+    thin: Positive | None = None
+    checkpoint_every: Positive | None = None  # None: the driver paces checkpoints by time
+    cuts: Cuts | None = None  # where an ordinal column's latent scale is cut
+    exact_cells: bool = False  # take ordinal and censored cells as exact numbers
+    inclusion: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}  # ρ_j by column name
+    estimate: Literal["vi", "mode"] = "vi"
+    columns: ColumnOptions = ColumnOptions()
+
+    @property
+    def length(self) -> int:
+        """The most iterations that a chain will run."""
+        return self.iterations or self.max_iterations
+
+    def resolved(self, dataset: "Dataset") -> "Settings":
+        """These settings with seed, warm-up, thinning and cuts filled in; refuses what cannot run."""
+        warmup = min(DEFAULT_WARMUP, self.length // 2) if self.warmup is None else self.warmup
+        thin = self.thin or _default_thin(dataset.n_rows, self.length - warmup)
+        seed = secrets.randbelow(2**31) if self.seed is None else self.seed
+        filled = self.model_copy(update={"seed": seed, "warmup": warmup, "thin": thin, "cuts": self._cuts()})
+        self._check_length(warmup, thin)
+        self._check_inclusion(dataset)
+        self._check_size(dataset)
+        return filled
+
+    def chain_spec(self, dataset: "Dataset") -> ChainSpec:
+        """What the sampler needs of resolved settings."""
+        if self.seed is None or self.warmup is None or self.thin is None:
+            raise ValueError("call Settings.resolved before chain_spec")
+        by_variable = tuple(self.inclusion.get(column.name) for column in dataset.variables)
+        return ChainSpec(self.seed, self.warmup, self.prior, self.thin, by_variable if self.inclusion else ())
+
+    def latent(self, dataset: "Dataset") -> "LatentTable":
+        """The table as the sampler sees it under these settings."""
+        return dataset.latent(self._cuts(), exact=self.exact_cells)
+
+    def _cuts(self) -> Cuts:
+        return self.cuts or (DEFAULT_CUTS if self.prior == "adaptive" else "levels")
+
+    def _check_length(self, warmup: int, thin: int) -> None:
+        flag = "--iterations" if self.iterations else "--max-iterations"
+        if warmup >= self.length:
+            raise InputError(
+                f"a warm-up of {warmup:,} leaves nothing of {self.length:,} iterations, which include it.\n"
+                f"Raise {flag} or lower --warmup."
+            )
+        if self.length // thin == warmup // thin:
+            raise InputError(
+                f"keeping one draw in {thin:,} keeps none of the {self.length - warmup:,} iterations "
+                f"after warm-up.\nRaise {flag} or lower --thin."
+            )
+
+    def _check_inclusion(self, dataset: "Dataset") -> None:
+        names = [column.name for column in dataset.variables]
+        for name in self.inclusion:
+            if name in names:
+                continue
+            if any(column.name == name for column in dataset.columns):
+                raise InputError(
+                    f'inclusion: column "{name}" is not modelled, so it cannot be selected.\n'
+                    "Drop its entry; `dpmvs-dist inspect` shows why the column is left out."
+                )
+            close = nearest(name, names)
+            way_out = f'Did you mean "{close}"?' if close else "`dpmvs-dist inspect` lists the columns."
+            raise InputError(f'inclusion: the table has no column "{name}".\n{way_out}')
+        if names and all(self.inclusion.get(name) == 0 for name in names):
+            raise InputError(
+                "inclusion: every variable has probability 0, so none could define a cluster.\n"
+                "Raise or drop at least one entry."
+            )
+
+    def _check_size(self, dataset: "Dataset") -> None:
+        if dataset.n_rows > MAX_ROWS:
+            raise InputError(
+                f"the table has {dataset.n_rows:,} rows, and the limit is {MAX_ROWS:,}.\n"
+                "Fit a random sample of the rows, then place the rest with `dpmvs-dist predict`."
+            )
+        # The first test spares building the latent table of a very wide file only to refuse it.
+        width = len(dataset.variables)
+        if width <= MAX_LATENT_COLUMNS:
+            width = self.latent(dataset).lower.shape[1]
+        if width > MAX_LATENT_COLUMNS:
+            raise InputError(
+                f"the table needs at least {width:,} latent columns (one a variable, L - 1 for a nominal "
+                f"one with L levels), and the limit is {MAX_LATENT_COLUMNS:,}.\n"
+                "Leave columns out with --exclude, or keep those that vary most."
+            )
+
+
+def _default_thin(rows: int, after_warmup: int) -> int:
+    return max(1, min(math.ceil(rows / LABELS_PER_ITERATION), after_warmup // FEWEST_THINNED_DRAWS))
