@@ -1,0 +1,73 @@
+"""The flags that say how to read a table, shared by `launch` and `inspect`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dpmvs_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from dpmvs_dist.data.options import ColumnOptions
+
+
+def _column(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Columns (each repeatable)")
+
+
+def _file(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="File (detected if not given)")
+
+
+Many = list[str] | None
+Id = Annotated[Many, _column("--id", "COL", "Labels the rows of the results; not modelled.")]
+Exclude = Annotated[Many, _column("--exclude", "COL", "Leave this column out of the model.")]
+Continuous = Annotated[Many, _column("--continuous", "COL", "A measurement; infer no censoring in it.")]
+Ordinal = Annotated[Many, _column("--ordinal", "COL", "Ordered levels.")]
+Binary = Annotated[Many, _column("--binary", "COL", "Two levels.")]
+Nominal = Annotated[Many, _column("--nominal", "COL", "Levels with no order.")]
+Log = Annotated[Many, _column("--log", "COL", "Model the logarithm of this column.")]
+Lower = Annotated[Many, _column("--lower", "COL=V", "Values at or below V are left-censored.")]
+Upper = Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")]
+Levels = Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")]
+Missing = Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")]
+Sheet = Annotated[str | None, _file("--sheet", "NAME", "The sheet of a workbook, by name or position.")]
+Header = Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")]
+Encoding = Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")]
+Separator = Annotated[str | None, _file("--separator", "CHAR", "One character, or tab or space.")]
+Decimal = Annotated[str | None, _file("--decimal", "CHAR", "The decimal mark: a point or a comma.")]
+Catalog = Annotated[str | None, _file("--catalog", "FILE", "The value labels of a SAS table (.sas7bcat).")]
+
+
+def with_flags(base: "ColumnOptions", **flags: Any) -> "ColumnOptions":
+    """Lay the flags, each named as its ColumnOptions field and None if not given, over `base`."""
+    from pydantic import ValidationError
+
+    from dpmvs_dist.data.options import ColumnOptions
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in given.keys() & {"lower", "upper"}:
+        given[key] = dict(_limit(key, text) for text in given[key])
+    if "levels" in given:
+        given["levels"] = dict(_levels(text) for text in given["levels"])
+    try:
+        return base.overridden_by(ColumnOptions(**given))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"--{problem['loc'][0]}: {problem['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _limit(key: str, text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        if name:
+            return name, float(value)
+    except ValueError:
+        pass
+    raise InputError(f"--{key} {text!r}: expected a column and a number, as in --{key} score=0.5.")
+
+
+def _levels(text: str) -> tuple[str, list[str]]:
+    name, _, levels = text.partition("=")
+    if not name or "," not in levels:
+        raise InputError(f"--levels {text!r}: expected a column and its levels, as in --levels pain=low,high.")
+    return name, [level.strip() for level in levels.split(",")]

@@ -1,0 +1,63 @@
+"""Column names: tidying them, splitting them into words, and finding the one that was meant."""
+
+import difflib
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from dpmvs_dist.data.safe import printable
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` most resembles, whatever its case, or None if none is close."""
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.6)
+    if not close and len(word) >= 3:
+        close = [choice for choice in folded if choice.startswith(word.casefold())]
+    return folded[close[0]] if close else None
+
+
+def tidy(name: str) -> str:
+    """One spelling for names that look the same: composed accents and single spaces."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def fold(label: str) -> str:
+    """The key under which spellings that differ only in case or spaces are one level."""
+    return "".join(unicodedata.normalize("NFC", label).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a name in any of the usual styles: ChestPain, chest_pain, chest.pain."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W_]+|#", spaced.casefold())
+
+
+def quoted(text: object) -> str:
+    """A name or a cell as messages show it."""
+    shown = printable(str(text))
+    return f'"{shown}"' if len(shown) <= 70 else f'"{shown[:67]}..."'
+
+
+def flag(option: str, value: str) -> str:
+    """A flag as the user can paste it into a shell."""
+    return f"--{option} {shlex.quote(printable(value))}"
+
+
+def listing(items: Sequence[object], limit: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str:
+    """The sentence that follows "there is no such name"."""
+    close = nearest(word, choices)
+    if close is not None:
+        return f"Did you mean {quoted(close)}?"
+    return f"The choices are {listing([quoted(choice) for choice in choices], 12)}."
