@@ -1,0 +1,125 @@
+"""Settings as users write them: in a TOML file, as flags or as keyword arguments."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from dpmvs_dist.data.names import nearest, quoted
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.settings import Settings
+
+DEFAULT_CONFIG = Path("dpmvs.toml")
+RUN_KEYS = tuple(key for key in Settings.model_fields if key != "columns")
+COLUMN_KEYS = tuple(ColumnOptions.model_fields)
+_FLAG_ONLY = {"out": "--out", "address": "--address", "strict": "--strict", "no_ray": "--no-ray"}
+_BOUNDS = {"ge": "at least", "le": "at most", "lt": "below"}
+
+# Spells a setting's path, such as ("columns", "lower", "Zn"), as the user wrote it.
+Spelling = Callable[[tuple[str, ...]], str]
+
+
+@dataclass(frozen=True)
+class Config:
+    """A table to fit, if one is named, and how to fit it."""
+
+    data: Path | None = None
+    settings: Settings = field(default_factory=Settings)
+    path: Path | None = None  # the file that it came from
+
+
+def choose(data: Path | None, path: Path | None) -> Config:
+    """The config at `path`; with neither argument, the one in the current folder. `data` overrides it."""
+    if path is None and data is None and DEFAULT_CONFIG.exists():
+        path = DEFAULT_CONFIG
+    config = Config() if path is None else read_config(path)
+    return Config(data or config.data, config.settings, config.path)
+
+
+def read_config(path: Path) -> Config:
+    """Read a TOML config. Paths in it are relative to the file."""
+    values = _read_toml(path)
+    data = values.pop("data", None)
+    if data is not None and not (isinstance(data, str) and data):
+        raise InputError(f'{path}: data must be the path of a table, as in data = "table.csv".')
+    _check_keys(path, values)
+    settings = _validated(values, lambda keys: f"{path}: {'.'.join(keys)}")
+    if settings.columns.catalog:
+        catalog = str(_beside(path, settings.columns.catalog))
+        columns = settings.columns.model_copy(update={"catalog": catalog})
+        settings = settings.model_copy(update={"columns": columns})
+    return Config(None if data is None else _beside(path, data), settings, path)
+
+
+def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> Settings:
+    """`base` with `changes`, keyed by RUN_KEYS and COLUMN_KEYS, laid over it. None changes nothing."""
+    given = {key: value for key, value in changes.items() if value is not None}
+    columns = {key: given.pop(key) for key in COLUMN_KEYS if key in given}
+    new = _validated({**given, "columns": columns}, spell)
+    update = {key: getattr(new, key) for key in given}
+    update["inclusion"] = base.inclusion | new.inclusion
+    update["columns"] = base.columns.overridden_by(new.columns)
+    if "max_iterations" in given and "iterations" not in given:
+        update["iterations"] = None  # or the config's fixed length would silently outrank the new cap
+    return base.model_copy(update=update)
+
+
+def _beside(config: Path, path: str) -> Path:
+    return config.parent / Path(path).expanduser()
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"cannot read the config {path}: {error.strerror}.\nCheck the path; a config is a TOML file."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text.\nA config is a TOML file: save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}.\n"
+            "Text needs quotes; write a Windows path in single quotes or with forward slashes."
+        ) from None
+
+
+def _check_keys(path: Path, values: dict[str, Any]) -> None:
+    columns = values.get("columns")
+    inner = list(columns) if isinstance(columns, dict) else []
+    unknown = [(key, False) for key in values if key not in Settings.model_fields]
+    unknown += [(key, True) for key in inner if key not in COLUMN_KEYS]
+    if unknown:
+        key, in_columns = unknown[0]
+        where = " in [columns]" if in_columns else ""
+        raise InputError(f"{path}: unknown key {quoted(key)}{where}.\n{_advice(key, in_columns)}")
+
+
+def _advice(key: str, in_columns: bool) -> str:
+    if flag := _FLAG_ONLY.get(key.replace("-", "_")):
+        return f"It changes no draw, so it is not part of a config: pass {flag}."
+    top = ("data", *Settings.model_fields)
+    here = COLUMN_KEYS if in_columns else top
+    close = nearest(key, (*top, *COLUMN_KEYS))
+    if close is None:
+        return f"The keys here are {', '.join(here)}."
+    if close in here:
+        return f"Did you mean {quoted(close)}?"
+    return f"{quoted(close)} belongs {'above the first [table]' if in_columns else 'under [columns]'}."
+
+
+def _validated(values: Mapping[str, Any], spell: Spelling) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    bounds = [f"{word} {problem['ctx'][key]}" for key, word in _BOUNDS.items() if key in problem.get("ctx", {})]
+    rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    raise InputError(
+        f"{spell(tuple(str(key) for key in problem['loc']))} cannot be {problem['input']!r}: "
+        f"{'it must be ' + bounds[0] if bounds else rule}."
+    )
