@@ -1,0 +1,29 @@
+"""The text of the files under results/."""
+
+import json
+
+import pandas as pd
+
+from dpmvs_dist.data.safe import csv_text
+from dpmvs_dist.posterior.result import Posterior
+
+
+def result_files(posterior: Posterior) -> dict[str, str]:
+    """Each file's text, by its path in the run folder. summary.json is last, to be written last."""
+    tables = {
+        "memberships": posterior.memberships,
+        "variables": posterior.variables,
+        "clusters": posterior.clusters,
+        "diagnostics": posterior.diagnostics,
+        "answers": _answer_table(posterior),
+    }
+    files = {f"results/{name}.csv": csv_text(table) for name, table in tables.items()}
+    summary = json.dumps(posterior.summary, indent=2, allow_nan=False)
+    return {**files, "results/summary.json": f"{summary}\n"}
+
+
+def _answer_table(posterior: Posterior) -> pd.DataFrame:
+    """Each row's cluster in each answer. Written always, so that no stale one outlives a disagreement."""
+    labels = [answer.labels for answer in posterior.answers] or [posterior.labels]
+    answers = pd.DataFrame({f"answer_{number}": column for number, column in enumerate(labels, 1)})
+    return pd.concat([posterior.memberships.iloc[:, :1], answers], axis=1)

@@ -1,0 +1,163 @@
+"""Merge the chains into one posterior."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.posterior.agreement import coclustering
+from dpmvs_dist.posterior.answers import Answer, rival_answers
+from dpmvs_dist.posterior.collect import Collected, collect
+from dpmvs_dist.posterior.convergence import Convergence
+from dpmvs_dist.posterior.estimate import Estimate, Method, estimate_groups
+from dpmvs_dist.posterior.monitor import one_thread
+from dpmvs_dist.posterior.partitions import smallest_group
+from dpmvs_dist.posterior.result import Posterior, Traces
+from dpmvs_dist.posterior.selection import selected_names, stand_ins, variable_sets
+from dpmvs_dist.posterior.source import DrawSource
+from dpmvs_dist.posterior.tables import cluster_tables, membership_table, variable_table
+from dpmvs_dist.posterior.words import SURE, finding
+from dpmvs_dist.settings import Settings
+
+__all__ = ["Posterior", "summarise"]
+
+
+def summarise(
+    source: DrawSource,
+    dataset: Dataset,
+    settings: Settings,
+    *,
+    sampling_seconds: float = 0.0,
+    acceptance: Mapping[str, float] | None = None,
+    iterations: int | None = None,
+) -> Posterior:
+    """Summarise the draws as far as every chain has come.
+
+    `iterations` is the length that every chain has reached, which thinning may hide. Later draws are ignored.
+    """
+    names = [column.name for column in dataset.variables]
+    collected = collect(source, dataset.n_rows, names, iterations)
+    convergence = collected.monitor.check(collected.last)
+    positions = _positions(settings.latent(dataset), collected.inclusion.mean(axis=0))
+    estimate_by = _Estimates(collected.phi.reshape(-1, dataset.n_rows), positions)
+    estimate = estimate_by(settings.estimate)
+    with one_thread():
+        answers = rival_answers(collected, convergence, names, settings.estimate, positions)
+        found = _findings(collected, estimate, names)
+    summary = {
+        "converged": convergence.converged,
+        **found,
+        **_trust(convergence, answers),
+        **_method(collected, dataset, settings, iterations),
+        "sampling_seconds": float(sampling_seconds),
+        "acceptance": {move: _finite(rate) for move, rate in (acceptance or {}).items()},
+    }
+    clusters, profiles = cluster_tables(dataset, estimate)
+    outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
+    aligned = estimate.aligned.reshape(collected.phi.shape)
+    return Posterior(
+        estimate=estimate,
+        convergence=convergence,
+        memberships=membership_table(dataset, estimate.probabilities, **outliers),
+        variables=variable_table(dataset, collected.inclusion, found["selected"], found["stand_ins"]),
+        clusters=clusters,
+        profiles=profiles,
+        summary={"converged": convergence.converged, "finding": finding(summary), **summary},
+        traces=Traces(collected.traces, collected.gamma_traces, collected.phi_iterations, aligned),
+        coclustering_rows=collected.monitor.rows,
+        coclustering=_pooled_coclustering(collected, convergence),
+        answers=answers,
+        estimate_by=estimate_by,
+    )
+
+
+@dataclass
+class _Estimates:
+    """Each point estimate, worked out when first asked for."""
+
+    phi: NDArray[Any]
+    positions: NDArray[np.float64]
+    made: dict[Method, Estimate] = field(default_factory=dict)
+
+    def __call__(self, method: Method) -> Estimate:
+        if method not in self.made:
+            self.made[method] = estimate_groups(self.phi, method, self.positions)
+        return self.made[method]
+
+
+def _positions(table: LatentTable, inclusion: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A rough place for each row, in the latent columns that matter most."""
+    columns = np.repeat(inclusion >= inclusion.max() / 2, np.diff(table.starts))
+    return np.clip(0.0, table.lower[:, columns], table.upper[:, columns])
+
+
+def _pooled_coclustering(collected: Collected, convergence: Convergence) -> NDArray[np.float32]:
+    if convergence.coclustering.size:
+        return convergence.coclustering.mean(axis=0)
+    return coclustering(collected.phi[:, 0, collected.monitor.rows])  # each chain has a single draw
+
+
+def _findings(collected: Collected, estimate: Estimate, names: list[str]) -> dict[str, Any]:
+    inclusion = collected.inclusion.mean(axis=0)
+    selected = selected_names(inclusion, names, estimate.n_groups)
+    gamma = collected.gamma.reshape(-1, len(names))
+    grouped = estimate.n_groups > 1
+    return {
+        "n_clusters": estimate.n_groups,
+        "groups_found": grouped,
+        "sizes": estimate.sizes,
+        "n_outliers": int(estimate.outlier.sum()),
+        "n_unsure": int(np.count_nonzero((estimate.probabilities.max(axis=1) < SURE) & ~estimate.outlier)),
+        "selected": selected,
+        "inclusion": {name: float(inclusion[names.index(name)]) for name in selected},
+        "variable_sets": variable_sets(gamma, names) if grouped else [],
+        "stand_ins": stand_ins(gamma, names) if grouped else [],
+        "n_groups_posterior": _shares(collected.group_counts()),
+        "n_clusters_posterior": _shares(collected.cluster_counts),
+        "smallest_group": smallest_group(len(estimate.labels)),
+    }
+
+
+def _trust(convergence: Convergence, answers: list[Answer]) -> dict[str, Any]:
+    return {
+        "problems": convergence.problems,
+        "max_rhat": _finite(convergence.max_rhat),
+        "min_ess": _finite(convergence.min_ess),
+        "chains_disagree": bool(answers),
+        "answers": [answer.described(answers[0]) for answer in answers],
+    }
+
+
+def _method(
+    collected: Collected, dataset: Dataset, settings: Settings, iterations: int | None
+) -> dict[str, Any]:
+    claimed = iterations or settings.iterations or 0
+    thinned_away = 0 <= claimed - collected.last < (settings.thin or 1)
+    return {
+        "chains": len(collected.phi),
+        "iterations": claimed if thinned_away else collected.last,
+        "warmup": settings.warmup,
+        "thin": settings.thin,
+        "draws": collected.draws * len(collected.phi),
+        "label_draws": collected.phi.shape[0] * collected.phi.shape[1],
+        "seed": settings.seed,
+        "prior": settings.prior,
+        "estimate": settings.estimate,
+        "n_rows": dataset.n_rows,
+        "n_variables": len(dataset.variables),
+    }
+
+
+def _shares(counts: Counter[int]) -> dict[str, float]:
+    return {str(value): counts[value] / counts.total() for value in sorted(counts)}
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return float(value) if math.isfinite(value) else None

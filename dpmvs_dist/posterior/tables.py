@@ -1,0 +1,82 @@
+"""The result tables, in the user's names and units."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.posterior.estimate import Estimate
+
+PROFILE_COLUMNS = ["cluster", "variable", "kind", "observed", "mean", "sd", "mode", "mode_share"]
+
+
+def membership_table(dataset: Dataset, probabilities: NDArray[np.float64], **more: Any) -> pd.DataFrame:
+    """A line per row: its id, its most probable cluster, p_1 … p_K, and the columns in `more`."""
+    shares = {f"p_{k + 1}": column for k, column in enumerate(probabilities.T)}
+    columns = {"cluster": probabilities.argmax(axis=1) + 1, **shares, **more}
+    id_name = f"{dataset.id_name}_id" if dataset.id_name in columns else dataset.id_name
+    return pd.DataFrame({id_name: pd.Series(dataset.ids).reset_index(drop=True), **columns})
+
+
+def variable_table(
+    dataset: Dataset, by_chain: NDArray[np.float64], selected: list[str], stand_ins: list[dict[str, Any]]
+) -> pd.DataFrame:
+    names = [column.name for column in dataset.variables]
+    rivals = {
+        name: "; ".join(other for other in found["variables"] if other != name)
+        for found in stand_ins
+        for name in found["variables"]
+    }
+    return pd.DataFrame(
+        {
+            "variable": names,
+            "kind": [str(column.kind) for column in dataset.variables],
+            "inclusion": by_chain.mean(axis=0),
+            "selected": [name in selected for name in names],
+            "inclusion_min": by_chain.min(axis=0),
+            "inclusion_max": by_chain.max(axis=0),
+            "stands_in_for": [rivals.get(name, "") for name in names],
+        }
+    )
+
+
+def cluster_tables(dataset: Dataset, estimate: Estimate) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Centres and spreads of the observed cells, outliers left out: wide, and a line per variable."""
+    numbers = np.arange(1, estimate.n_groups + 1)
+    members = [(estimate.labels == number) & ~estimate.outlier for number in numbers]
+    wide: dict[str, Any] = {
+        "cluster": numbers,
+        "size": estimate.sizes,
+        "share": np.divide(estimate.sizes, dataset.n_rows),
+        "outliers": np.bincount(estimate.labels[estimate.outlier], minlength=len(numbers) + 1)[1:],
+    }
+    lines = []
+    for column, (_, series) in zip(dataset.variables, dataset.values().items(), strict=True):
+        measured = series.dtype.kind in "fiu" and column.kind not in ("binary", "nominal")
+        cells, seen = series.to_numpy(), series.notna().to_numpy()
+        profiles = [(_moments if measured else _commonest)(cells[member & seen]) for member in members]
+        for statistic in ("mean", "sd") if measured else ("mode", "mode_share"):
+            wide[f"{column.name}_{statistic}"] = [profile[statistic] for profile in profiles]
+        lines += [
+            {"cluster": number, "variable": column.name, "kind": str(column.kind), **profile}
+            for number, profile in zip(numbers, profiles, strict=True)
+        ]
+    return pd.DataFrame(wide), pd.DataFrame(lines, columns=PROFILE_COLUMNS)
+
+
+def _moments(cells: NDArray[Any]) -> dict[str, Any]:
+    # Scaled first, since the squares of very large or very small units leave the range of a float.
+    scale = np.abs(cells).max(initial=0) or 1.0
+    mean = (cells / scale).mean() * scale if len(cells) else np.nan
+    sd = (cells / scale).std(ddof=1) * scale if len(cells) > 1 else np.nan
+    return {"observed": len(cells), "mean": mean, "sd": sd}
+
+
+def _commonest(cells: NDArray[Any]) -> dict[str, Any]:
+    if not len(cells):
+        return {"observed": 0, "mode": None, "mode_share": np.nan}
+    codes, levels = pd.factorize(cells)
+    counts = np.bincount(codes)
+    return {"observed": len(cells), "mode": levels[counts.argmax()], "mode_share": counts.max() / len(cells)}
