@@ -1,0 +1,184 @@
+"""Advance a run's chains in segments, store them, and stop when they have converged.
+
+Convergence is judged at fixed lengths. A chain that reaches one first samples on, so that its core does not
+idle, but what it draws is held in memory until the verdict. The store therefore never holds a draw beyond
+where the run stops, and that place depends on the draws alone.
+"""
+
+import json
+from bisect import bisect_left, bisect_right
+from contextlib import AbstractContextManager, nullcontext, suppress
+
+from dpmvs_dist import __version__
+from dpmvs_dist.errors import RunError
+from dpmvs_dist.posterior.monitor import Monitor, next_check
+from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.runner.local import LocalLink
+from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Retire, Segment
+from dpmvs_dist.runner.session import check_address, open_link
+from dpmvs_dist.runner.signals import Interrupts
+from dpmvs_dist.runner.track import Track
+from dpmvs_dist.store.progress import Check
+from dpmvs_dist.store.run import RunFolder
+
+ORDERS_AHEAD = 2  # a chain's next segment is already queued while the driver handles its last
+HELD_BYTES = 128e6  # over all chains, for draws beyond an undecided check
+UNSAVED_BYTES = 64e6  # over all chains, for draws that wait for a checkpoint
+
+
+def run_chains(
+    run: RunFolder,
+    *,
+    address: str | None = None,
+    use_ray: bool = True,
+    iterations: int | None = None,
+    listener: Listener | None = None,
+) -> None:
+    """Take the run from its last checkpoints to its fixed length, to convergence or to the cap.
+
+    The caller holds the run's lock. `iterations` sets a new fixed length. On Ctrl-C or SIGTERM the chains
+    are checkpointed and KeyboardInterrupt is raised.
+    """
+    if use_ray:
+        check_address(address)
+    with Interrupts() as interrupts:
+        if iterations is not None:
+            run.set_length(iterations)
+        driver = _Driver(run, listener or Listener(), interrupts)
+        chains = driver.recover()
+        if chains is None:
+            return
+        link: AbstractContextManager[Link]
+        link = open_link(chains, address) if use_ray else nullcontext(LocalLink(chains))
+        with link as opened:
+            driver.drive(opened)
+
+
+class _Driver:
+    def __init__(self, run: RunFolder, listener: Listener, interrupts: Interrupts) -> None:
+        self._run, self._listener, self._interrupts = run, listener, interrupts
+        self._spec = run.settings.chain_spec(run.dataset)
+        self._target = run.settings.length
+        self._fixed = run.settings.iterations is not None
+        self._checks = _schedule(self._spec.warmup, self._target)
+        self._due = self._checks[0]  # the next length to judge
+        self._monitor = Monitor(run.chains, [column.name for column in run.dataset.variables])
+        self._tracks: list[Track] = []
+        self._finished = False
+
+    def recover(self) -> Chains | None:
+        """Pick up from the store; None if there is nothing left to draw."""
+        run, restarts = self._run, self._run.files.recover()
+        for chain, restart in enumerate(restarts):
+            self._tracks.append(Track(chain, restart.iteration, run.files, run.settings.checkpoint_every))
+            if restart.warning:
+                self._listener.notice(restart.warning)
+        if run.progress().finished and self._last_check() == restarts[0].iteration:
+            self._due = restarts[0].iteration
+            self._report_progress()
+            return None
+        # Nothing is stored beyond a check that is undecided, so every earlier one has failed.
+        furthest = max(restart.iteration for restart in restarts)
+        self._due = self._checks[min(bisect_left(self._checks, furthest), len(self._checks) - 1)]
+        self._report_progress()
+        for chain in range(run.chains):
+            for draws in run.read_draws(chain):
+                self._monitor.add(chain, draws)
+        self._judge()
+        if self._finished:
+            return None
+        if run.package_version != __version__:
+            self._listener.notice(
+                f"This run was begun by dpmvs-dist {run.package_version}; the draws that {__version__} "
+                "adds may differ from those of an unbroken run."
+            )
+        states = {n: restart.state for n, restart in enumerate(restarts) if restart.iteration < self._target}
+        return Chains(run.settings.latent(run.dataset), self._spec, states)
+
+    def drive(self, link: Link) -> None:
+        try:
+            while not self._finished:
+                self._order(link)
+                message = link.receive()
+                self._interrupts.check()
+                if isinstance(message, Segment):
+                    self._take(message, link)
+                elif isinstance(message, Notice):
+                    self._listener.notice(message.text)
+                elif isinstance(message, Failure):
+                    raise RunError(f"{message.text}\n{self._way_on()}")
+        except BaseException:
+            with suppress(RunError):  # the first error is the one to report
+                self._checkpoint_all()
+            raise
+
+    def _order(self, link: Link) -> None:
+        held = sum(s.draw_bytes + s.state_bytes for track in self._tracks for s in track.held)
+        limit = self._target if held < HELD_BYTES else self._due
+        for track in self._tracks:
+            while track.outstanding < ORDERS_AHEAD and track.ordered < limit:
+                link.send(track.order(self._checks[bisect_right(self._checks, track.ordered)]))
+
+    def _take(self, segment: Segment, link: Link) -> None:
+        self._tracks[segment.chain].receive(segment)
+        if segment.end == self._target:
+            link.send(Retire(segment.chain))
+        self._order(link)  # before the slow part, so that the workers are busy meanwhile
+        self._accept()
+        while self._judge():
+            self._accept()
+
+    def _accept(self) -> None:
+        limit = self._target if self._fixed else self._due
+        for track in self._tracks:
+            while track.held and track.held[0].end <= limit:
+                with self._interrupts.deferred():
+                    draws = track.accept().draws
+                    full = track.unsaved_bytes > UNSAVED_BYTES / len(self._tracks)
+                    if full or track.accepted == self._target or track.checkpoint_due():
+                        track.checkpoint()
+                self._interrupts.check()
+                if len(draws):
+                    self._monitor.add(track.chain, draws)
+        self._report_progress()
+
+    def _judge(self) -> bool:
+        """Check convergence if every chain is far enough; True if the run goes on past a check."""
+        reached = min(track.accepted for track in self._tracks)
+        if reached < self._due:
+            return False
+        verdict = self._monitor.check(self._due)
+        self._finished = self._due == self._target or (verdict.converged and not self._fixed)
+        if self._finished:
+            self._checkpoint_all()
+        rows = json.loads(verdict.table.to_json(orient="records"))
+        converged = bool(verdict.converged)
+        self._run.write_check(Check(self._due, converged, verdict.headline(), list(verdict.problems), rows))
+        self._listener.checked(verdict)
+        if not self._finished:
+            self._due = self._checks[bisect_right(self._checks, self._due)]
+        return not self._finished
+
+    def _checkpoint_all(self) -> None:
+        with self._interrupts.deferred():
+            for track in self._tracks:
+                track.checkpoint()
+
+    def _last_check(self) -> int | None:
+        check = self._run.progress().check
+        return None if check is None else check.iteration
+
+    def _report_progress(self) -> None:
+        reached = [track.accepted for track in self._tracks]
+        self._listener.progress(reached, self._target, None if self._fixed else self._due)
+
+    def _way_on(self) -> str:
+        return f"What the chains have drawn is kept: go on with `dpmvs-dist resume {self._run.location}`."
+
+
+def _schedule(warmup: int, target: int) -> list[int]:
+    """The lengths at which convergence is checked, the last of which is `target`."""
+    checks = [min(next_check(0, warmup), target)]
+    while checks[-1] < target:
+        checks.append(min(next_check(checks[-1], warmup), target))
+    return checks

@@ -1,0 +1,46 @@
+"""The environment in which Ray is imported. The caller's own is never changed."""
+
+import os
+import secrets
+import site
+import sys
+from pathlib import Path
+
+import dpmvs_dist
+from dpmvs_dist.model.cache import cache_root
+
+
+def confined(home: Path) -> dict[str, str]:
+    """Settings under which a new Ray stays on loopback, reports nothing and asks for a token."""
+    # Without this file in its home, Ray asks the cloud metadata addresses where it is running.
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {
+        "HOME": str(home),
+        "RAY_TMPDIR": str(home),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this makes the node's address 127.0.0.1
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # These two are otherwise found through HOME.
+        "DPMVS_CACHE_DIR": str(cache_root().absolute()),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+
+
+def broker_environment(folder: Path, *, private: bool) -> dict[str, str]:
+    environment = dict(os.environ)
+    if private:
+        # Settings meant for some other cluster could undo the confinement.
+        environment = {
+            name: value
+            for name, value in environment.items()
+            if not name.startswith("RAY_") and not name.lower().endswith("_proxy")
+        }
+        environment |= confined(folder)
+        environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "RAY_worker_niceness": "0"}
+    # The broker, and a private Ray's workers, import what the driver would.
+    paths = [os.path.abspath(path) for path in sys.path if path] + [str(Path(dpmvs_dist.__file__).parents[1])]
+    environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
+    environment["RAY_USAGE_STATS_ENABLED"] = "0"
+    environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # or `uv run` ships the working folder, data and all
+    return environment

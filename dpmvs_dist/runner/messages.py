@@ -1,0 +1,99 @@
+"""What passes between the driver and whatever does its work."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
+
+
+class Link(Protocol):
+    """The driver's end of the exchange."""
+
+    def send(self, message: Any) -> None: ...
+
+    def receive(self) -> Any:
+        """The next message, or None after a moment without one."""
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Opens an exchange of Advance and Retire for Segment and Notice."""
+
+    table: LatentTable
+    spec: ChainSpec
+    states: dict[int, ChainState | None]  # by chain; None for one that has not begun
+
+
+@dataclass(frozen=True)
+class Advance:
+    """Take a chain from iteration `start` to `end`. A chain's orders are met in the order given."""
+
+    chain: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Retire:
+    """The chain has reached its end."""
+
+    chain: int
+
+
+@dataclass(frozen=True)
+class Segment:
+    chain: int
+    start: int
+    end: int
+    draws: Draws
+    state: ChainState  # at `end`
+    seconds: float
+
+    @property
+    def draw_bytes(self) -> int:
+        draws = self.draws
+        return sum(part.nbytes for part in (draws.iteration, draws.gamma, draws.phi, *draws.scalars.values()))
+
+    @property
+    def state_bytes(self) -> int:
+        return sum(array.nbytes for array in self.state.values())
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """Opens an exchange of Job for Outcome."""
+
+    count: int
+
+
+@dataclass(frozen=True)
+class Job:
+    number: int
+    call: bytes  # a pickled (function, item), which only the worker needs to open
+
+
+@dataclass(frozen=True)
+class Outcome:
+    number: int
+    value: bytes  # the pickled result or exception
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The work cannot go on; `text` is written for the user."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """Says that more is to follow within `seconds`, unless Ray has hung."""
+
+    seconds: float
+    otherwise: str  # what silence would mean, for the user

@@ -1,0 +1,93 @@
+"""What Ray calls on its workers.
+
+This module is sent by value and needs only the standard library, so it runs on a node that lacks the
+package. Each entry first makes the driver's version importable, and only then opens its pickled arguments.
+"""
+
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+PACKAGE = "dpmvs_dist"
+LIBRARIES = ("numpy", "scipy", "numba")  # those whose versions can change a draw
+
+Sources = dict[str, bytes]  # the package's Python files, by relative path
+
+
+def read_sources(root: Path) -> Sources:
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(root.rglob("*.py"))}
+
+
+def library_versions() -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in LIBRARIES}
+
+
+def use_package(sources: Sources) -> None:
+    """Make `import dpmvs_dist` give these sources, from a copy unless the node has the very same."""
+    spec = importlib.util.find_spec(PACKAGE)
+    if spec is not None and spec.origin and read_sources(Path(spec.origin).parent) == sources:
+        return
+    digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dpmvs-dist"
+    # A lasting place, because compiled kernels are cached by the path of their source.
+    home = Path(os.environ.get("DPMVS_CACHE_DIR") or cache) / "packages" / digest
+    if not home.exists():
+        _unpack(sources, home)
+    for name in [name for name in sys.modules if name.partition(".")[0] == PACKAGE]:
+        del sys.modules[name]
+    sys.path.insert(0, str(home))
+    importlib.invalidate_caches()
+
+
+def _unpack(sources: Sources, home: Path) -> None:
+    home.parent.mkdir(parents=True, exist_ok=True)
+    staged = Path(tempfile.mkdtemp(dir=home.parent))
+    for name, content in sources.items():
+        (staged / PACKAGE / name).parent.mkdir(parents=True, exist_ok=True)
+        (staged / PACKAGE / name).write_bytes(content)
+    try:
+        staged.rename(home)
+    except OSError:
+        shutil.rmtree(staged)  # another worker was quicker
+
+
+def inspect_node(sources: Sources) -> tuple[bool, dict[str, str]]:
+    """Whether the kernels are compiled here, and the libraries' versions."""
+    use_package(sources)
+    return importlib.import_module(f"{PACKAGE}.sampler.build").kernels_cached(), library_versions()
+
+
+def compile_kernels(sources: Sources) -> None:
+    use_package(sources)
+    importlib.import_module(f"{PACKAGE}.sampler.build").load_kernels()
+
+
+def run_job(sources: Sources, call: bytes) -> bytes:
+    use_package(sources)
+    return importlib.import_module(f"{PACKAGE}.runner.work").run_job(call)
+
+
+class ChainActor:
+    """Holds one chain. It writes no draws or checkpoints: they go back to the driver."""
+
+    def __init__(self, sources: Sources, model: bytes, number: int, state: bytes) -> None:
+        self._makings: Any = (sources, model, number, state)
+        self._work: Any = None
+
+    def advance(self, order: bytes) -> bytes:
+        # Made here and not on creation, so that it happens on a reserved CPU and its error is seen as such.
+        if self._work is None:
+            sources, model, number, state = self._makings
+            use_package(sources)
+            work = importlib.import_module(f"{PACKAGE}.runner.work")
+            self._work = work.ChainWork(*pickle.loads(model), number, pickle.loads(state))
+            self._makings = None
+        return pickle.dumps(self._work.advance(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)

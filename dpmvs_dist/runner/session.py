@@ -1,0 +1,163 @@
+"""The driver's line to Ray.
+
+Unless the caller has a Ray session of its own, Ray is used from a child process, the broker. Ray reads its
+privacy settings on import, prints from C++, takes over signals, blocks for minutes on a wrong address and
+ends its process when the head dies. In a child, none of that reaches the user's terminal or notebook.
+"""
+
+import os
+import queue
+import re
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.runner import janitor
+from dpmvs_dist.runner.environment import broker_environment
+from dpmvs_dist.runner.messages import Chains, Failure, Jobs, Link, Pulse
+
+_POLL_SECONDS = 0.2
+_LEAVE_SECONDS = 10
+_ADDRESS = re.compile(r"auto|local|(ray://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
+
+
+def check_address(address: str | None) -> None:
+    """Refuse an address, given or in RAY_ADDRESS, that cannot be a Ray cluster's."""
+    address = _choose(address)
+    if address is None:
+        return
+    match = _ADDRESS.fullmatch(address)
+    if match is None or int(match["port"] or 0) > 65535:
+        dashboard = " An http:// address is the dashboard's, for `ray job submit`." * address.startswith(
+            "http"
+        )
+        raise InputError(
+            f'"{address}" (from --address or RAY_ADDRESS) is not a Ray address.{dashboard}\n'
+            "Give the head as HOST:PORT, as `ray start` printed it, or `auto` on a node of the cluster."
+        )
+
+
+@contextmanager
+def open_link(opening: Chains | Jobs, address: str | None) -> Iterator[Link]:
+    """Serve `opening` on the cluster at `address`, in the caller's Ray session, or on a private Ray."""
+    chosen = _choose(address)
+    link = _InSession(opening) if chosen is None else _Broker(opening, chosen)
+    try:
+        yield link
+    finally:
+        link.close()
+
+
+def _choose(address: str | None) -> str | None:
+    """The address to use: "local" for a private Ray, None for the caller's session."""
+    if address:
+        return address
+    ray = sys.modules.get("ray")
+    if ray is not None and ray.is_initialized():
+        return None
+    return os.environ.get("RAY_ADDRESS") or "local"
+
+
+class _InSession:
+    """Serves from a thread, and leaves the session as it found it."""
+
+    def __init__(self, opening: Chains | Jobs) -> None:
+        from dpmvs_dist.runner.service import serve
+
+        self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._thread = threading.Thread(
+            target=serve, args=(opening, self._orders, self._replies.put), daemon=True
+        )
+        self._thread.start()
+
+    def send(self, message: Any) -> None:
+        self._orders.put(message)
+
+    def receive(self) -> Any:
+        with suppress(queue.Empty):
+            return self._replies.get(timeout=_POLL_SECONDS)
+        return None
+
+    def close(self) -> None:
+        self._orders.put(None)
+        self._thread.join(_LEAVE_SECONDS)
+
+
+class _Broker:
+    def __init__(self, opening: Chains | Jobs, address: str) -> None:
+        if os.name != "posix":
+            raise InputError("Ray runs need Linux or macOS.\nPass --no-ray, or use WSL.")
+        self._private = address == "local"
+        self._folder = janitor.make_folder()
+        self._log = self._folder / "broker.log"
+        ours, theirs = socket.socketpair()
+        with theirs, self._log.open("wb") as log:
+            command = ["-m", "dpmvs_dist.runner.broker", address, str(theirs.fileno()), str(self._folder)]
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", *command],
+                env=broker_environment(self._folder, private=self._private),
+                stdin=subprocess.PIPE,  # never written to: its closing tells the broker that we are gone
+                stdout=log,
+                stderr=log,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the driver alone, which checkpoints first
+            )
+        self._connection = Connection(ours.detach())
+        self._expected = Pulse(300, "Ray did not start.")
+        self._silence = 0.0
+        # Sent from a thread, so that the driver is never stuck behind a broker that is.
+        self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._sender = threading.Thread(target=self._forward, daemon=True)
+        self._sender.start()
+        self.send(opening)
+
+    def send(self, message: Any) -> None:
+        self._orders.put(message)
+
+    def receive(self) -> Any:
+        try:
+            if not self._connection.poll(_POLL_SECONDS):
+                # Counted, not read from a clock, so that a suspended laptop does not look like a dead head.
+                self._silence += _POLL_SECONDS
+                return Failure(self._expected.otherwise) if self._silence > self._expected.seconds else None
+            message = self._connection.recv()
+        except (EOFError, OSError):
+            return Failure(self._expected.otherwise + _last_words(self._log))
+        self._silence = 0.0
+        if isinstance(message, Pulse):
+            self._expected = message
+        return message
+
+    def close(self) -> None:
+        try:
+            self._orders.put(None)
+            if not self._private and self._silence <= self._expected.seconds:
+                with suppress(subprocess.TimeoutExpired):
+                    self._process.wait(_LEAVE_SECONDS / 5)  # it hands back its CPUs, and leaves
+        finally:
+            janitor.clean(self._process.pid, self._folder)
+            self._process.communicate()
+            self._sender.join(_LEAVE_SECONDS)
+            self._connection.close()
+
+    def _forward(self) -> None:
+        with suppress(OSError):  # `receive` reports a broker that has died
+            while (message := self._orders.get()) is not None:
+                self._connection.send(message)
+            self._connection.send(None)
+
+
+def _last_words(log: Path) -> str:
+    with suppress(OSError):
+        lines = [line for line in log.read_text(errors="replace").splitlines() if "Error" in line]
+        if lines:
+            return f"\nRay's last error: {lines[-1].strip()[:300]}"
+    return ""

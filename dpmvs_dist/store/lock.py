@@ -1,0 +1,184 @@
+"""One writer to a folder: the kernel's lock on a disk, a renewed lease in an object store."""
+
+import json
+import os
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import filelock
+import psutil
+
+from dpmvs_dist.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from dpmvs_dist.store.files import Folder
+
+LOCK_FILE = ".lock"
+LEASE_FILE = ".lease"
+RENEW_SECONDS = 4.0
+LAPSE_SECONDS = 20.0  # a lease that has not been renewed for this long is a dead writer's
+_SETTLE_SECONDS = 0.5  # of two writers that claim a lease together, the later write wins within this
+
+
+def _in_use(folder: "Folder", who: str) -> InputError:
+    return InputError(
+        f"{folder.location} is in use: {who} is running there and holds its lock.\n"
+        "Watch it with `dpmvs-dist status`, or stop it and try again."
+    )
+
+
+class DiskLock:
+    """The kernel frees this lock when its holder dies, however that happens."""
+
+    def __init__(self, folder: "Folder", path: Path) -> None:
+        self._folder = folder
+        self._path = path / LOCK_FILE
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        lock = filelock.FileLock(self._path, thread_local=False)
+        self._folder.make()
+        with self._folder.writing(LOCK_FILE):
+            try:
+                lock.acquire(timeout=1)  # `taken` holds it for an instant
+            except filelock.Timeout:
+                raise _in_use(self._folder, "another driver") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def taken(self) -> bool:
+        if not self._path.exists():
+            return False
+        try:
+            with filelock.FileLock(self._path, timeout=0.1):
+                return False
+        except filelock.Timeout:
+            return True
+        except OSError:
+            return False  # a reader without leave to write cannot tell
+
+    def confirm(self) -> None:
+        """Nobody can take this lock from its holder."""
+
+
+class Lease:
+    """Object stores have no locks, so the holder rewrites a small file for as long as it lives."""
+
+    def __init__(self, folder: "Folder") -> None:
+        self._folder = folder
+        self._token: str | None = None
+        self._renewed = 0.0
+        self._renewing = threading.RLock()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        self._claim()
+        released = threading.Event()
+        keeper = threading.Thread(target=self._keep, args=(released,), daemon=True)
+        keeper.start()
+        try:
+            yield
+        finally:
+            released.set()
+            keeper.join()
+            token, self._token = self._token, None
+            with suppress(RunError):
+                if self._holder().get("token") == token:
+                    self._folder.delete(LEASE_FILE)
+
+    def taken(self) -> bool:
+        holder = self._holder()
+        if holder.get("machine") == _machine():
+            return _alive(holder)
+        return time.time() - holder.get("time", 0) < LAPSE_SECONDS
+
+    def confirm(self) -> None:
+        """A writer that was paused for long may have been replaced; it must then write nothing."""
+        with self._renewing:
+            if self._token is not None and time.time() - self._renewed > LAPSE_SECONDS / 2:
+                self._renew()
+
+    def _claim(self) -> None:
+        holder = self._holder()
+        if holder and (_alive(holder) if holder.get("machine") == _machine() else self._renews(holder)):
+            raise _in_use(self._folder, f"process {holder.get('pid')} on {holder.get('host')}")
+        token = secrets.token_hex(8)
+        self._sign(token)
+        time.sleep(_SETTLE_SECONDS)
+        if self._holder().get("token") != token:
+            raise _in_use(self._folder, "another driver")
+        self._token = token
+
+    def _renews(self, holder: dict[str, Any]) -> bool:
+        # Watching for a change, and not reading the lease's time, needs no agreement between clocks.
+        deadline = time.monotonic() + LAPSE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(_SETTLE_SECONDS)
+            if (latest := self._holder()) != holder:
+                return bool(latest)
+        return False
+
+    def _keep(self, released: threading.Event) -> None:
+        while not released.wait(RENEW_SECONDS):
+            with self._renewing, suppress(RunError):  # `confirm` raises it in the writer's own thread
+                self._renew()
+
+    def _renew(self) -> None:
+        if self._token is None or self._holder().get("token") != self._token:
+            self._renewed = 0.0
+            raise RunError(
+                f"another driver has taken over {self._folder.location}, so this one stops.\n"
+                "Watch the run with `dpmvs-dist status`."
+            )
+        self._sign(self._token)
+
+    def _sign(self, token: str) -> None:
+        before, self._renewed = self._renewed, time.time()  # set first, as the write calls `confirm`
+        lease = {
+            "token": token,
+            "host": socket.gethostname(),
+            "machine": _machine(),
+            "pid": os.getpid(),
+            "started": _started(psutil.Process()),
+            "time": self._renewed,
+        }
+        try:
+            self._folder.write(LEASE_FILE, json.dumps(lease))
+        except RunError:
+            self._renewed = before
+            raise
+
+    def _holder(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._folder.read(LEASE_FILE)))
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+
+
+def _machine() -> str:
+    """Equal for two processes only if a process number means the same to both."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return f"{socket.gethostname()} {psutil.boot_time():.0f}"
+
+
+def _started(process: psutil.Process) -> float:
+    return process.create_time() - psutil.boot_time()
+
+
+def _alive(holder: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(holder["pid"])
+        return process.status() != psutil.STATUS_ZOMBIE and abs(_started(process) - holder["started"]) < 2
+    except (psutil.Error, KeyError):
+        return False

@@ -1,0 +1,86 @@
+"""Draws and chain states as Parquet bytes, and back."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from dpmvs_dist.sampler.records import ChainState, Draws
+
+LABELS_PER_BATCH = 4_000_000
+_NOT_SCALARS = ("chain", "iteration", "warmup", "gamma", "phi")
+# A Parquet page holds under 2 GB, which a latent table can pass, so a large array takes several rows.
+_PIECE_BYTES = 1 << 20
+_STATE = pa.schema(
+    {"name": pa.string(), "dtype": pa.string(), "shape": pa.list_(pa.int64()), "data": pa.large_binary()}
+)
+
+
+def table_bytes(table: pa.Table, **options: Any) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", **options)
+    return sink.getvalue().to_pybytes()
+
+
+def open_bytes(content: bytes) -> pq.ParquetFile:
+    return pq.ParquetFile(pa.BufferReader(content))
+
+
+def encode_draws(chain: int, draws: Draws) -> bytes:
+    # The labels' type depends on the table alone, so that every file of a run has one schema.
+    label_type = np.int16 if draws.phi.shape[1] <= np.iinfo(np.int16).max else np.int32
+    columns = {
+        "chain": np.full(len(draws), chain, dtype=np.int32),
+        "iteration": draws.iteration,
+        "warmup": draws.warmup,
+        **draws.scalars,
+        "gamma": _lists(draws.gamma),
+        "phi": _lists(draws.phi.astype(label_type, copy=False)),
+    }
+    return table_bytes(
+        pa.table(columns),
+        use_dictionary=["chain", "phi.list.element"],
+        write_statistics=["chain", "iteration", "warmup"],
+    )
+
+
+def decode_draws(content: bytes, n_rows: int) -> Iterator[Draws]:
+    for batch in open_bytes(content).iter_batches(max(1, LABELS_PER_BATCH // n_rows), use_threads=False):
+        scalars = {name: _array(batch[name]) for name in batch.schema.names if name not in _NOT_SCALARS}
+        gamma, phi = (_array(batch[name].flatten()).reshape(len(batch), -1) for name in ("gamma", "phi"))
+        yield Draws(_array(batch["iteration"]), _array(batch["warmup"]), scalars, gamma, phi)
+
+
+def encode_state(state: ChainState, run_id: str) -> bytes:
+    """Each array's bytes as they are, so that no value is converted on the way."""
+    rows = []
+    for name, array in state.items():
+        data, layout = array.tobytes(), {"name": name, "dtype": array.dtype.str, "shape": array.shape}
+        for start in range(0, max(len(data), 1), _PIECE_BYTES):
+            rows.append({**layout, "data": data[start : start + _PIECE_BYTES]})
+    table = pa.Table.from_pylist(rows, _STATE.with_metadata({"run": run_id}))
+    return table_bytes(table, use_dictionary=False, write_statistics=False, row_group_size=256)
+
+
+def decode_state(content: bytes) -> tuple[ChainState, str]:
+    """The state, and the identity of the run that wrote it."""
+    table = open_bytes(content).read(use_threads=False)
+    state = {}
+    for name, group in groupby(table.to_pylist(), key=lambda row: row["name"]):
+        rows = list(group)
+        data = bytearray().join(row["data"] for row in rows)
+        state[name] = np.frombuffer(data, rows[0]["dtype"]).reshape(rows[0]["shape"])
+    return state, table.schema.metadata[b"run"].decode()
+
+
+def _lists(matrix: NDArray[Any]) -> pa.Array:
+    offsets = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
+    return pa.ListArray.from_arrays(offsets, pa.array(matrix.ravel()))
+
+
+def _array(column: pa.Array) -> NDArray[Any]:
+    return column.to_numpy(zero_copy_only=False, writable=True)
