@@ -1,0 +1,41 @@
+"""Linear algebra on blocks so small that a call to BLAS would cost more than the work."""
+
+import math
+
+from dpmvs_dist.model.jit import Floats, kernel, reduction
+
+
+@reduction
+def dot(left: Floats, right: Floats, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += left[k] * right[k]
+    return total
+
+
+@kernel
+def extend_factor(matrix: Floats, first: int, last: int) -> float:
+    """Turn rows first:last of a symmetric matrix into those of its Cholesky factor, the rows above being so.
+
+    The diagonal holds reciprocals, which saves the divisions. Returns what these rows add to the log
+    determinant: NaN, which every acceptance test refuses, if the matrix is not positive definite.
+    """
+    log_product, product = 0.0, 1.0
+    for a in range(first, last):
+        row = matrix[a]
+        pivot = row[a]
+        for b in range(a):
+            value = row[b]
+            for k in range(b):
+                value -= row[k] * matrix[b, k]
+            value *= matrix[b, b]
+            row[b] = value
+            pivot -= value * value
+        if not pivot > 0.0:
+            return math.nan
+        row[a] = 1.0 / math.sqrt(pivot)
+        product *= pivot
+        if not 1e-200 < product < 1e200:
+            log_product += math.log(product)
+            product = 1.0
+    return log_product + math.log(product)

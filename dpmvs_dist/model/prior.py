@@ -1,0 +1,125 @@
+"""The three priors, as values that the same kernels read."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+
+ADAPTIVE, PAPER, INDEPENDENT = range(3)
+KINDS = {"adaptive": ADAPTIVE, "paper": PAPER, "independent": INDEPENDENT}
+
+# Places in the vector of hyperparameters.
+CONCENTRATION = 0  # α
+SHRINKAGE = 1  # λ
+EXCESS = 2  # e: a cluster's degrees of freedom less d + 1, which is the paper's η − p − 1
+SPREAD = 3  # s: the scale of a cluster's covariance
+TABLE_EXCESS = 4  # e0
+TABLE_SPREAD = 5  # s0
+N_HYPERPARAMETERS = 6
+
+# The sampled hyperparameters of each prior, by their names in the draws.
+_TIED = {"alpha": CONCENTRATION, "lambda": SHRINKAGE, "excess_dof": EXCESS}
+SAMPLED = {
+    ADAPTIVE: {
+        "alpha": CONCENTRATION,
+        "excess_dof": EXCESS,
+        "cluster_scale": SPREAD,
+        "background_excess_dof": TABLE_EXCESS,
+        "background_scale": TABLE_SPREAD,
+    },
+    PAPER: _TIED,
+    INDEPENDENT: _TIED,
+}
+
+# The adaptive prior's log-normal hyperpriors, in the order of the vector. λ stays at its median.
+MEDIANS = (0.5, 0.25, 3.0, 0.3, 3.0, 3.0)
+LOG_SDS = (1.0, 1.0, 1.0, 1.0, 2.0, 2.0)
+# Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
+SMALLEST = 1e-6
+
+
+class Prior(NamedTuple):
+    kind: int
+    sampled: Ints  # places of the hyperparameters that are sampled
+    medians: Floats  # of the log-normal hyperpriors, and every hyperparameter's first value
+    log_sds: Floats
+    free: Ints  # variables that may enter and leave
+    log_odds: Floats  # log ρ_j / (1 − ρ_j); 0 if pooled, ±∞ if forced in or out
+    pooled: Bools  # variables that share one unknown ρ
+    log_size: Floats  # log prior of one set of k pooled variables, ρ integrated out
+    least: int  # the fewest variables that may be selected
+
+
+def make_prior(name: str, n_variables: int, inclusion: Sequence[float | None] = ()) -> Prior:
+    """The named prior, with `inclusion` giving ρ_j where it is not None."""
+    kind = KINDS[name]
+    rho = np.array([math.nan if value is None else value for value in inclusion or [None] * n_variables])
+    pooled = np.isnan(rho) & (kind == ADAPTIVE)
+    rho[np.isnan(rho)] = 0.5
+    with np.errstate(divide="ignore"):
+        log_odds = np.log(rho) - np.log1p(-rho)
+    count = int(pooled.sum())
+    # ρ ~ Beta(1, p / 3): about three variables are expected, however wide the table is.
+    log_size = [math.lgamma(1 + k) + math.lgamma(max(count, 1) / 3 + count - k) for k in range(count + 1)]
+    return Prior(
+        kind=kind,
+        sampled=np.array(list(SAMPLED[kind].values())),
+        medians=np.array(MEDIANS) if kind == ADAPTIVE else np.ones(N_HYPERPARAMETERS),
+        log_sds=np.array(LOG_SDS),
+        free=np.flatnonzero(np.isfinite(log_odds)),
+        log_odds=log_odds,
+        pooled=pooled,
+        log_size=np.array(log_size),
+        least=int(kind == ADAPTIVE),
+    )
+
+
+class Base(NamedTuple):
+    """A normal-inverse-Wishart prior about zero, for a given number of columns."""
+
+    shrinkage: float  # λ
+    dof: float  # ν
+    dense: bool  # its scale matrix is a block of the sampled Ψ; otherwise it is diagonal, with:
+    ridge: float
+    probit_ridge: float  # for binary and nominal columns. It is not learned, which pins their scale down
+
+
+@kernel
+def cluster_base(kind: int, hyper: Floats, size: int) -> Base:
+    """The prior of one cluster's mean and covariance on `size` informative columns."""
+    dof = size + 1.0 + hyper[EXCESS]
+    return Base(hyper[SHRINKAGE], dof, kind != ADAPTIVE, hyper[SPREAD] * dof, 0.5 * (hyper[EXCESS] + 2.0))
+
+
+@kernel
+def table_base(kind: int, hyper: Floats, size: int) -> Base:
+    """The prior of `size` columns taken as one group; under `independent`, of each column alone."""
+    if kind == INDEPENDENT:
+        return Base(0.1, 3.0, False, 1.0, 1.0)
+    if kind == PAPER:
+        return Base(hyper[SHRINKAGE], size + 1.0 + hyper[EXCESS], True, 0.0, 0.0)
+    return Base(1.0, size + 1.0 + hyper[TABLE_EXCESS], False, hyper[TABLE_SPREAD], hyper[TABLE_EXCESS] + 2.0)
+
+
+@kernel
+def scale_entry(base: Base, psi: Floats, probit: Bools, row: int, column: int) -> float:
+    """One entry of the prior's scale matrix, by latent column."""
+    if base.dense:
+        return psi[row, column]
+    if row != column:
+        return 0.0
+    return base.probit_ridge if probit[row] else base.ridge
+
+
+@kernel
+def log_hyperprior(prior: Prior, place: int, value: float) -> float:
+    """The log density of a hyperparameter's logarithm, up to a constant."""
+    if value < SMALLEST:
+        return -math.inf
+    if prior.kind == ADAPTIVE:
+        distance = math.log(value / prior.medians[place]) / prior.log_sds[place]
+        return -0.5 * distance * distance
+    return 2.0 * (math.log(value) - value)  # Gamma(2, 2)

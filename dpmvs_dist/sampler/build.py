@@ -1,0 +1,35 @@
+"""Compile the kernels once per machine. Importing this does not load Numba."""
+
+from functools import cache
+
+import numpy as np
+from filelock import FileLock
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.model.cache import kernel_folder
+
+
+def kernels_cached() -> bool:
+    return (kernel_folder() / "ready").exists()
+
+
+@cache
+def load_kernels() -> None:
+    """Load the kernels, or compile them while other processes on this machine wait."""
+    if not kernels_cached():
+        kernel_folder().mkdir(parents=True, exist_ok=True)
+        with FileLock(kernel_folder() / "lock"):
+            if not kernels_cached():
+                _call_once()
+                (kernel_folder() / "ready").touch()
+    _call_once()
+
+
+def _call_once() -> None:
+    from dpmvs_dist.model.prior import make_prior
+    from dpmvs_dist.sampler.engine import Engine, first_state
+    from dpmvs_dist.sampler.sweep import Schedule
+
+    table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", 2)
+    rng = np.random.default_rng(0)
+    Engine(table).run(first_state(table, prior, rng), prior, Schedule(), 0, rng, np.zeros((0, 2), dtype=np.int64))

@@ -1,0 +1,100 @@
+"""Gibbs updates of the latent cells, given the component parameters."""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.jit import Floats, kernel
+from dpmvs_dist.model.linalg import dot
+from dpmvs_dist.model.prior import cluster_base, table_base
+from dpmvs_dist.model.truncated import truncated_normal
+from dpmvs_dist.sampler.state import Cells, Layout, State
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Background, Components, Statistics
+
+
+@kernel
+def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
+    """The range that keeps a nominal cell at its level, for one of its latent values given the others."""
+    if level == 0:
+        return -math.inf, 0.0
+    if own != level - 1:
+        return -math.inf, block[level - 1]
+    lower = 0.0
+    for k in range(len(block)):
+        if k != own and block[k] > lower:
+            lower = block[k]
+    return lower, math.inf
+
+
+@kernel
+def redraw_cells(
+    state: State,
+    layout: Layout,
+    cells: Cells,
+    stats: Statistics,
+    parts: Components,
+    background: Background,
+    rng: Generator,
+) -> None:
+    """Draw each latent cell from its normal distribution given the rest of its row, within its range."""
+    q, size = len(layout.probit), stats.sizes[COLUMNS]
+    for run in range(len(cells.runs)):
+        column, variable = cells.runs[run, 0], cells.runs[run, 1]
+        first, last = layout.starts[variable], layout.starts[variable + 1]
+        shared, place = background.precision[column], stats.place[column]
+        root = math.sqrt(shared[column])
+        spread = 1.0 / root
+        for cell in range(cells.runs[run, 2], cells.runs[run, 3]):
+            row = state.latent[cells.rows[cell]]
+            pull = background.shift[column] - dot(shared, row, q)
+            if place >= 0:
+                m = state.labels[cells.rows[cell]]
+                pull += parts.means[m, place]
+                for a in range(size):
+                    pull -= parts.precisions[m, place, a] * row[stats.columns[a]]
+                root = math.sqrt(shared[column] + parts.precisions[m, place, place])
+                spread = 1.0 / root
+            mean = row[column] + pull * spread * spread
+            lower, upper = cells.bounds[cell, 0], cells.bounds[cell, 1]
+            if last - first > 1 and cells.levels[cell] >= 0:
+                lower, upper = _nominal_bounds(row[first:last], column - first, cells.levels[cell])
+            value = mean + spread * rng.standard_normal()
+            if not lower <= value <= upper:  # a miss says nothing of where in the range the value lies
+                value = mean + spread * truncated_normal((lower - mean) * root, (upper - mean) * root, rng)
+                value = lower if value < lower else upper if value > upper else value
+            row[column] = value
+
+
+@kernel
+def rescale_probits(
+    kind: int,
+    state: State,
+    layout: Layout,
+    stats: Statistics,
+    parts: Components,
+    background: Background,
+    rng: Generator,
+) -> None:
+    """Redraw the scale of each binary or nominal variable from what a diagonal prior says of it.
+
+    Multiplying its latent columns and their parameters by c changes neither the data nor their density,
+    so 1 / c² has a gamma distribution (parameter expansion; Liu and Wu 1999). θ is not valid afterwards.
+    """
+    (n, q), size, clusters = state.latent.shape, stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
+    cluster, table = cluster_base(kind, state.hyper, size), table_base(kind, state.hyper, q)
+    for variable in range(len(state.selected)):
+        first, last = layout.starts[variable], layout.starts[variable + 1]
+        if not layout.probit[first]:
+            continue
+        dof = clusters * cluster.dof + q - size if state.selected[variable] else table.dof
+        rate = 0.0
+        for column in range(first, last):
+            rate += table.probit_ridge * background.precision[column, column]
+            place = stats.place[column]
+            if place >= 0:
+                for m in range(1, clusters + 1):
+                    rate += cluster.probit_ridge * parts.precisions[m, place, place]
+        scale = math.sqrt(0.5 * rate / rng.standard_gamma(0.5 * dof * (last - first)))
+        for i in range(n):
+            for column in range(first, last):
+                state.latent[i, column] *= scale

@@ -1,0 +1,113 @@
+"""One Markov chain: its state, its generator, and where it stands in warm-up."""
+
+import time
+
+import numpy as np
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.model.prior import SAMPLED, make_prior
+from dpmvs_dist.sampler import warmup
+from dpmvs_dist.sampler.build import load_kernels
+from dpmvs_dist.sampler.engine import Engine, first_state
+from dpmvs_dist.sampler.mixture import read_mixture
+from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws, Mixture
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, Schedule, Trace
+from dpmvs_dist.sampler.tally import MOVES
+
+# Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
+_CELLS_PER_CALL = 2_000_000
+_WORD = 2**64
+
+
+class Chain:
+    """A chain whose draws depend only on the table, the specification and its number."""
+
+    def __init__(self, table: LatentTable, spec: ChainSpec, number: int, state: ChainState | None = None) -> None:
+        load_kernels()
+        self._spec, self._engine = spec, Engine(table)
+        self._prior = make_prior(spec.prior, table.n_variables, spec.inclusion)
+        self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
+        if state is None:
+            self._state = first_state(table, self._prior, self._rng)
+            warmup.start(self._state, self._prior, self._rng)
+            self._tally = np.zeros((len(MOVES), 2), dtype=np.int64)
+            self.iteration, self.seconds = 0, 0.0
+        else:
+            self._state = State(*(np.array(state[name], order="C") for name in State._fields))
+            self._tally = np.array(state["tally"])
+            self.iteration, self.seconds = int(state["iteration"][0]), float(state["seconds"][0])
+            _restore_generator(self._rng, state["generator"])
+
+    def advance(self, iterations: int) -> Draws:
+        """Make more iterations, and return those that thinning keeps."""
+        started, end = time.perf_counter(), self.iteration + iterations
+        most = max(1, _CELLS_PER_CALL // self._state.latent.size)
+        parts = []
+        while not parts or self.iteration < end:
+            length, prior, schedule = min(most, end - self.iteration), self._prior, Schedule()
+            tally = self._tally
+            if self.iteration < self._spec.warmup:
+                half = self._spec.warmup // 2
+                length = min(length, (half if self.iteration < half else self._spec.warmup) - self.iteration)
+                prior = warmup.sparse(prior) if self.iteration < half else prior
+                schedule, tally = Schedule(tuning=0.1), tally.copy()
+            parts.append(self._keep(self._engine.run(self._state, prior, schedule, length, self._rng, tally)))
+            self.iteration += length
+        draws = Draws.join(parts)
+        self.seconds += time.perf_counter() - started
+        return draws
+
+    def _keep(self, trace: Trace) -> Draws:
+        thin = self._spec.thin
+        kept = slice(-(self.iteration + 1) % thin, None, thin)
+        iteration = self.iteration + 1 + np.arange(len(trace.scalars))[kept]
+        values, gamma, labels = (array[kept] for array in trace)
+        scalars = {
+            "n_clusters": values[:, N_CLUSTERS].astype(np.int64),
+            "n_selected": gamma.sum(axis=1),
+            "log_likelihood": values[:, LOG_LIKELIHOOD],
+        } | {name: values[:, place] for name, place in SAMPLED[self._prior.kind].items()}
+        phi = labels.astype(np.int16 if labels.shape[1] < 2**15 else np.int32)
+        return Draws(iteration, iteration <= self._spec.warmup, scalars, gamma, phi)
+
+    def state(self) -> ChainState:
+        """A copy of all that the chain needs to go on."""
+        return {name: array.copy() for name, array in self._state._asdict().items()} | {
+            "tally": self._tally.copy(),
+            "iteration": np.array([self.iteration]),
+            "seconds": np.array([self.seconds]),
+            "generator": _save_generator(self._rng),
+        }
+
+    def mixture(self) -> Mixture:
+        """Draw the component parameters for the present state. This changes the chain's later draws."""
+        only = Schedule(False, 0, 0, False, 0, False, True, False, False)
+        self._engine.run(self._state, self._prior, only, 1, self._rng, self._tally)
+        assert self._engine.work is not None
+        return read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
+
+    def reseed(self, *entropy: int) -> None:
+        """Give a copy of a chain a random stream of its own."""
+        self._rng = np.random.default_rng(entropy)
+
+
+def acceptance(state: ChainState) -> dict[str, float]:
+    """The share of proposals accepted after warm-up, for each move that was tried."""
+    return {move: float(taken / tried) for move, (tried, taken) in zip(MOVES, state["tally"], strict=True) if tried}
+
+
+def _save_generator(rng: np.random.Generator) -> np.ndarray:
+    saved = rng.bit_generator.state
+    words = [*divmod(saved["state"]["state"], _WORD), *divmod(saved["state"]["inc"], _WORD)]
+    return np.array([*words, saved["has_uint32"], saved["uinteger"]], dtype=np.uint64)
+
+
+def _restore_generator(rng: np.random.Generator, saved: np.ndarray) -> None:
+    state_high, state_low, step_high, step_low, has_spare, spare = (int(word) for word in saved)
+    rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": state_high * _WORD + state_low, "inc": step_high * _WORD + step_low},
+        "has_uint32": has_spare,
+        "uinteger": spare,
+    }

@@ -1,0 +1,70 @@
+"""Run the compiled loop on a state, in buffers that grow as clusters and variables need."""
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.errors import RunError
+from dpmvs_dist.model.blas import NotPositiveDefinite
+from dpmvs_dist.model.jit import Ints
+from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
+from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, iterate
+from dpmvs_dist.sampler.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
+
+# Several chains share the cores, and the number of threads would change BLAS's rounding.
+_THREADS = ThreadpoolController()
+
+
+def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> State:
+    """One cluster, and no variable but those that are forced in."""
+    return State(
+        latent=first_latent(table, rng),
+        labels=np.ones(table.n_rows, dtype=np.int64),
+        selected=prior.log_odds == np.inf,
+        hyper=prior.medians.copy(),
+        psi=np.eye(0 if prior.kind == ADAPTIVE else len(table.probit)),
+        steps=np.full(N_HYPERPARAMETERS, 0.5),
+    )
+
+
+def copy_state(source: State, target: State) -> None:
+    for values, into in zip(source, target, strict=True):
+        into[...] = values
+
+
+class Engine:
+    """The table in the kernels' form, with their buffers."""
+
+    def __init__(self, table: LatentTable, clusters: int = 16, columns: int = 12) -> None:
+        self.layout, self.cells = make_layout(table), make_cells(table)
+        self._room = [clusters, columns]
+        self.work: Workspace | None = None
+
+    def run(
+        self, state: State, prior: Prior, schedule: Schedule, iterations: int, rng: np.random.Generator, tally: Ints
+    ) -> Trace:
+        """Advance `state` in place. The draws do not depend on the size of the buffers."""
+        trace = Trace(
+            np.empty((iterations, N_SCALARS)),
+            np.empty((iterations, len(state.selected)), dtype=bool),
+            np.empty((iterations, len(state.labels)), dtype=np.int64),
+        )
+        before, stream, counted = State(*(array.copy() for array in state)), rng.bit_generator.state, tally.copy()
+        with _THREADS.limit(limits=1, user_api="blas"):
+            while True:
+                if self.work is None:
+                    self.work = make_workspace(state, self.layout, self.cells, prior, *self._room)
+                try:
+                    iterate(state, self.layout, self.cells, prior, schedule, self.work, rng, tally, trace)
+                    return trace
+                except OutOfRoom as full:
+                    which = full.args[0]
+                    self._room[which] = min(2 * self._room[which], state.latent.shape[which != CLUSTERS])
+                    self.work, rng.bit_generator.state, tally[...] = None, stream, counted
+                    copy_state(before, state)
+                except NotPositiveDefinite:
+                    raise RunError(
+                        "a covariance matrix became singular while sampling, as happens when columns repeat "
+                        "each other or many rows are identical.\nExclude such columns, or use --prior adaptive."
+                    ) from None

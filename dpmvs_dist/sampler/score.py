@@ -1,0 +1,112 @@
+"""The part of log f(Z | γ, φ) that depends on γ and φ, for the present clusters and any nearby columns.
+
+    score = Σ_m log m(Z1 of cluster m) − log m(Z1 as one group)
+
+It is the sum of `constant_terms` and of `column_terms` over the columns, each given those before it.
+"""
+
+import math
+
+from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.linalg import extend_factor
+from dpmvs_dist.model.marginal import log_constant, log_det_scale
+from dpmvs_dist.model.prior import INDEPENDENT, Prior, cluster_base, scale_entry, table_base
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, OutOfRoom, Statistics
+
+
+@kernel
+def propose_columns(starts: Ints, leaving: int, entering: int, stats: Statistics, candidate: Ints) -> int:
+    """List the informative columns less one variable's and plus another's (−1: none); give their number."""
+    first, last = (starts[leaving], starts[leaving + 1]) if leaving >= 0 else (0, 0)
+    size = 0
+    for a in range(stats.sizes[COLUMNS]):
+        if not first <= stats.columns[a] < last:
+            candidate[size] = stats.columns[a]
+            size += 1
+    if entering >= 0:
+        for column in range(starts[entering], starts[entering + 1]):
+            if size == len(candidate):
+                raise OutOfRoom(COLUMNS)
+            candidate[size] = column
+            size += 1
+    return size
+
+
+@kernel
+def constant_terms(kind: int, hyper: Floats, stats: Statistics, size: int) -> float:
+    cluster, table = cluster_base(kind, hyper, size), table_base(kind, hyper, size)
+    together = 1 if kind == INDEPENDENT or size == 0 else size
+    total = -(size // together) * log_constant(table, stats.counts[0], together)
+    for m in range(1, stats.sizes[CLUSTERS] + 1):
+        total += log_constant(cluster, stats.counts[m], size)
+    return total
+
+
+@kernel
+def column_terms(
+    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, span: Ints, factors: Floats
+) -> float:
+    """The determinants' terms for columns[first:last] of `size` in all; `span` is (first, last, size).
+
+    `factors` must hold the work on columns[:first]. Columns that are not informative now come last.
+    """
+    first, last, size = span
+    clusters, moments, psi = stats.sizes[CLUSTERS], stats.moments, state.psi
+    cluster, table = cluster_base(kind, state.hyper, size), table_base(kind, state.hyper, size)
+    log_det = log_det_scale(cluster, psi, probit, columns, first, last, factors[clusters + 1])
+    total = 0.5 * clusters * cluster.dof * log_det
+    if not table.dense:
+        log_det = log_det_scale(table, psi, probit, columns, first, last, factors[clusters + 1])
+    total -= 0.5 * table.dof * log_det
+    for m in range(clusters + 1):
+        base, factor, sums = cluster if m else table, factors[m], moments[m, 0]
+        weight = 1.0 / (stats.counts[m] + base.shrinkage)
+        diagonal = m == 0 and kind == INDEPENDENT
+        for a in range(first, last):
+            row = columns[a]
+            mean = weight * sums[row]
+            for b in range(a + 1):
+                column = columns[b]
+                place = stats.place[column]
+                product = moments[m, place + 1, row] if place >= 0 else stats.band[m, row - column, column]
+                value = scale_entry(base, psi, probit, row, column) + product - mean * sums[column]
+                factor[a, b] = 0.0 if diagonal and a != b else value
+        term = 0.5 * (stats.counts[m] + base.dof) * extend_factor(factor, first, last)
+        total += -term if m else term
+    return total
+
+
+@kernel
+def score(
+    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, factors: Floats
+) -> float:
+    terms = column_terms(kind, state, probit, stats, columns, (0, size, size), factors)
+    return terms + constant_terms(kind, state.hyper, stats, size)
+
+
+@kernel
+def log_prior_change(prior: Prior, n_selected: int, n_pooled: int, leaving: int, entering: int) -> float:
+    """The change in log p(γ) when one variable leaves and one enters (either may be −1)."""
+    change, after = 0.0, n_pooled
+    if leaving >= 0:
+        change -= prior.log_odds[leaving]
+        after -= prior.pooled[leaving]
+        if entering < 0 and n_selected <= prior.least:
+            return -math.inf
+    if entering >= 0:
+        change += prior.log_odds[entering]
+        after += prior.pooled[entering]
+    return change + prior.log_size[after] - prior.log_size[n_pooled]
+
+
+@kernel
+def count_selected(prior: Prior, selected: Bools) -> tuple[int, int, int]:
+    """How many variables are selected: in all, of the pooled ones, and of the free ones."""
+    total = pooled = free = 0
+    for variable in range(len(selected)):
+        if selected[variable]:
+            total += 1
+            pooled += prior.pooled[variable]
+            free += prior.log_odds[variable] < math.inf
+    return total, pooled, free

@@ -1,0 +1,145 @@
+"""Divide a set of rows between two anchors: the proposal of a split, and the reverse of a merge.
+
+The anchors are rows 0 and 1 of the set. Each row starts with the nearer anchor. Restricted scans then
+redraw all sides at once, from normal densities fitted to the sides as they stood, which lets every loop
+run along the rows. The last scan is the proposal.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.linalg import dot, extend_factor
+from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
+from dpmvs_dist.model.prior import Base
+from dpmvs_dist.sampler.workspace import Sides
+
+BOTH = 2
+
+
+@kernel
+def load_values(latent: Floats, columns: Ints, count: int, sides: Sides) -> None:
+    """Copy the rows' values, and take the sums and products of all of them."""
+    for a in range(len(columns)):
+        values, column, total = sides.values[a], columns[a], 0.0
+        for k in range(count):
+            values[k] = latent[sides.rows[k], column]
+            total += values[k]
+        sides.sums[BOTH, a] = total
+        for b in range(a + 1):
+            sides.scatters[BOTH, a, b] = dot(values, sides.values[b], count)
+
+
+@kernel
+def fit_sides(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> tuple[int, float, float]:
+    """Leave each side's sums and the factor of its V; give the second side's count and both log|V|."""
+    size, sums, scatters, masked = len(columns), sides.sums, sides.scatters, sides.scratch
+    second = int(dot(sides.side, sides.side, count))
+    for a in range(size):
+        values = sides.values[a]
+        for k in range(count):
+            masked[k] = values[k] * sides.side[k]
+        sums[1, a] = dot(values, sides.side, count)
+        sums[0, a] = sums[BOTH, a] - sums[1, a]
+        for b in range(a + 1):
+            scatters[1, a, b] = dot(masked, sides.values[b], count)
+            scatters[0, a, b] = scatters[BOTH, a, b] - scatters[1, a, b]
+    add_prior(base, psi, probit, columns, count - second, sums[0], scatters[0])
+    add_prior(base, psi, probit, columns, second, sums[1], scatters[1])
+    zero = size - size
+    return second, extend_factor(scatters[0], zero, size), extend_factor(scatters[1], zero, size)
+
+
+@kernel
+def log_split_gain(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> float:
+    """Log of the posterior with the two sides apart over that with them together, less log α."""
+    size, factor = len(columns), sides.factor
+    zero = size - size
+    second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
+    gain = 0.5 * base.dof * log_det_scale(base, psi, probit, columns, zero, size, factor)
+    for a in range(size):
+        for b in range(a + 1):
+            factor[a, b] = sides.scatters[BOTH, a, b]
+    add_prior(base, psi, probit, columns, count, sides.sums[BOTH], factor)
+    groups = (
+        (1.0, count - second, log_det_first),
+        (1.0, second, log_det_second),
+        (-1.0, count, extend_factor(factor, zero, size)),
+    )
+    for sign, rows, log_det in groups:
+        gain += sign * (math.lgamma(rows) + log_constant(base, rows, size) - 0.5 * (rows + base.dof) * log_det)
+    return gain
+
+
+@kernel
+def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> None:
+    """Put in `odds` each row's chance of the second side, given the sides as they stand."""
+    size, odds = len(columns), sides.odds
+    second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
+    first = count - second
+    offset = math.log(second / first) + 0.5 * size * math.log((second + base.dof) / (first + base.dof))
+    offset += 0.5 * (log_det_first - log_det_second)
+    for k in range(count):
+        odds[k] = offset
+    for side in range(2):
+        rows, factor = second if side else first, sides.scatters[side]
+        weight = (0.5 - side) * (rows + base.dof)
+        for a in range(size):
+            whitened, values, mean = sides.whitened[a], sides.values[a], sides.sums[side, a] / (rows + base.shrinkage)
+            for k in range(count):
+                whitened[k] = values[k] - mean
+            for b in range(a):
+                earlier, slope = sides.whitened[b], factor[a, b]
+                for k in range(count):
+                    whitened[k] -= slope * earlier[k]
+            scale = factor[a, a]
+            for k in range(count):
+                value = whitened[k] * scale
+                whitened[k] = value
+                odds[k] += weight * value * value
+    for k in range(count):
+        # The logistic function with (1 + x / 32)^32 for exp(x): any chance inside (0, 1) makes a valid proposal.
+        power = 1.0 + min(abs(odds[k]), 30.0) / 32.0
+        for _ in range(5):
+            power *= power
+        odds[k] = (power if odds[k] > 0.0 else 1.0) / (1.0 + power)
+
+
+@kernel
+def launch(
+    base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, scans: int, sides: Sides, rng: Generator
+) -> None:
+    """Leave in `odds` the proposal's chance of the second side for each row, after `scans` restricted scans."""
+    side, odds = sides.side, sides.odds
+    for k in range(count):
+        odds[k] = 0.0
+    for a in range(len(columns)):
+        values = sides.values[a]
+        middle, direction = 0.5 * (values[0] + values[1]), values[1] - values[0]
+        for k in range(count):
+            odds[k] += (values[k] - middle) * direction
+    for k in range(count):
+        side[k] = odds[k] > 0.0
+    side[0], side[1] = 0.0, 1.0
+    for scan in range(scans + 1):
+        _side_chances(base, psi, probit, columns, count, sides)
+        if scan < scans:
+            draw_sides(count, sides, rng)
+
+
+@kernel
+def draw_sides(count: int, sides: Sides, rng: Generator) -> None:
+    for k in range(2, count):
+        sides.side[k] = rng.random() < sides.odds[k]
+
+
+@kernel
+def log_proposal(count: int, sides: Sides) -> float:
+    """The log probability with which `draw_sides` gives the present sides."""
+    total, product = 0.0, 1.0
+    for k in range(2, count):
+        product *= abs(1.0 - sides.side[k] - sides.odds[k])
+        if product < 1e-200:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)

@@ -1,0 +1,69 @@
+"""The fixed data of a chain, and the state that its moves change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.model.jit import Bools, Floats, Ints
+
+# Latent cells are visited column by column within this many rows, which stay in the processor's cache.
+_BLOCK_ROWS = 512
+
+
+class Layout(NamedTuple):
+    starts: Ints  # variable j owns the latent columns starts[j]:starts[j + 1]
+    probit: Bools  # by latent column
+
+
+class Cells(NamedTuple):
+    """The cells that are not known exactly, in runs that each lie in one column."""
+
+    rows: Ints
+    bounds: Floats  # (cells, 2)
+    levels: Ints  # a nominal cell's level, or −1
+    runs: Ints  # (runs, 4): the column, its variable, the first cell, and the end
+
+
+class State(NamedTuple):
+    latent: Floats  # Z
+    labels: Ints  # φ: from 1, with no number skipped
+    selected: Bools  # γ, by variable
+    hyper: Floats  # see model.prior
+    psi: Floats  # Ψ; empty under the adaptive prior
+    steps: Floats  # random-walk step of each hyperparameter, tuned in warm-up
+
+
+def make_layout(table: LatentTable) -> Layout:
+    return Layout(np.array(table.starts, dtype=np.int64), np.array(table.probit, dtype=bool))
+
+
+def make_cells(table: LatentTable) -> Cells:
+    rows, columns = np.nonzero(table.lower < table.upper)
+    run = rows // _BLOCK_ROWS * table.lower.shape[1] + columns
+    order = np.argsort(run, kind="stable")
+    rows, columns = rows[order], columns[order]
+    variables = np.searchsorted(table.starts, columns, side="right") - 1
+    _, firsts, lengths = np.unique(run[order], return_index=True, return_counts=True)
+    return Cells(
+        rows=rows.astype(np.int64),
+        bounds=np.column_stack([table.lower[rows, columns], table.upper[rows, columns]]).astype(np.float64),
+        levels=table.level[rows, variables].astype(np.int64),
+        runs=np.column_stack([columns[firsts], variables[firsts], firsts, firsts + lengths]).astype(np.int64),
+    )
+
+
+def first_latent(table: LatentTable, rng: np.random.Generator) -> Floats:
+    """A random latent table that agrees with every observed cell."""
+    lower, upper = table.lower, table.upper
+    noise = rng.standard_normal(lower.shape)
+    above, below = np.isfinite(lower), np.isfinite(upper)
+    latent = np.where(above, lower + 0.5 * np.abs(noise), np.where(below, upper - 0.5 * np.abs(noise), noise))
+    closed = above & below
+    latent[closed] = lower[closed] + (upper[closed] - lower[closed]) * rng.random(int(closed.sum()))
+    for variable in np.flatnonzero(np.diff(table.starts) > 1):
+        level = table.level[:, variable]
+        for k, column in enumerate(range(*table.starts[variable : variable + 2]), start=1):
+            signed = np.where(level == k, 1, -1) * np.abs(noise[:, column])
+            latent[:, column] = np.where(level < 0, noise[:, column], signed)
+    return np.ascontiguousarray(latent, dtype=np.float64)

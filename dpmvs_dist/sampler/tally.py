@@ -1,0 +1,22 @@
+"""The accept-or-refuse step, and its count for each move."""
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.jit import Ints, kernel
+
+MOVES = ("add", "delete", "swap", "split", "merge", "joint_split", "joint_merge", "hyperparameters")
+ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS = range(len(MOVES))
+
+
+@kernel
+def log_uniform(rng: Generator) -> float:
+    return -rng.standard_exponential()
+
+
+@kernel
+def accept(log_ratio: float, threshold: float, tally: Ints, move: int) -> bool:
+    """Whether the log acceptance ratio passes its random threshold. NaN never does."""
+    accepted = log_ratio > threshold
+    tally[move, 0] += 1
+    tally[move, 1] += accepted
+    return accepted

@@ -1,0 +1,150 @@
+"""Every buffer that an iteration needs, so that it allocates nothing.
+
+Nothing here carries over from one iteration to the next except what the data fix, so a checkpoint leaves
+it out. A move that needs more room raises `OutOfRoom`; the chain then repeats the work in larger buffers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpmvs_dist.model.jit import Floats, Ints
+from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
+from dpmvs_dist.sampler.state import Cells, Layout, State
+
+# Places in Statistics.sizes.
+CLUSTERS = 0  # M
+COLUMNS = 1  # d: the informative latent columns
+
+
+class OutOfRoom(Exception):
+    """The buffers hold too few clusters (argument CLUSTERS) or informative columns (COLUMNS)."""
+
+
+class Statistics(NamedTuple):
+    """Counts, sums and cross-products by group: group 0 is the whole table, group m is cluster m."""
+
+    sizes: Ints
+    columns: Ints  # the informative latent columns, in the first d places
+    place: Ints  # each latent column's place in `columns`, or −1
+    counts: Ints
+    moments: Floats  # [m, 0, j]: the sum of column j; [m, 1 + a, j]: its product with columns[a]
+    band: Floats  # [m, k, j]: the product of columns j and j + k, as far as one variable reaches
+
+
+class Grouped(NamedTuple):
+    """The rows in the order of their clusters."""
+
+    ends: Ints  # cluster m is rows ends[m − 1]:ends[m]
+    latent: Floats
+    informative: Floats  # a column of ones, then the informative columns
+
+
+class Scoring(NamedTuple):
+    """For the likelihood of a proposed set of columns."""
+
+    candidate: Ints
+    factors: Floats  # by group, then one for Ψ
+    extended: Floats  # the same, kept for the present columns while one variable after another is tried
+    constants: Floats  # by number of columns; NaN until needed
+
+
+class Components(NamedTuple):
+    """By cluster, on the informative columns: the Gibbs scan's predictives, then the drawn parameters."""
+
+    means: Floats
+    precisions: Floats
+    log_dets: Floats
+    weights: Floats
+    by_count: Floats  # a predictive's terms that depend on the cluster's size alone; NaN until needed
+    vector: Floats
+    factor: Floats
+    root: Floats
+
+
+class Sides(NamedTuple):
+    """The rows of a split or merge, column by column so that loops over them vectorise."""
+
+    rows: Ints
+    values: Floats  # (d, rows)
+    whitened: Floats  # (d, rows)
+    side: Floats  # 0 with the first anchor, 1 with the second
+    odds: Floats
+    scratch: Floats
+    sums: Floats  # (3, d): the two sides, then both
+    scatters: Floats  # (3, d, d)
+    factor: Floats
+
+
+class Background(NamedTuple):
+    """For the terms that involve all q columns."""
+
+    scatter: Floats  # Z'Z
+    spectrum: Floats  # eigenvalues of V − Ψ where nothing can change them; otherwise empty
+    order: Ints  # the informative columns, then the others
+    factor: Floats
+    root: Floats
+    precision: Floats  # S: the part of a row's precision that clusters share
+    shift: Floats  # the matching linear term
+    vector: Floats
+
+
+class Workspace(NamedTuple):
+    stats: Statistics
+    grouped: Grouped
+    scoring: Scoring
+    components: Components
+    sides: Sides
+    background: Background
+
+
+def make_workspace(
+    state: State, layout: Layout, cells: Cells, prior: Prior, clusters: int, columns: int
+) -> Workspace:
+    """Buffers for up to `clusters` clusters and `columns` informative latent columns."""
+    n, q = state.latent.shape
+    groups, d, width = clusters + 1, columns, int(np.diff(layout.starts).max())
+
+    def ints(size: int) -> Ints:
+        return np.zeros(size, dtype=np.int64)
+
+    zeros = np.zeros
+    return Workspace(
+        Statistics(ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))),
+        Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
+        Scoring(ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(d + 1)),
+        Components(
+            means=zeros((groups, d)),
+            precisions=zeros((groups, d, d)),
+            log_dets=zeros(groups),
+            weights=zeros(groups),
+            by_count=zeros(n + 1),
+            vector=zeros((2, d)),
+            factor=zeros((d, d)),
+            root=zeros((d, d)),
+        ),
+        Sides(
+            rows=ints(n),
+            values=zeros((d, n)),
+            whitened=zeros((d, n)),
+            side=zeros(n),
+            odds=zeros(n),
+            scratch=zeros(n),
+            sums=zeros((3, d)),
+            scatters=zeros((3, d, d)),
+            factor=zeros((d, d)),
+        ),
+        _make_background(state, cells, prior),
+    )
+
+
+def _make_background(state: State, cells: Cells, prior: Prior) -> Background:
+    n, q = state.latent.shape
+    scatter = np.zeros((q, q)) if prior.kind == INDEPENDENT else state.latent.T @ state.latent
+    spectrum = np.zeros(0)
+    if prior.kind == ADAPTIVE and not len(cells.rows):
+        sums = state.latent.sum(axis=0)
+        shrinkage = table_base.py_func(ADAPTIVE, state.hyper, q).shrinkage  # type: ignore[attr-defined]
+        spectrum = np.linalg.eigvalsh(scatter - np.outer(sums, sums) / (n + shrinkage)).clip(0.0)
+    square = [np.zeros((q, q)) for _ in range(3)]
+    return Background(scatter, spectrum, np.arange(q), square[0], square[1], square[2], np.zeros(q), np.zeros(q))
