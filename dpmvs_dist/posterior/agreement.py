@@ -15,7 +15,7 @@ BATCHES = 5
 
 
 def tolerance(chains: int, comparisons: int = 1) -> float:
-    """The range of the chains' estimates that Monte Carlo error explains (Bonferroni over pairs of chains)."""
+    """The range of the chains' estimates that Monte Carlo error explains (Bonferroni over pairs)."""
     pairs = comparisons * chains * (chains - 1) / 2
     return float(np.sqrt(2) * CHAIN_ERROR * ndtri(1 - FALSE_ALARM / (2 * pairs)))
 

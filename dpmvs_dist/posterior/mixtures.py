@@ -1,0 +1,45 @@
+"""Draws of the whole model, which a run does not store: copies of its chains are run on to get them."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.sampler.records import ChainState, Mixture
+from dpmvs_dist.settings import Settings
+
+COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
+
+
+class FittedRun(Protocol):
+    """A run's table, its resolved settings and each chain's last checkpoint."""
+
+    @property
+    def dataset(self) -> Dataset: ...
+
+    @property
+    def settings(self) -> Settings: ...
+
+    def state(self, chain: int) -> ChainState | None: ...
+
+
+def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]:
+    """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same."""
+    from dpmvs_dist.sampler.chain import Chain  # loads Numba, which summaries do without
+
+    table, spec = run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset)
+    shares = np.bincount(np.arange(count) % run.settings.chains)
+    for number, share in enumerate(shares):
+        state = run.state(number)
+        chain = None if state is None else Chain(table, spec, number, state)
+        if chain is None or chain.iteration <= spec.warmup:
+            raise InputError(
+                f"chain {number} has not finished its warm-up, so there is no fitted model to use yet.\n"
+                "Let the run go on with `dpmvs-dist resume`."
+            )
+        chain.reseed(spec.seed, number, COPY_STREAM)
+        for _ in range(share):
+            chain.advance(spacing)
+            yield chain.mixture()

@@ -1,0 +1,142 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.stats import entropy
+from sklearn.metrics import mutual_info_score
+
+from dpmvs_dist.posterior.estimate import estimate_groups
+from dpmvs_dist.posterior.partitions import Partitions
+from dpmvs_dist.posterior.stephens import align
+from dpmvs_dist.posterior.variation import expected_vi, minimise_vi
+from tests.posterior.planted import TRUTH, by_size, noisy_labels
+
+METHODS = pytest.mark.parametrize("method", ["vi", "mode"])
+
+
+def estimate(labels, method, positions=None):
+    return estimate_groups(
+        by_size(labels), method, np.zeros((labels.shape[1], 1)) if positions is None else positions
+    )
+
+
+def all_partitions(n):
+    found = [[0]]
+    for _ in range(n - 1):
+        found = [[*labels, label] for labels in found for label in range(max(labels) + 2)]
+    return np.array(found)
+
+
+def restaurant(rng, n, alpha):
+    labels = [0]
+    for i in range(1, n):
+        labels.append(max(labels) + 1 if rng.random() < alpha / (alpha + i) else labels[rng.integers(i)])
+    return labels
+
+
+def test_stephens_recovers_planted_permutations_with_unequal_numbers_of_clusters():
+    rng = np.random.default_rng(0)
+    planted = noisy_labels(rng, 300, np.repeat(np.arange(4), 15), noise=0.2)
+    planted[::3][planted[::3] == 3] = 2
+    planted[1::5, 7] = 4
+    shuffled = np.stack([np.unique(rng.permutation(5)[draw], return_inverse=True)[1] for draw in planted])
+    partitions = Partitions(shuffled + 1)
+    aligned = align(partitions, partitions.draw(2)).labels[partitions.blocks].T
+    # A merged cluster may take either of its parts' labels, so compare the draws without one.
+    whole = np.arange(300) % 3 > 0
+    pairs = set(zip(planted[whole].ravel(), aligned[whole].ravel(), strict=True))
+    assert len(pairs) == len({aligned for _, aligned in pairs}) == 5
+    assert {(a, b) for a, b in zip(planted.ravel(), aligned.ravel(), strict=True) if a < 2} <= pairs
+
+
+def test_each_draw_gets_the_best_of_all_its_labellings():
+    partitions = Partitions(by_size(np.random.default_rng(1).integers(4, size=(30, 12))))
+    alignment = align(partitions, partitions.draw(0))
+    log_p = np.log(alignment.probabilities + 0.5 / 30)
+    rows = np.arange(12)
+    for t in range(30):
+        best = max(log_p[rows, np.array(order)[partitions.draw(t)]].sum() for order in permutations(range(4)))
+        assert log_p[rows, alignment.labels[partitions.blocks[:, t]]].sum() == pytest.approx(best, abs=1e-4)
+
+
+def test_expected_vi_matches_its_definition():
+    draws = by_size(noisy_labels(np.random.default_rng(2), 20, noise=0.4))
+    own = entropy(np.bincount(TRUTH))
+    expected = np.mean([own + entropy(np.bincount(d)) - 2 * mutual_info_score(TRUTH, d) for d in draws])
+    assert expected_vi(Partitions(draws), TRUTH) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_vi_search_finds_the_best_of_all_partitions(seed):
+    truth = np.array([0, 0, 0, 1, 1, 2, 2])
+    partitions = Partitions(by_size(noisy_labels(np.random.default_rng(seed), 40, truth, 0.1 + seed / 10)))
+    best = min(expected_vi(partitions, labels) for labels in all_partitions(7))
+    assert expected_vi(partitions, minimise_vi(partitions)) == pytest.approx(best)
+
+
+@METHODS
+def test_groups_are_recovered_though_no_draw_is_right(method):
+    labels = noisy_labels(np.random.default_rng(3), 1000, noise=0.2)
+    found = estimate(labels, method)
+    np.testing.assert_array_equal(found.labels, TRUTH + 1)
+    shares = np.stack([(labels == k).mean(axis=0) for k in range(3)], axis=1)
+    np.testing.assert_allclose(found.probabilities, shares, atol=0.005)
+    assert np.mean(found.aligned == labels + 1) > 0.995
+
+
+@METHODS
+def test_stray_rows_are_outliers_of_the_nearest_group(method):
+    labels = noisy_labels(np.random.default_rng(4), 200)
+    labels[:, :2] = 3
+    labels[:150, 2] = 4
+    positions = TRUTH[:, None].astype(float)
+    positions[:2] = 9
+    found = estimate(labels, method, positions)
+    assert found.n_groups == 3 and found.partition.max() == 5
+    assert np.flatnonzero(found.outlier).tolist() == [0, 1, 2]
+    assert found.labels[:3].tolist() == [3, 3, 1]
+    np.testing.assert_allclose(found.outlier_probability[:4], [1, 1, 0.75, 0])
+    np.testing.assert_allclose(found.probabilities.sum(axis=1), 1)
+
+
+@METHODS
+def test_a_row_that_could_be_in_any_group_is_unsure_but_no_outlier(method):
+    labels = np.tile(TRUTH, (300, 1))
+    labels[:, 0] = np.arange(300) % 3
+    found = estimate(labels, method)
+    assert not found.outlier.any()
+    np.testing.assert_allclose(found.probabilities[0], 1 / 3)
+
+
+@METHODS
+def test_a_passing_split_counts_for_its_own_group(method):
+    rng = np.random.default_rng(5)
+    labels = np.tile(TRUTH, (300, 1))
+    for draw in labels[:100]:
+        draw[rng.permutation(30)[:12]] = 3
+    found = estimate(labels, method)
+    np.testing.assert_array_equal(found.probabilities, np.eye(3)[TRUTH])
+
+
+@METHODS
+@pytest.mark.parametrize("alpha", [0.3, 1.0, 2.0])
+def test_random_partitions_give_one_group(method, alpha):
+    rng = np.random.default_rng(6)
+    found = estimate(np.array([restaurant(rng, 80, alpha) for _ in range(500)]), method)
+    assert found.n_groups == 1 and not found.outlier.any()
+
+
+@METHODS
+@pytest.mark.parametrize("n", [1, 2, 5, 40])
+def test_rows_that_are_always_alone_still_get_a_number(method, n):
+    found = estimate(np.tile(np.arange(n), (10, 1)), method)
+    assert found.labels.tolist() == [1] * n
+
+
+@METHODS
+def test_tied_rows_keep_numbers_in_order_of_size(method):
+    labels = np.tile(np.repeat([0, 1], 20), (100, 1))
+    labels[::2, :3] = 1
+    found = estimate(labels, method)
+    assert found.sizes == sorted(found.sizes, reverse=True)
+    np.testing.assert_array_equal(found.labels, found.probabilities.argmax(axis=1) + 1)
