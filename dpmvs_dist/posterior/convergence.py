@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.agreement import MAX_POOLED_ERROR, coclustering, pooled_error, tolerance
 from dpmvs_dist.posterior.mixing import MAX_RHAT, MIN_ESS, Mixing, measure_mixing
-from dpmvs_dist.posterior.phrases import counted, listed, quoted
+from dpmvs_dist.posterior.phrases import listed
 
 MIN_DRAWS = 100  # in each chain
 COLUMNS = ["quantity", "rhat", "ess_bulk", "ess_tail", "chain_range", "tolerance", "mcse", "passed", "note"]

@@ -22,7 +22,7 @@ class FittedRun(Protocol):
     @property
     def settings(self) -> Settings: ...
 
-    def state(self, chain: int) -> ChainState | None: ...
+    def state(self, chain: int) -> ChainState: ...
 
 
 def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]:
@@ -32,9 +32,8 @@ def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]
     table, spec = run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset)
     shares = np.bincount(np.arange(count) % run.settings.chains)
     for number, share in enumerate(shares):
-        state = run.state(number)
-        chain = None if state is None else Chain(table, spec, number, state)
-        if chain is None or chain.iteration <= spec.warmup:
+        chain = Chain(table, spec, number, run.state(number))
+        if chain.iteration <= spec.warmup:
             raise InputError(
                 f"chain {number} has not finished its warm-up, so there is no fitted model to use yet.\n"
                 "Let the run go on with `dpmvs-dist resume`."

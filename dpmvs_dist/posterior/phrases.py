@@ -3,14 +3,6 @@
 from collections.abc import Sequence
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def quoted(name: str) -> str:
-    return f'"{name}"'
-
-
 def listed(items: Sequence[object], most: int = 4) -> str:
     """As in "a, b and c", or "a, b, c, d and 7 more"."""
     words = [str(item) for item in items]

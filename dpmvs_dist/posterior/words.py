@@ -1,8 +1,9 @@
-"""The finding and how far to trust it, in plain words. Names are left as the user wrote them."""
+"""The finding and how far to trust it, in plain words."""
 
 from typing import Any
 
-from dpmvs_dist.posterior.phrases import counted, listed, percent, quoted
+from dpmvs_dist.data.names import counted, quoted
+from dpmvs_dist.posterior.phrases import listed, percent
 
 Summary = dict[str, Any]
 

@@ -1,0 +1,183 @@
+import io
+import json
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.posterior.files import result_files
+from dpmvs_dist.posterior.selection import stand_ins, variable_sets
+from dpmvs_dist.posterior.source import InMemory
+from dpmvs_dist.posterior.summary import summarise
+from dpmvs_dist.posterior.words import describe
+from dpmvs_dist.settings import Settings
+from tests.posterior.planted import NAMES, TRUTH, chain, noisy_labels, verdict
+
+ONE_CLUSTER = np.zeros((600, 60), dtype=int)
+
+
+def make_dataset(truth=TRUTH, id_name="who"):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({name: rng.normal(100 * truth, 5) for name in "abc"})
+    frame["d"] = np.array(["red", "green", "blue"])[truth]
+    frame.loc[1, "a"] = np.nan
+    frame[id_name] = [f"{row:05d}" for row in range(len(truth))]
+    return read_dataset(frame, ColumnOptions(id=id_name))
+
+
+def merged(chains, dataset=None, **settings):
+    dataset = dataset or make_dataset()
+    resolved = Settings(chains=len(chains), seed=1, warmup=0, **settings).resolved(dataset)
+    return summarise(InMemory(chains), dataset, resolved, sampling_seconds=1.5, acceptance={"split": np.nan})
+
+
+def read_csv(files, name):
+    return pd.read_csv(io.StringIO(files[f"results/{name}.csv"]), dtype={"who": str})
+
+
+def test_result_files_hold_the_planted_answer_in_the_users_units():
+    dataset, chains = make_dataset(), [chain(seed) for seed in range(4)]
+    files = result_files(merged(chains, dataset))
+    summary = json.loads(files["results/summary.json"])
+    expected = {"converged": True, "n_clusters": 3, "selected": ["a", "b"], "chains": 4, "iterations": 600}
+    assert expected.items() <= summary.items()
+    assert summary["n_groups_posterior"] == {"3": 1.0}
+
+    memberships = read_csv(files, "memberships")
+    assert list(memberships) == ["who", "cluster", "p_1", "p_2", "p_3", "outlier", "outlier_probability"]
+    assert memberships["who"].tolist() == dataset.ids.tolist()
+    np.testing.assert_array_equal(memberships["cluster"], TRUTH + 1)
+
+    inclusion = np.concatenate([draws.gamma for draws in chains]).mean(axis=0)
+    np.testing.assert_allclose(read_csv(files, "variables")["inclusion"], inclusion)
+
+    clusters, by_cluster = read_csv(files, "clusters"), dataset.frame.groupby(TRUTH)["a"]
+    assert clusters["size"].tolist() == [30, 20, 10]
+    assert clusters["d_mode"].tolist() == ["red", "green", "blue"]
+    np.testing.assert_allclose(clusters[["a_mean", "a_sd"]], by_cluster.agg(["mean", "std"]))
+    assert describe(summary)[0] == "3 clusters were found, of 30, 20 and 10 rows."
+
+
+def test_summary_has_the_monitors_verdict_at_the_length_that_all_chains_reached():
+    chains = [chain(seed, 1500, warmup=300) for seed in range(4)]
+    ragged = [
+        [draws[:350], draws[350:end]] for draws, end in zip(chains, (1500, 900, 1000, 901), strict=True)
+    ]
+    posterior = merged(ragged)
+    assert posterior.summary["iterations"] == 900 and posterior.summary["draws"] == 2400
+    pd.testing.assert_frame_equal(posterior.diagnostics, verdict(chains, 900).table, check_exact=True)
+    pd.testing.assert_frame_equal(posterior.memberships, merged([c[:900] for c in chains]).memberships)
+
+
+def test_thinning_does_not_shorten_the_reported_length():
+    posterior = merged([chain(seed, 100, thin=7) for seed in range(2)], iterations=705, thin=7)
+    assert posterior.summary["iterations"] == 705
+
+
+def test_a_run_still_in_warm_up_is_refused_with_a_way_out():
+    with pytest.raises(InputError, match=r"chain 1 has no draws after warm-up.*\n.*resume"):
+        merged([chain(0, 50, warmup=20), chain(1, 20, warmup=20)])
+
+
+@pytest.mark.parametrize(("chains", "count"), [(1, 1), (4, 1), (1, 2), (4, 3), (1, 600)])
+def test_the_shortest_runs_are_written_and_say_first_that_they_have_not_converged(chains, count):
+    files = result_files(merged([chain(seed, count) for seed in range(chains)]))
+    lines = describe(json.loads(files["results/summary.json"]))
+    assert lines[0].startswith("Not converged")
+    assert any(line.startswith("What to do") for line in lines)
+    assert len(read_csv(files, "memberships")) == 60
+
+
+def test_without_groups_no_variable_is_selected():
+    posterior = merged([chain(seed, labels=ONE_CLUSTER) for seed in range(4)])
+    assert posterior.converged and posterior.n_clusters == 1
+    assert posterior.selected == [] and not posterior.variables["selected"].any()
+    assert describe(posterior.summary)[0].startswith("No groups were found")
+
+
+def test_strays_count_as_clusters_of_the_draws_but_not_as_groups():
+    labels = np.tile(TRUTH, (600, 1))
+    labels[:, 59] = 3
+    dataset = make_dataset()
+    posterior = merged([chain(seed, labels=labels) for seed in range(2)], dataset)
+    assert posterior.summary["n_clusters_posterior"] == {"4": 1.0}
+    assert posterior.summary["n_groups_posterior"] == {"3": 1.0}
+    assert posterior.memberships.loc[59, ["cluster", "outlier"]].tolist() == [3, True]
+    assert posterior.clusters.loc[2, ["size", "outliers"]].tolist() == [10, 1]
+    assert posterior.clusters.loc[2, "b_mean"] == pytest.approx(dataset.frame["b"][50:59].mean())
+
+
+def test_chains_that_disagree_are_told_apart():
+    two = noisy_labels(np.random.default_rng(0), 600, np.minimum(TRUTH, 1))
+    chains = [chain(0), chain(1, labels=two, inclusion=(1, 0, 0, 1)), chain(2), chain(3, labels=ONE_CLUSTER)]
+    posterior = merged(chains)
+    found = [(a["chains"], a["n_clusters"], a["selected"]) for a in posterior.summary["answers"]]
+    assert found == [([0, 2], 3, ["a", "b"]), ([1], 2, ["a", "d"]), ([3], 1, [])]
+    text = " ".join(describe(posterior.summary))
+    assert "Chains 0 and 2 found 3 clusters" in text and "Chain 3 found no groups" in text
+    assert "not one posterior" in text
+    assert posterior.summary["finding"].startswith("Pooled over chains that disagree")
+    assert read_csv(result_files(posterior), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
+
+
+def test_chains_without_groups_give_one_answer_whatever_their_variables():
+    chains = [chain(seed, labels=ONE_CLUSTER, inclusion=np.eye(4)[seed]) for seed in range(4)]
+    assert merged(chains).answers == []
+
+
+def test_chains_that_are_only_short_give_one_answer():
+    posterior = merged([chain(seed, 50) for seed in range(16)])
+    assert not posterior.converged and not posterior.summary["chains_disagree"]
+
+
+def test_rival_variables_are_stand_ins_and_independent_ones_are_not():
+    rng = np.random.default_rng(0)
+    gamma = rng.random((4000, 6)) < [1, 0.5, 0.4, 0, 0, 0]
+    gamma[:, 3:] = np.eye(3, dtype=bool)[rng.choice(3, 4000, p=[0.2, 0.5, 0.3])]
+    (found,) = stand_ins(gamma, "abcdef")
+    assert (found["variables"], found["any"], found["together"]) == (["e", "f", "d"], 1, 0)
+
+
+def test_variable_sets_are_ranked_by_frequency():
+    gamma = np.array([[1, 0, 0, 1], [1, 1, 0, 0], [1, 1, 0, 0], [1, 1, 0, 0]], dtype=bool)
+    assert variable_sets(gamma, NAMES) == [
+        {"variables": ["a", "b"], "probability": 0.75},
+        {"variables": ["a", "d"], "probability": 0.25},
+    ]
+
+
+def test_an_id_named_like_a_result_column_is_kept():
+    posterior = merged([chain(0), chain(1)], make_dataset(id_name="cluster"))
+    assert list(posterior.memberships)[:2] == ["cluster_id", "cluster"]
+
+
+class Repeating:
+    """A long run that is never in memory: one batch, over and over."""
+
+    chains = 4
+
+    def __init__(self, batch, times):
+        self.batch, self.times = batch, times
+
+    def read_draws(self, chain):
+        for k in range(self.times):
+            yield replace(self.batch, iteration=self.batch.iteration + k * len(self.batch))
+
+
+def test_memory_holds_neither_every_pair_of_rows_nor_every_draw():
+    truth = np.repeat([0, 1, 2], [15_000, 10_000, 5_000])
+    dataset = make_dataset(truth)
+    source = Repeating(chain(0, 25, labels=noisy_labels(np.random.default_rng(0), 25, truth)), 200)
+    tracemalloc.start()
+    try:
+        posterior = summarise(source, dataset, Settings(warmup=0, thin=1).resolved(dataset))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_array_equal(posterior.labels, truth + 1)
+    assert peak < 450e6  # all the label draws would take 1,200 MB, and a byte per pair of rows 900 MB
