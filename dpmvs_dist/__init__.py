@@ -1,3 +1,47 @@
-"""Bayesian clustering with variable selection for messy tables."""
+"""Bayesian clustering with variable selection for messy tables. Start with `dpmvs_dist.fit`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
+    from dpmvs_dist.api.estimator import DPMVSClustering
+    from dpmvs_dist.api.functions import fit, load, resume
+    from dpmvs_dist.api.result import Result
+    from dpmvs_dist.errors import InputError, RunError
 
 __version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "DPMVSClustering",
+    "DataWarning",
+    "InputError",
+    "Result",
+    "RunError",
+    "fit",
+    "load",
+    "resume",
+]
+
+# Loaded on first use, since the command's --help and every Ray worker import this package too.
+_HOMES = {
+    "ConvergenceWarning": "api.alerts",
+    "DPMVSClustering": "api.estimator",
+    "DataWarning": "api.alerts",
+    "InputError": "errors",
+    "Result": "api.result",
+    "RunError": "errors",
+    "fit": "api.functions",
+    "load": "api.functions",
+    "resume": "api.functions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from dpmvs_dist.data.names import nearest
+from dpmvs_dist.data.names import counted, nearest
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.sampler.records import ChainSpec, PriorName
@@ -84,6 +84,17 @@ class Settings(BaseModel):
     def latent(self, dataset: "Dataset") -> "LatentTable":
         """The table as the sampler sees it under these settings."""
         return dataset.latent(self._cuts(), exact=self.exact_cells)
+
+    def describe(self) -> str:
+        """Resolved settings in a sentence."""
+        length = f"until converged (cap {self.max_iterations:,})"
+        if self.iterations:
+            length = f"of {self.iterations:,} iterations"
+        thinning = f", one draw in {self.thin:,} kept" if (self.thin or 1) > 1 else ""
+        return (
+            f"{counted(self.chains, 'chain')} {length}, warm-up {self.warmup:,}{thinning}, "
+            f"{self.prior} prior, seed {self.seed}."
+        )
 
     def _cuts(self) -> Cuts:
         return self.cuts or (DEFAULT_CUTS if self.prior == "adaptive" else "levels")

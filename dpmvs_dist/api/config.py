@@ -1,14 +1,14 @@
 """Settings as users write them: in a TOML file, as flags or as keyword arguments."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from dpmvs_dist.data.names import nearest, quoted
+from dpmvs_dist.data.names import nearest, quoted, suggestion
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
@@ -16,6 +16,7 @@ from dpmvs_dist.settings import Settings
 DEFAULT_CONFIG = Path("dpmvs.toml")
 RUN_KEYS = tuple(key for key in Settings.model_fields if key != "columns")
 COLUMN_KEYS = tuple(ColumnOptions.model_fields)
+FILE_KEYS = ("sheet", "header", "encoding", "separator", "decimal", "catalog")
 _FLAG_ONLY = {"out": "--out", "address": "--address", "strict": "--strict", "no_ray": "--no-ray"}
 _BOUNDS = {"ge": "at least", "le": "at most", "lt": "below"}
 
@@ -68,6 +69,17 @@ def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> S
     return base.model_copy(update=update)
 
 
+def from_keywords(
+    base: Settings, keywords: Mapping[str, Any], known: Sequence[str] = RUN_KEYS + COLUMN_KEYS
+) -> Settings:
+    """`base` with a Python caller's keyword arguments laid over it."""
+    for key in keywords:
+        if key not in known:
+            advice = "Pass use_ray=False." if key in ("no_ray", "ray") else suggestion(key, known)
+            raise InputError(f"unknown argument {quoted(key)}.\n{advice}")
+    return overridden(base, keywords, lambda keys: ".".join(keys).removeprefix("columns."))
+
+
 def _beside(config: Path, path: str) -> Path:
     return config.parent / Path(path).expanduser()
 
@@ -117,7 +129,9 @@ def _validated(values: Mapping[str, Any], spell: Spelling) -> Settings:
         return Settings.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
-    bounds = [f"{word} {problem['ctx'][key]}" for key, word in _BOUNDS.items() if key in problem.get("ctx", {})]
+    bounds = [
+        f"{word} {problem['ctx'][key]}" for key, word in _BOUNDS.items() if key in problem.get("ctx", {})
+    ]
     rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     raise InputError(
         f"{spell(tuple(str(key) for key in problem['loc']))} cannot be {problem['input']!r}: "

@@ -14,4 +14,6 @@ Address = Annotated[
     ),
 ]
 NoRay = Annotated[bool, typer.Option("--no-ray", help="Run in this process. The draws are the same.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 3 if the chains have not converged.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with status 3 if the chains have not converged.")
+]

@@ -1,0 +1,108 @@
+"""`fit`, `resume` and `load`."""
+
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dpmvs_dist.api import frames, pipeline
+from dpmvs_dist.api.alerts import DataWarning
+from dpmvs_dist.api.config import from_keywords, read_config
+from dpmvs_dist.api.pipeline import Location, Placement
+from dpmvs_dist.api.progress import watching
+from dpmvs_dist.api.result import Result, warn_unless_converged
+from dpmvs_dist.api.scratch import Scratch
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.sampler.records import PriorName
+from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.run import RunFolder
+
+
+def fit(
+    data: frames.Table | None = None,
+    *,
+    chains: int | None = None,
+    seed: int | None = None,
+    out: Location | None = None,
+    iterations: int | None = None,
+    warmup: int | None = None,
+    prior: PriorName | None = None,
+    config: Location | None = None,
+    address: str | None = None,
+    use_ray: bool = True,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Find the groups in a table and the variables that define them, as `dpmvs-dist launch` does.
+
+    Args:
+        data: A data frame, an array or the path of a table. Default: the one that `config` names.
+        chains: Independent chains. Default: 4.
+        seed: Fixes every draw. Default: drawn once, and kept in `Result.settings`.
+        out: A folder or URI for the run, its results and its report. Default: keep nothing.
+        iterations: Exactly this many a chain, warm-up included. Default: until converged.
+        warmup: Iterations left out of the results.
+        prior: "adaptive" (the default), "paper" or "independent".
+        config: A TOML file of settings, which the other arguments override.
+        address: A Ray cluster. Default: the caller's Ray session, $RAY_ADDRESS, or else a private Ray.
+        use_ray: False makes the same draws in this process.
+        progress: Whether to show progress on standard error.
+        **options: Any other key of a config or of its [columns], such as `exclude=["site"]`.
+    """
+    placement = Placement(address, use_ray)
+    named = {"chains": chains, "seed": seed, "iterations": iterations, "warmup": warmup, "prior": prior}
+    base = None if config is None else read_config(Path(config))
+    settings = from_keywords(base.settings if base else Settings(), named | options)
+    if data is None and (data := base.data if base else None) is None:
+        raise InputError("there is no table to fit.\nPass a DataFrame or a path, or a config that names one.")
+    source = frames.as_source(data)
+    dataset = read_dataset(source, settings.columns)
+    for message in dataset.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    scratch = Scratch() if out is None else None
+    run = pipeline.begin(dataset, settings, scratch.path if scratch else out)
+    if isinstance(source, pd.DataFrame):
+        frames.remember(run, source)
+    table = source.copy() if isinstance(source, pd.DataFrame) else frames.recall(run)
+    posterior = _complete(run, placement, progress, None, scratch)
+    return warn_unless_converged(Result(run, posterior, table, scratch))
+
+
+def resume(
+    run: Location,
+    *,
+    iterations: int | None = None,
+    address: str | None = None,
+    use_ray: bool = True,
+    progress: bool = True,
+) -> Result:
+    """Go on from a run's last checkpoint, or extend it to `iterations` a chain in all."""
+    placement, folder = Placement(address, use_ray), pipeline.open_run(run)
+    length = from_keywords(Settings(), {"iterations": iterations}).iterations
+    posterior = _complete(folder, placement, progress, length, None)
+    return warn_unless_converged(Result(folder, posterior, frames.recall(folder)))
+
+
+def load(run: Location) -> Result:
+    """The results of a run, worked out from its stored draws. It writes nothing, so the run may be live."""
+    folder = pipeline.open_run(run)
+    return warn_unless_converged(Result(folder, pipeline.merge(folder), frames.recall(folder)))
+
+
+def _complete(
+    run: RunFolder, placement: Placement, progress: bool, iterations: int | None, scratch: Scratch | None
+) -> Posterior:
+    try:
+        with watching(run.settings.warmup or 0) if progress else nullcontext(Listener()) as listener:
+            return pipeline.complete(run, placement, listener, iterations=iterations, write=scratch is None)
+    except (KeyboardInterrupt, RunError) as error:
+        if scratch is not None:
+            scratch.keep_until_exit()
+        until = " until Python exits" if scratch else ""
+        error.add_note(f"The run is saved{until}. Go on with dpmvs_dist.resume({run.location!r}).")
+        raise

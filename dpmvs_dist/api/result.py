@@ -1,0 +1,173 @@
+"""What `fit`, `resume` and `load` return."""
+
+import re
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import pandas as pd
+
+from dpmvs_dist.api import frames, pipeline
+from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
+from dpmvs_dist.api.config import FILE_KEYS, from_keywords
+from dpmvs_dist.api.scratch import Scratch, copy_run, run_files
+from dpmvs_dist.data.safe import printable
+from dpmvs_dist.posterior.impute import impute
+from dpmvs_dist.posterior.predict import predict
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.words import describe
+from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.run import RunFolder
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+class Result:
+    """A fitted run. Rows keep the caller's index, and clusters count from 1 by falling size."""
+
+    def __init__(
+        self, run: RunFolder, posterior: Posterior, table: pd.DataFrame, scratch: Scratch | None = None
+    ) -> None:
+        self._run, self._posterior, self._table, self._scratch = run, posterior, table, scratch
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree. If not, `summary["problems"]` says why, and nothing here is reliable."""
+        return bool(self._posterior.converged)
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of groups; 1 if none were found."""
+        return int(self._posterior.n_clusters)
+
+    @property
+    def selected(self) -> list[str]:
+        """The names of the variables that define the clusters."""
+        return list(self._posterior.selected)
+
+    @cached_property
+    def labels(self) -> pd.Series:
+        """Each row's cluster."""
+        return self._by_row["cluster"]
+
+    @cached_property
+    def memberships(self) -> pd.DataFrame:
+        """Each row's probabilities p_1 … p_K."""
+        return self._by_row[[f"p_{k + 1}" for k in range(self.n_clusters)]]
+
+    @cached_property
+    def outliers(self) -> pd.Series:
+        """Whether each row fits no cluster. Its label is then that of the nearest."""
+        return self._by_row["outlier"]
+
+    @cached_property
+    def variables(self) -> pd.DataFrame:
+        """results/variables.csv, indexed by variable."""
+        return _keyed(self._posterior.variables, "variable")
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """results/clusters.csv, indexed by cluster."""
+        return _keyed(self._posterior.clusters, "cluster")
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """results/diagnostics.csv, indexed by quantity."""
+        return _keyed(self._posterior.diagnostics, "quantity")
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """How each column of the table was read, and why."""
+        keys = ["name", "kind", "reason", "missing", "censored"]
+        own = frames.own_columns(self._run.dataset, self._table.shape[1])
+        lines = [[getattr(column, key) for key in keys] for column in own]
+        return pd.DataFrame(lines, columns=keys, index=self._table.columns)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """results/summary.json."""
+        return self._posterior.summary
+
+    @property
+    def settings(self) -> Settings:
+        """The settings as run, seed included."""
+        return self._run.settings
+
+    @property
+    def location(self) -> str | None:
+        """The run's folder or URI; None if it was fitted without `out`."""
+        return None if self._scratch else self._run.location
+
+    def predict(self, data: frames.Table, **file_options: Any) -> pd.DataFrame:
+        """New rows' cluster, p_1 … p_K, outlier and new_cluster_probability, on their own index.
+
+        Columns are matched by name. `file_options`, such as `sheet`, say how to open a file.
+        """
+        source = frames.as_source(data)
+        new = self._run.dataset.like(source, from_keywords(Settings(), file_options, FILE_KEYS).columns)
+        for message in new.warnings:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        table = predict(self._run, self._posterior.labels, new)
+        return table.iloc[:, 1:].set_axis(frames.row_index(source, new))
+
+    @overload
+    def impute(self, draws: None = None) -> pd.DataFrame: ...
+
+    @overload
+    def impute(self, draws: int) -> list[pd.DataFrame]: ...
+
+    def impute(self, draws: int | None = None) -> pd.DataFrame | list[pd.DataFrame]:
+        """The table with its gaps filled by best guesses; or `draws` tables for multiple imputation."""
+        tables = [frames.filled_like(self._table, self._run.dataset, one) for one in impute(self._run, draws)]
+        return tables[0] if draws is None else tables
+
+    def to_arviz(self) -> "DataTree":
+        """The draws that do not depend on cluster labels, as the DataTree that ArviZ takes."""
+        from dpmvs_dist.api.export import to_datatree
+
+        return to_datatree(self._run, self.summary["iterations"])
+
+    def save(self, out: pipeline.Location) -> None:
+        """Copy the run to a new folder or URI, with its results and report."""
+        run = copy_run(self._run, out)
+        with run.lock():
+            pipeline.publish(run, self._posterior)
+
+    def __repr__(self) -> str:
+        return "\n".join(printable(paragraph) for paragraph in self._paragraphs())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle, such as joblib's of an estimator, must outlive the run's folder, so it carries the files.
+        return _restore, (run_files(self._run), self._posterior, self._table)
+
+    @property
+    def _by_row(self) -> pd.DataFrame:
+        return self._posterior.memberships.iloc[:, 1:].set_axis(self._table.index)
+
+    def _paragraphs(self) -> list[str]:
+        call = (
+            f"dpmvs_dist.resume({self.location!r}, iterations=" if self.location else "fit(..., iterations="
+        )
+        paragraphs = describe(self.summary)
+        return [
+            re.sub(r"dpmvs-dist resume RUN --iterations (\d+)", lambda m: f"{call}{m[1]})", p)
+            for p in paragraphs
+        ]
+
+
+def warn_unless_converged(result: Result) -> Result:
+    """For the public functions to return through; the warning points at their caller."""
+    if not result.converged:
+        warnings.warn(repr(result), ConvergenceWarning, stacklevel=3)
+    return result
+
+
+def _restore(files: dict[str, bytes], posterior: Posterior, table: pd.DataFrame) -> Result:
+    scratch = Scratch()
+    return Result(scratch.unpack(files), posterior, table, scratch)
+
+
+def _keyed(table: pd.DataFrame, key: str) -> pd.DataFrame:
+    # The index has no name, so that the column of that name stays unambiguous.
+    return table.set_axis(table[key].tolist())

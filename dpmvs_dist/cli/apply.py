@@ -1,0 +1,176 @@
+"""The commands that put a fitted run to use: `predict` and `impute`."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dpmvs_dist.cli import columns
+from dpmvs_dist.cli.console import note, say, warn
+from dpmvs_dist.cli.flags import Run
+from dpmvs_dist.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dpmvs_dist.posterior.result import Posterior
+    from dpmvs_dist.store.run import RunFolder
+
+STANDARD_OUTPUT = Path("-")
+_UNWRITTEN = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".sav",
+    ".dta",
+    ".sas7bdat",
+    ".feather",
+    ".json",
+    ".tsv",
+    ".gz",
+    ".zip",
+)
+
+OutFile = Annotated[
+    Path,
+    typer.Option(
+        "--out", metavar="FILE", help="A CSV or .parquet file, or - for standard output.", show_default=False
+    ),
+]
+
+
+def predict_command(
+    run: Run,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The new rows.", show_default=False)],
+    out: OutFile,
+    sheet: columns.Sheet = None,
+    header: columns.Header = None,
+    encoding: columns.Encoding = None,
+    separator: columns.Separator = None,
+    decimal: columns.Decimal = None,
+    catalog: columns.Catalog = None,
+) -> None:
+    """Give new rows' probabilities of belonging to each fitted cluster."""
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.data.names import counted
+    from dpmvs_dist.data.options import ColumnOptions
+    from dpmvs_dist.posterior.predict import predict
+
+    folder = pipeline.open_run(run)
+    _check_target(out, folder, data)
+    opening = {"sheet": sheet, "header": header, "encoding": encoding, "separator": separator}
+    new = folder.dataset.like(
+        data, columns.with_flags(ColumnOptions(), decimal=decimal, catalog=catalog, **opening)
+    )
+    for warning in new.warnings:
+        warn(warning)
+    table = predict(folder, _fitted(folder).labels, new)
+    sizes = ", ".join(
+        f"{size:,} in cluster {k}" for k, size in table["cluster"].value_counts().sort_index().items()
+    )
+    strays = int(table["outlier"].sum())
+    remark = f" Marked as outliers, more likely than not in none of them: {strays:,}." if strays else ""
+    _write(table, out, f"Placed {counted(len(table), 'row')}: {sizes}.{remark}")
+
+
+def impute_command(
+    run: Run,
+    out: OutFile,
+    draws: Annotated[
+        int | None,
+        typer.Option(
+            metavar="K",
+            min=1,
+            help="Stack K completed tables, numbered in a `draw` column. Default: one table of best guesses.",
+        ),
+    ] = None,
+) -> None:
+    """Write the fitted table with its gaps filled."""
+    import pandas as pd
+
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.data.names import counted, listing, quoted
+    from dpmvs_dist.posterior.impute import impute
+
+    folder = pipeline.open_run(run)
+    _check_target(out, folder)
+    _fitted(folder)
+    tables = impute(folder, draws)
+    table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
+    if left := [quoted(name) for name in table.columns[table.isna().any()]]:
+        warn(f"gaps remain in columns that are not modelled: {listing(left)}.")
+    if draws is not None:
+        key = "draw"
+        while key in table.columns:
+            key = f"_{key}"
+        table = pd.concat(tables, keys=range(1, draws + 1), names=[key]).reset_index(key)
+        done += f" in each of {counted(draws, 'table')}, which the column {quoted(key)} numbers"
+    _write(table, out, f"{done}.")
+
+
+def _fitted(run: "RunFolder") -> "Posterior":
+    """The run's posterior, after any warning that its use calls for."""
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.sampler.build import kernels_cached
+
+    posterior = pipeline.merge(run)
+    if not posterior.converged:
+        warn(
+            "the run has not converged, so do not rely on this output yet. "
+            f"`dpmvs-dist status {shlex.quote(run.location)}` says what to do."
+        )
+    if not run.progress().finished:
+        warn("the run is unfinished, so its clusters and their numbers may still change.")
+    if not kernels_cached():
+        note("Compiling the sampler; this happens once on a machine.")
+    return posterior
+
+
+def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None:
+    """Refuse, before any work, a file that cannot be written or whose loss would matter."""
+    if out == STANDARD_OUTPUT:
+        return
+    cause = None
+    if out.is_dir():
+        cause = "it is a folder"
+    elif out.suffix.lower() in _UNWRITTEN:
+        cause = "only CSV and Parquet are written"
+    elif out.exists() and data is not None and data.exists() and out.samefile(data):
+        cause = "it holds the new rows, which would be lost"
+    elif out.exists() and out.name == run.dataset.source_name:
+        cause = "it has the name of the fitted table, which would be lost"
+    elif run.folder.path is not None and _belongs_to_run(out.resolve(), run.folder.path.resolve()):
+        cause = "it is among the run's own files"
+    elif not os.access(parent := next(p for p in out.absolute().parents if p.exists()), os.W_OK):
+        cause = f"{parent} is not writable"
+    elif not parent.is_dir():
+        cause = f"{parent} is not a folder"
+    if cause:
+        raise InputError(f"cannot write {out}: {cause}.\nName another .csv or .parquet file with --out.")
+
+
+def _belongs_to_run(target: Path, folder: Path) -> bool:
+    from dpmvs_dist.api.frames import INDEX_FILE
+
+    results = ("memberships.csv", "variables.csv", "clusters.csv", "diagnostics.csv", "answers.csv")
+    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE)
+    return any(target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}" for r in results)))
+
+
+def _write(table: "pd.DataFrame", out: Path, done: str) -> None:
+    from dpmvs_dist.data.safe import csv_text
+    from dpmvs_dist.store.files import Folder
+
+    if out == STANDARD_OUTPUT:
+        sys.stdout.write(csv_text(table))
+        note(done)
+        return
+    content = table.to_parquet(index=False) if out.suffix.lower() == ".parquet" else csv_text(table).encode()
+    if out.exists() and not out.is_file():
+        out.write_bytes(content)  # a pipe or a device is written to, never replaced
+    else:
+        Folder(out.resolve().parent).write(out.resolve().name, content)
+    say(f"{done}\nWrote {out}")

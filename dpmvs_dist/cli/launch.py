@@ -1,0 +1,206 @@
+"""The commands that write a run's results: `launch`, `resume` and `report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dpmvs_dist.cli import columns
+from dpmvs_dist.cli.console import note, warn
+from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
+from dpmvs_dist.cli.flags import Address, NoRay, Run, Strict
+from dpmvs_dist.cli.inspect import print_columns
+from dpmvs_dist.cli.summary import print_summary
+from dpmvs_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from dpmvs_dist.api.config import Config
+    from dpmvs_dist.api.pipeline import Placement
+    from dpmvs_dist.data.dataset import Dataset
+    from dpmvs_dist.settings import Settings
+    from dpmvs_dist.store.run import RunFolder
+
+EXAMPLE = "clinic"
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+Number = int | None
+Data = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[DATA]",
+        help="The table. Default: the one that ./dpmvs.toml names, or else a simulated example.",
+        show_default=False,
+    ),
+]
+Out = Annotated[str | None, _option("DIR", "The run's folder or URI. Default: a new folder under runs/.")]
+ConfigFile = Annotated[Path | None, _option("FILE", "A TOML file of settings. A flag overrides it.")]
+Chains = Annotated[Number, _option("C", "Independent chains. Default: 4.")]
+Seed = Annotated[Number, _option("S", "Fixes every draw. Default: drawn once and recorded.")]
+Prior = Annotated[str | None, _option("NAME", "adaptive (the default), paper or independent.")]
+Iterations = Annotated[Number, _option("N", "Exactly N a chain, warm-up included. Default: until converged.")]
+Cap = Annotated[Number, _option("N", "Stop here if not converged. Default: 100,000.")]
+Warmup = Annotated[Number, _option("W", "Iterations left out of the results. Default: 1,000, at most N/2.")]
+Thin = Annotated[Number, _option("T", "Keep one draw in T. Default: 1 for each 1,000 rows.")]
+Checkpoints = Annotated[Number, _option("N", "Iterations between checkpoints. Default: paced by time.")]
+Estimate = Annotated[str | None, _option("NAME", "The point estimate: vi (the default) or mode.")]
+Inclusion = Annotated[
+    list[str] | None, _option("COL=P", "A column's prior probability of being selected; 1 forces it in.")
+]
+
+
+def launch_command(
+    data: Data = None,
+    out: Out = None,
+    config: ConfigFile = None,
+    chains: Chains = None,
+    seed: Seed = None,
+    prior: Prior = None,
+    iterations: Iterations = None,
+    max_iterations: Cap = None,
+    warmup: Warmup = None,
+    thin: Thin = None,
+    checkpoint_every: Checkpoints = None,
+    estimate: Estimate = None,
+    inclusion: Inclusion = None,
+    address: Address = None,
+    no_ray: NoRay = False,
+    strict: Strict = False,
+    id: columns.Id = None,
+    exclude: columns.Exclude = None,
+    continuous: columns.Continuous = None,
+    ordinal: columns.Ordinal = None,
+    binary: columns.Binary = None,
+    nominal: columns.Nominal = None,
+    levels: columns.Levels = None,
+    lower: columns.Lower = None,
+    upper: columns.Upper = None,
+    log: columns.Log = None,
+    missing: columns.Missing = None,
+    sheet: columns.Sheet = None,
+    header: columns.Header = None,
+    encoding: columns.Encoding = None,
+    separator: columns.Separator = None,
+    decimal: columns.Decimal = None,
+    catalog: columns.Catalog = None,
+) -> None:
+    """Fit a table, and write its results and report.
+
+    The options that name a column can be repeated. `dpmvs-dist inspect` shows how columns would be read.
+    """
+    flags = dict(locals())
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
+
+    placement = pipeline.Placement(address, use_ray=not no_ray)
+    chosen = choose(data, config)
+    if chosen.path is not None:
+        note(f"Settings from {chosen.path}.")
+    elif data is not None and (data.parent / DEFAULT_CONFIG).is_file():
+        warn(f"{data.parent / DEFAULT_CONFIG} is not read when DATA is given. To use it, pass --config.")
+    dataset, settings = _read(chosen, flags)
+    print_columns(dataset)
+    run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE)
+    _sample(run, placement, strict)
+
+
+def resume_command(
+    run: Run,
+    iterations: Annotated[Number, _option("N", "Run to exactly N a chain in all, warm-up included.")] = None,
+    address: Address = None,
+    no_ray: NoRay = False,
+    strict: Strict = False,
+) -> None:
+    """Go on from the last checkpoint, or extend a finished run or study."""
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.cli.study import resume_study_command
+    from dpmvs_dist.store.study import is_study
+
+    placement = pipeline.Placement(address, use_ray=not no_ray)
+    if is_study(run):
+        resume_study_command(run, iterations=iterations, address=address, no_ray=no_ray, strict=strict)
+    else:
+        _sample(pipeline.open_run(run), placement, strict, iterations)
+
+
+def report_command(run: Run, strict: Strict = False) -> None:
+    """Rebuild the results and the report from the stored draws."""
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.cli.study import report_study
+    from dpmvs_dist.store.study import is_study
+
+    if is_study(run):
+        report_study(run)
+        return
+    folder = pipeline.open_run(run)
+    posterior = pipeline.rebuild(folder)
+    if not folder.progress().finished:
+        length = posterior.summary["iterations"]
+        warn(f"the run is unfinished; these results are of its first {length:,} iterations.")
+    print_summary(folder, posterior.summary)
+    if strict and not posterior.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _read(config: "Config", flags: dict[str, Any]) -> tuple["Dataset", "Settings"]:
+    """The table, and the config's settings with the flags laid over them."""
+    from dpmvs_dist.api.config import COLUMN_KEYS, RUN_KEYS, overridden
+    from dpmvs_dist.data.dataset import read_dataset
+
+    changes = {key: flags.get(key) for key in RUN_KEYS} | {"inclusion": _probabilities(flags["inclusion"])}
+    settings = overridden(config.settings, changes, lambda keys: " ".join([_flag(keys[0]), *keys[1:]]))
+    column_flags = {key: flags[key] for key in COLUMN_KEYS}
+    if config.data is None:
+        return _example(config, settings, column_flags)
+    options = columns.with_flags(settings.columns, **column_flags)
+    return read_dataset(config.data, options), settings.model_copy(update={"columns": options})
+
+
+def _example(
+    config: "Config", settings: "Settings", column_flags: dict[str, Any]
+) -> tuple["Dataset", "Settings"]:
+    from dpmvs_dist.data.dataset import read_dataset
+    from dpmvs_dist.study.cases import simulate
+
+    if config.settings.columns.model_dump(exclude_defaults=True):
+        raise InputError(
+            f"{config.path} describes columns but names no table.\n"
+            'Add data = "table.csv" at its top, or give the table on the command line.'
+        )
+    note(f"No table was given, so this runs the built-in simulated example, `{EXAMPLE}`.")
+    example = simulate(EXAMPLE, 1)
+    options = columns.with_flags(example.options, **column_flags)
+    dataset = read_dataset(example.data, options)
+    dataset.source_name = f"{EXAMPLE} (simulated example)"
+    return dataset, settings.model_copy(update={"columns": options})
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _probabilities(entries: list[str] | None) -> dict[str, str]:
+    parts = [entry.rpartition("=") for entry in entries or []]
+    for name, mark, value in parts:
+        if not name:
+            raise InputError(
+                f"--inclusion {mark + value!r}: expected a column and a probability, as in --inclusion age=1."
+            )
+    return {name: value for name, _, value in parts}
+
+
+def _sample(run: "RunFolder", placement: "Placement", strict: bool, iterations: int | None = None) -> None:
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.progress import watching
+
+    with (
+        resumable(run.location, placement.address, not placement.use_ray, strict),
+        watching(run.settings.warmup or 0) as listener,
+    ):
+        posterior = pipeline.complete(run, placement, listener, iterations=iterations)
+    print_summary(run, posterior.summary)
+    if strict and not posterior.converged:
+        raise typer.Exit(NOT_CONVERGED)

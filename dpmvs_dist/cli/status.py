@@ -1,0 +1,92 @@
+"""`dpmvs-dist status`: progress and diagnostics. It only reads, so it is safe beside a live run."""
+
+import json
+import shlex
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dpmvs_dist.cli.console import say
+from dpmvs_dist.cli.flags import Run
+from dpmvs_dist.cli.summary import print_summary, say_paragraph
+
+if TYPE_CHECKING:
+    from dpmvs_dist.store.progress import Check, Progress
+    from dpmvs_dist.store.run import RunFolder
+
+LISTED_QUANTITIES = 5
+
+
+def status_command(
+    run: Run, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Show a run's progress and diagnostics, also while it is live."""
+    from dpmvs_dist.cli.study import study_status
+    from dpmvs_dist.store.run import RunFolder
+    from dpmvs_dist.store.study import is_study
+
+    if is_study(run):
+        study_status(run, as_json=as_json)
+        return
+    folder = RunFolder.open(run)
+    progress = folder.progress()
+    summary = _current_summary(folder, progress)
+    state = "running" if progress.live else "finished" if progress.finished and summary else "stopped"
+    if as_json:
+        converged = summary["converged"] if summary else bool(progress.check and progress.check.converged)
+        whole = {"state": state, "converged": converged, **asdict(progress), "summary": summary}
+        say(json.dumps(whole, indent=2))
+        return
+    _print_progress(folder, progress, state)
+    if progress.check is not None:
+        _print_check(progress.check, with_problems=summary is None)
+    else:
+        say("Convergence has not been checked yet.")
+    if summary is not None:
+        say()
+        print_summary(folder, summary)
+    if state == "stopped":
+        say(f"\nGo on with: dpmvs-dist resume {shlex.quote(folder.location)}")
+
+
+def _current_summary(run: "RunFolder", progress: "Progress") -> dict[str, Any] | None:
+    """summary.json, unless the chains have moved on since it was written."""
+    try:
+        summary = json.loads(run.read_result("results/summary.json"))
+        return summary if summary["iterations"] == min(progress.iterations) else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:
+    from dpmvs_dist.data.names import counted
+
+    settings, dataset = run.settings, run.dataset
+    size = f"{counted(dataset.n_rows, 'row')}, {counted(len(dataset.variables), 'variable')}"
+    say(f"{run.location}: {state}. {dataset.source_name}, {size}.")
+    say(settings.describe())
+    for chain, iteration in enumerate(progress.iterations):
+        phase = " (warm-up)" if iteration < (settings.warmup or 0) else ""
+        say(f"  chain {chain}: saved at iteration {iteration:,}{phase}")
+
+
+def _print_check(check: "Check", with_problems: bool) -> None:
+    from dpmvs_dist.data.safe import printable
+
+    say(f"Last check, at iteration {check.iteration:,}: {printable(check.headline)}.")
+    worst = sorted(check.table, key=lambda row: (row["passed"], -(row["rhat"] or 0)))[:LISTED_QUANTITIES]
+    if worst:
+        say(f"  {'R-hat':>7}  {'bulk ESS':>8}  {'tail ESS':>8}  least settled quantities")
+    for row in worst:
+        figures = [
+            _figure(row["rhat"], ".3f", 7),
+            *(_figure(row[k], ",.0f", 8) for k in ("ess_bulk", "ess_tail")),
+        ]
+        say(f"  {'  '.join(figures)}  {printable(row['quantity'])}")
+    for problem in check.problems if with_problems else []:
+        say_paragraph(problem)
+
+
+def _figure(value: float | None, form: str, width: int) -> str:
+    return ("-" if value is None else format(value, form) if value < 1e6 else ">1e6").rjust(width)
