@@ -1,0 +1,130 @@
+"""What the clusters are like, how many there are, and which rows belong together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpmvs_dist.report.figure import Figure, Spec, axis, label, line_shape, numbers, stepped, ticks
+from dpmvs_dist.report.palette import INK, cluster_colour
+from dpmvs_dist.report.text import short
+from dpmvs_dist.report.view import Scale, View
+
+NOTABLE = 0.4  # a cluster's mean this many standard deviations from the table's counts as high or low
+USUAL = 0.6  # the share of a cluster that makes a level typical of it
+MOST_TRAITS = 6
+
+
+class Card(NamedTuple):
+    cluster: int
+    size: int
+    share: float
+    traits: list[tuple[str, str]]  # a variable and how it stands out
+
+
+def cards(view: View) -> list[Card]:
+    """Each cluster in a few words, from the selected variables."""
+    scales = [view.scale(j) for j in view.ranking[: min(len(view.posterior.selected), MOST_TRAITS)]]
+    sizes = view.posterior.estimate.sizes
+    return [
+        Card(
+            cluster,
+            sizes[cluster - 1],
+            sizes[cluster - 1] / view.dataset.n_rows,
+            [(short(scale.name, 40), _trait(scale, view.members(cluster))) for scale in scales],
+        )
+        for cluster in view.clusters
+    ]
+
+
+def _trait(scale: Scale, members: np.ndarray) -> str:
+    seen = members & ~np.isnan(scale.values)
+    if not seen.any():
+        return "not observed"
+    if scale.levels is not None and scale.kind != "ordinal":
+        counts = np.bincount(scale.values[seen].astype(int))
+        usual = counts.max() >= USUAL * counts.sum()
+        return f"mostly {short(scale.levels[counts.argmax()], 24)}" if usual else "mixed"
+    score = scale.scores[seen].mean()
+    return "high" if score >= NOTABLE else "low" if score <= -NOTABLE else "average"
+
+
+def profile_figure(view: View) -> Figure | None:
+    """Each cluster's mean ± sd in the leading variables, in standard deviations from the table's mean."""
+    scales = [scale for scale in map(view.scale, view.leading(2, 12)) if scale.ordered]
+    if not scales:
+        return None
+    traces = []
+    for cluster in view.clusters:
+        own = [scale.scores[view.members(cluster) & ~np.isnan(scale.values)] for scale in scales]
+        offset = 0.6 * (cluster - (len(view.clusters) + 1) / 2) / len(view.clusters)
+        colour = cluster_colour(cluster)
+        spreads = numbers([scores.std(ddof=1) if len(scores) > 1 else 0 for scores in own])
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": f"Cluster {cluster}",
+                "x": numbers([scores.mean() if len(scores) else np.nan for scores in own]),
+                "y": numbers(np.arange(len(scales)) + offset),
+                "error_x": {"array": spreads, "color": colour, "width": 0, "thickness": 1.5},
+                "marker": {"color": colour, "size": 9},
+                "hovertemplate": "%{x:.2f}",
+            }
+        )
+    names = [
+        label(s.name if s.kind != "binary" else f"{s.name}: {(s.levels or [''])[-1]}", 36) for s in scales
+    ]
+    layout = {
+        "xaxis": axis("standard deviations from the mean of all rows", zeroline=True, zerolinecolor=INK),
+        "yaxis": axis(range=[len(scales) - 0.5, -0.5], showgrid=False, **ticks(range(len(scales)), names)),
+    }
+    return Figure(traces, layout, 90 + len(scales) * max(36, 12 * len(view.clusters)))
+
+
+def count_figure(view: View) -> Figure:
+    summary = view.posterior.summary
+    series = [("groups", summary["n_groups_posterior"], INK)]
+    series += [("all clusters, however small", summary["n_clusters_posterior"], "#B8C2C8")]
+    traces = [
+        {
+            "type": "bar",
+            "name": name,
+            "x": [int(count) for count in shares],
+            "y": list(shares.values()),
+            "marker": {"color": colour},
+            "hovertemplate": "%{x}: %{y:.3f}",
+        }
+        for name, shares, colour in series
+    ]
+    most = max(5, *(int(count) for _, shares, _ in series for count in shares))
+    counts = axis("number of clusters", range=[0.4, most + 0.6], dtick=1 + most // 25)
+    return Figure(traces, {"xaxis": counts, "yaxis": axis("posterior probability", range=[0, 1.02])}, 260)
+
+
+def coclustering_figure(view: View) -> Figure:
+    order = view.by_cluster(view.posterior.coclustering_rows)
+    rows = view.posterior.coclustering_rows[order]
+    labels = np.minimum(view.posterior.labels[rows], len(view.clusters) + 1)
+    heat: Spec = {
+        "type": "heatmap",
+        "z": np.rint(100 * view.posterior.coclustering[np.ix_(order, order)]).astype(int).tolist(),
+        "zmin": 0,
+        "zmax": 100,
+        "colorscale": [[0, "#FFFFFF"], [1, INK]],
+        "colorbar": {"ticksuffix": "%", "thickness": 12, "len": 0.6, "outlinewidth": 0},
+        "rows": rows.tolist(),
+        "hovertemplate": "%{hovertext}: %{z}%<extra></extra>",
+    }
+    colours = [cluster_colour(cluster) for cluster in range(1, labels.max() + 1)]
+    strip = {**stepped(colours), "z": [(labels - 1).tolist()], "yaxis": "y2", "hoverinfo": "skip"}
+    present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
+    names = [str(k) if k <= len(view.clusters) else "smaller" for k in present]
+    edges = [(-0.5, len(rows) - 0.5, start - 0.5, start - 0.5) for start in starts[1:].tolist()]
+    layout = {
+        "xaxis": axis("rows, by cluster", anchor="y2", ticks="", **ticks(starts + (sizes - 1) / 2, names)),
+        "yaxis": {"domain": [0.045, 1], "autorange": "reversed", "visible": False},
+        "yaxis2": {"domain": [0, 0.035], "visible": False},
+        "shapes": [line_shape(*edge, opacity=0.25) for edge in edges],
+        "margin": {"l": 190, "r": 210, "t": 8, "b": 44},
+    }
+    return Figure([heat, strip], layout, 500)

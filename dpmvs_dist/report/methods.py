@@ -1,0 +1,94 @@
+"""A methods paragraph that can be pasted into a paper. Every statement comes from this run."""
+
+from collections import Counter
+
+import numpy as np
+
+from dpmvs_dist import __version__
+from dpmvs_dist.data.names import counted
+from dpmvs_dist.posterior.mixing import MAX_RHAT, MIN_ESS
+from dpmvs_dist.posterior.phrases import listed
+from dpmvs_dist.posterior.selection import SELECTED_ABOVE
+from dpmvs_dist.report.text import short
+from dpmvs_dist.report.view import View
+
+CITATION = (
+    "Storlie CB, Myers SM, Katusic SK, Weaver AL, Voigt R, Croarkin PE, Stoeckel RE, Port JD (2018). "
+    "Clustering and variable selection in the presence of mixed variable types and missing data. "
+    "Statistics in Medicine. doi:10.1002/sim.7697."
+)
+PRIORS = {
+    "adaptive": "the software's adaptive prior, which unlike that of Storlie et al. gives the clusters and the "
+    "non-informative variables separate hyperparameters",
+    "paper": "the prior of Storlie et al.",
+    "independent": "the prior of Storlie et al. for the clusters, with the non-informative variables taken as "
+    "independent",
+}
+ESTIMATES = {
+    "vi": "The clusters were those of the partition found to minimise the posterior expected variation of "
+    "information. Labels were aligned by Stephens' algorithm, and each row was assigned to its most probable "
+    "cluster.",
+    "mode": "Labels were aligned by Stephens' algorithm, and each row was assigned to its most probable cluster.",
+}
+
+
+def methods_paragraph(view: View) -> str:
+    summary = view.posterior.summary
+    return " ".join(
+        [
+            *_model(view),
+            *_sampling(view),
+            ESTIMATES[summary["estimate"]],
+            f"Clusters of fewer than {summary['smallest_group']} rows were not counted as groups.",
+            f"A variable was called informative if its posterior inclusion probability exceeded {SELECTED_ABOVE}.",
+        ]
+    )
+
+
+def _model(view: View) -> list[str]:
+    dataset, settings = view.dataset, view.settings
+    kinds = Counter(str(column.kind) for column in dataset.variables)
+    sentences = [
+        f"We clustered {dataset.n_rows:,} rows on {counted(len(dataset.variables), 'variable')} "
+        f"({listed([f'{count} {kind}' for kind, count in kinds.most_common()], 8)}) with a Dirichlet process "
+        "mixture of Gaussians with variable selection (Storlie et al., 2018), as implemented in dpmvs-dist "
+        f"{__version__}.",
+        f"We used {PRIORS[settings.prior].removesuffix('.')}.",
+    ]
+    if logged := [short(column.name) for column in dataset.variables if column.log]:
+        sentences.append(f"We modelled {listed(logged, 12)} on a log scale.")
+    if settings.inclusion:
+        given = [f"{short(name)} ({chance:g})" for name, chance in settings.inclusion.items()]
+        sentences.append(f"Prior inclusion probabilities were fixed for {listed(given, 12)}.")
+    missing, censored = np.count_nonzero(dataset.missing()), np.count_nonzero(dataset.censoring())
+    if missing:
+        share = 100 * missing / dataset.n_rows / len(dataset.variables)
+        sentences.append(
+            f"Missing values ({counted(missing, 'cell')}, {share:.2g}%) were taken as missing at random and "
+            "sampled within the model."
+        )
+    coarse = [f"censored values ({counted(censored, 'cell')})"] * bool(censored)
+    coarse += ["ordinal variables"] * ("ordinal" in kinds)
+    if coarse:
+        how = "taken as exact" if settings.exact_cells else "modelled as ranges of a latent Gaussian variable"
+        sentences.append(f"{listed(coarse).capitalize()} were {how}.")
+    if kinds["binary"] or kinds["nominal"]:
+        sentences.append("Binary and nominal variables were modelled through latent probit variables.")
+    return sentences
+
+
+def _sampling(view: View) -> list[str]:
+    summary = view.posterior.summary
+    thinned = f" and keeping one draw in {summary['thin']}" if (summary["thin"] or 1) > 1 else ""
+    ran = (
+        f"We ran {counted(summary['chains'], 'chain')} of {summary['iterations']:,} iterations with seed "
+        f"{summary['seed']}, discarding the first {summary['warmup']:,} as warm-up{thinned}."
+    )
+    checks = (
+        f"the convergence checks (rank-normalised split R-hat at most {MAX_RHAT}, bulk and tail effective "
+        f"sample sizes of at least {MIN_ESS}, and agreement between chains on inclusion and co-clustering "
+        "probabilities)"
+    )
+    if summary["converged"]:
+        return [ran, f"The chains passed {checks}."]
+    return [ran, f"The run did not pass {checks}, so its results are provisional."]

@@ -1,0 +1,102 @@
+"""report.html: one file that needs nothing else, and that tells the browser to fetch nothing."""
+
+import json
+import re
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from dpmvs_dist import __version__
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.safe import printable
+from dpmvs_dist.posterior import words
+from dpmvs_dist.posterior.mixing import MAX_RHAT, MIN_ESS
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.report import chains, clusters, scatter, tables
+from dpmvs_dist.report.figure import Figure, label
+from dpmvs_dist.report.methods import CITATION, methods_paragraph
+from dpmvs_dist.report.palette import cluster_colour
+from dpmvs_dist.report.text import short
+from dpmvs_dist.report.view import View
+from dpmvs_dist.settings import Settings
+
+_COMMAND = re.compile(r"`(dpmvs-dist [\w -]+)`")
+
+
+def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
+    """The whole page. The same posterior always gives the same text."""
+    view = View(posterior, dataset, settings)
+    points = scatter.cloud(view)
+    figures = {name: figure for name, figure in _figures(view, points).items() if figure is not None}
+    environment = Environment(
+        loader=PackageLoader("dpmvs_dist.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(short=short, sentence=_sentence, colour=cluster_colour, count="{:,}".format)
+    return environment.get_template("page.html.jinja").render(
+        view=view,
+        summary=posterior.summary,
+        words=words,
+        cards=clusters.cards(view) if view.grouped else [],
+        figures=figures,
+        plotted_rows=len(points.rows),
+        shown_chains=chains.shown_chains(view),
+        limits={"rhat": MAX_RHAT, "ess": MIN_ESS},
+        methods=methods_paragraph(view),
+        citation=CITATION,
+        version=__version__,
+        payload=_payload(view, figures),
+        plotly=Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")),
+        **_tables(view),
+    )
+
+
+def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
+    common, hyperparameters = chains.scalar_names(view)
+    return {
+        "profile": clusters.profile_figure(view) if view.grouped else None,
+        "counts": clusters.count_figure(view),
+        "pairs": scatter.pairs_figure(points),
+        "space": scatter.space_figure(points),
+        "coclustering": clusters.coclustering_figure(view),
+        "traces": chains.trace_figure(view, common),
+        "hyperparameters": chains.trace_figure(view, hyperparameters),
+        "selection": chains.selection_figure(view),
+        "labels": chains.label_figure(view),
+    }
+
+
+def _tables(view: View) -> dict[str, Any]:
+    leading = view.leading(8, 25)
+    mixing, agreement = tables.diagnostic_tables(view)
+    return {
+        "leading_variables": tables.variable_table(view, leading),
+        "other_variables": tables.variable_table(view, view.ranking[len(leading) :]),
+        "sets": tables.set_table(view),
+        "least_sure": tables.least_sure_table(view),
+        "comparisons": tables.comparison_tables(view) if view.grouped else [],
+        "mixing": mixing,
+        "agreement": agreement,
+        "acceptance": tables.acceptance_table(view),
+        "columns": tables.column_table(view),
+    }
+
+
+def _payload(view: View, figures: dict[str, Figure]) -> Markup:
+    """The figures as JSON for a script element, with each plotted row's id stated once."""
+    rows = {row for figure in figures.values() for trace in figure.traces for row in trace.get("rows", ())}
+    name = label(view.dataset.id_name, 20)
+    ids = {row: f"{name} {label(view.ids[row], 60)}" for row in sorted(rows)}
+    content = {"ids": ids, "figures": {name: figure.spec() for name, figure in figures.items()}}
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))  # nothing in it can then end the element
+
+
+def _sentence(text: str) -> Markup:
+    """Text that may quote the user's names, with our own commands set as code."""
+    return Markup(_COMMAND.sub(r"<code>\1</code>", escape(printable(text))))

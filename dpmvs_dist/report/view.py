@@ -1,0 +1,99 @@
+"""The table and its clusters in the form that the report's parts share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.report.palette import COLOURS
+from dpmvs_dist.settings import Settings
+
+CANDIDATE = 0.1  # a variable with at least this inclusion probability is worth a look
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A variable as numbers: its own values, or for named levels their places from 0."""
+
+    name: str
+    kind: str
+    values: NDArray[np.float64]  # NaN if missing
+    levels: list[object] | None
+
+    @property
+    def ordered(self) -> bool:
+        return self.kind != "nominal"
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation, found on a scale where no square overflows."""
+        unit = np.nanmax(np.abs(self.values)) or 1.0
+        return float(np.nanstd(self.values / unit, ddof=1) * unit) or 1.0
+
+    @cached_property
+    def scores(self) -> NDArray[np.float64]:
+        scaled = self.values / self.spread
+        return scaled - np.nanmean(scaled)
+
+
+@dataclass(frozen=True)
+class View:
+    posterior: Posterior
+    dataset: Dataset
+    settings: Settings
+
+    @property
+    def grouped(self) -> bool:
+        return self.posterior.n_clusters > 1
+
+    @property
+    def clusters(self) -> range:
+        """The clusters that get a colour and a column of their own: the largest."""
+        return range(1, min(self.posterior.n_clusters, len(COLOURS)) + 1)
+
+    @cached_property
+    def ids(self) -> list[object]:
+        return list(self.dataset.ids)
+
+    @cached_property
+    def inclusion(self) -> NDArray[np.float64]:
+        return self.posterior.variables["inclusion"].to_numpy()
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """Variables by falling inclusion probability."""
+        return np.argsort(-self.inclusion, kind="stable").tolist()
+
+    @cached_property
+    def sureness(self) -> NDArray[np.float64]:
+        """Each row's probability of its own cluster."""
+        return self.posterior.estimate.probabilities.max(axis=1)
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        return self.dataset.values()
+
+    def leading(self, least: int, most: int) -> list[int]:
+        """The candidates, topped up or cut down by rank."""
+        return self.ranking[: int(np.clip(np.count_nonzero(self.inclusion >= CANDIDATE), least, most))]
+
+    def members(self, cluster: int) -> NDArray[np.bool_]:
+        """The rows that describe a cluster: outliers are left out, as in clusters.csv."""
+        return (self.posterior.labels == cluster) & ~self.posterior.estimate.outlier
+
+    def by_cluster(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The order that sorts `rows` by cluster, and within it from the surest."""
+        return np.lexsort((-self.sureness[rows], self.posterior.labels[rows]))
+
+    def scale(self, variable: int) -> Scale:
+        column, cells = self.dataset.variables[variable], self.values.iloc[:, variable]
+        kind = str(column.kind)
+        if cells.dtype.kind in "fiu" and kind not in ("binary", "nominal"):
+            return Scale(column.name, kind, cells.to_numpy(dtype=float), None)
+        levels = list(column.levels)
+        places = pd.Index(levels).get_indexer(cells)
+        return Scale(column.name, kind, np.where(places < 0, np.nan, places), levels)
