@@ -1,0 +1,110 @@
+"""A study's folder: its plan, a Parquet file for every finished fit, and the tables made from them."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+
+from dpmvs_dist import __version__
+from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.store.files import Folder
+from dpmvs_dist.store.manifest import MANIFEST
+from dpmvs_dist.store.parquet import open_bytes, table_bytes
+
+FORMAT = 1
+PLAN = "study.json"
+FITS = "fits"
+RESULTS = "results"
+
+# One schema for every file, so that pandas.read_parquet opens fits/ as one table.
+FIT = pa.schema(
+    [
+        ("case", pa.string()),
+        ("replicate", pa.int64()),
+        ("method", pa.string()),
+        *((name, pa.float64()) for name in ("acc", "fi", "ari")),
+        *((name, pa.int64()) for name in ("m", "p1")),
+        *((name, pa.float64()) for name in ("pvc", "seconds")),
+        ("converged", pa.bool_()),
+        ("k", pa.int64()),
+        *((name, pa.float64()) for name in ("ari_vi", "ari_mode", "max_rhat", "min_ess", "sampling_seconds")),
+        *((name, pa.int64()) for name in ("iterations", "seed")),
+        *((name, pa.string()) for name in ("selected", "error")),
+    ]
+)
+
+
+def is_study(out: str | os.PathLike[str]) -> bool:
+    return Folder(out).exists(PLAN)
+
+
+class StudyFolder:
+    """Reading needs no lock; writing does."""
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        self.folder = Folder(out)
+        self.location = self.folder.location
+
+    def exists(self) -> bool:
+        return self.folder.exists(PLAN)
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Be the only writer of a study, or of a folder that holds nothing that a study would overwrite."""
+        for name in () if self.exists() else (MANIFEST, FITS, RESULTS):
+            if self.folder.exists(name):
+                raise InputError(f"{self.location} holds {name}, but is not a study.\nChoose another --out.")
+        if self.folder.path is not None and self.folder.path.is_file():
+            raise InputError(f"{self.location} is a file, not a folder.\nChoose another --out.")
+        with self.folder.lock():
+            for inner in ("", FITS, RESULTS):
+                self.folder.sweep(inner)
+            yield
+
+    def read_plan(self) -> Any:
+        try:
+            stored = json.loads(self.folder.read(PLAN))
+            newer, plan = stored["format_version"] > FORMAT, stored["plan"]
+        except FileNotFoundError:
+            raise InputError(
+                f"{self.location} is not a study: it holds no {PLAN}.\n"
+                "Give the folder that `dpmvs-dist study` wrote (its --out)."
+            ) from None
+        except (ValueError, KeyError, TypeError) as error:
+            raise self.damaged() from error
+        if newer:
+            raise InputError(f"{self.location} was written by a newer dpmvs-dist.\nUpgrade to open it.")
+        return plan
+
+    def damaged(self) -> InputError:
+        return InputError(
+            f"{self.folder.locate(PLAN)} is damaged.\nRestore it from a copy, or start a study in a new folder."
+        )
+
+    def write_plan(self, plan: Mapping[str, Any]) -> None:
+        stored = {"format_version": FORMAT, "package_version": __version__, "plan": plan}
+        self.folder.write(PLAN, json.dumps(stored, indent=2) + "\n")
+
+    def write_fit(self, key: str, figures: Mapping[str, Any]) -> None:
+        if unknown := set(figures) - set(FIT.names):
+            raise RunError(f"a fit has figures that cannot be stored: {', '.join(sorted(unknown))}.")
+        self.folder.write(f"{FITS}/{key}.parquet", table_bytes(pa.Table.from_pylist([dict(figures)], FIT)))
+
+    def read_fits(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """Every stored fit by its key, and the places of the files that cannot be read."""
+        fits, damaged = {}, []
+        for name in self.folder.list(FITS):
+            if name.startswith(".") or not name.endswith(".parquet"):
+                continue
+            try:
+                table = open_bytes(self.folder.read(f"{FITS}/{name}")).read(use_threads=False)
+                (fits[name.removesuffix(".parquet")],) = table.select(FIT.names).to_pylist()
+            except (pa.ArrowException, OSError, KeyError, ValueError):
+                damaged.append(self.folder.locate(f"{FITS}/{name}"))
+        return fits, damaged
+
+    def write_result(self, name: str, text: str) -> None:
+        self.folder.write(f"{RESULTS}/{name}", text)

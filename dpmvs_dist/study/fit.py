@@ -1,0 +1,87 @@
+"""One fit of the study, as a worker runs it: simulate, fit, score. It reads and writes no file."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.posterior.estimate import Method
+from dpmvs_dist.posterior.selection import SELECTED_ABOVE
+from dpmvs_dist.posterior.source import InMemory
+from dpmvs_dist.posterior.summary import summarise
+from dpmvs_dist.sampler.build import load_kernels
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.settings import Settings
+from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.methods import METHODS, is_sampled
+from dpmvs_dist.study.metrics import partition_scores, selection_scores
+from dpmvs_dist.study.plan import Fit
+from dpmvs_dist.study.rivals.latent_class import fit_latent_classes
+from dpmvs_dist.study.rivals.stepwise import fit_stepwise
+from dpmvs_dist.study.simulated import Simulated
+
+
+def run_fit(fit: Fit) -> dict[str, Any]:
+    """The figures of one line of replicates.csv."""
+    simulated = simulate(fit.case, fit.replicate)
+    if is_sampled(fit.method):
+        load_kernels()  # compiling is no part of a fit's time
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        figures = _fit_sampled(fit, simulated) if is_sampled(fit.method) else _fit_rival(fit, simulated)
+    return {**figures, "seconds": time.perf_counter() - began}
+
+
+def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
+    method, sampling = METHODS[fit.method], fit.sampling
+    dataset = read_dataset(simulated.data, simulated.options)
+    settings = Settings(
+        chains=sampling.chains,
+        iterations=sampling.iterations,
+        warmup=sampling.warmup,
+        seed=fit.seed,
+        columns=simulated.options,
+        inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
+        **(method.settings or {}),
+    ).resolved(dataset)
+    table, spec = settings.latent(dataset), settings.chain_spec(dataset)
+    chains = [Chain(table, spec, number) for number in range(sampling.chains)]
+    draws = [chain.advance(sampling.iterations) for chain in chains]
+    seconds = sum(chain.seconds for chain in chains)
+    posterior = summarise(InMemory(draws), dataset, settings, sampling_seconds=seconds, acceptance={})
+    # The paper's rule, which selects variables even where it finds one cluster.
+    selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]
+    counts = np.concatenate([chain.scalars["n_clusters"][~chain.warmup] for chain in draws])
+    figures = _scores(simulated, posterior.labels, list(selected))
+    other: Method = "mode" if settings.estimate == "vi" else "vi"
+    return {
+        **figures,
+        "m": int(np.bincount(counts).argmax()),
+        "converged": posterior.converged,
+        f"ari_{settings.estimate}": figures["ari"],
+        f"ari_{other}": partition_scores(simulated.labels, posterior.estimate_by(other).labels)["ari"],
+        "max_rhat": posterior.convergence.max_rhat,
+        "min_ess": posterior.convergence.min_ess,
+        "sampling_seconds": seconds,
+    }
+
+
+def _fit_rival(fit: Fit, simulated: Simulated) -> dict[str, Any]:
+    if fit.method == "mclust-vs":
+        labels, selected = fit_stepwise(simulated.data, fit.seed)
+    else:
+        labels, selected = fit_latent_classes(simulated.data, simulated.options.ordinal, fit.seed)
+    figures = _scores(simulated, labels, selected)
+    return {**figures, "m": figures["k"]}
+
+
+def _scores(simulated: Simulated, labels: ArrayLike, selected: list[str]) -> dict[str, Any]:
+    return {
+        **partition_scores(simulated.labels, labels),
+        **selection_scores(simulated.informative, selected, simulated.data.shape[1]),
+        "k": len(np.unique(labels)),
+        "selected": " ".join(name for name in simulated.data if name in selected),
+    }

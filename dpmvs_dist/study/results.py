@@ -1,0 +1,78 @@
+"""A study as its folder has it, and the files under results/."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+
+from dpmvs_dist.data.safe import csv_text
+from dpmvs_dist.store.study import FIT, StudyFolder
+from dpmvs_dist.study.cases import CASES
+from dpmvs_dist.study.layout import latex, markdown
+from dpmvs_dist.study.methods import METHODS
+from dpmvs_dist.study.plan import Fit, Plan
+from dpmvs_dist.study.plot import ari_plot
+from dpmvs_dist.study.table import summary_table
+
+_TYPES = {"int64": "Int64", "double": "float64", "bool": "boolean", "string": "string"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A plan, and the figures of those of its fits that have finished or failed."""
+
+    plan: Plan
+    stored: dict[Fit, dict[str, Any]]
+    damaged: list[str]  # files that could not be read; their fits count as not yet run
+
+    @classmethod
+    def read(cls, folder: StudyFolder) -> "Study":
+        plan = read_plan(folder)
+        found, damaged = folder.read_fits()
+        return cls(plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
+
+    @property
+    def waiting(self) -> list[Fit]:
+        return [fit for fit in self.plan.fits() if fit not in self.stored]
+
+    @property
+    def failed(self) -> list[Fit]:
+        return [fit for fit, figures in self.stored.items() if figures["error"] is not None]
+
+    @property
+    def unconverged(self) -> list[Fit]:
+        return [fit for fit, figures in self.stored.items() if figures["converged"] is False]
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """replicates.csv: a line for each stored fit."""
+        methods = list(METHODS)
+        order = sorted(self.stored, key=lambda f: (CASES.index(f.case), methods.index(f.method), f.replicate))
+        frame = pd.DataFrame([self.stored[fit] for fit in order], columns=FIT.names)
+        return frame.astype({field.name: _TYPES[str(field.type)] for field in FIT})
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """table.csv: a line for each case and method."""
+        return summary_table(self.replicates)
+
+    def write_results(self, folder: StudyFolder) -> None:
+        if not self.stored:
+            return
+        folder.write_result("replicates.csv", csv_text(self.replicates.round(6)))
+        folder.write_result("table.csv", csv_text(self.table.round(6)))
+        folder.write_result("table.md", markdown(self.table, self.plan.sampling))
+        folder.write_result("table.tex", latex(self.table, self.plan.sampling))
+        folder.write_result("ari.svg", ari_plot(self.replicates, self.table))
+
+
+def read_plan(folder: StudyFolder) -> Plan:
+    try:
+        plan = Plan.model_validate(folder.read_plan())
+    except ValidationError as error:
+        raise folder.damaged() from error
+    if not plan.fits():
+        raise folder.damaged()
+    return plan

@@ -1,0 +1,92 @@
+"""EM for many mixtures of the same rows at once.
+
+A search by BIC fits thousands of small mixtures, and one at a time their cost is all Python overhead.
+Both rivals' components are exponential families, so a step for a whole batch is two matrix products:
+coefficients × features gives log densities, and responsibilities × features gives sufficient statistics.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+MOST_COMPONENTS = 8
+TOLERANCE = 1e-5  # relative change in the log-likelihood, as in mclust
+# A standardised variance below this marks a component that has collapsed onto tied values.
+SMALLEST_VARIANCE = 1e-6
+
+
+class Batch:
+    """Mixtures whose components lie end to end along the first axis of every array."""
+
+    def __init__(self, numbers: Integers, sizes: Integers) -> None:
+        self.numbers = numbers  # each mixture's place in the first batch
+        self.sizes = sizes
+        self.starts = np.cumsum(sizes) - sizes
+        self.owner = np.repeat(np.arange(len(sizes)), sizes)
+        self._members = (self.owner == np.arange(len(sizes))[:, None]).astype(float)
+
+    def total(self, values: Floats) -> Floats:
+        """Sums over each mixture's components."""
+        return (self._members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+@dataclass(frozen=True)
+class Step:
+    """The outcome of an M-step."""
+
+    coefficients: Floats  # (components, features), of the log of weight × density
+    parameters: Floats  # (mixtures,): how many are free
+    collapsed: NDArray[np.bool_]  # (components,)
+
+
+@dataclass(frozen=True)
+class Best:
+    """The mixture of a batch with the highest BIC = 2 log L − parameters × log n."""
+
+    bic: float
+    responsibilities: Floats  # (components, rows)
+
+    @property
+    def labels(self) -> Integers:
+        return self.responsibilities.argmax(axis=0) + 1
+
+
+def best_mixture(
+    features: Floats, starts: list[Integers], maximise: Callable[[Floats, Batch], Step], iterations: int
+) -> Best:
+    """Run EM from each starting partition (labels from 0), and drop the mixtures that collapse."""
+    rows = len(features)
+    batch = Batch(np.arange(len(starts)), np.array([labels.max() + 1 for labels in starts]))
+    weights = np.vstack([labels == np.arange(labels.max() + 1)[:, None] for labels in starts]).astype(float)
+    best, previous = Best(-np.inf, np.ones((1, rows))), np.full(len(starts), -np.inf)
+    for left in reversed(range(iterations)):
+        step = maximise(weights @ features, batch)
+        weights, log_likelihood = _expect(step.coefficients @ features.T, batch)
+        bic = 2 * log_likelihood - step.parameters * np.log(rows)
+        collapsed = np.logical_or.reduceat(step.collapsed, batch.starts)
+        settled = (np.abs(bic - previous) < 2 * TOLERANCE * np.abs(log_likelihood)) | (left == 0)
+        for index in np.flatnonzero(settled & ~collapsed):
+            if bic[index] > best.bic:
+                best = Best(float(bic[index]), weights[batch.owner == index])
+        going = ~(settled | collapsed)
+        if not going.any():
+            break
+        previous = bic[going]
+        if not going.all():
+            weights, batch = weights[going[batch.owner]], Batch(batch.numbers[going], batch.sizes[going])
+    return best
+
+
+def _expect(log_density: Floats, batch: Batch) -> tuple[Floats, Floats]:
+    """Responsibilities and each mixture's log-likelihood."""
+    # On standardised data no density that matters leaves this range, which spares the usual shift by the
+    # largest term and keeps clear of slow subnormal numbers.
+    density = np.exp(log_density.clip(-300, 300, out=log_density), out=log_density)
+    total = batch.total(density)
+    density *= (1 / total)[batch.owner]
+    return density, np.log(total).sum(axis=1)

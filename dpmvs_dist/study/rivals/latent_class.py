@@ -1,0 +1,97 @@
+"""`varsellcm`: Marbac and Sedki's latent class model, with columns selected by BIC inside EM.
+
+Columns are independent within a class. Each M-step gives a column its own parameters in every class only
+if that gains more than BIC charges for them. Missing cells are left out of the likelihood.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dpmvs_dist.study.rivals.em import (
+    MOST_COMPONENTS,
+    SMALLEST_VARIANCE,
+    Batch,
+    Floats,
+    Integers,
+    Step,
+    best_mixture,
+)
+
+STARTS = 20  # for each number of classes
+ITERATIONS = 200
+TINY = 1e-10
+
+
+def fit_latent_classes(
+    table: pd.DataFrame, categorical: Collection[str], seed: int
+) -> tuple[Integers, list[str]]:
+    """Cluster labels and the selected columns. Columns not in `categorical` are Gaussian."""
+    model = _Model(table, categorical)
+    rng = np.random.default_rng(seed)
+    starts = [np.zeros(len(table), dtype=np.int64)]
+    starts += [model.start(size, rng) for size in range(2, MOST_COMPONENTS + 1) for _ in range(STARTS)]
+    best = best_mixture(model.features, starts, model.maximise, ITERATIONS)
+    winner = Batch(np.zeros(1, dtype=np.int64), np.array([len(best.responsibilities)]))
+    relevant = model.relevance(best.responsibilities @ model.features, winner)[1][0]
+    return best.labels, [name for name, chosen in zip(model.names, relevant, strict=True) if chosen]
+
+
+class _Model:
+    """Features are 1, then observed, x and x² for the Gaussian columns, then an indicator for each level."""
+
+    def __init__(self, table: pd.DataFrame, categorical: Collection[str]) -> None:
+        discrete = [name for name in table if name in categorical]
+        gaussian = table.drop(columns=discrete)
+        self.names = [*gaussian.columns, *discrete]
+        self.gaussians = gaussian.shape[1]
+        self.scaled = ((table - table.mean()) / table.std()).fillna(0)[self.names].to_numpy()
+        values = self.scaled[:, : self.gaussians]
+        levels = [pd.get_dummies(table[name]).to_numpy() for name in discrete]
+        self.features = np.hstack([np.ones((len(table), 1)), gaussian.notna(), values, values**2, *levels])
+        widths = np.array([level.shape[1] for level in levels], dtype=np.int64)
+        column = np.concatenate(
+            [np.tile(np.arange(self.gaussians), 3), np.repeat(np.arange(len(widths)), widths)]
+        )
+        column[3 * self.gaussians :] += self.gaussians
+        self.of_column = (column[:, None] == np.arange(len(self.names))).astype(
+            float
+        )  # (features − 1, columns)
+        self.free = np.concatenate([np.full(self.gaussians, 2), widths - 1])
+        totals = self.features[:, 1:].sum(axis=0, keepdims=True)
+        self.pooled = self._estimate(totals)[0]
+        self.pooled_fit = (self.pooled * totals) @ self.of_column
+
+    def start(self, size: int, rng: np.random.Generator) -> Integers:
+        """Rows grouped by the nearest of `size` random rows."""
+        centres = self.scaled[rng.choice(len(self.scaled), size, replace=False)]
+        return ((self.scaled[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
+
+    def maximise(self, statistics: Floats, batch: Batch) -> Step:
+        own, relevant, collapsed = self.relevance(statistics, batch)
+        counts = np.maximum(statistics[:, :1], TINY)
+        coefficients = np.where(relevant[batch.owner] @ self.of_column.T > 0, own, self.pooled)
+        parameters = (batch.sizes - 1) * (1 + relevant @ self.free) + self.free.sum()
+        return Step(np.hstack([np.log(counts / len(self.scaled)), coefficients]), parameters, collapsed)
+
+    def relevance(
+        self, statistics: Floats, batch: Batch
+    ) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
+        """Each class's own coefficients, each mixture's relevant columns, and the collapsed classes."""
+        own, collapsed = self._estimate(statistics[:, 1:])
+        gain = batch.total((own * statistics[:, 1:]) @ self.of_column) - self.pooled_fit
+        charge = np.outer(batch.sizes - 1, self.free) * np.log(len(self.scaled)) / 2
+        return own, (gain > charge) & (batch.sizes > 1)[:, None], collapsed
+
+    def _estimate(self, statistics: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        seen, sums, squares = np.split(statistics[:, : 3 * self.gaussians], 3, axis=1)
+        means = sums / (seen + TINY)
+        variances = squares / (seen + TINY) - means**2
+        collapsed = (variances < SMALLEST_VARIANCE).any(axis=1)
+        variances = np.maximum(variances, SMALLEST_VARIANCE)
+        constant = -0.5 * (np.log(2 * np.pi * variances) + means**2 / variances)
+        counts, columns = statistics[:, 3 * self.gaussians :] + TINY, self.of_column[3 * self.gaussians :]
+        shares = counts / (counts @ columns @ columns.T)
+        return np.hstack([constant, means / variances, -0.5 / variances, np.log(shares)]), collapsed
