@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
@@ -66,14 +66,10 @@ def complete(
 ) -> Posterior:
     """Run the chains to their end, merge them and, if `write`, write the results and the report."""
     with run.lock():
-        listener.notice(_plan(run, iterations))
-        run_chains(
-            run,
-            address=placement.address,
-            use_ray=placement.use_ray,
-            iterations=iterations,
-            listener=listener,
-        )
+        if iterations is not None:
+            run.set_length(iterations)
+        listener.notice(_plan(run))
+        run_chains(run, address=placement.address, use_ray=placement.use_ray, listener=listener)
         listener.notice("Merging the chains.")
         posterior = merge(run)
         if write:
@@ -100,13 +96,13 @@ def merge(run: RunFolder) -> Posterior:
             f"warm-up lasts {warmup:,}.\nLet it run, or go on with `dpmvs-dist resume {run.location}`."
         )
     states = [run.state(chain) for chain in range(run.chains)]
-    rates = [acceptance(state) for state in states]
+    rates = pd.DataFrame([acceptance(state) for state in states])  # a chain may never have tried a move
     return summarise(
         run,
         run.dataset,
         run.settings,
         sampling_seconds=sum(state["seconds"].item() for state in states),
-        acceptance={move: float(np.mean([rate[move] for rate in rates])) for move in rates[0]},
+        acceptance=rates.mean().to_dict(),
         iterations=reached,
     )
 
@@ -120,13 +116,12 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     run.write_result(REPORT, render(posterior, run.dataset, run.settings))
 
 
-def _plan(run: RunFolder, iterations: int | None) -> str:
+def _plan(run: RunFolder) -> str:
     progress = run.progress()
-    if progress.finished and iterations in (None, min(progress.iterations)):
+    if progress.finished:
         return f"{run.location} is finished. To run it longer, give a larger total with --iterations."
-    settings = run.settings.model_copy(update={"iterations": iterations or run.settings.iterations})
     start = f" Going on from {min(progress.iterations):,}." if any(progress.iterations) else ""
-    return f"{run.location}: {settings.describe()}{start}"
+    return f"{run.location}: {run.settings.describe()}{start}"
 
 
 def _new_folder(name: str) -> Path:

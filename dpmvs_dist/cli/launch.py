@@ -31,7 +31,7 @@ Number = int | None
 Data = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[DATA]",
+        metavar="DATA",
         help="The table. Default: the one that ./dpmvs.toml names, or else a simulated example.",
         show_default=False,
     ),

@@ -54,7 +54,8 @@ def _options(
 
 
 for _name, _command in COMMANDS.items():
-    app.command(_name)(guarded(_command))
+    # The whole first line, which typer would cut short in the list of commands.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(guarded(_command))
 
 
 def main() -> None:

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from dpmvs_dist import settings as module
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.settings import Settings
+from tests.api.tables import patients
+
+
+@pytest.fixture(scope="module")
+def dataset():
+    return read_dataset(patients(), ColumnOptions(exclude=["diagnosis"]))
+
+
+@pytest.mark.parametrize(
+    ("given", "warmup"),
+    [({}, 1000), ({"iterations": 300}, 150), ({"max_iterations": 500}, 250), ({"warmup": 0}, 0)],
+)
+def test_default_warmup_is_at_most_half_the_run(dataset, given, warmup):
+    assert Settings(**given).resolved(dataset).warmup == warmup
+
+
+def test_seed_is_drawn_once_and_zero_is_a_seed(dataset):
+    first = Settings().resolved(dataset)
+    assert first.resolved(dataset) == first
+    assert len({Settings().resolved(dataset).seed for _ in range(3)}) > 1
+    assert Settings(seed=0).resolved(dataset).seed == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "iterations", "thin"), [(1000, None, 1), (1001, None, 2), (9000, None, 9), (9000, 60, 3)]
+)
+def test_thinning_grows_with_the_rows_but_leaves_a_short_run_its_draws(rows, iterations, thin):
+    table = read_dataset(pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 2))))
+    assert Settings(iterations=iterations).resolved(table).thin == thin
+
+
+def test_the_papers_priors_cut_at_the_levels(dataset):
+    cuts = [Settings(prior=prior).resolved(dataset).cuts for prior in ("adaptive", "paper", "independent")]
+    assert cuts == [module.DEFAULT_CUTS, "levels", "levels"]
+
+
+def test_inclusion_reaches_the_sampler_in_the_order_of_the_variables(dataset):
+    spec = Settings(inclusion={"age": 1, "weight": 0.25}).resolved(dataset).chain_spec(dataset)
+    assert spec.inclusion == (0.25, None, 1, None, None, None)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"iterations": 100, "warmup": 100}, "Raise --iterations or lower --warmup"),
+        ({"warmup": 200_000}, "Raise --max-iterations"),
+        ({"iterations": 100, "thin": 101}, "keeps none"),
+        ({"inclusion": {"wieght": 1}}, 'Did you mean "weight"'),
+        ({"inclusion": {"diagnosis": 1}}, "not modelled"),
+        ({"inclusion": dict.fromkeys(patients().columns[2:], 0)}, "every variable has probability 0"),
+    ],
+)
+def test_settings_that_cannot_run_are_refused(dataset, given, message):
+    with pytest.raises(InputError, match=message):
+        Settings(**given).resolved(dataset)
+
+
+def test_limits_count_rows_and_latent_columns(monkeypatch):
+    table = read_dataset(patients(), ColumnOptions(exclude=["diagnosis"], nominal=["stage"]))
+    monkeypatch.setattr(module, "MAX_ROWS", 90)
+    monkeypatch.setattr(module, "MAX_LATENT_COLUMNS", 8)
+    Settings().resolved(table)
+    monkeypatch.setattr(module, "MAX_LATENT_COLUMNS", 7)
+    with pytest.raises(InputError, match="8 latent columns"):
+        Settings().resolved(table)
+    monkeypatch.setattr(module, "MAX_ROWS", 89)
+    with pytest.raises(InputError, match="90 rows"):
+        Settings().resolved(table)
