@@ -39,6 +39,9 @@ class Schedule(NamedTuple):
     tuning: float = 0.0  # positive in warm-up only
 
 
+NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False)
+
+
 class Trace(NamedTuple):
     """One row for each iteration."""
 

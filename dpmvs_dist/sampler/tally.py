@@ -1,11 +1,17 @@
 """The accept-or-refuse step, and its count for each move."""
 
+import numpy as np
 from numpy.random import Generator
 
 from dpmvs_dist.model.jit import Ints, kernel
 
 MOVES = ("add", "delete", "swap", "split", "merge", "joint_split", "joint_merge", "hyperparameters")
 ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS = range(len(MOVES))
+
+
+def new_tally() -> Ints:
+    """For each move, the proposals made and those accepted."""
+    return np.zeros((len(MOVES), 2), dtype=np.int64)
 
 
 @kernel

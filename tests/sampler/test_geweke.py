@@ -1,0 +1,10 @@
+import pytest
+
+from dpmvs_dist.sampler.sweep import Schedule
+from tests.sampler.geweke import LIMIT, worst_drift
+from tests.sampler.harness import PRIORS
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
+    assert worst_drift(prior, Schedule()) < LIMIT
