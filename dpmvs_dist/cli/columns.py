@@ -69,5 +69,7 @@ def _limit(key: str, text: str) -> tuple[str, float]:
 def _levels(text: str) -> tuple[str, list[str]]:
     name, _, levels = text.partition("=")
     if not name or "," not in levels:
-        raise InputError(f"--levels {text!r}: expected a column and its levels, as in --levels pain=low,high.")
+        raise InputError(
+            f"--levels {text!r}: expected a column and its levels, as in --levels pain=low,high."
+        )
     return name, [level.strip() for level in levels.split(",")]

@@ -1,0 +1,156 @@
+"""`dpmvs-dist inspect`: how each column would be read, without sampling."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dpmvs_dist.cli import columns, console
+from dpmvs_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from dpmvs_dist.data.dataset import Column, Dataset
+    from dpmvs_dist.data.options import ColumnOptions
+
+_LISTED_AT_LAUNCH = 60  # of a wider table, `launch` lists only the columns that it leaves out
+_JSON_KEYS = ("name", "kind", "missing", "censored", "reason", "levels", "counts", "lower", "upper", "log")
+
+
+def inspect_command(
+    data: Annotated[Path | None, typer.Argument(help="The table; by default, that of dpmvs.toml.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this config.")] = None,
+    write_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the decisions as a config to edit.")
+    ] = None,
+    id: columns.Id = None,
+    exclude: columns.Exclude = None,
+    continuous: columns.Continuous = None,
+    ordinal: columns.Ordinal = None,
+    binary: columns.Binary = None,
+    nominal: columns.Nominal = None,
+    levels: columns.Levels = None,
+    lower: columns.Lower = None,
+    upper: columns.Upper = None,
+    log: columns.Log = None,
+    missing: columns.Missing = None,
+    sheet: columns.Sheet = None,
+    header: columns.Header = None,
+    encoding: columns.Encoding = None,
+    separator: columns.Separator = None,
+    decimal: columns.Decimal = None,
+    catalog: columns.Catalog = None,
+) -> None:
+    """Show how each column of a table would be read, and why."""
+    arguments = dict(locals())
+    from dpmvs_dist.api.config import choose
+    from dpmvs_dist.data.dataset import inspect_table
+    from dpmvs_dist.data.options import ColumnOptions
+
+    chosen = choose(data, config)
+    if chosen.data is None:
+        raise InputError("there is no table to inspect.\nName one: dpmvs-dist inspect table.csv")
+    flags = {key: arguments[key] for key in ColumnOptions.model_fields}
+    options = columns.with_flags(chosen.settings.columns, **flags)
+    dataset = inspect_table(chosen.data, options)
+    if obstacle := dataset.obstacle():
+        dataset.warnings.append(obstacle)
+    if write_config is not None:
+        others = chosen.settings.model_dump(mode="json", exclude_defaults=True, exclude={"columns"})
+        _write_config(write_config, chosen.data, others, _decisions(dataset, options))
+    if as_json:
+        console.say(json.dumps(_as_json(dataset), indent=2))
+    else:
+        _print_table(dataset, dataset.columns, console.say)
+    for warning in dataset.warnings:
+        console.warn(warning)
+    if write_config is not None:
+        console.note(f"Wrote {write_config}. Edit it, then run: dpmvs-dist launch --config {write_config}")
+
+
+def print_columns(dataset: "Dataset") -> None:
+    """Show the decisions and the warnings on standard error, as `launch` does before it samples."""
+    listed = [c for c in dataset.columns if len(dataset.columns) <= _LISTED_AT_LAUNCH or not c.modelled]
+    _print_table(dataset, listed, console.note)
+    if len(listed) < len(dataset.columns):
+        console.note("`dpmvs-dist inspect` lists every column.")
+    for warning in dataset.warnings:
+        console.warn(warning)
+
+
+def _print_table(dataset: "Dataset", listed: "list[Column]", write: Callable[[str], None]) -> None:
+    from rich.cells import cell_len
+
+    from dpmvs_dist.data.names import counted
+    from dpmvs_dist.data.safe import printable
+
+    kinds = Counter(column.kind for column in dataset.variables)
+    modelled = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()) or "none"
+    size = f"{counted(dataset.n_rows, 'row')}, {counted(len(dataset.columns), 'column')}"
+    write(f"{printable(dataset.source_name)}: {size}. Modelled: {modelled}.")
+    rows = [("column", "kind", "missing", "censored", "why")] if listed else []
+    rows += [
+        (printable(c.name), c.kind, str(c.missing or ""), str(c.censored or ""), _why(c)) for c in listed
+    ]
+    width = min(40, max((cell_len(row[0]) for row in rows), default=0))
+    for name, kind, missing, censored, why in rows:
+        write(
+            f"  {name}{' ' * (width - cell_len(name))}  {kind:<10}  {missing:>7}  {censored:>8}  {printable(why)}"
+        )
+    if any(column.kind == "ordinal" and column.reason == "few values" for column in listed):
+        write("Few-valued numbers are taken as ordered. Pass --nominal for any whose codes have no order.")
+
+
+def _why(column: "Column") -> str:
+    levels = [str(level) if len(str(level)) <= 20 else f"{str(level)[:17]}..." for level in column.levels]
+    if not levels:
+        return column.reason
+    shown = levels if len(levels) <= 7 else [*levels[:3], "...", levels[-1]]
+    count = "" if shown == levels else f" ({len(levels)} levels)"
+    return f"{column.reason}: {(' < ' if column.kind == 'ordinal' else ', ').join(shown)}{count}"
+
+
+def _as_json(dataset: "Dataset") -> dict[str, Any]:
+    described = [{key: getattr(column, key) for key in _JSON_KEYS} for column in dataset.columns]
+    return {
+        "rows": dataset.n_rows,
+        "columns": described,
+        "id": dataset.id_column,
+        "warnings": dataset.warnings,
+    }
+
+
+def _decisions(dataset: "Dataset", options: "ColumnOptions") -> dict[str, Any]:
+    """Column settings that leave nothing to inference, and read the table as it was just read."""
+    settings = options.model_dump(mode="json")
+    for kind in ("id", "excluded", "continuous", "ordinal", "binary", "nominal"):
+        names = [column.name for column in dataset.columns if column.kind == kind]
+        settings[kind.replace("excluded", "exclude")] = sorted(
+            names, key=lambda name: name != dataset.id_column
+        )
+    for column in dataset.variables:
+        for key, limit in (("lower", column.lower), ("upper", column.upper)):
+            settings[key].pop(column.name, None)
+            if limit is not None:
+                settings[key][column.name] = limit
+        if column.kind == "ordinal" and column.has_text_levels:
+            settings["levels"][column.name] = list(column.levels)
+    settings["log"] = [column.name for column in dataset.variables if column.log]
+    return {key: value for key, value in settings.items() if value not in (None, [], {})}
+
+
+def _write_config(path: Path, data: Path, others: dict[str, Any], decisions: dict[str, Any]) -> None:
+    import tomli_w
+
+    location = Path(os.path.relpath(data.resolve(), path.resolve().parent)).as_posix()
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(tomli_w.dumps({"data": location, **others, "columns": decisions}))
+    except FileExistsError:
+        raise InputError(f"{path} exists, and would be lost.\nRemove it, or name another file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).\nName another file.") from None

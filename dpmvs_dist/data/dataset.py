@@ -1,0 +1,196 @@
+"""A table with a decision for every column: what the rest of the package knows as the data."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dpmvs_dist.data import encode
+from dpmvs_dist.data.cells import ReadColumn, from_stored
+from dpmvs_dist.data.column import Cells, Column
+from dpmvs_dist.data.encode import Cuts
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.names import counted, listing, quoted
+from dpmvs_dist.data.new_rows import read_like
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.table import Source, read_columns, read_raw
+from dpmvs_dist.errors import InputError
+
+__all__ = ["Column", "Cuts", "Dataset", "inspect_table", "read_dataset"]
+
+MIN_ROWS = 3
+_METADATA_KEY = b"dpmvs_dist"
+
+
+def read_dataset(source: Source, options: ColumnOptions | None = None) -> "Dataset":
+    """Read a table that is to be fitted."""
+    dataset = inspect_table(source, options)
+    if obstacle := dataset.obstacle():
+        raise InputError(obstacle)
+    return dataset
+
+
+def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Dataset":
+    """Read a table, even one with too little in it to fit."""
+    options = options or ColumnOptions()
+    table, name = read_raw(source, options)
+    columns, id_column = read_columns(table, options)
+    return _assemble(columns, id_column, table.warnings, name)
+
+
+@dataclass(eq=False)
+class Dataset:
+    """The table as read, and how each column enters the model."""
+
+    # Every row and column. Numbers are numbers, except in a column with cells such as <0.5; missing codes
+    # are gone; levels have one spelling; an id is exactly as written.
+    frame: pd.DataFrame = field(repr=False)
+    columns: list[Column] = field(repr=False)
+    id_column: str | None
+    warnings: list[str]
+    source_name: str
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.frame)
+
+    @cached_property
+    def variables(self) -> list[Column]:
+        """The modelled columns, in the order of the latent table."""
+        return [column for column in self.columns if column.modelled]
+
+    @property
+    def id_name(self) -> str:
+        return self.id_column or "row"
+
+    @property
+    def ids(self) -> pd.Series:
+        """Each row's id, or its number from 1."""
+        if self.id_column is None:
+            return pd.Series(np.arange(1, self.n_rows + 1), name=self.id_name)
+        return self.frame[self.id_column]
+
+    @cached_property
+    def _cells(self) -> list[Cells]:
+        return [from_stored(column, self.frame[column.name]) for column in self.variables]
+
+    def obstacle(self) -> str | None:
+        """Why the table cannot be fitted, if it cannot."""
+        rows = int((~self.missing()).any(axis=1).sum()) if self.variables else self.n_rows
+        if rows < MIN_ROWS:
+            return (
+                f"{self.source_name}: {counted(rows, 'row')} of data cannot be clustered.\n"
+                f"Give at least {MIN_ROWS}; finding groups usually takes dozens."
+            )
+        if not self.variables:
+            reasons = listing([f"{quoted(column.name)} ({column.reason})" for column in self.columns])
+            return (
+                f"{self.source_name}: no column is left to model. Set aside: {reasons}.\n"
+                "Check the separator and the header, or give a column a kind with --continuous or --nominal."
+            )
+        return None
+
+    def values(self) -> pd.DataFrame:
+        """The variables in the user's units: a censored cell is its limit, and a missing one NaN.
+
+        A column with levels holds members of `Column.levels`: floats if those are numbers.
+        """
+        data = {}
+        for column, cells in zip(self.variables, self._cells, strict=True):
+            if column.has_text_levels:
+                data[column.name] = np.array([*column.levels, np.nan], dtype=object)[
+                    encode.level_codes(cells)
+                ]
+            else:
+                data[column.name] = encode.scores(column, cells)
+        return pd.DataFrame(data)
+
+    def codes(self) -> NDArray[np.int64]:
+        """(n, p): each cell's position in its column's levels; −1 if missing, or if continuous."""
+        pairs = zip(self.variables, self._cells, strict=True)
+        none = np.full(self.n_rows, -1)
+        return np.column_stack(
+            [encode.level_codes(cells) if column.levels else none for column, cells in pairs]
+        )
+
+    def censoring(self) -> NDArray[np.int8]:
+        """(n, p): −1 if left-censored, +1 if right-censored, otherwise 0."""
+        return np.column_stack([cells.censoring for cells in self._cells])
+
+    def missing(self) -> NDArray[np.bool_]:
+        return np.column_stack([~cells.observed for cells in self._cells])
+
+    def latent(self, cuts: Cuts, exact: bool = False) -> LatentTable:
+        """Each cell's range. With `exact`, ordinal and censored cells are points (the paper's DPM-cont)."""
+        return encode.latent_table(self.variables, self._cells, cuts, exact)
+
+    def like(self, source: Source, options: ColumnOptions | None = None) -> "Dataset":
+        """New rows, with this table's kinds, scaling, levels and cuts. `options` says how to open a file."""
+        options = options or ColumnOptions()
+        table, name = read_raw(source, options)
+        columns = read_like(table, self.columns, options.decimal)
+        has_id = any(read.column.name == self.id_column for read in columns)
+        return _assemble(columns, self.id_column if has_id else None, table.warnings, name)
+
+    def complete(self, latent: NDArray[np.float64], cuts: Cuts) -> pd.DataFrame:
+        """The frame with the variables' missing cells filled from (n, q) latent values."""
+        filled = dict(self.frame.items())
+        start = 0
+        for column, cells in zip(self.variables, self._cells, strict=True):
+            gaps = ~cells.observed
+            if gaps.any():
+                values = encode.from_latent(column, latent[gaps, start : start + column.width], cuts)
+                filled[column.name] = _filled(column, self.frame[column.name], cells, values)
+            start += column.width
+        return pd.DataFrame(filled)
+
+    def to_stored(self) -> tuple[pa.Table, list[dict[str, Any]]]:
+        table = pa.Table.from_pandas(self.frame, preserve_index=False)
+        about = json.dumps({"warnings": self.warnings, "source_name": self.source_name})
+        description = [
+            column.to_json() | {"labels_rows": column.name == self.id_column} for column in self.columns
+        ]
+        return table.replace_schema_metadata({**table.schema.metadata, _METADATA_KEY: about}), description
+
+    @classmethod
+    def from_stored(cls, table: pa.Table, description: list[dict[str, Any]]) -> "Dataset":
+        about = json.loads((table.schema.metadata or {}).get(_METADATA_KEY, "{}"))
+        columns = [
+            Column.from_json({k: v for k, v in one.items() if k != "labels_rows"}) for one in description
+        ]
+        id_column = next((one["name"] for one in description if one["labels_rows"]), None)
+        return cls(
+            table.to_pandas(), columns, id_column, about.get("warnings", []), about.get("source_name", "")
+        )
+
+    def fingerprint(self) -> str:
+        """A hash of the ids and of all that the model sees, whatever the format of the file."""
+        digest = hashlib.sha256(json.dumps([str(label) for label in self.ids.fillna(0).tolist()]).encode())
+        for column, cells in zip(self.variables, self._cells, strict=True):
+            digest.update(json.dumps([column.name, column.kind, column.levels, column.log]).encode())
+            digest.update(np.where(cells.observed, cells.values + 0.0, np.inf).astype("<f8").tobytes())
+            digest.update(cells.censoring.tobytes())
+        return digest.hexdigest()
+
+
+def _assemble(columns: list[ReadColumn], id_column: str | None, warnings: list[str], name: str) -> Dataset:
+    frame = pd.DataFrame({read.column.name: read.stored for read in columns})
+    return Dataset(frame, [read.column for read in columns], id_column, warnings, name)
+
+
+def _filled(column: Column, stored: pd.Series, cells: Cells, values: NDArray[np.float64]) -> pd.Series:
+    new: list[Any] = [column.levels[int(code)] for code in values] if column.levels else values.tolist()
+    if stored.dtype.kind == "b":
+        new = [level == "True" for level in new]
+    elif stored.dtype.kind not in "iuf":
+        new = [str(value) for value in new]
+    filled = stored.copy()
+    filled[~cells.observed] = new
+    whole = column.levels and all(isinstance(level, int) for level in column.levels)
+    return filled.astype("int64") if whole and filled.dtype.kind == "f" and not (filled % 1).any() else filled

@@ -1,0 +1,1 @@
+"""One reader for each family of file formats. Each gives a RawTable."""

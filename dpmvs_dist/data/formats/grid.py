@@ -1,0 +1,65 @@
+"""The cells of a text file or a sheet, held in Arrow so that large tables stay small and quick."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+_NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any convention: enough to tell data from names."""
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of trimmed text, which may differ in length."""
+
+    cells: pa.Array  # row after row
+    starts: NDArray[np.int64]  # row i is cells[starts[i]:starts[i] + widths[i]]
+    widths: NDArray[np.int64]
+    filled: NDArray[np.int64]  # the number of cells that are not empty
+    extents: NDArray[np.int64]  # the width without empty cells at the end
+    positions: NDArray[np.int64]  # the line or row number in the source
+    unit: Literal["line", "row"]
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[int, list[str]]], unit: Literal["line", "row"]) -> "Grid":
+        """From (number, cells) pairs, each with at least one cell."""
+        positions: list[int] = []
+        lengths: list[int] = []
+        chunks = [pa.array([], pa.large_string())]
+        pending = iter(rows)
+        while batch := list(islice(pending, 1000)):
+            positions += [position for position, _ in batch]
+            lengths += [len(cells) for _, cells in batch]
+            nested = pa.array([cells for _, cells in batch], pa.list_(pa.large_string()))
+            chunks.append(pc.utf8_trim_whitespace(nested.flatten()))
+        cells = pa.concat_arrays(chunks)
+        widths = np.array(lengths, dtype=np.int64)
+        starts = np.cumsum(widths) - widths
+        used = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
+        filled = np.add.reduceat(used, starts, dtype=np.int64)
+        ends = np.maximum.reduceat(np.arange(1, len(used) + 1) * used, starts)
+        return cls(cells, starts, widths, filled, np.maximum(ends - starts, 0), np.array(positions), unit)
+
+    def row(self, index: int, width: int = 0) -> list[str]:
+        """One row, padded with empty cells to at least `width`."""
+        cells: list[str] = self.cells.slice(self.starts[index], self.widths[index]).to_pylist()
+        return cells + [""] * (width - len(cells))
+
+    def column(self, position: int, rows: NDArray[np.int64]) -> pa.Array:
+        """One column of the given rows, null where a cell is empty or absent."""
+        cells = self.cells.take(pa.array(self.starts[rows] + position, mask=self.widths[rows] <= position))
+        return pc.if_else(pc.equal(cells, ""), None, cells)
+
+    def where(self, index: int) -> str:
+        return f"{self.unit} {self.positions[index]}"

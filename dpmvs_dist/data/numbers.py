@@ -1,0 +1,189 @@
+"""From text to numbers: missing words, decimal marks, thousands separators, and limits such as <0.5."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.names import quoted
+from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.errors import InputError
+
+# "None" is not among them, since it is often a level; nor is "Na", which is sodium.
+MISSING_WORDS = frozenset(
+    {
+        "",
+        ".",
+        "NA",
+        "na",
+        "N/A",
+        "n/a",
+        "N/a",
+        "N.A.",
+        "n.a.",
+        "<NA>",
+        "NaN",
+        "nan",
+        "NAN",
+        "NaT",
+        "NULL",
+        "null",
+    }
+    | {"Null", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NV"}
+)
+_PARTS = (
+    r"^'?(?P<mark>[<>≤≥]=?)?\s*(?P<sign>[+-]?)(?P<currency>[$€£¥]?)\s?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)(?P<unit>\s?[%€£$‰]|\s[\pL°µ][\pL°/]{0,7})?$"
+)
+_BY_MARK = {
+    ".": r"^(\d+|[1-9]\d{0,2}(([,' ]\d{3})+|(,\d\d)+,\d{3}))?(\.\d*)?([eE].*)?$",
+    ",": r"^(\d+|[1-9]\d{0,2}([.' ]\d{3})+)?(,\d+)?([eE].*)?$",
+}
+_GROUPING = {".": r"[,' ]", ",": r"[.' ]"}
+_AMBIGUOUS = r"^[+-]?([1-9]\d{0,2}\.\d{3}|\d{1,3})$"  # 1.234 could be a thousand and more
+_SAMPLE = 200
+
+
+def is_missing_word(cell: str) -> bool:
+    return cell in MISSING_WORDS
+
+
+def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def without_missing(cells: pa.Array, codes: Sequence[str]) -> pa.Array:
+    """The cells, null where they hold a word for missing or one of the user's codes."""
+    if pa.types.is_floating(cells.type):
+        return pc.if_else(pc.is_in(cells, pa.array(code_values(codes), pa.float64())), None, cells)
+    absent = pc.is_in(cells, pa.array(MISSING_WORDS, cells.type))
+    if codes:
+        spellings = pa.array([code.strip().lower() for code in codes], cells.type)
+        absent = pc.or_(absent, pc.is_in(pc.utf8_lower(cells), spellings))
+    return pc.if_else(absent, None, cells)
+
+
+def code_values(codes: Sequence[str]) -> list[float]:
+    """The codes that are numbers, so that -99 also matches -99.0."""
+    values = []
+    for code in codes:
+        try:
+            values.append(float(code.replace(",", ".")))
+        except ValueError:
+            continue
+    return values
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column read as numbers, as far as that goes."""
+
+    values: NDArray[np.float64]  # NaN if missing or unreadable; the limit if marked
+    marks: NDArray[np.int8]  # −1 for <x, +1 for >x
+    unreadable: NDArray[np.bool_]
+    decimal: str = "."
+
+    @classmethod
+    def plain(cls, cells: pa.Array) -> "Numbers":
+        values = cells.to_numpy(zero_copy_only=False, writable=True)
+        return cls(values, np.zeros(len(values), np.int8), np.isinf(values))
+
+
+class NumberReader:
+    """Reads a table's columns as numbers. A column that leaves its decimal mark open follows the others."""
+
+    def __init__(self, table: RawTable, decimal: str | None) -> None:
+        self._table = table
+        self._decimal = decimal
+
+    def read(self, column: RawColumn, codes: Sequence[str], fallback: str | None = None) -> Numbers:
+        cells = without_missing(column.cells, codes)
+        numbers = self._read_text(column, cells, fallback) if column.is_text else Numbers.plain(cells)
+        coded = np.isin(numbers.values, code_values(codes)) & (numbers.marks == 0)
+        numbers.unreadable[coded] = False
+        numbers.values[coded | numbers.unreadable] = math.nan
+        return numbers
+
+    def _read_text(self, column: RawColumn, cells: pa.Array, fallback: str | None) -> Numbers:
+        if self._decimal != "," and not matches(cells.drop_null()[:_SAMPLE], _AMBIGUOUS).all():
+            try:
+                return Numbers.plain(cells.cast(pa.float64()))
+            except pa.ArrowInvalid:
+                pass
+        # Each spelling is read once, which makes short work of columns with few values.
+        encoded = cells.dictionary_encode()
+        rows = encoded.indices.fill_null(len(encoded.dictionary)).to_numpy()
+        counts = np.bincount(rows, minlength=len(encoded.dictionary) + 1)[:-1]
+        parts = _split(encoded.dictionary)
+        decimal = self._decimal or _evident_mark(parts["digits"], counts)
+        decimal = decimal or self._settle(column, parts["digits"], encoded.dictionary, rows, fallback)
+        values = _to_floats(parts, decimal)
+        values[_odd_units(parts, counts, np.isfinite(values))] = math.nan
+        marks = matches(parts["mark"], "[>≥]").astype(np.int8) - matches(parts["mark"], "[<≤]")
+        marks[np.isnan(values)] = 0
+        unreadable = np.append(~np.isfinite(values), False)
+        return Numbers(
+            np.append(values, math.nan)[rows], np.append(marks, np.int8(0))[rows], unreadable[rows], decimal
+        )
+
+    def _settle(
+        self, column: RawColumn, digits: pa.Array, spellings: pa.Array, rows: NDArray, fallback: str | None
+    ) -> str:
+        """The decimal mark of a column in which both give numbers, as 1,234 does."""
+        doubtful = np.flatnonzero(matches(digits, r"^[1-9]\d{0,2}[.,]\d{3}$"))
+        if not len(doubtful):
+            return "."
+        if mark := self._table_mark or fallback:
+            return mark
+        cell, separator = spellings[doubtful[0]].as_py(), self._table.separator
+        # Programs that separate cells with commas write decimal points; those that use semicolons seldom do.
+        if separator == "," or ("." in cell and separator != ";"):
+            return "."
+        where = self._table.where(int(np.argmax(rows == doubtful[0])))
+        raise InputError(
+            f"column {quoted(column.name)}, {where}: {quoted(cell)} could be a decimal or thousands, "
+            "and the rest of the table does not say which.\nName the decimal mark: --decimal . or --decimal ,"
+        )
+
+    @cached_property
+    def _table_mark(self) -> str | None:
+        texts = [column.cells.drop_null()[:_SAMPLE] for column in self._table.columns if column.is_text]
+        marks = {_evident_mark(_split(cells)["digits"], np.ones(len(cells))) for cells in texts} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def _split(cells: pa.Array) -> dict[str, pa.Array]:
+    """The parts of each cell that has the form of a number; null for the others."""
+    plain = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-")
+    parts = pc.extract_regex(pc.replace_substring(plain, "’", "'"), _PARTS)
+    return dict(zip((field.name for field in parts.type), parts.flatten(), strict=True))
+
+
+def _evident_mark(digits: pa.Array, counts: NDArray) -> str | None:
+    """The decimal mark that more cells insist on, if any does."""
+    point, comma = matches(digits, _BY_MARK["."]), matches(digits, _BY_MARK[","])
+    only_point, only_comma = counts[point & ~comma].sum(), counts[comma & ~point].sum()
+    if not only_point and not only_comma:
+        return None
+    return "." if only_point >= only_comma else ","
+
+
+def _to_floats(parts: dict[str, pa.Array], decimal: str) -> NDArray[np.float64]:
+    digits = pc.if_else(matches(parts["digits"], _BY_MARK[decimal]), parts["digits"], None)
+    digits = pc.replace_substring(pc.replace_substring_regex(digits, _GROUPING[decimal], ""), ",", ".")
+    values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(matches(parts["sign"], "-"), -values, values)
+
+
+def _odd_units(parts: dict[str, pa.Array], counts: NDArray, readable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Cells whose unit is not the column's: 50% among fractions, or 70 lb among kilograms."""
+    odd = np.zeros(len(counts), dtype=bool)
+    for part in ("currency", "unit"):
+        units = pc.utf8_trim_whitespace(parts[part]).fill_null("").dictionary_encode().indices.to_numpy()
+        odd |= units != np.argmax(np.bincount(units, counts * readable, minlength=1))
+    return odd

@@ -1,0 +1,60 @@
+"""A table as its source holds it, before any column has a kind."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.names import quoted, tidy
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    """A column's cells, with whatever the source says about them."""
+
+    name: str
+    cells: pa.Array  # trimmed text or float64; null where the source has nothing
+    declared: Literal["date", "index", "boolean", "ordinal", "nominal", "continuous"] | None = None
+    labels: dict[float, str] | dict[str, str] = field(default_factory=dict)  # value labels, by code
+    order: tuple[str, ...] = ()  # the source's own order of the levels
+
+    @property
+    def is_text(self) -> bool:
+        return not pa.types.is_floating(self.cells.type)
+
+
+@dataclass
+class RawTable:
+    """Columns of equal length, and how to point the user to a row."""
+
+    columns: list[RawColumn]
+    positions: NDArray[np.int64]  # each row's number in the source
+    unit: Literal["line", "row"] = "row"
+    separator: str | None = None  # of a text file; it bears on what 1,234 means
+    warnings: list[str] = field(default_factory=list)
+
+    def where(self, row: int) -> str:
+        return f"{self.unit} {self.positions[row]}"
+
+
+def unique_names(headers: list[str], warnings: list[str]) -> list[str]:
+    """A name of its own for every column: blank ones are numbered, and repeats get a suffix."""
+    given = [tidy(header) for header in headers]
+    taken = set(given)
+    names: dict[str, None] = {}
+    for position, header in enumerate(given, 1):
+        name = header
+        if not header or header in names:
+            stem = header or "column"
+            number = 2 if header else position
+            while (name := f"{stem}_{number}") in taken:
+                number += 1
+            taken.add(name)
+            if header:
+                warnings.append(
+                    f"the name {quoted(header)} repeats; column {position} is now {quoted(name)}."
+                )
+        names[name] = None
+    return list(names)

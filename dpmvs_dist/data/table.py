@@ -1,0 +1,190 @@
+"""Read a whole table: check the options against it, read each column, then look across the columns."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.data import hints, redundancy
+from dpmvs_dist.data.cells import ReadColumn
+from dpmvs_dist.data.formats.detect import read_file
+from dpmvs_dist.data.formats.frames import read_frame
+from dpmvs_dist.data.infer import read_column
+from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, suggestion, tidy
+from dpmvs_dist.data.numbers import NumberReader
+from dpmvs_dist.data.options import ROLES, ColumnOptions
+from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.errors import InputError
+
+Source = str | Path | pd.DataFrame
+_FEW_ROWS = 20
+
+
+def read_raw(source: Source, options: ColumnOptions) -> tuple[RawTable, str]:
+    """The table, and a name for it that gives away no folder."""
+    if isinstance(source, pd.DataFrame):
+        return read_frame(source), "data frame"
+    if not isinstance(source, str | Path):
+        raise InputError(
+            f"cannot read a table from {type(source).__name__}.\nPass a path or a pandas DataFrame."
+        )
+    path = Path(source).expanduser()
+    return read_file(path, options), path.name
+
+
+def find_name(name: str, names: list[str]) -> str | None:
+    """The column that `name` stands for: itself, or the only one that differs just in case or spaces."""
+    if tidy(name) in names:
+        return tidy(name)
+    alike = [other for other in names if fold(other) == fold(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def read_columns(table: RawTable, options: ColumnOptions) -> tuple[list[ReadColumn], str | None]:
+    """Every column, read, and the name of the one that labels the rows."""
+    names = [raw.name for raw in table.columns]
+    options = _matched(options, names)
+    reader = NumberReader(table, options.decimal)
+    codes = _missing_codes(options, names)
+    columns = [read_column(raw, table, reader, options, codes[raw.name]) for raw in table.columns]
+    _set_aside_redundant(columns, options, table.warnings)
+    hints.about_skew(columns, table.warnings)
+    _warn_of_rows(columns, table)
+    return columns, _choose_id(columns, options, table.warnings)
+
+
+def _matched(options: ColumnOptions, names: list[str]) -> ColumnOptions:
+    """The options with every column under its name in the table."""
+
+    def match(key: str, name: str) -> str:
+        if tidy(name) not in names:
+            raise InputError(f"{key}: the table has no column {quoted(name)}.\n{suggestion(name, names)}")
+        return tidy(name)
+
+    update: dict[str, object] = {}
+    for key in (*ROLES, "log"):
+        update[key] = tuple(dict.fromkeys(match(key, name) for name in getattr(options, key)))
+    for key in ("lower", "upper", "levels"):
+        update[key] = {match(key, name): value for name, value in getattr(options, key).items()}
+    options = options.model_copy(update=update)
+    for name in names:
+        _check_consistent(options, name)
+    return options
+
+
+def _check_consistent(options: ColumnOptions, name: str) -> None:
+    roles = [role for role in ROLES if name in getattr(options, role)]
+    if len(roles) > 1 and roles != ["id", "exclude"]:
+        raise InputError(
+            f"column {quoted(name)} is set as both {roles[0]} and {roles[1]}.\nKeep one of them."
+        )
+    lower, upper = options.lower.get(name, -np.inf), options.upper.get(name, np.inf)
+    if lower >= upper:
+        raise InputError(
+            f"column {quoted(name)}: its lower limit, {lower:g}, is not below its upper, {upper:g}.\nCorrect one."
+        )
+    numeric = [key for key in ("continuous", "log", "lower", "upper") if name in getattr(options, key)]
+    unordered = [key for key in ("levels", "binary", "nominal") if name in getattr(options, key)]
+    if numeric and unordered and roles not in (["id"], ["exclude"]):
+        raise InputError(
+            f"column {quoted(name)} has both {numeric[0]} and {unordered[0]} set.\nKeep one of them."
+        )
+
+
+def _missing_codes(options: ColumnOptions, names: list[str]) -> dict[str, tuple[str, ...]]:
+    codes: dict[str, tuple[str, ...]] = dict.fromkeys(names, ())
+    for entry in options.missing:
+        name, _, code = entry.rpartition("=")
+        if tidy(name) in codes:
+            codes[tidy(name)] += (code,)
+        elif any(character.isalnum() for character in name):
+            raise InputError(f"missing: the table has no column {quoted(name)}.\n{suggestion(name, names)}")
+        else:
+            codes = {other: (*own, entry) for other, own in codes.items()}
+    return codes
+
+
+def _set_aside_redundant(columns: list[ReadColumn], options: ColumnOptions, warnings: list[str]) -> None:
+    positions = [position for position, read in enumerate(columns) if read.cells]
+    variables = [columns[position].column for position in positions]
+    typed = {column.name for column in variables if options.role(column.name)}
+    for found in redundancy.find(variables, [read.cells for read in columns if read.cells], typed):
+        names = [variables[j].name for j in found.dropped]
+        if not names:
+            warnings.append(f"{found.reason}. If one was computed from the rest, --exclude it.")
+        elif typed.intersection(names):
+            name = next(name for name in names if name in typed)
+            raise InputError(
+                f"column {quoted(name)} is {found.reason}, so they cannot all be modelled.\n"
+                f"Pass {flag('exclude', name)}."
+            )
+        elif len(names) > 1:
+            warnings.append(
+                f"{listing([quoted(name) for name in names])} are one-hot codes of one variable, and are set "
+                "aside. To model it, replace them with one column of its levels."
+            )
+        else:
+            warnings.append(f"column {quoted(names[0])} is {found.reason}, and is set aside.")
+        for j in found.dropped:
+            old = variables[j]
+            column = type(old)(
+                old.name, "excluded", found.reason, old.missing, missing_codes=old.missing_codes
+            )
+            columns[positions[j]] = ReadColumn(column, columns[positions[j]].stored)
+
+
+def _warn_of_rows(columns: list[ReadColumn], table: RawTable) -> None:
+    modelled = [read for read in columns if read.cells]
+    if not modelled:
+        return
+    values = pd.DataFrame({j: read.cells.values for j, read in enumerate(modelled) if read.cells})
+    empty = values.isna().all(axis=1).to_numpy()
+    if empty.any():
+        table.warnings.append(
+            f"no modelled column has a value in {table.unit}{'s' if empty.sum() > 1 else ''} "
+            f"{listing(table.positions[empty].tolist())}. Such a row is kept, and its memberships only "
+            "reflect the sizes of the clusters."
+        )
+    rows = int((~empty).sum())
+    # Rows repeat by chance unless the columns, taken as independent, allow far more patterns than pairs.
+    shares = (values[j].value_counts(normalize=True, dropna=False) for j in values.columns[:30])
+    repeats = np.flatnonzero(pd.util.hash_pandas_object(values, index=False).duplicated().to_numpy() & ~empty)
+    measured = sum(read.column.kind == "continuous" for read in modelled)
+    if (
+        len(repeats)
+        and measured > 1
+        and len(repeats) > 10 * rows * np.prod([(s**2).sum() for s in shares]) * rows
+    ):
+        table.warnings.append(
+            f"{counted(len(repeats), 'row')} repeat an earlier row exactly, first at {table.where(repeats[0])}. "
+            "They are kept; if they are accidental copies remove them, since copies can form false clusters."
+        )
+    if rows < _FEW_ROWS or rows < len(modelled):
+        table.warnings.append(
+            f"with {counted(rows, 'row')} for {counted(len(modelled), 'variable')}, the prior weighs heavily, "
+            "and only very distinct groups can be found."
+        )
+
+
+def _choose_id(columns: list[ReadColumn], options: ColumnOptions, warnings: list[str]) -> str | None:
+    """The id that was set, or else the best of those found: without repeats, and named as an id."""
+    ids = {read.column.name: read for read in columns if read.column.kind == "id"}
+    if not ids:
+        return None
+
+    def merit(name: str) -> tuple[int, bool]:
+        return ids[name].stored.nunique(), ids[name].column.reason.startswith("named")
+
+    name = options.id[0] if options.id else max(ids, key=merit)
+    stored = ids[name].stored
+    if stored.nunique() < len(stored):
+        warnings.append(
+            f"the id {quoted(name)} has {stored.nunique():,} different values in {len(stored):,} rows. Each row "
+            "counts as a case of its own, and the results keep the table's order."
+        )
+    for position, read in enumerate(columns):
+        if read.column.name == name and len(ids) > 1:
+            column = replace(read.column, reason=f"{read.column.reason}; labels the results")
+            columns[position] = replace(read, column=column)
+    return name
