@@ -73,8 +73,9 @@ class _Driver:
             self._tracks.append(Track(chain, restart.iteration, run.files, run.settings.checkpoint_every))
             if restart.warning:
                 self._listener.notice(restart.warning)
-        if run.progress().finished and self._last_check() == restarts[0].iteration:
-            self._due = restarts[0].iteration
+        progress = run.progress()
+        if progress.finished and progress.check and progress.check.iteration == restarts[0].iteration:
+            self._due = progress.check.iteration
             self._report_progress()
             return None
         # Nothing is stored beyond a check that is undecided, so every earlier one has failed.
@@ -106,7 +107,7 @@ class _Driver:
                 elif isinstance(message, Notice):
                     self._listener.notice(message.text)
                 elif isinstance(message, Failure):
-                    raise RunError(f"{message.text}\n{self._way_on()}")
+                    raise RunError(message.text)
         except BaseException:
             with suppress(RunError):  # the first error is the one to report
                 self._checkpoint_all()
@@ -148,12 +149,13 @@ class _Driver:
         if reached < self._due:
             return False
         verdict = self._monitor.check(self._due)
-        self._finished = self._due == self._target or (verdict.converged and not self._fixed)
+        self._finished = self._due == self._target or (verdict.settled and not self._fixed)
         if self._finished:
             self._checkpoint_all()
         rows = json.loads(verdict.table.to_json(orient="records"))
-        converged = bool(verdict.converged)
-        self._run.write_check(Check(self._due, converged, verdict.headline(), list(verdict.problems), rows))
+        self._run.write_check(
+            Check(self._due, verdict.converged, verdict.settled, verdict.headline(), verdict.problems, rows)
+        )
         self._listener.checked(verdict)
         if not self._finished:
             self._due = self._checks[bisect_right(self._checks, self._due)]
@@ -164,16 +166,9 @@ class _Driver:
             for track in self._tracks:
                 track.checkpoint()
 
-    def _last_check(self) -> int | None:
-        check = self._run.progress().check
-        return None if check is None else check.iteration
-
     def _report_progress(self) -> None:
         reached = [track.accepted for track in self._tracks]
         self._listener.progress(reached, self._target, None if self._fixed else self._due)
-
-    def _way_on(self) -> str:
-        return f"What the chains have drawn is kept: go on with `dpmvs-dist resume {self._run.location}`."
 
 
 def _schedule(warmup: int, target: int) -> list[int]:

@@ -15,6 +15,7 @@ class Check:
 
     iteration: int
     converged: bool
+    settled: bool  # converged, or a lone chain that has shown all that one chain can
     headline: str
     problems: list[str]
     table: list[dict[str, Any]]  # the rows of diagnostics.csv; None where a value is not finite
@@ -35,7 +36,7 @@ class Progress:
             return True
         if self.fixed or self.check is None:
             return False
-        return self.check.converged and set(self.iterations) == {self.check.iteration}
+        return self.check.settled and set(self.iterations) == {self.check.iteration}
 
 
 def write_check(folder: Folder, check: Check) -> None:
