@@ -1,5 +1,6 @@
 """One pass over the stored draws, keeping only what the summaries need."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from dpmvs_dist.sampler.records import Draws
 
 # Budgets over all chains.
 LABEL_DRAWS = 2048
-LABEL_CELLS = 24_000_000
+LABEL_CELLS = 24_000_000  # draws × rows
+ALIGNMENT_CELLS = 8_000_000  # clusters of all draws × the most in one draw
 GAMMA_DRAWS = 16_384
 TRACE_DRAWS = 8192
 
@@ -105,6 +107,9 @@ def _joined(monitor: Monitor, totals: list[_ChainTotals]) -> Collected:
     traces = {name: np.concatenate([t.traces[name].first() for t in totals]) for name in totals[0].traces}
     gamma_traces = traces.pop("gamma")
     chain = np.repeat(np.arange(len(totals)), len(gamma_traces) // len(totals))
+    phi = np.stack([total.phi.first() for total in totals])
+    clusters = phi.max(axis=2).astype(np.int64)
+    stride = math.ceil(clusters.sum() * clusters.max() / ALIGNMENT_CELLS)
     return Collected(
         monitor=monitor,
         last=totals[0].last,
@@ -113,8 +118,8 @@ def _joined(monitor: Monitor, totals: list[_ChainTotals]) -> Collected:
         cluster_counts=sum((total.cluster_counts for total in totals), Counter()),
         log_likelihood=np.array([total.log_likelihood for total in totals]) / draws,
         gamma=np.stack([total.gamma.first() for total in totals]),
-        phi=np.stack([total.phi.first() for total in totals]),
-        phi_iterations=totals[0].phi_iterations.first(),
+        phi=np.ascontiguousarray(phi[:, ::stride]),
+        phi_iterations=totals[0].phi_iterations.first()[::stride],
         traces=pd.DataFrame({"chain": chain, **traces}),
         gamma_traces=gamma_traces,
     )

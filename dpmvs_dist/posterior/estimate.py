@@ -16,12 +16,9 @@ from dpmvs_dist.posterior.partitions import (
     smallest_group,
 )
 from dpmvs_dist.posterior.stephens import Alignment, align
-from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.posterior.variation import minimise_vi
 
 Method = Literal["vi", "mode"]
-
-SEARCH_DRAWS = 256  # the search only settles which groups there are; every row is then placed on all draws
 
 
 @dataclass(frozen=True)
@@ -50,14 +47,13 @@ class Estimate:
 def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.float64]) -> Estimate:
     """Summarise (draws, rows) labels. `positions` place the rows that no draw puts in any group."""
     partitions = Partitions(phi)
-    search = Partitions(phi[spaced(len(phi), SEARCH_DRAWS)])
-    partition = minimise_vi(search)
+    partition = minimise_vi(partitions.pilot)
     if method == "vi":
         groups = _large_clusters(partition)
         alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
     else:
         # One group would be a start from which every labelling looks alike.
-        alignment = align(partitions, partition if partition.any() else _typical_draw(search))
+        alignment = align(partitions, partition if partition.any() else _typical_draw(partitions))
         partition = alignment.probabilities.argmax(axis=1)
         groups = _large_clusters(partition)
     while True:

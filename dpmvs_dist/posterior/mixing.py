@@ -1,5 +1,6 @@
 """R-hat and effective sample sizes of one label-free quantity."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 MAX_RHAT = 1.01
 MIN_ESS = 400
 TAIL = 0.05
+UNMIXED_DRAWS = 2000
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,9 @@ def measure_mixing(values: NDArray[Any]) -> Mixing:
         # Two equally common values fold into one. The rank R-hat is then its bulk half alone, which is
         # infinite for chains that never move.
         rhat = array_stats.rhat(values, method="rank")
+        if rhat > MAX_RHAT:
+            # Such chains stay correlated over every lag, which is slow to sum, and thinning loses nothing.
+            values = values[:, :: math.ceil(values.shape[1] / UNMIXED_DRAWS)]
         bulk = array_stats.ess(values, method="bulk")
         tails = [array_stats.ess(_below(values, share), method="mean") for share in (TAIL, 1 - TAIL)]
     return Mixing(float(rhat), float(bulk), float(np.min(tails)))

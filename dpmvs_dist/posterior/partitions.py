@@ -1,13 +1,18 @@
 """A sample of partitions, held so that sums over it are sparse matrix products."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from dpmvs_dist.posterior.thinning import spaced
+
 Labels = NDArray[np.int64]  # one partition, numbered from 0
+
+PILOT_DRAWS = 256
 
 
 def smallest_group(n_rows: int) -> int:
@@ -41,6 +46,11 @@ class Partitions:
         ones = np.ones(phi.size, dtype=np.float32)
         self._member = csr_array((ones, self.blocks.ravel(), pointers), shape=(self.n_rows, self.starts[-1]))
         self.sizes = self.block_sums(np.ones(self.n_rows, dtype=np.float32)).astype(np.int64)
+
+    @cached_property
+    def pilot(self) -> "Partitions":
+        """Enough of the draws to settle which groups there are, though not each row's probabilities."""
+        return Partitions(self.phi[spaced(self.n_draws, PILOT_DRAWS)])
 
     def block_sums(self, by_row: NDArray[Any]) -> NDArray[np.float32]:
         """For each block, the sum of `by_row` over its rows."""

@@ -8,9 +8,10 @@ from scipy.optimize import linear_sum_assignment
 
 from dpmvs_dist.posterior.partitions import Labels, Partitions, indicators
 
-MAX_PASSES = 30
-# Passes stop once they move no more than this share of all the rows' labels.
-NEGLIGIBLE = 1e-3
+MAX_PASSES = 10
+# Passes stop once no row's probability of a leading label moves by more than this, which is below its Monte
+# Carlo error. Labels that lead in no row belong to passing clusters, and would go on trading places for long.
+NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,24 @@ def align(partitions: Partitions, start: Labels) -> Alignment:
     """Relabel each draw to lie nearest P in Kullback-Leibler divergence, recompute P, and repeat.
 
     P begins as `start`, whose label numbers are kept. A negative label there leaves the row undecided.
+    It is settled on the pilot draws, and a last pass takes in all.
     """
     width = max(int(partitions.counts.max()), int(start.max()) + 1)
     probabilities = indicators(start, width).astype(np.float64)
-    labels = np.full(len(partitions.sizes), -1)
+    pilot = partitions.pilot
     for _ in range(MAX_PASSES):
-        # Half a draw's weight keeps the logarithm finite where a row never had a label.
-        gain = partitions.block_sums(np.log(probabilities + 0.5 / partitions.n_draws))
-        previous, labels = labels, _assign(partitions, gain)
-        probabilities = partitions.row_means(indicators(labels, width))
-        if partitions.sizes[labels != previous].sum() <= NEGLIGIBLE * partitions.phi.size:
+        previous, probabilities = probabilities, _relabel(pilot, probabilities).probabilities
+        leading = np.unique(probabilities.argmax(axis=1))
+        if np.abs(probabilities - previous)[:, leading].max() <= NEGLIGIBLE:
             break
-    return Alignment(labels, probabilities)
+    return _relabel(partitions, probabilities)
+
+
+def _relabel(partitions: Partitions, probabilities: NDArray[np.float64]) -> Alignment:
+    # Half a draw's weight keeps the logarithm finite where a row never had a label.
+    gain = partitions.block_sums(np.log(probabilities + 0.5 / partitions.pilot.n_draws))
+    labels = _assign(partitions, gain)
+    return Alignment(labels, partitions.row_means(indicators(labels, probabilities.shape[1])))
 
 
 def _assign(partitions: Partitions, gain: NDArray[np.float32]) -> Labels:
