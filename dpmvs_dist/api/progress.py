@@ -54,11 +54,15 @@ class _Watcher(Listener):
         self._target = self._goal = 0
         self._verdict = ""
         self._marks: deque[tuple[float, int]] = deque()
+        self._under_way: set[int] = set()
         self._pace = 0.0  # iterations a second, over all chains
 
     def progress(self, iterations: Sequence[int], target: int, next_check: int | None) -> None:
-        # Timed from the first segment to arrive, which leaves out starting Ray and compiling.
         if self._reached and sum(iterations) > sum(self._reached):
+            moved = {chain for chain, was in enumerate(self._reached) if iterations[chain] > was}
+            if moved - self._under_way:  # a chain's first segment includes starting its worker and compiling
+                self._under_way |= moved
+                self._marks.clear()
             self._mark(sum(iterations))
         self._target, self._goal, self._reached = target, next_check or target, tuple(iterations)
 
@@ -71,7 +75,7 @@ class _Watcher(Listener):
         while len(self._marks) > 4 * len(self._reached) and now - self._marks[1][0] > PACE_SECONDS:
             self._marks.popleft()
         then, before = self._marks[0]
-        if now - then >= 1:
+        if now - then >= 2 and len(self._marks) > 2 * len(self._under_way):
             self._pace = (total - before) / (now - then)
 
     def _time_to(self, length: int) -> str:

@@ -21,9 +21,11 @@ def test_time_left_leaves_out_the_start_up(capsys):
     time, read = clock()
     lines = Lines(100, read)
     lines.progress([0, 0], 1000, None)
-    for time.now, reached in [(60, [100, 0]), (70, [300, 200])]:
+    for time.now, reached in [(60, [100, 0]), (90, [100, 100])] + [
+        (90 + k, [100 + 20 * k] * 2) for k in range(1, 6)
+    ]:
         lines.progress(reached, 1000, None)
-    assert capsys.readouterr().err == "[70 s] Chains at 300 200 of 1,000. About 38 s left.\n"
+    assert capsys.readouterr().err == "[2 min] All chains at 180 of 1,000. About 41 s left.\n"
 
 
 def test_an_hour_makes_few_lines(capsys):
@@ -41,7 +43,7 @@ def test_an_hour_makes_few_lines(capsys):
 def test_bars_show_each_chain_with_its_time_left():
     time, read = clock()
     bars = Bars(250, Console(file=io.StringIO(), width=80, height=24), read)
-    for time.now, reached in [(0, [0, 0, 0]), (5, [100, 0, 0]), (75, [200, 300, 1000])]:
+    for time.now, reached in [(0, [0, 0, 0])] + [(7.5 * k, [20 * k, 30 * k, 100 * k]) for k in range(1, 11)]:
         bars.progress(reached, 1000, None)
     rows = [line.split() for line in drawn(bars).splitlines()]
     assert rows[0][-5:] == ["200/1,000", "warm-up", "80", "s", "left"]

@@ -25,7 +25,7 @@ def test_help_loads_no_heavy_library():
     )
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "--chains" in done.stdout and "typer" in loaded
-    assert not loaded & {"numpy", "pandas", "pyarrow", "numba", "ray", "pydantic", "sklearn", "plotly"}
+    assert not loaded & {"numpy", "pandas", "pyarrow", "numba", "ray", "scipy", "sklearn", "plotly"}
 
 
 def test_version_is_the_packages():

@@ -1,0 +1,87 @@
+"""The pages' commands and code run as they are written, and the reference leaves nothing out."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import dpmvs_dist
+from dpmvs_dist.api.config import COLUMN_KEYS, RUN_KEYS, read_config
+from dpmvs_dist.cli.main import COMMANDS, app
+from dpmvs_dist.settings import MAX_CHAINS, MAX_LATENT_COLUMNS, MAX_ROWS, Settings
+from tests.api.tables import INFORMATIVE, patients, true_clusters
+from tests.cli.conftest import invoke
+
+DOCS = Path(__file__).parents[2] / "docs"
+PAGES = ["getting-started.md", "commands.md", "python.md"]
+
+
+def text(page):
+    return (DOCS / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text(page))
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    patients().to_csv("patients.csv", index=False)
+    patients(12, seed=2).to_csv("new-patients.csv", index=False)
+    return tmp_path
+
+
+@pytest.mark.ray
+def test_getting_started_leads_from_a_file_to_a_report(here):
+    printed = ""
+    for line in "".join(blocks("getting-started.md", "sh")).splitlines():
+        done = invoke(line.removeprefix("dpmvs-dist "))
+        assert done.exit_code == 0, f"{line}\n{done.output}"
+        printed += done.stdout
+    table, inspected, launched = blocks("getting-started.md", "text")
+    assert Path("patients.csv").read_text().startswith(table)
+    assert inspected in printed and launched.splitlines()[0] in printed
+    assert Path("run/report.html").exists()
+    assert pd.read_csv("placed.csv")["cluster"].tolist() == true_clusters(patients(12)).tolist()
+    assert not pd.read_csv("filled.csv").isna().any(axis=None)
+    assert read_config(Path("dpmvs.toml")).settings.columns.lower == {"zinc": 3}
+
+
+@pytest.mark.ray
+def test_the_python_page_runs(here):
+    names = {}
+    exec("".join(blocks("python.md", "python")), names)
+    assert (
+        names["result"].labels.tolist() == (names["labels"] + 1).tolist() == list(true_clusters(patients()))
+    )
+    assert list(names["informative"]) == INFORMATIVE
+    assert Path("copy/report.html").exists()
+
+
+def test_the_references_config_launches(here):
+    Path("dpmvs.toml").write_text(blocks("commands.md", "toml")[0])
+    assert "8 chains" in invoke("launch --no-ray --iterations 10").stderr
+
+
+def test_the_reference_names_every_command_flag_key_and_limit():
+    launch = typer.main.get_command(app).commands["launch"]
+    flags = [flag for option in launch.params for flag in option.opts if flag.startswith("--")]
+    names = [f"`{name}" for name in (*COMMANDS, *flags)] + [f"`{key}`" for key in RUN_KEYS + COLUMN_KEYS]
+    limits = [f"| {n:,}" for n in (MAX_ROWS, MAX_LATENT_COLUMNS, MAX_CHAINS, Settings().max_iterations)]
+    assert len(flags) > 20
+    assert [word for word in names + limits if word not in text("commands.md")] == []
+
+
+def test_the_python_page_names_every_public_name():
+    names = [*dpmvs_dist.__all__, *(name for name in vars(dpmvs_dist.Result) if not name.startswith("_"))]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text("python.md"))] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([^)#]+)", text(page))
+    assert targets and [target for target in targets if not (DOCS / target).exists()] == []
