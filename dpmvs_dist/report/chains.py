@@ -1,5 +1,7 @@
 """How the chains moved: traces, rank plots, and the paths of γ and of the aligned φ."""
 
+import textwrap
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from dpmvs_dist.report.figure import (
     Figure,
     Spec,
     axis,
+    band,
     domain,
     label,
     line_shape,
@@ -16,7 +19,7 @@ from dpmvs_dist.report.figure import (
     stepped,
     ticks,
 )
-from dpmvs_dist.report.palette import FAINT, INK, STRAY, chain_colour, cluster_colour
+from dpmvs_dist.report.palette import INK, STRAY, chain_colour, cluster_colour
 from dpmvs_dist.report.view import View
 
 MOST_CHAINS = 16
@@ -24,6 +27,7 @@ TRACE_POINTS = 1600  # in a panel, over all its chains
 PATH_POINTS = 480
 PATH_ROWS = 60
 RANK_BINS = 10
+SKEWED = 20  # a trace that reaches this many times its median gets a log axis
 TITLES = {
     "n_clusters": "clusters, M",
     "n_selected": "selected, p1",
@@ -55,12 +59,12 @@ def trace_figure(view: View, names: list[str]) -> Figure | None:
         values = scalars[name].to_numpy(dtype=float).reshape(chains, -1)
         last, heights = line == len(names) - 1, domain(len(names) - 1 - line, len(names), 0.14 / len(names))
         x = axis("iteration" * last, domain=[0, 0.68], showticklabels=last, range=[0, int(iterations[-1])])
-        y = axis(TITLES.get(name, label(name)), domain=heights, **_extent(values[:, ~warmup]))
+        y = axis(TITLES.get(name, _wrapped(name)), domain=heights, **_extent(values[:, ~warmup]))
         target, axes = panel(2 * line + 1, x, y)
         traces += _lines(view, iterations[drawn], values[:, drawn], target | {"showlegend": line == 0})
         shares = rank_shares(values[:, ~warmup])
         x = axis("rank, low to high" * last, domain=[0.76, 1], showticklabels=False, showgrid=False)
-        y = axis(domain=heights, tickformat=".0%", range=[0, max(0.2, 1.05 * shares.max())], nticks=3)
+        y = axis(domain=heights, tickformat=".0%", range=[0, max(0.24, 1.05 * shares.max())], nticks=3)
         target, rank_axes = panel(2 * line + 2, x, y)
         traces += _lines(view, np.arange(1, RANK_BINS + 1), shares, target | {"showlegend": False})
         layout |= axes | rank_axes
@@ -70,11 +74,17 @@ def trace_figure(view: View, names: list[str]) -> Figure | None:
 def rank_shares(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """For (chains, draws): the share of each chain's draws in each tenth of the pooled ranks.
 
-    Ties are broken at random, so that chains which agree on a count give level lines too.
+    Tied draws are spread over the ranks that they share, so that chains which agree on a count give level
+    lines too.
     """
-    order = np.lexsort((np.random.default_rng(0).random(values.size), values.ravel()))
-    bins = (order.argsort() * RANK_BINS // max(values.size, 1)).reshape(values.shape)
-    return np.array([np.bincount(chain, minlength=RANK_BINS) for chain in bins]) / max(values.shape[1], 1)
+    pooled = np.sort(values, axis=None)
+    first, last = (np.searchsorted(pooled, values[..., None], side) for side in ("left", "right"))
+    below = ((np.linspace(0, values.size, RANK_BINS + 1) - first) / (last - first)).clip(0, 1)
+    return np.diff(below.sum(axis=1)) / max(values.shape[1], 1)
+
+
+def _wrapped(name: str) -> str:
+    return "<br>".join(textwrap.wrap(label(name, 48).replace("_", " "), 16))
 
 
 def _extent(kept: NDArray[np.float64]) -> Spec:
@@ -83,14 +93,16 @@ def _extent(kept: NDArray[np.float64]) -> Spec:
     if not len(finite):
         return {}
     whole = bool((finite == finite.round()).all())
+    if not whole and finite.min() > 0 and finite.max() > SKEWED * np.median(finite):
+        ends = np.log10([finite.min(), finite.max()]) + np.array([-0.2, 0.2])
+        return {"type": "log", "range": ends.tolist(), "dtick": int(1 + np.ptp(ends) // 5)}
     margin = 0.6 if whole else 0.1 * np.ptp(finite) or 0.5
     steps = {"dtick": 1} if whole and np.ptp(finite) < 6 else {"nticks": 5}
     return {"range": [float(finite.min() - margin), float(finite.max() + margin)], **steps}
 
 
 def _warmup_band(view: View) -> Spec:
-    band = {"type": "rect", "x0": 0, "x1": view.settings.warmup or 0, "y0": 0, "y1": 1, "yref": "paper"}
-    return {**band, "fillcolor": FAINT, "opacity": 0.6, "line": {"width": 0}, "layer": "below"}
+    return band(0, view.settings.warmup or 0, 0, 1, yref="paper")
 
 
 def _lines(view: View, x: NDArray[np.int64], values: NDArray[np.float64], more: Spec) -> list[Spec]:
@@ -128,7 +140,7 @@ def label_figure(view: View) -> Figure:
     rows = view.by_cluster(np.arange(view.dataset.n_rows))[spaced(view.dataset.n_rows, PATH_ROWS)]
     paths = np.minimum(view.posterior.traces.labels[:, :, rows], len(view.clusters) + 1)
     colours = [STRAY, *(cluster_colour(cluster) for cluster in range(1, len(view.clusters) + 2))]
-    y = {"showticklabels": False, "title": {"text": f"{len(rows)} rows, by cluster"}}
+    y = {"showticklabels": False, "title": {"text": f"{len(rows)} rows, by cluster", "font": {"size": 12}}}
     return _side_by_side(view, paths, colours, y, 320)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.report.figure import Figure, Spec, axis, label, line_shape, numbers, stepped, ticks
+from dpmvs_dist.report.figure import Figure, Spec, axis, band, label, line_shape, numbers, stepped, ticks
 from dpmvs_dist.report.palette import INK, cluster_colour
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import Scale, View
@@ -12,6 +12,7 @@ from dpmvs_dist.report.view import Scale, View
 NOTABLE = 0.4  # a cluster's mean this many standard deviations from the table's counts as high or low
 USUAL = 0.6  # the share of a cluster that makes a level typical of it
 MOST_TRAITS = 6
+VISIBLE = 0.002  # a bar of less probability is under a pixel high, and does not stretch the axis
 
 
 class Card(NamedTuple):
@@ -77,6 +78,7 @@ def profile_figure(view: View) -> Figure | None:
     layout = {
         "xaxis": axis("standard deviations from the mean of all rows", zeroline=True, zerolinecolor=INK),
         "yaxis": axis(range=[len(scales) - 0.5, -0.5], showgrid=False, **ticks(range(len(scales)), names)),
+        "shapes": [band(0, 1, line - 0.5, line + 0.5, xref="paper") for line in range(0, len(scales), 2)],
     }
     return Figure(traces, layout, 90 + len(scales) * max(36, 12 * len(view.clusters)))
 
@@ -96,7 +98,7 @@ def count_figure(view: View) -> Figure:
         }
         for name, shares, colour in series
     ]
-    most = max(5, *(int(count) for _, shares, _ in series for count in shares))
+    most = max([5, *(int(n) for _, shares, _ in series for n, share in shares.items() if share >= VISIBLE)])
     counts = axis("number of clusters", range=[0.4, most + 0.6], dtick=1 + most // 25)
     return Figure(traces, {"xaxis": counts, "yaxis": axis("posterior probability", range=[0, 1.02])}, 260)
 
@@ -125,6 +127,6 @@ def coclustering_figure(view: View) -> Figure:
         "yaxis": {"domain": [0.045, 1], "autorange": "reversed", "visible": False},
         "yaxis2": {"domain": [0, 0.035], "visible": False},
         "shapes": [line_shape(*edge, opacity=0.25) for edge in edges],
-        "margin": {"l": 190, "r": 210, "t": 8, "b": 44},
+        "margin": {"l": 8, "r": 70, "t": 8, "b": 44},
     }
-    return Figure([heat, strip], layout, 500)
+    return Figure([heat, strip], layout, 460)

@@ -96,3 +96,9 @@ def line_shape(x0: float, x1: float, y0: float, y1: float, **more: Any) -> Spec:
         "line": {"color": INK, "width": 1},
         **more,
     }
+
+
+def band(x0: float, x1: float, y0: float, y1: float, **more: Any) -> Spec:
+    """A pale rectangle behind the data."""
+    corners = {"type": "rect", "x0": x0, "x1": x1, "y0": y0, "y1": y1}
+    return {**corners, "fillcolor": FAINT, "opacity": 0.5, "line": {"width": 0}, "layer": "below", **more}

@@ -18,18 +18,14 @@ CITATION = (
     "Statistics in Medicine. doi:10.1002/sim.7697."
 )
 PRIORS = {
-    "adaptive": "the software's adaptive prior, which unlike that of Storlie et al. gives the clusters and the "
-    "non-informative variables separate hyperparameters",
+    "adaptive": "the software's adaptive prior, which unlike that of Storlie et al. gives the clusters and "
+    "the non-informative variables separate hyperparameters",
     "paper": "the prior of Storlie et al.",
-    "independent": "the prior of Storlie et al. for the clusters, with the non-informative variables taken as "
-    "independent",
+    "independent": "the prior of Storlie et al. for the clusters, with the non-informative variables taken "
+    "as independent",
 }
-ESTIMATES = {
-    "vi": "The clusters were those of the partition found to minimise the posterior expected variation of "
-    "information. Labels were aligned by Stephens' algorithm, and each row was assigned to its most probable "
-    "cluster.",
-    "mode": "Labels were aligned by Stephens' algorithm, and each row was assigned to its most probable cluster.",
-}
+BY_VI = "The clusters were chosen to minimise the posterior expected variation of information."
+ALIGNED = "Labels were aligned by Stephens' algorithm, and each row was put in its most probable cluster."
 
 
 def methods_paragraph(view: View) -> str:
@@ -38,9 +34,10 @@ def methods_paragraph(view: View) -> str:
         [
             *_model(view),
             *_sampling(view),
-            ESTIMATES[summary["estimate"]],
+            *([BY_VI] if summary["estimate"] == "vi" else []),
+            ALIGNED,
             f"Clusters of fewer than {summary['smallest_group']} rows were not counted as groups.",
-            f"A variable was called informative if its posterior inclusion probability exceeded {SELECTED_ABOVE}.",
+            f"Variables were selected if their posterior inclusion probability exceeded {SELECTED_ABOVE}.",
         ]
     )
 
@@ -48,9 +45,10 @@ def methods_paragraph(view: View) -> str:
 def _model(view: View) -> list[str]:
     dataset, settings = view.dataset, view.settings
     kinds = Counter(str(column.kind) for column in dataset.variables)
+    by_kind = listed([f"{count} {kind}" for kind, count in kinds.most_common()])
     sentences = [
-        f"We clustered {dataset.n_rows:,} rows on {counted(len(dataset.variables), 'variable')} "
-        f"({listed([f'{count} {kind}' for kind, count in kinds.most_common()], 8)}) with a Dirichlet process "
+        f"We clustered {dataset.n_rows:,} rows on {by_kind} "
+        f"variable{'s' * (kinds.total() > 1)} with a Dirichlet process "
         "mixture of Gaussians with variable selection (Storlie et al., 2018), as implemented in dpmvs-dist "
         f"{__version__}.",
         f"We used {PRIORS[settings.prior].removesuffix('.')}.",
@@ -60,7 +58,7 @@ def _model(view: View) -> list[str]:
     if settings.inclusion:
         given = [f"{short(name)} ({chance:g})" for name, chance in settings.inclusion.items()]
         sentences.append(f"Prior inclusion probabilities were fixed for {listed(given, 12)}.")
-    missing, censored = np.count_nonzero(dataset.missing()), np.count_nonzero(dataset.censoring())
+    missing, censored = int(dataset.missing().sum()), int(np.count_nonzero(dataset.censoring()))
     if missing:
         share = 100 * missing / dataset.n_rows / len(dataset.variables)
         sentences.append(

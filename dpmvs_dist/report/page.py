@@ -44,7 +44,7 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
         words=words,
         cards=clusters.cards(view) if view.grouped else [],
         figures=figures,
-        plotted_rows=len(points.rows),
+        points=points,
         shown_chains=chains.shown_chains(view),
         limits={"rhat": MAX_RHAT, "ess": MIN_ESS},
         methods=methods_paragraph(view),
@@ -72,11 +72,12 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
 
 
 def _tables(view: View) -> dict[str, Any]:
-    leading = view.leading(8, 25)
+    order = view.ranking if view.grouped else sorted(view.ranking)
+    shown = len(order) if len(order) <= 12 else len(view.leading(8, 25))
     mixing, agreement = tables.diagnostic_tables(view)
     return {
-        "leading_variables": tables.variable_table(view, leading),
-        "other_variables": tables.variable_table(view, view.ranking[len(leading) :]),
+        "leading_variables": tables.variable_table(view, order[:shown]),
+        "other_variables": tables.variable_table(view, order[shown:]),
         "sets": tables.set_table(view),
         "least_sure": tables.least_sure_table(view),
         "comparisons": tables.comparison_tables(view) if view.grouped else [],
@@ -99,4 +100,4 @@ def _payload(view: View, figures: dict[str, Figure]) -> Markup:
 
 def _sentence(text: str) -> Markup:
     """Text that may quote the user's names, with our own commands set as code."""
-    return Markup(_COMMAND.sub(r"<code>\1</code>", escape(printable(text))))
+    return Markup(_COMMAND.sub(r"<code>\1</code>", str(escape(printable(text)))))

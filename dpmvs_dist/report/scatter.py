@@ -31,6 +31,11 @@ class Cloud:
     axes: list[Spec]
     places: NDArray[np.float64]  # (rows, variables)
     marks: NDArray[np.int64]  # (rows, variables): an index into MARKS
+    jittered: bool
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool((self.marks == 2).any())
 
 
 def cloud(view: View) -> Cloud:
@@ -45,7 +50,7 @@ def cloud(view: View) -> Cloud:
     for place, scale, log in zip(places.T, scales, logged, strict=True):
         if log:
             np.exp(place, out=place)
-        elif scale.kind in ("ordinal", "binary", "nominal"):
+        elif scale.kind != "continuous":
             steps = np.diff(np.unique(scale.values[~np.isnan(scale.values)]))
             place += rng.uniform(-JITTER, JITTER, len(rows)) * (steps.min() if len(steps) else 1)
     marks = np.where(np.isnan(values[rows]), 2, view.dataset.censoring()[rows][:, variables] != 0)
@@ -53,7 +58,8 @@ def cloud(view: View) -> Cloud:
     names = [f"Cluster {k}" for k in view.clusters] if view.grouped else ["All rows"]
     labels = np.minimum(view.posterior.labels[rows], len(names) + 1)
     axes = [_axis(scale, log) for scale, log in zip(scales, logged, strict=True)]
-    return Cloud(rows, labels, [*names, "Smaller clusters"], axes, places, marks)
+    jittered = any(scale.kind != "continuous" for scale in scales)
+    return Cloud(rows, labels, [*names, "Smaller clusters"], axes, places, marks, jittered)
 
 
 def _sample(view: View, rng: np.random.Generator) -> NDArray[np.int64]:
@@ -107,10 +113,10 @@ def pairs_figure(points: Cloud) -> Figure:
     """The lower triangle of panels; a single variable is set against the row's place in the table."""
     count = len(points.axes) - 1
     if not count:
-        across = [numbers(points.rows[points.labels == k] + 1) for k in np.unique(points.labels)]
-        traces = [{**t, "x": x, "y": t["x"]} for t, x in zip(_traces(points, [0]), across, strict=True)]
+        traces = [t | {"x": [row + 1 for row in t["rows"]], "y": t["x"]} for t in _traces(points, [0])]
         return Figure(traces + _key(points), {"xaxis": axis("row"), "yaxis": points.axes[0]}, 380)
-    traces, layout = [], {}
+    traces = []
+    layout: Spec = {}
     for number, (left, right) in enumerate(combinations(range(count + 1), 2), start=1):
         x = {**points.axes[left], "domain": domain(left, count, 0.02), "showline": True}
         y = {**points.axes[right], "domain": domain(count - right, count, 0.025), "showline": True}
@@ -127,7 +133,10 @@ def pairs_figure(points: Cloud) -> Figure:
 def space_figure(points: Cloud) -> Figure | None:
     if len(points.axes) < 3:
         return None
-    scene = {f"{name}axis": spec for name, spec in zip("xyz", points.axes, strict=False)}
+    scene = {}
+    for name, flat in zip("xyz", points.axes, strict=False):
+        scene[f"{name}axis"] = {key: value for key, value in flat.items() if key != "automargin"}
+        scene[f"{name}axis"] |= {"title": {"text": flat["title"]["text"]}, "gridcolor": "#B8C2C8"}
     camera = {"eye": {"x": 1.5, "y": -1.5, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.15}}
     layout = {
         "scene": {**scene, "aspectmode": "cube", "camera": camera},
@@ -139,10 +148,11 @@ def space_figure(points: Cloud) -> Figure | None:
 def _traces(points: Cloud, variables: list[int]) -> list[Spec]:
     solid = len(variables) == 3
     marks = points.marks[:, variables].max(axis=1)
-    size = 3.5 if solid else 4.5 if len(points.axes) > 3 or len(points.rows) > 600 else 6
+    size = 3.5 if solid else 5 if len(points.axes) > 3 or len(points.rows) > 600 else 6
     traces = []
     for cluster in np.unique(points.labels).tolist():
-        own = points.labels == cluster
+        own = np.flatnonzero(points.labels == cluster)
+        own = own[np.argsort(marks[own], kind="stable")]  # the legend shows the first point's shape
         symbols = [SYMBOLS[mark] for mark in marks[own]]
         traces.append(
             {

@@ -97,7 +97,7 @@ def least_sure_table(view: View) -> Table:
 def comparison_tables(view: View) -> list[Table]:
     """The clusters against each column that the model never saw and that has few values."""
     excluded = {column.name for column in view.dataset.columns if column.kind == "excluded"}
-    tables = []
+    tables: list[Table] = []
     for name, cells in view.dataset.frame.items():
         if name not in excluded or len(tables) == MOST_COMPARISONS:
             continue

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.report.palette import COLOURS
@@ -22,7 +23,7 @@ class Scale:
     name: str
     kind: str
     values: NDArray[np.float64]  # NaN if missing
-    levels: list[object] | None
+    levels: list[Level] | None
 
     @property
     def ordered(self) -> bool:

@@ -81,7 +81,7 @@ class StudyFolder:
 
     def damaged(self) -> InputError:
         return InputError(
-            f"{self.folder.locate(PLAN)} is damaged.\nRestore it from a copy, or start a study in a new folder."
+            f"{self.folder.locate(PLAN)} is damaged.\nRestore it from a copy, or start a new study."
         )
 
     def write_plan(self, plan: Mapping[str, Any]) -> None:

@@ -51,3 +51,18 @@ def blobs(rows=90, columns=5, clusters=3):
     values = rng.normal(0, 10, (rows, columns))
     values[:, :3] += 100 * labels[:, None]
     return pd.DataFrame(values).add_prefix("x"), labels
+
+
+def messy():
+    """A converged run on a table with every kind of column and cell."""
+    frame, labels = blobs(columns=4)
+    frame.loc[5::11, "x1"] = np.nan
+    frame["x2"] = frame["x2"].clip(lower=92)
+    frame.insert(3, "site", np.array(["north", "south", "east"])[labels - 1])
+    frame.insert(4, "grade", np.array(["low", "middle", "high"])[np.minimum(labels - np.arange(90) % 2, 2)])
+    frame["smoker"] = ["yes", "no", "no"] * 30
+    frame["patient"] = [f"P{row:03}" for row in range(90)]
+    frame["diagnosis"] = pd.Series(np.where(labels == 1, "well", "ill")).mask(np.arange(90) % 20 == 3)
+    frame["remark"] = [f"seen on visit {row % 40}" for row in range(90)]
+    columns = {"id": "patient", "exclude": ["diagnosis", "remark"], "lower": {"x2": 92}, "log": "x0"}
+    return made_up(frame, [labels] * 4, informative=5, levels={"grade": ["low", "middle", "high"]}, **columns)

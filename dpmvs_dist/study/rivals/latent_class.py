@@ -89,7 +89,7 @@ class _Model:
         seen, sums, squares = np.split(statistics[:, : 3 * self.gaussians], 3, axis=1)
         means = sums / (seen + TINY)
         variances = squares / (seen + TINY) - means**2
-        collapsed = (variances < SMALLEST_VARIANCE).any(axis=1)
+        collapsed = variances.min(axis=1, initial=1) < SMALLEST_VARIANCE
         variances = np.maximum(variances, SMALLEST_VARIANCE)
         constant = -0.5 * (np.log(2 * np.pi * variances) + means**2 / variances)
         counts, columns = statistics[:, 3 * self.gaussians :] + TINY, self.of_column[3 * self.gaussians :]
