@@ -12,9 +12,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+import psutil
+
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.runner.messages import Chains, Failure, Jobs, Pulse
-from dpmvs_dist.runner.work import in_words
+from dpmvs_dist.runner.messages import Chains, Failure, Pulse
+from dpmvs_dist.runner.work import briefly, in_words
 
 KNOCK_SECONDS = 5
 JOIN_SECONDS = 18
@@ -33,7 +35,9 @@ def main(address: str, descriptor: str, folder: str) -> None:
     os.chdir(folder)  # Ray puts the working folder on its workers' import path
     try:
         if address == "local":
-            _start_private(opening)
+            from dpmvs_dist.runner.private import start_private
+
+            start_private(len(opening.states) if isinstance(opening, Chains) else opening.count)
         else:
             _join(address, replies.put)
     except RunError as error:
@@ -67,30 +71,13 @@ def _become_janitor(folder: str) -> None:
     os.execv(sys.executable, [sys.executable, "-P", "-m", "dpmvs_dist.runner.janitor", folder])
 
 
-def _start_private(opening: Chains | Jobs) -> None:
-    import ray
-    from ray._private.utils import get_num_cpus  # heeds a container's quota
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wanted = len(opening.states) if isinstance(opening, Chains) else opening.count
-    try:
-        ray.init(
-            address="local",
-            num_cpus=max(1, min(wanted, cores, int(get_num_cpus()))),
-            num_gpus=0,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-        )
-    except Exception as error:
-        raise RunError(
-            f"Ray did not start: {_briefly(error)}.\nWith --no-ray the same work runs in one process."
-        ) from error
-
-
 def _join(address: str, reply: Callable[[Any], None]) -> None:
     if address != "auto":
-        _knock(address)
+        host, _, port = address.removeprefix("ray://").rpartition(":")
+        _knock(address, host.strip("[]"), int(port))
+        if host in ("127.0.0.1", "localhost") and _on_loopback_only(int(port)):
+            # Ray would otherwise swap the host for this machine's network address, where nothing listens.
+            os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
 
     where = f"the Ray cluster at {address}"
@@ -109,18 +96,25 @@ def _join(address: str, reply: Callable[[Any], None]) -> None:
                 f"{where} refused the authentication token, or got none.\n{_TOKEN_HELP}"
             ) from error
         raise RunError(
-            f"cannot connect to {where}: {_briefly(error)}.\nCheck that it is running, with the same "
+            f"cannot connect to {where}: {briefly(error)}.\nCheck that it is running, with the same "
             "versions of Ray and Python as here, or leave out the address to run on this machine."
         ) from error
 
 
-def _knock(address: str) -> None:
+def _on_loopback_only(port: int) -> bool:
+    with suppress(psutil.Error):
+        listening = [c.laddr for c in psutil.net_connections("tcp") if c.status == psutil.CONN_LISTEN]
+        hosts = [place.ip for place in listening if place and place.port == port]
+        return bool(hosts) and all(host.endswith("127.0.0.1") or host == "::1" for host in hosts)
+    return False
+
+
+def _knock(address: str, host: str, port: int) -> None:
     """Ray itself would try a closed port for minutes."""
-    host, _, port = address.removeprefix("ray://").rpartition(":")
     deadline = time.monotonic() + KNOCK_SECONDS
     while True:
         try:
-            socket.create_connection((host.strip("[]"), int(port)), timeout=KNOCK_SECONDS).close()
+            socket.create_connection((host, port), timeout=KNOCK_SECONDS).close()
             return
         except OSError as error:
             if time.monotonic() > deadline:
@@ -130,10 +124,6 @@ def _knock(address: str) -> None:
                     "run on this machine."
                 ) from error
             time.sleep(0.5)
-
-
-def _briefly(error: Exception) -> str:
-    return " ".join(in_words(error).split())[:300].rstrip(".")
 
 
 if __name__ == "__main__":

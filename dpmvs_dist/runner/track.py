@@ -24,7 +24,7 @@ class Track:
         self._unsaved: list[Draws] = []
         self._latest: Segment | None = None
         self.unsaved_bytes = 0
-        self._began = self._saved_at = time.monotonic()
+        self._began = self._saved_at = 0.0
 
     def order(self, boundary: int) -> Advance:
         """The next segment, which ends at `boundary` at the latest."""
@@ -38,6 +38,8 @@ class Track:
         return order
 
     def receive(self, segment: Segment) -> None:
+        if not self._began:  # start-up and compiling are no work to protect
+            self._began = self._saved_at = time.monotonic()
         self.outstanding -= 1
         self.held.append(segment)
         length = segment.end - segment.start

@@ -46,3 +46,8 @@ def run_job(call: bytes) -> bytes:
 
 def in_words(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".strip().rstrip(".:")
+
+
+def briefly(error: BaseException) -> str:
+    """One line of an error from Ray, which can fill a page."""
+    return " ".join(in_words(error).split())[:300].rstrip(".")
