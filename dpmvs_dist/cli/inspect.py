@@ -98,9 +98,8 @@ def _print_table(dataset: "Dataset", listed: "list[Column]", write: Callable[[st
     ]
     width = min(40, max((cell_len(row[0]) for row in rows), default=0))
     for name, kind, missing, censored, why in rows:
-        write(
-            f"  {name}{' ' * (width - cell_len(name))}  {kind:<10}  {missing:>7}  {censored:>8}  {printable(why)}"
-        )
+        padded = name + " " * (width - cell_len(name))
+        write(f"  {padded}  {kind:<10}  {missing:>7}  {censored:>8}  {printable(why)}")
     if any(column.kind == "ordinal" and column.reason == "few values" for column in listed):
         write("Few-valued numbers are taken as ordered. Pass --nominal for any whose codes have no order.")
 

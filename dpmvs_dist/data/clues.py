@@ -147,6 +147,8 @@ def piles_up(counts: Counts) -> bool:
 
 def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
     """Values such as -99 or 888888 that stand apart from the rest, or tie far more often."""
+    if len(distinct) < 3 or np.ptp(np.diff(distinct)) == 0:  # a scale with equal steps, such as −3 to 3
+        return []
     outer = np.union1d(np.arange(len(distinct))[:3], np.arange(len(distinct))[-3:])
     tried = np.union1d(outer, [counts.argmax()])
     coded = [i for i in tried if _MISSING_CODE.fullmatch(f"{distinct[i]:.12g}")]

@@ -171,7 +171,7 @@ class Dataset:
 
     def fingerprint(self) -> str:
         """A hash of the ids and of all that the model sees, whatever the format of the file."""
-        digest = hashlib.sha256(json.dumps([str(label) for label in self.ids.fillna(0).tolist()]).encode())
+        digest = hashlib.sha256(json.dumps(self.ids.astype("string").fillna("").tolist()).encode())
         for column, cells in zip(self.variables, self._cells, strict=True):
             digest.update(json.dumps([column.name, column.kind, column.levels, column.log]).encode())
             digest.update(np.where(cells.observed, cells.values + 0.0, np.inf).astype("<f8").tobytes())

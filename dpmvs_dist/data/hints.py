@@ -39,7 +39,7 @@ def about_text_levels(column: Column, counts: dict[str, int], inferred: bool, wa
 
 
 def partly_numbers(column: Column, numbers: Numbers | None, warnings: list[str]) -> None:
-    if numbers is None or column.kind == "id":
+    if numbers is None:
         return
     readable = int((~np.isnan(numbers.values)).sum())
     if readable >= numbers.unreadable.sum() / 4 and readable > 1:
@@ -61,8 +61,8 @@ def about_measurements(read: ReadColumn, numbers: Numbers, warnings: list[str]) 
     values = cells.values[cells.observed]
     if len(values) >= 20 and (far := _far_value(values)) is not None and not column.log:
         warnings.append(
-            f"column {quoted(column.name)}: {far:g} lies far from all other values, and will set the column's "
-            "scale. Check that it is not a slip, or a code for --missing."
+            f"column {quoted(column.name)}: {far:g} lies far from all other values, and will set the "
+            "column's scale. Check that it is not a slip, or a code for --missing."
         )
 
 
@@ -96,7 +96,7 @@ def _far_value(values: np.ndarray) -> float | None:
 
 def _warn_of_code(name: str, code: str, count: int, warnings: list[str]) -> None:
     warnings.append(
-        f"column {quoted(name)}: {code} ({counted(count, 'row')}) looks like a code for missing, but is read as "
-        f"a value. If it is one, pass {flag('missing', code)}, or {flag('missing', f'{name}={code}')} for this "
-        "column alone."
+        f"column {quoted(name)}: {code} ({counted(count, 'row')}) looks like a code for missing, "
+        f"but is read as a value. If it is one, pass {flag('missing', code)}, "
+        f"or {flag('missing', f'{name}={code}')} for this column alone."
     )

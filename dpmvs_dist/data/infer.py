@@ -79,6 +79,9 @@ class _Inference:
 
     def id_or_date(self) -> ReadColumn | None:
         raw, present = self.raw, self.present
+        if raw.declared == "index":
+            labels_rows = len(pc.unique(present)) > min(len(present) - 1, clues.MAX_ORDINAL_LEVELS)
+            return self.aside("row names", "id" if labels_rows else "excluded")
         if raw.declared == "date" or (raw.is_text and clues.are_dates(present)):
             return self.aside("dates or times")
         sample = present[:200]
@@ -88,12 +91,10 @@ class _Inference:
         else:
             fractions, padded = bool((sample.to_numpy() % 1).any()), False
         named, unit = clues.named_as_id(self.name), clues.named_as_unit(self.name)
-        if fractions or not (named or unit or padded or raw.declared == "index"):
+        if fractions or not (named or unit or padded):
             return None
         distinct = len(pc.unique(present))
         unique, many = distinct == len(present) > 1, distinct > clues.MAX_ORDINAL_LEVELS
-        if raw.declared == "index" and (unique or many):
-            return self.aside("row names", "id")
         if (named and (unique or many)) or (unit and (unique or (many and self.name.lower() != "index"))):
             return self.aside("named as an identifier", "id")
         if padded and distinct > max(clues.MAX_ORDINAL_LEVELS, len(present) / 2):
@@ -161,7 +162,7 @@ class _Inference:
             return replace(self.describe("ordinal", "in the order of the file's labels"), levels=tuple(own))
         seen = [level for level in order if fold(level) in _spelling(counts)]
         ranked = seen or clues.known_order(list(counts)) or sorted(counts, key=fold)
-        reason = "labelled levels" if raw.labels else "text levels"
+        reason = "labelled levels (--ordinal keeps the file's order)" if raw.labels else "text levels"
         return self.unordered({level: counts[_spelling(counts)[fold(level)]] for level in ranked}, reason)
 
     def unordered(self, counts: dict, reason: str) -> Column:
@@ -254,11 +255,7 @@ class _Inference:
     def continuous(self, numbers: Numbers, suspects: list[float]) -> Column:
         exact = numbers.values[~np.isnan(numbers.values) & (numbers.marks == 0)]
         distinct, counts = np.unique(exact, return_counts=True)
-        reasons = [
-            AS_SET
-            if self.role
-            else counted(len(np.unique(numbers.values[numbers.values == numbers.values])), "value")
-        ]
+        reasons = [AS_SET if self.role else counted(len(distinct), "value")]
         limits = {-1: self.lower, 1: self.upper}
         for side, end, word in ((-1, 0, "least"), (1, -1, "greatest")):
             marked = numbers.values[numbers.marks == side]

@@ -24,8 +24,8 @@ def tidy(name: str) -> str:
 
 
 def fold(label: str) -> str:
-    """The key under which spellings that differ only in case or spaces are one level."""
-    return "".join(unicodedata.normalize("NFC", label).casefold().split())
+    """The key under which spellings that differ only in case, spaces or width are one level."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def words(name: str) -> list[str]:

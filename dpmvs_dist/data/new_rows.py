@@ -55,8 +55,9 @@ def _variable(column: Column, raw: RawColumn, table: RawTable, reader: NumberRea
     unknown = np.flatnonzero(read.stored.notna().to_numpy() & ~read.cells.observed)
     if len(unknown):
         table.warnings.append(
-            f"column {quoted(column.name)}, {table.where(unknown[0])}: {quoted(read.stored[unknown[0]])} is not "
-            f"a level of the fitted table. {counted(len(unknown), 'such cell')} taken as missing."
+            f"column {quoted(column.name)}, {table.where(unknown[0])}: {quoted(read.stored[unknown[0]])} "
+            f"is not a level of the fitted table, and is taken as missing "
+            f"({counted(len(unknown), 'such cell')})."
         )
     return read
 

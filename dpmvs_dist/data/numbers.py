@@ -38,8 +38,10 @@ MISSING_WORDS = frozenset(
 )
 _PARTS = (
     r"^'?(?P<mark>[<>≤≥]=?)?\s*(?P<sign>[+-]?)(?P<currency>[$€£¥]?)\s?"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)(?P<unit>\s?[%€£$‰]|\s[\pL°µ][\pL°/]{0,7})?$"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)"
+    r"(?P<unit>\s?[%€£$‰]|[km]?g|[cmk]m|m[lL]|°[CF]?|\s[\pL°µ][\pL°/]{0,7})?$"
 )
+_ACCOUNTING = r"^\(([$€£]?[\d.,' ]+%?)\)$|^([\d.,' ]*\d)-$"  # (12.5) and 12.5- are negative
 _BY_MARK = {
     ".": r"^(\d+|[1-9]\d{0,2}(([,' ]\d{3})+|(,\d\d)+,\d{3}))?(\.\d*)?([eE].*)?$",
     ",": r"^(\d+|[1-9]\d{0,2}([.' ]\d{3})+)?(,\d+)?([eE].*)?$",
@@ -160,6 +162,7 @@ class NumberReader:
 def _split(cells: pa.Array) -> dict[str, pa.Array]:
     """The parts of each cell that has the form of a number; null for the others."""
     plain = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-")
+    plain = pc.replace_substring_regex(plain, _ACCOUNTING, r"-\1\2")
     parts = pc.extract_regex(pc.replace_substring(plain, "’", "'"), _PARTS)
     return dict(zip((field.name for field in parts.type), parts.flatten(), strict=True))
 

@@ -4,6 +4,7 @@ Rows then lie in a plane, where a normal density has no bound, and the fit follo
 groups. Which column gives way never depends on the order of the columns.
 """
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -37,6 +38,8 @@ def find(columns: list[Column], cells: list[Cells], protected: Collection[str]) 
     search = _Search(columns, cells, protected)
     search.recoded_levels()
     search.linear_relations()
+    search.dummies_without_reference()
+    search.monotone_copies()
     return list(search.found.values())
 
 
@@ -69,6 +72,33 @@ class _Search:
                 pattern = pd.factorize(level_codes(own))[0].tobytes() + own.observed.tobytes()
                 if (kept := first.setdefault(pattern, j)) != j:
                     self.record([j], [j, kept], f"a copy of {self.names([kept])}")
+
+    def dummies_without_reference(self) -> None:
+        """One-hot columns that lack one level have no exact sum, but share a stem and never overlap."""
+        stems: dict[str, list[int]] = {}
+        for j, column in enumerate(self.columns):
+            stem = re.match(r"(.+?)[_.=:\[]", column.name)
+            if stem and column.kind == "binary" and j not in self.gone:
+                stems.setdefault(stem.group(1), []).append(j)
+        for members in stems.values():
+            ones = np.array([self.cells[j].values == 1 for j in members])
+            counts = ones.sum(axis=1)
+            overlaps_by_chance = (counts.sum() ** 2 - (counts**2).sum()) / (2 * ones.shape[1])
+            if ones.sum(axis=0).max() == 1 and overlaps_by_chance >= 5:
+                self.record_one_hot(members)
+
+    def record_one_hot(self, members: list[int]) -> None:
+        self.record(sorted(members), members, f"one of the one-hot columns {self.names(members)}")
+
+    def monotone_copies(self) -> None:
+        """A measurement beside its logarithm: the rows lie on a curve, which a mixture cuts into pieces."""
+        first: dict[bytes, int] = {}
+        for j, column in enumerate(self.columns):
+            if column.kind == "continuous" and j not in self.gone:
+                distinct, ranks = np.unique(self.values[j][:_MAX_ROWS], return_inverse=True)
+                other = first.setdefault(ranks.tobytes(), j)
+                if other != j and len(distinct) >= 20 and (other, j) not in self.found:
+                    self.record([], [other, j], f"{self.names([other, j])} put the rows in the same order")
 
     def linear_relations(self) -> None:
         numeric = [j for j, column in enumerate(self.columns) if column.kind != "nominal"]
@@ -106,7 +136,7 @@ class _Search:
             if len(table) >= len(members) + 20:
                 self.record([], members, f"{self.names(members)} are almost exactly collinear")
         elif len(members) > 2 and self.is_one_hot(members):
-            self.record(members, members, f"one of the one-hot columns {self.names(members)}")
+            self.record_one_hot(members)
         else:
             self.drop_one(members, weights)
 

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data import hints, redundancy
 from dpmvs_dist.data.cells import ReadColumn
+from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.formats.detect import read_file
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.infer import read_column
@@ -17,7 +19,7 @@ from dpmvs_dist.data.options import ROLES, ColumnOptions
 from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 _FEW_ROWS = 20
 
 
@@ -82,7 +84,8 @@ def _check_consistent(options: ColumnOptions, name: str) -> None:
     lower, upper = options.lower.get(name, -np.inf), options.upper.get(name, np.inf)
     if lower >= upper:
         raise InputError(
-            f"column {quoted(name)}: its lower limit, {lower:g}, is not below its upper, {upper:g}.\nCorrect one."
+            f"column {quoted(name)}: its lower limit, {lower:g}, is not below its upper, {upper:g}.\n"
+            "Correct one of them."
         )
     numeric = [key for key in ("continuous", "log", "lower", "upper") if name in getattr(options, key)]
     unordered = [key for key in ("levels", "binary", "nominal") if name in getattr(options, key)]
@@ -128,9 +131,7 @@ def _set_aside_redundant(columns: list[ReadColumn], options: ColumnOptions, warn
             warnings.append(f"column {quoted(names[0])} is {found.reason}, and is set aside.")
         for j in found.dropped:
             old = variables[j]
-            column = type(old)(
-                old.name, "excluded", found.reason, old.missing, missing_codes=old.missing_codes
-            )
+            column = Column(old.name, "excluded", found.reason, old.missing, missing_codes=old.missing_codes)
             columns[positions[j]] = ReadColumn(column, columns[positions[j]].stored)
 
 
@@ -147,23 +148,23 @@ def _warn_of_rows(columns: list[ReadColumn], table: RawTable) -> None:
             "reflect the sizes of the clusters."
         )
     rows = int((~empty).sum())
-    # Rows repeat by chance unless the columns, taken as independent, allow far more patterns than pairs.
-    shares = (values[j].value_counts(normalize=True, dropna=False) for j in values.columns[:30])
-    repeats = np.flatnonzero(pd.util.hash_pandas_object(values, index=False).duplicated().to_numpy() & ~empty)
-    measured = sum(read.column.kind == "continuous" for read in modelled)
-    if (
-        len(repeats)
-        and measured > 1
-        and len(repeats) > 10 * rows * np.prod([(s**2).sum() for s in shares]) * rows
-    ):
-        table.warnings.append(
-            f"{counted(len(repeats), 'row')} repeat an earlier row exactly, first at {table.where(repeats[0])}. "
-            "They are kept; if they are accidental copies remove them, since copies can form false clusters."
-        )
+    if sum(read.column.kind == "continuous" for read in modelled) > 1:
+        _warn_of_repeats(values[~empty], table)
     if rows < _FEW_ROWS or rows < len(modelled):
         table.warnings.append(
-            f"with {counted(rows, 'row')} for {counted(len(modelled), 'variable')}, the prior weighs heavily, "
-            "and only very distinct groups can be found."
+            f"with {counted(rows, 'row')} for {counted(len(modelled), 'variable')}, the prior weighs "
+            "heavily, and only very distinct groups can be found."
+        )
+
+
+def _warn_of_repeats(values: pd.DataFrame, table: RawTable) -> None:
+    """Warn if far more rows are alike than would be if the columns were independent."""
+    repeats = values.index[pd.util.hash_pandas_object(values, index=False).duplicated()]
+    shares = (values[j].value_counts(normalize=True, dropna=False) for j in values.columns[:30])
+    if len(repeats) and len(repeats) > 10 * len(values) ** 2 * np.prod([(s**2).sum() for s in shares]):
+        table.warnings.append(
+            f"{table.where(repeats[0])} repeats an earlier row ({counted(len(repeats), 'such row')}). "
+            "Repeats are kept; if they are accidents remove them, since they can form false clusters."
         )
 
 
@@ -178,10 +179,10 @@ def _choose_id(columns: list[ReadColumn], options: ColumnOptions, warnings: list
 
     name = options.id[0] if options.id else max(ids, key=merit)
     stored = ids[name].stored
-    if stored.nunique() < len(stored):
+    if stored.nunique() < len(stored) and ids[name].column.reason != "row names":
         warnings.append(
-            f"the id {quoted(name)} has {stored.nunique():,} different values in {len(stored):,} rows. Each row "
-            "counts as a case of its own, and the results keep the table's order."
+            f"the id {quoted(name)} has {stored.nunique():,} different values in {len(stored):,} rows. "
+            "Each row counts as a case of its own, and the results keep the table's order."
         )
     for position, read in enumerate(columns):
         if read.column.name == name and len(ids) > 1:

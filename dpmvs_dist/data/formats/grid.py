@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?")
+_NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−(]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?[)-]?")
 
 
 def is_number(cell: str) -> bool:

@@ -15,6 +15,7 @@ from dpmvs_dist.errors import InputError
 
 Rows = NDArray[np.int64]
 _TOP_ROWS = 100  # how far down a header may stand
+_PLACEHOLDER = re.compile(r"[-?*]+|<.*|n\.?d\.?|bdl|blq|-?inf|missing|unknown|none", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum|summe|gesamt|mean|average|median|st\.? ?dev\.?):?", re.IGNORECASE
 )
@@ -132,14 +133,15 @@ def _is_comment(grid: Grid, row: int) -> bool:
 
 
 def _counts_upwards(cells: list[str]) -> bool:
-    """Whether numbers run in equal steps, as years, wavelengths and column numbers do."""
+    """Whether numbers rise in equal steps, or for long, as years, wavelengths and column numbers do."""
     try:
         steps = np.diff([float(cell) for cell in cells])
     except ValueError:
         return False
-    if len(steps) < 2:
-        return steps.tolist() == [1]
-    return bool(steps.min() > 0 and (len(steps) >= 7 or np.allclose(steps, steps[0])))
+    if len(steps) >= 7:
+        return bool(steps.min() > 0)
+    equal = len(set(steps)) == 1 and (steps[0] == 1 or (len(steps) > 1 and steps[0] > 0))
+    return equal and all(cell.isdigit() for cell in cells)
 
 
 def _body(grid: Grid, shape: _Shape, headers: list[str], rows: Rows, warnings: list[str]) -> Rows:
@@ -177,8 +179,10 @@ def _is_units(grid: Grid, shape: _Shape, row: int, following: int) -> bool:
     numbers, texts = shape.count(cells)
     if numbers or not texts or not shape.count(grid.row(following))[0]:
         return False
-    digits = any(re.match(r"\d", cells[j]) for j in shape.numeric)
-    return texts > 1 or (not digits and shape.width > 1 and grid.filled[row] == 1)
+    found = [cells[j] for j in shape.numeric if cells[j]]
+    if texts == 1:
+        return shape.width > 1 and grid.filled[row] == 1 and not found[0][0].isdigit()
+    return sum(_PLACEHOLDER.fullmatch(cell) is not None for cell in found) <= len(found) / 2
 
 
 def _is_summary(grid: Grid, shape: _Shape, row: int) -> bool:
@@ -238,7 +242,8 @@ def _check_widths(grid: Grid, headers: list[str], rows: Rows, place: str, warnin
     if len(wrong) or (len(short) and not trimmed):
         row = wrong[0] if len(wrong) else short[0]
         raise InputError(
-            f"{place}, {grid.where(row)}: {counted(grid.widths[row], 'cell')}, but the header has {len(headers)}.\n"
+            f"{place}, {grid.where(row)}: {counted(grid.widths[row], 'cell')}, "
+            f"but the header has {len(headers)}.\n"
             "Mend the line: quote a cell that holds the separator, and keep the separator of an empty one. "
             "If the separator or the header was misjudged, pass --separator or --header."
         )

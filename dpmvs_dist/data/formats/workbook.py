@@ -23,7 +23,11 @@ def read(content: bytes, path: Path, options: ColumnOptions) -> RawTable:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is None:
-            names = [name for name in names if book.get_sheet_by_name(name).start is not None] or names
+            # A cover sheet of a few lines does not count as a table.
+            heights = {name: book.get_sheet_by_name(name).height for name in names}
+            names = (
+                sorted((name for name in names if heights[name]), key=lambda name: heights[name] < 5) or names
+            )
         name = _choose(names, options.sheet, path, warnings)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except CalamineError as error:
@@ -45,7 +49,7 @@ def _choose(names: list[str], wanted: str | None, path: Path, warnings: list[str
     if wanted is None:
         if len(names) > 1:
             others = listing([quoted(name) for name in names[1:]])
-            warnings.append(f"read the first sheet, {quoted(names[0])}. Pass --sheet for another: {others}.")
+            warnings.append(f"read the sheet {quoted(names[0])}. Pass --sheet for another: {others}.")
         return names[0]
     if wanted in names:
         return wanted
