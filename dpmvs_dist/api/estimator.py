@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dpmvs_dist.api.frames import as_source
@@ -58,7 +58,7 @@ class DPMVSClustering(ClusterMixin, SelectorMixin, BaseEstimator):
         parameters = self.get_params(deep=False)
         options, seed = parameters.pop("options") or {}, parameters.pop("random_state")
         if isinstance(seed, np.random.RandomState):
-            seed = int(check_random_state(seed).randint(2**31))
+            seed = int(seed.randint(2**31))
         keywords = {"progress": False, **parameters, "seed": seed, **options}
         self.result_ = result = fit(self._frame(X, reset=True), **keywords)
         self.labels_ = result.labels.to_numpy() - 1

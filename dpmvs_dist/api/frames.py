@@ -4,7 +4,7 @@ import io
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from dpmvs_dist.store.run import RunFolder
 INDEX_FILE = "row-index.parquet"
 _WIDTH = "__columns__"
 
-Table = pd.DataFrame | np.ndarray | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | np.ndarray | str | os.PathLike[str]
 
 
 def as_source(data: Any) -> pd.DataFrame | Path:
@@ -27,9 +27,7 @@ def as_source(data: Any) -> pd.DataFrame | Path:
     if isinstance(data, str | os.PathLike):
         return Path(data)
     if isinstance(data, np.ndarray) and data.ndim == 2:
-        masked = isinstance(data, np.ma.MaskedArray)  # pandas turns its masked cells into gaps
-        frame = pd.DataFrame(data, columns=[f"x{j}" for j in range(data.shape[1])])
-        return frame if masked else frame.infer_objects()
+        return pd.DataFrame(data, columns=[f"x{j}" for j in range(data.shape[1])]).infer_objects()
     if hasattr(data, "to_pandas") and isinstance(frame := data.to_pandas(), pd.DataFrame):
         return frame
     raise InputError(

@@ -153,6 +153,8 @@ class Bars(_Watcher):
         left = ""
         if slowest >= goal:
             phase = "done" if goal == self._target else "waiting"
+        elif first not in self._under_way:
+            phase = "starting"
         elif self._pace:
             sharing = sum(iteration < goal for iteration in self._reached)
             left = f"{duration((goal - slowest) * sharing / self._pace)} left"

@@ -48,7 +48,7 @@ def resumable(location: str, address: str | None, no_ray: bool, strict: bool) ->
     try:
         yield
     except (KeyboardInterrupt, Exception) as error:
-        if not isinstance(error, InputError) and "dpmvs-dist resume" not in str(error):
+        if not isinstance(error, InputError):
             error.add_note(f"The run is saved. Go on with:\n  {command}")
         raise
 

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ from dpmvs_dist.cli.launch import launch_command, report_command, resume_command
 from dpmvs_dist.cli.status import status_command
 from dpmvs_dist.cli.study import simulate_command, study_command
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "launch": launch_command,
     "resume": resume_command,
     "status": status_command,

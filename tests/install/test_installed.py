@@ -1,4 +1,4 @@
-"""The package runs outside the checkout. Its dependencies are this environment's, so nothing is downloaded."""
+"""The package runs outside the checkout. It borrows its dependencies, so nothing is downloaded."""
 
 import json
 import os
