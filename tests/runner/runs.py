@@ -1,0 +1,77 @@
+"""Small runs, and the unbroken chains that they must equal."""
+
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.run import RunFolder
+
+ENDLESS = 10**8  # such a run is interrupted once it has shown what the test wants to see
+
+
+def table(seed=0):
+    """Two groups, in two of four columns, with gaps and an ordinal column."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(40, 3))
+    values[:20, :2] += 6
+    frame = pd.DataFrame(values.round(3), columns=["a", "b", "c"])
+    frame.loc[[3, 25], "a"] = np.nan
+    return frame.assign(grade=rng.integers(1, 5, len(frame)))
+
+
+def create(out, **settings):
+    chosen = {"seed": 1, "chains": 2, "warmup": 20} | settings
+    return RunFolder.create(out, read_dataset(table()), Settings(**chosen))
+
+
+def create_endless(out, chains):
+    return create(out, chains=chains, iterations=ENDLESS, thin=10, checkpoint_every=500)
+
+
+class Recorder(Listener):
+    """Keeps what it is told, and calls `on_progress` with the chains' iterations."""
+
+    def __init__(self, on_progress=None):
+        self.notices, self.checks, self._on_progress = [], [], on_progress
+
+    def notice(self, text):
+        if not text.startswith("Compiling"):
+            self.notices.append(text)
+
+    def progress(self, iterations, target, next_check):
+        if self._on_progress:
+            self._on_progress(iterations)
+
+    def checked(self, convergence):
+        self.checks.append(convergence)
+
+
+def drive(run, on_progress=None, **options):
+    """Run without Ray, and return what the listener heard."""
+    recorder = Recorder(on_progress)
+    with run.lock():
+        run_chains(run, use_ray=False, listener=recorder, **options)
+    return recorder
+
+
+def assert_unbroken(run, stored=None):
+    """draws/ and the checkpoints hold what each chain gives in one go, with nothing lost or twice."""
+    stored = pd.read_parquet(run.folder.path / "draws") if stored is None else stored
+    lengths = run.progress().iterations
+    assert min(lengths) > 0
+    for number, length in enumerate(lengths):
+        chain = Chain(run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset), number)
+        expected, found = chain.advance(length), stored[stored["chain"] == number]
+        assert found["iteration"].tolist() == expected.iteration.tolist()
+        for name, values in {"warmup": expected.warmup, **expected.scalars}.items():
+            np.testing.assert_array_equal(found[name], values)
+        assert [row.tolist() for row in found["gamma"]] == expected.gamma.tolist()
+        assert [row.tolist() for row in found["phi"]] == expected.phi.tolist()
+        state = run.state(number)
+        for name, values in chain.state().items():
+            if name != "seconds":
+                np.testing.assert_array_equal(state[name], values, err_msg=name)
