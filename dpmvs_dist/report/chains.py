@@ -98,7 +98,11 @@ def _extent(kept: NDArray[np.float64]) -> Spec:
         return {"type": "log", "range": ends.tolist(), "dtick": int(1 + np.ptp(ends) // 5)}
     margin = 0.6 if whole else 0.1 * np.ptp(finite) or 0.5
     steps = {"dtick": 1} if whole and np.ptp(finite) < 6 else {"nticks": 5}
-    return {"range": [float(finite.min() - margin), float(finite.max() + margin)], **steps}
+    return {
+        "range": [float(finite.min() - margin), float(finite.max() + margin)],
+        "tickformat": ",~r",
+        **steps,
+    }
 
 
 def _warmup_band(view: View) -> Spec:
@@ -150,6 +154,8 @@ def _side_by_side(view: View, paths: NDArray[np.generic], colours: list[str], y:
     paths = paths[:chains, spaced(paths.shape[1], PATH_POINTS // chains)]
     width = paths.shape[1]
     heat = {**stepped(colours), "z": np.concatenate(paths).T.astype(int).tolist(), "hoverinfo": "skip"}
+    # A gap makes plotly paint every cell, which a PDF viewer would otherwise blur into the next line.
+    heat["ygap"] = 1 if paths.shape[2] <= 20 else 0.01
     names = [f"chain {chain}" if chains <= 8 else str(chain) for chain in range(chains)]
     gap = {"yref": "paper", "line": {"color": "white", "width": 4}}
     layout = {

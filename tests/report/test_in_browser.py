@@ -10,6 +10,12 @@ MARKUP_NAMES = ["<a href='x'>a</a>", "</script><b>b", "$c$ %{x} &amp;"]
 MARKUP_ID = "<img src=x onerror=document.title=1>"
 # What each kind of plot leaves in the page once it has drawn its data.
 INK = ".point, .js-line, .hm image, .gl-container canvas"
+COLOURED_PIXELS = """image => {
+    const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext("2d");
+    canvas.drawImage(image, 0, 0);
+    const belowLegend = canvas.getImageData(0, 100, image.naturalWidth, image.naturalHeight).data;
+    return belowLegend.filter((red, at) => at % 4 == 0 && Math.abs(red - belowLegend[at + 2]) > 80).length;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +44,11 @@ def test_every_plot_is_drawn_with_no_error_and_no_request(browser, tmp_path):
         buttons = seen.page.locator(".modebar-btn").evaluate_all("all => all.map(b => b.dataset.title)")
         assert buttons
         assert not [title for title in buttons if "share" in title.lower() or "cloud" in title.lower()]
+        picture = seen.page.locator("[data-figure=space] + img")
+        assert not picture.is_visible()
+        seen.page.emulate_media(media="print")
+        assert picture.is_visible()
+        assert picture.evaluate(COLOURED_PIXELS) > 500
         assert (seen.errors, seen.requests) == ([], [])
 
 

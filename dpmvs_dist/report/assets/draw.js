@@ -30,5 +30,13 @@
     element.dataset.drawn = "true";
     await new Promise((resume) => setTimeout(resume)); // lets the page be read while the rest is drawn
   }
+
+  // A WebGL canvas prints blank, so a picture of it takes its place on paper.
+  for (const element of document.querySelectorAll(".plot:has(.gl-container canvas)")) {
+    const picture = Object.assign(new Image(), { className: "for-print", alt: "The 3-D plot" });
+    const size = { width: element.clientWidth, height: element.clientHeight };
+    picture.src = await Plotly.toImage(element, { format: "svg", ...size });
+    element.after(picture);
+  }
   document.body.dataset.ready = "true";
 })();
