@@ -122,9 +122,11 @@ def look_ordered(labels: Sequence[str]) -> bool:
 
 def few_valued(counts: Counts) -> bool:
     """Whether ties are so common that the values are levels. Units play no part in this."""
+    inner = counts[1:-1]  # ties at either end may be censoring
+    if len(inner) >= 6 and inner.mean() < 1.5:
+        return False
     if len(counts) <= MAX_ORDINAL_LEVELS:
         return bool(len(counts) <= counts.sum() / 2)
-    inner = counts[1:-1]  # ties at either end may be censoring
     chance_of_tie = (inner * (inner - 1.0)).sum() / (inner.sum() * (inner.sum() - 1.0))
     return bool(len(counts) <= 30 and chance_of_tie >= 0.15)
 

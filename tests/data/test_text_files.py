@@ -210,3 +210,12 @@ def test_a_mistyped_path_gets_the_nearest_file(tmp_path):
     (tmp_path / "table.csv").write_text(CLEAN, encoding="utf-8")
     with pytest.raises(InputError, match=r"Did you mean .*table\.csv"):
         read(tmp_path / "tabel.csv")
+
+
+@pytest.mark.parametrize("text", ['x\na\nb\n""\nb\na\n', "x,y\na,\n,c\n,\nb,\na,\n"])
+def test_sparse_rows_of_text_are_not_taken_for_notes(tmp_path, text):
+    assert read_text(tmp_path, text).n_rows == 5
+
+
+def test_a_blank_line_in_a_table_of_one_column_is_reported(tmp_path):
+    assert warned(read_text(tmp_path, "x\n1.5\n\n2.5\n4\n"), "blank lines")

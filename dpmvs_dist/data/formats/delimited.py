@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from dpmvs_dist.data.formats.encoding import decode
 from dpmvs_dist.data.formats.grid import Grid, is_number
 from dpmvs_dist.data.formats.layout import find_table
@@ -30,6 +32,8 @@ def read(content: bytes, path: Path, options: ColumnOptions) -> RawTable:
         lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
     table = find_table(Grid.from_rows(_records(lines, separator, path), "line"), str(path), options.header)
     table.separator = separator
+    if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
+        table.warnings.append("blank lines were skipped. In a table of one column, write a gap as NA.")
     table.warnings[:0] = warnings
     return table
 

@@ -62,6 +62,8 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
             numbers = numbers.cast(pa.float32()).cast(pa.string()).cast(pa.float64())
         return RawColumn(name, numbers)
     held = pd.api.types.infer_dtype(series, skipna=True)
+    if held == "integer" and all(abs(cell) <= _EXACT_INTEGERS for cell in series.dropna()):
+        held = "floating"
     if held in ("floating", "mixed-integer-float", "decimal"):
         return to_column(name, series.map(float, na_action="ignore").astype("Float64"))
     texts = series if held == "string" else series.astype(object).map(_text, na_action="ignore")

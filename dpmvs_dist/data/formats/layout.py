@@ -200,6 +200,8 @@ def _may_be_note(grid: Grid, shape: _Shape, row: int) -> bool:
         return True
     if all(is_missing_word(cell) for cell in cells) or is_number(cells[0]):
         return False
+    if shape.filled == 1:  # every row is sparse, so only a sentence among numbers stands out
+        return bool(shape.numeric) and _is_prose(cells[0])
     if grid.widths[row] < shape.width and _is_prose(cells[0]) and not shape.count(grid.row(row))[0]:
         return True
     sparse = len(cells) <= max(1, min(2, shape.filled / 2))
