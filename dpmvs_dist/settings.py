@@ -42,7 +42,7 @@ Positive = Annotated[Whole, Field(ge=1)]
 class Settings(BaseModel):
     """A run's settings. `resolved` fills in those left as None that the table decides."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] = 4
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
@@ -89,7 +89,7 @@ class Settings(BaseModel):
         """Resolved settings in a sentence."""
         length = f"until converged (cap {self.max_iterations:,})"
         if self.iterations:
-            length = f"of {self.iterations:,} iterations"
+            length = f"of {counted(self.iterations, 'iteration')}"
         thinning = f", one draw in {self.thin:,} kept" if (self.thin or 1) > 1 else ""
         return (
             f"{counted(self.chains, 'chain')} {length}, warm-up {self.warmup:,}{thinning}, "

@@ -67,7 +67,9 @@ def predict_command(
     )
     for warning in new.warnings:
         warn(warning)
-    table = predict(folder, _fitted(folder).labels, new)
+    labels = _fitted(folder).labels
+    note(f"Placing {counted(new.n_rows, 'row')}.")
+    table = predict(folder, labels, new)
     sizes = ", ".join(
         f"{size:,} in cluster {k}" for k, size in table["cluster"].value_counts().sort_index().items()
     )

@@ -80,6 +80,13 @@ def test_any_index_comes_back_and_is_not_modelled(fit, tmp_path, index):
     assert list(result.impute()) == list(frame)
 
 
+def test_numpy_numbers_and_numeric_column_labels_are_taken(fit):
+    frame = pd.DataFrame(patients()[["weight", "glucose", "age"]].to_numpy())
+    result = fit(frame, seed=np.int64(5), iterations=np.int32(20), exclude=[1], inclusion={2: np.float32(1)})
+    assert (result.settings.seed, result.variables.loc["2", "inclusion"]) == (5, 1)
+    assert result.impute().columns.equals(frame.columns)
+
+
 def test_a_files_rows_are_indexed_by_its_id(fit, tmp_path):
     patients().to_csv(tmp_path / "t.csv", index=False)
     (tmp_path / "c.toml").write_text('data = "t.csv"\nchains = 3\n[columns]\nid = "patient"')
