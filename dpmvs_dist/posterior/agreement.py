@@ -37,4 +37,4 @@ def coclustering(labels: NDArray[Any]) -> NDArray[np.float32]:
         member = labels == label
         present = member[member.any(axis=1)].astype(np.float32)
         together += present.T @ present
-    return together / len(labels)
+    return together / np.float32(len(labels))

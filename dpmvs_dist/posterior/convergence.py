@@ -162,7 +162,7 @@ def _check_inclusion(
             f"probability of {quoted(names[order[0]])} runs from {worst.min():.2f} to {worst.max():.2f}."
         )
     if (noisy & ~apart).any():
-        slow = listed([quoted(names[j]) for j in np.flatnonzero(noisy & ~apart)])
+        slow = listed([quoted(names[j]) for j in np.flatnonzero(noisy & ~apart).tolist()])
         problems.append(f"The chains select and drop {slow} too seldom to tell the probability.")
     return lines, problems
 

@@ -19,7 +19,9 @@ def variable_sets(gamma: NDArray[np.bool_], names: Sequence[str]) -> list[dict[s
     counts = Counter(map(bytes, np.packbits(gamma, axis=1)))
     return [
         {
-            "variables": [names[j] for j in np.flatnonzero(np.unpackbits(np.frombuffer(bits, np.uint8)))],
+            "variables": [
+                names[j] for j in np.flatnonzero(np.unpackbits(np.frombuffer(bits, np.uint8))).tolist()
+            ],
             "probability": count / len(gamma),
         }
         for bits, count in counts.most_common(TOP_SETS)
@@ -55,4 +57,4 @@ def stand_ins(gamma: NDArray[np.bool_], names: Sequence[str]) -> list[dict[str, 
 
 def selected_names(inclusion: NDArray[np.float64], names: Sequence[str], n_groups: int) -> list[str]:
     """The informative variables, in the table's order. Where there are no groups, nothing informs them."""
-    return [names[j] for j in np.flatnonzero(inclusion > SELECTED_ABOVE)] if n_groups > 1 else []
+    return [names[j] for j in np.flatnonzero(inclusion > SELECTED_ABOVE).tolist()] if n_groups > 1 else []

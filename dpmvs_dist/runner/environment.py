@@ -38,6 +38,7 @@ def broker_environment(folder: Path, *, private: bool) -> dict[str, str]:
         }
         environment |= confined(folder)
         environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "RAY_worker_niceness": "0"}
+        environment["RAY_worker_register_timeout_seconds"] = "600"  # many actors start slowly on few cores
     # The broker, and a private Ray's workers, import what the driver would.
     paths = [os.path.abspath(path) for path in sys.path if path] + [str(Path(dpmvs_dist.__file__).parents[1])]
     environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))

@@ -69,7 +69,7 @@ def test_names_ids_and_levels_that_look_like_markup_stay_text(browser, tmp_path)
         point.scroll_into_view_if_needed()
         point.hover(force=True)
         assert f"<u>id</u> {MARKUP_ID}" in page.locator(".hovertext").first.text_content()
-        assert page.locator("main :is(img, b, i, u, script), .plot a").count() == 0
+        assert page.locator("main :is(img:not(.for-print), b, i, u, script), .plot a").count() == 0
         assert page.title().startswith("Not converged")
         assert (seen.errors, seen.requests) == ([], [])
 

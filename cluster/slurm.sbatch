@@ -1,0 +1,71 @@
+#!/bin/bash
+# A Ray cluster on the job's nodes, and one dpmvs-dist command on it:
+#
+#     sbatch cluster/slurm.sbatch launch patients.csv --chains 16 --out run
+#     sbatch cluster/slurm.sbatch resume run
+#
+# Submit it from a shell in which dpmvs-dist is on the PATH, and from a folder that the first node can write.
+#SBATCH --job-name=dpmvs-dist
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=02:00:00
+#SBATCH --signal=B:TERM@60
+set -euo pipefail
+
+if (($# == 0)); then
+    echo "usage: sbatch slurm.sbatch launch DATA --out RUN [options] | resume RUN" >&2
+    exit 2
+fi
+
+# srun hands the environment to every node, so the token is in no file and on no command line.
+RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=nowhere
+export DPMVS_CACHE_DIR=${DPMVS_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/dpmvs-dist}
+export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
+
+head=${SLURMD_NODENAME:?run this with sbatch}
+port=$((20000 + SLURM_JOB_ID % 10000)) # jobs that share a node get different ports
+address=$head:$port
+scratch=$(mktemp -d /tmp/dpmvs-XXXXXX)
+steps=()
+trap 'kill "${steps[@]}" 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
+
+# Without this file in its home, the head asks the cloud metadata addresses where it is running.
+echo '{}' >"$scratch/ray_bootstrap_config.yaml"
+node=(--block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
+
+HOME=$scratch ray start --head --port="$port" --include-dashboard=false --ray-client-server-port=$((port - 10000)) \
+    --temp-dir="$scratch/ray" "${node[@]}" >"$scratch/head.log" 2>&1 &
+steps+=($!)
+until grep -q "Ray runtime started" "$scratch/head.log"; do
+    if ! kill -0 "${steps[0]}" 2>/dev/null; then
+        cat "$scratch/head.log" >&2
+        exit 1
+    fi
+    sleep 1
+done
+
+# Chains move to these nodes as they join, so there is no need to wait for them.
+others=$((SLURM_JOB_NUM_NODES - 1))
+if ((others > 0)); then
+    srun --nodes="$others" --ntasks="$others" --cpus-per-task="$SLURM_CPUS_PER_TASK" --exclude="$head" \
+        --export=ALL --no-kill --kill-on-bad-exit=0 --output=/dev/null --error="ray-$SLURM_JOB_ID-%N.log" \
+        ray start --address="$address" "${node[@]}" &
+    steps+=($!)
+fi
+
+# In the background, so that the warning before the time limit reaches the driver, which then checkpoints.
+dpmvs-dist "$@" --address "$address" &
+driver=$!
+trap 'kill -TERM "$driver"' TERM
+status=0
+wait "$driver" || status=$?
+if kill -0 "$driver" 2>/dev/null; then
+    status=0
+    wait "$driver" || status=$?
+fi
+exit "$status"
