@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.model.cache import kernel_folder
+from dpmvs_dist.model.pipeline import inner_pipeline
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,17 +24,18 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": inner_pipeline()}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call; leaving out the Python wrapper halves the time."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
+    """Compile a function that only other kernels call. Python must not: it has no machine code of its own."""
+    return cast(Function, numba.njit(function, **INNER, **OPTIONS))
 
 
 def reduction(function: Function) -> Function:
     """Compile a kernel that writes to no array, and let its sums be reordered so that they vectorise."""
     options = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **options))
+    return cast(Function, numba.njit(function, forceinline=True, **INNER, **options))
 
 
 def entry(function: Function) -> Function:

@@ -6,14 +6,14 @@ import numpy as np
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.prior import SAMPLED, make_prior
-from dpmvs_dist.sampler import warmup
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.sampler.engine import Engine, first_state
+from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
 from dpmvs_dist.sampler.mixture import read_mixture
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws, Mixture
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, Schedule, Trace
-from dpmvs_dist.sampler.tally import MOVES
+from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.tally import MOVES, new_tally
+from dpmvs_dist.sampler.warmup import WarmUp
 
 # Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
 _CELLS_PER_CALL = 2_000_000
@@ -30,33 +30,33 @@ class Chain:
         self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
             self._state = first_state(table, self._prior, self._rng)
-            warmup.start(self._state, self._prior, self._rng)
-            self._tally = np.zeros((len(MOVES), 2), dtype=np.int64)
+            self._tally = new_tally()
             self.iteration, self.seconds = 0, 0.0
         else:
             self._state = State(*(np.array(state[name], order="C") for name in State._fields))
             self._tally = np.array(state["tally"])
             self.iteration, self.seconds = int(state["iteration"][0]), float(state["seconds"][0])
             _restore_generator(self._rng, state["generator"])
+        self._warmup = WarmUp(spec.warmup, self._prior, self._state, state)
 
     def advance(self, iterations: int) -> Draws:
         """Make more iterations, and return those that thinning keeps."""
         started, end = time.perf_counter(), self.iteration + iterations
         most = max(1, _CELLS_PER_CALL // self._state.latent.size)
-        parts = []
-        while not parts or self.iteration < end:
-            length, prior, schedule = min(most, end - self.iteration), self._prior, Schedule()
-            tally = self._tally
-            if self.iteration < self._spec.warmup:
-                half = self._spec.warmup // 2
-                length = min(length, (half if self.iteration < half else self._spec.warmup) - self.iteration)
-                prior = warmup.sparse(prior) if self.iteration < half else prior
-                schedule, tally = Schedule(tuning=0.1), tally.copy()
-            parts.append(self._keep(self._engine.run(self._state, prior, schedule, length, self._rng, tally)))
-            self.iteration += length
+        parts: list[Draws] = []
+        with one_thread():
+            while not parts or self.iteration < end:
+                trace = self._run(min(most, end - self.iteration))
+                parts.append(self._keep(trace))
+                self.iteration += len(trace.scalars)
         draws = Draws.join(parts)
         self.seconds += time.perf_counter() - started
         return draws
+
+    def _run(self, most: int) -> Trace:
+        if most and self.iteration < self._spec.warmup:
+            return self._warmup.run(self.iteration, most, self._state, self._engine, self._rng)
+        return self._engine.run(self._state, self._prior, Schedule(), most, self._rng, self._tally)
 
     def _keep(self, trace: Trace) -> Draws:
         thin = self._spec.thin
@@ -73,7 +73,8 @@ class Chain:
 
     def state(self) -> ChainState:
         """A copy of all that the chain needs to go on."""
-        return {name: array.copy() for name, array in self._state._asdict().items()} | {
+        arrays = {name: array.copy() for name, array in self._state._asdict().items()}
+        return arrays | self._warmup.save(self.iteration) | {
             "tally": self._tally.copy(),
             "iteration": np.array([self.iteration]),
             "seconds": np.array([self.seconds]),
@@ -82,8 +83,8 @@ class Chain:
 
     def mixture(self) -> Mixture:
         """Draw the component parameters for the present state. This changes the chain's later draws."""
-        only = Schedule(False, 0, 0, False, 0, False, True, False, False)
-        self._engine.run(self._state, self._prior, only, 1, self._rng, self._tally)
+        with one_thread():
+            self._engine.run(self._state, self._prior, NO_MOVES._replace(components=True), 1, self._rng, self._tally)
         assert self._engine.work is not None
         return read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
 

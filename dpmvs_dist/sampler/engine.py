@@ -1,5 +1,7 @@
 """Run the compiled loop on a state, in buffers that grow as clusters and variables need."""
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -12,16 +14,22 @@ from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layou
 from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, iterate
 from dpmvs_dist.sampler.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 
-# Several chains share the cores, and the number of threads would change BLAS's rounding.
 _THREADS = ThreadpoolController()
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """Several chains share the cores, and the number of threads would change BLAS's rounding."""
+    return _THREADS.limit(limits=1, user_api="blas")
+
+
 def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> State:
-    """One cluster, and no variable but those that are forced in."""
+    """One cluster, the variables that are forced in, and one more at random."""
+    selected = prior.log_odds == np.inf
+    selected[rng.permutation(prior.free)[:1]] = True
     return State(
         latent=first_latent(table, rng),
         labels=np.ones(table.n_rows, dtype=np.int64),
-        selected=prior.log_odds == np.inf,
+        selected=selected,
         hyper=prior.medians.copy(),
         psi=np.eye(0 if prior.kind == ADAPTIVE else len(table.probit)),
         steps=np.full(N_HYPERPARAMETERS, 0.5),
@@ -51,20 +59,19 @@ class Engine:
             np.empty((iterations, len(state.labels)), dtype=np.int64),
         )
         before, stream, counted = State(*(array.copy() for array in state)), rng.bit_generator.state, tally.copy()
-        with _THREADS.limit(limits=1, user_api="blas"):
-            while True:
-                if self.work is None:
-                    self.work = make_workspace(state, self.layout, self.cells, prior, *self._room)
-                try:
-                    iterate(state, self.layout, self.cells, prior, schedule, self.work, rng, tally, trace)
-                    return trace
-                except OutOfRoom as full:
-                    which = full.args[0]
-                    self._room[which] = min(2 * self._room[which], state.latent.shape[which != CLUSTERS])
-                    self.work, rng.bit_generator.state, tally[...] = None, stream, counted
-                    copy_state(before, state)
-                except NotPositiveDefinite:
-                    raise RunError(
-                        "a covariance matrix became singular while sampling, as happens when columns repeat "
-                        "each other or many rows are identical.\nExclude such columns, or use --prior adaptive."
-                    ) from None
+        while True:
+            if self.work is None:
+                self.work = make_workspace(state, self.layout, self.cells, prior, *self._room)
+            try:
+                iterate(state, self.layout, self.cells, prior, schedule, self.work, rng, tally, trace)
+                return trace
+            except OutOfRoom as full:
+                which = full.args[0]
+                self._room[which] = min(2 * self._room[which], state.latent.shape[which != CLUSTERS])
+                self.work, rng.bit_generator.state, tally[...] = None, stream, counted
+                copy_state(before, state)
+            except NotPositiveDefinite:
+                raise RunError(
+                    "a covariance matrix became singular while sampling, as happens when columns repeat "
+                    "each other or many rows are identical.\nExclude such columns, or use --prior adaptive."
+                ) from None

@@ -1,17 +1,74 @@
-"""Warm-up."""
+"""Warm-up: settle the latent cells, try many short starts, go on from the best, and tune the step lengths.
+
+A start that has found the wrong variables seldom leaves them, so the choice between answers is made here.
+Each chain searches alone, from its own random starts, so their agreement still means something.
+"""
 
 import math
 
 import numpy as np
 
-from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
+from dpmvs_dist.sampler.engine import Engine, copy_state
+from dpmvs_dist.sampler.records import ChainState
+from dpmvs_dist.sampler.starts import place_start
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.sweep import EVIDENCE, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.tally import new_tally
+
+SETTLING_SHARE = 0.04
+SEARCH_SHARE = 0.72
+START_LENGTH = 30
+JUDGED = 12  # a start is judged by the mean of its last iterations
+
+_SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
+_CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
+_SEARCH = Schedule(swaps=15, joint_splits=0)
+_TUNE = Schedule(tuning=0.1)
 
 
-def start(state: State, prior: Prior, rng: np.random.Generator) -> None:
-    if len(prior.free):
-        state.selected[rng.choice(prior.free)] = True
+class WarmUp:
+    """The plan of a warm-up of a given length, and the best start so far."""
 
+    def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
+        self._length, self._prior = length, prior
+        # Each variable costs a factor p while searching, or a poor start would hide behind many of them.
+        self._sparse = prior._replace(log_odds=prior.log_odds - math.log(len(prior.log_odds)) * ~prior.pooled)
+        self._settled = int(SETTLING_SHARE * length)
+        self._searched = self._settled + int(SEARCH_SHARE * length) // START_LENGTH * START_LENGTH
+        self._best = State(*(array.copy() for array in state))
+        self._best_merit, self._merits = np.array([-np.inf]), np.zeros(START_LENGTH)
+        if saved is not None and "best_merit" in saved:
+            copy_state(State(*(saved[f"best_{name}"] for name in State._fields)), self._best)
+            self._best_merit[:], self._merits[:] = saved["best_merit"], saved["merits"]
 
-def sparse(prior: Prior) -> Prior:
-    return prior._replace(log_odds=prior.log_odds - math.log(len(prior.log_odds)))
+    def save(self, iteration: int) -> ChainState:
+        if iteration >= self._searched:
+            return {}
+        best = {f"best_{name}": array.copy() for name, array in self._best._asdict().items()}
+        return best | {"best_merit": self._best_merit.copy(), "merits": self._merits.copy()}
+
+    def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
+        """Make up to `most` iterations after `iteration`, stopping early where the stage changes."""
+        if iteration < self._settled:
+            return engine.run(state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally())
+        if iteration >= self._searched:
+            return engine.run(state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally())
+        number, age = divmod(iteration - self._settled, START_LENGTH)
+        if age == 0:
+            place_start(number, state, engine.layout, self._prior, rng)
+            state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
+        schedule, length = (_CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
+        trace = engine.run(state, self._sparse, schedule, length, rng, new_tally())
+        self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + self._log_prior(trace)
+        if age + length == START_LENGTH and (merit := self._merits[-JUDGED:].mean()) > self._best_merit[0]:
+            self._best_merit[0] = merit
+            copy_state(state, self._best)
+        if iteration + length == self._searched:
+            copy_state(self._best, state)
+        return trace
+
+    def _log_prior(self, trace: Trace) -> np.ndarray:
+        prior = self._sparse
+        odds = np.where(trace.selected[:, prior.free], prior.log_odds[prior.free], 0.0).sum(axis=1)
+        return odds + prior.log_size[trace.selected[:, prior.pooled].sum(axis=1)]

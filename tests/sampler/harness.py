@@ -43,7 +43,7 @@ class Bench:
         self.rng, self.tally = np.random.default_rng(seed), new_tally()
         self.prior, self.engine = make_prior(prior, table.n_variables, inclusion), Engine(table, **room)
         self.state = first_state(table, self.prior, self.rng)
-        self.state.selected[self.prior.free[0]] = True
+
         self.state.hyper[:] = (0.8, 0.4, 2.3, 0.35, 1.7, 2.6)
         if q := len(self.state.psi):
             self.state.psi[:] = wishart(np.eye(q) / (q + 6), q + 6, self.rng)

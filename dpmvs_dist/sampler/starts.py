@@ -1,0 +1,51 @@
+"""Random starting points for warm-up. None of this touches a draw that is kept for inference."""
+
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from dpmvs_dist.model.jit import Floats, Ints
+from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.sampler.state import Layout, State
+
+_MOST_COLUMNS = 30
+
+
+def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np.random.Generator) -> None:
+    """Set φ by k-means on a random view of the table, and γ to a few of that view's variables.
+
+    The views take turns, since each finds groups that the others miss: many columns at once; a column that
+    is far from normal, with those most like it; and such columns with their correlations taken out, which
+    shows groups that a strong common factor, such as size, would hide.
+    """
+    owner = np.repeat(np.arange(len(state.selected)), np.diff(layout.starts))
+    allowed = np.flatnonzero(prior.log_odds[owner] > -np.inf)
+    z = state.latent[:, allowed] - state.latent[:, allowed].mean(axis=0)
+    z /= np.maximum(z.std(axis=0), 1e-12)
+    view = ("broad", "close", "broad", "whitened")[number % 4]
+    most = min(len(allowed), _MOST_COLUMNS)
+    if view == "broad":
+        columns = rng.permutation(len(allowed))[: rng.integers((most + 2) // 3, most + 1)]
+    else:
+        columns = _neighbours(z, rng)[: rng.integers(1, 5) if view == "close" else rng.integers(2, 7)]
+    points = np.linalg.svd(z[:, columns], full_matrices=False)[0] if view == "whitened" else z[:, columns]
+    state.labels[:] = _k_means(points, int(rng.integers(2, 6)), rng)
+    state.selected[:] = prior.log_odds == np.inf
+    state.selected[owner[allowed[columns if view == "whitened" else columns[:1]]]] = True
+
+
+def _neighbours(z: Floats, rng: np.random.Generator) -> Ints:
+    """The columns in order of their correlation with one that is drawn, mostly from the least normal."""
+    squares = z * z
+    jarque_bera = (squares * z).mean(axis=0) ** 2 + ((squares * squares).mean(axis=0) - 3) ** 2 / 4
+    weights = 1 / np.arange(2, z.shape[1] + 2) ** 1.5
+    anchor = rng.choice(np.argsort(-jarque_bera, kind="stable"), p=weights / weights.sum())
+    return np.argsort(-np.abs(z[:, anchor] @ z), kind="stable")
+
+
+def _k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
+    centres = points[rng.permutation(len(points))[:k]]
+    with warnings.catch_warnings(action="ignore"):  # a centre may lose all its rows
+        labels = kmeans2(points, centres, minit="matrix")[1]
+    return np.unique(labels, return_inverse=True)[1] + 1
