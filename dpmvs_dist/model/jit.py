@@ -32,10 +32,9 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(function, **INNER, **OPTIONS))
 
 
-def reduction(function: Function) -> Function:
-    """Compile a kernel that writes to no array, and let its sums be reordered so that they vectorise."""
-    options = OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, numba.njit(function, forceinline=True, **INNER, **options))
+def inlined(function: Function) -> Function:
+    """Compile a kernel into each of its callers, for the innermost loops."""
+    return cast(Function, numba.njit(function, forceinline=True, **INNER, **OPTIONS))
 
 
 def entry(function: Function) -> Function:

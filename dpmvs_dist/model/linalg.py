@@ -2,14 +2,16 @@
 
 import math
 
-from dpmvs_dist.model.jit import Floats, kernel, reduction
+from dpmvs_dist.model.jit import Floats, inlined, kernel
+from dpmvs_dist.model.intrinsics import LANES, lane_dot
 
 
-@reduction
+@inlined
 def dot(left: Floats, right: Floats, size: int) -> float:
-    total = 0.0
-    for k in range(size):
-        total += left[k] * right[k]
+    rest = size & (LANES - 1)
+    total = lane_dot(left, right, size // LANES)
+    for k in range(rest):
+        total += left[size - rest + k] * right[size - rest + k]
     return total
 
 

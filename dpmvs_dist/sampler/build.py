@@ -1,5 +1,8 @@
 """Compile the kernels once per machine. Importing this does not load Numba."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -20,9 +23,22 @@ def load_kernels() -> None:
         kernel_folder().mkdir(parents=True, exist_ok=True)
         with FileLock(kernel_folder() / "lock"):
             if not kernels_cached():
-                _call_once()
+                with _no_collection():
+                    _call_once()
                 (kernel_folder() / "ready").touch()
     _call_once()
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes millions of objects that live to its end, and the collector would walk them in vain."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _call_once() -> None:

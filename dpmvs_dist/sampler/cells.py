@@ -49,7 +49,7 @@ def redraw_cells(
             pull = background.shift[column] - dot(shared, row, q)
             if place >= 0:
                 m = state.labels[cells.rows[cell]]
-                pull += parts.means[m, place]
+                pull += parts.shifts[m, place]
                 for a in range(size):
                     pull -= parts.precisions[m, place, a] * row[stats.columns[a]]
                 root = math.sqrt(shared[column] + parts.precisions[m, place, place])

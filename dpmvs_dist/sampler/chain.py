@@ -17,7 +17,6 @@ from dpmvs_dist.sampler.warmup import WarmUp
 
 # Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
 _CELLS_PER_CALL = 2_000_000
-_WORD = 2**64
 
 
 class Chain:
@@ -27,7 +26,7 @@ class Chain:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
         self._prior = make_prior(spec.prior, table.n_variables, spec.inclusion)
-        self._rng = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
+        self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
             self._state = first_state(table, self._prior, self._rng)
             self._tally = new_tally()
@@ -90,7 +89,7 @@ class Chain:
 
     def reseed(self, *entropy: int) -> None:
         """Give a copy of a chain a random stream of its own."""
-        self._rng = np.random.default_rng(entropy)
+        self._rng = _generator(np.random.SeedSequence(entropy))
 
 
 def acceptance(state: ChainState) -> dict[str, float]:
@@ -98,17 +97,21 @@ def acceptance(state: ChainState) -> dict[str, float]:
     return {move: float(taken / tried) for move, (tried, taken) in zip(MOVES, state["tally"], strict=True) if tried}
 
 
+def _generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    # SFC64 is the quickest of NumPy's generators, and its whole state is four words.
+    return np.random.Generator(np.random.SFC64(seed))
+
+
 def _save_generator(rng: np.random.Generator) -> np.ndarray:
     saved = rng.bit_generator.state
-    words = [*divmod(saved["state"]["state"], _WORD), *divmod(saved["state"]["inc"], _WORD)]
-    return np.array([*words, saved["has_uint32"], saved["uinteger"]], dtype=np.uint64)
+    spare = np.array([saved["has_uint32"], saved["uinteger"]], dtype=np.uint64)
+    return np.concatenate([saved["state"]["state"], spare])
 
 
 def _restore_generator(rng: np.random.Generator, saved: np.ndarray) -> None:
-    state_high, state_low, step_high, step_low, has_spare, spare = (int(word) for word in saved)
     rng.bit_generator.state = {
-        "bit_generator": "PCG64",
-        "state": {"state": state_high * _WORD + state_low, "inc": step_high * _WORD + step_low},
-        "has_uint32": has_spare,
-        "uinteger": spare,
+        "bit_generator": "SFC64",
+        "state": {"state": np.array(saved[:4], dtype=np.uint64)},
+        "has_uint32": int(saved[4]),
+        "uinteger": int(saved[5]),
     }

@@ -41,8 +41,8 @@ def _draw_shift(rows: Floats, sums: Floats, size: int, mass: float, shift: Float
 def draw_clusters(
     kind: int, state: State, probit: Bools, stats: Statistics, parts: Components, rng: Generator
 ) -> None:
-    """Leave Q_m in `precisions` and b_m in `means`."""
-    size, columns, sums = stats.sizes[COLUMNS], stats.columns, parts.vector[0]
+    """Leave Q_m in `precisions` and b_m in `shifts`."""
+    size, columns, sums = stats.sizes[COLUMNS], stats.columns, parts.sums
     base, root = cluster_base(kind, state.hyper, size), parts.root[:size]
     for m in range(1, stats.sizes[CLUSTERS] + 1):
         count = stats.counts[m]
@@ -55,7 +55,7 @@ def draw_clusters(
         draw_bartlett(root, size - size, size, size, count + base.dof, rng)
         divide_by_factor(root, parts.factor, size)
         gram(root, size, parts.precisions[m])
-        _draw_shift(root, sums, size, count + base.shrinkage, parts.means[m], rng)
+        _draw_shift(root, sums, size, count + base.shrinkage, parts.shifts[m], rng)
 
 
 @kernel

@@ -28,7 +28,7 @@ def read_mixture(kind: int, state: State, layout: Layout, work: Workspace) -> Mi
         informative=informative,
         others=others,
         weights=weights / weights.sum(),
-        means=np.einsum("mab,mb->ma", covariances, parts.means[1 : clusters + 1, :size]),
+        means=np.einsum("mab,mb->ma", covariances, parts.shifts[1 : clusters + 1, :size]),
         covariances=covariances,
         new_shape=scale * (1 + 1 / base.shrinkage) / dof,
         new_dof=float(dof),

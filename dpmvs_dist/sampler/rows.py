@@ -1,95 +1,81 @@
 """The Gibbs scan: each row in turn picks its cluster, with the clusters' parameters integrated out.
 
-A cluster is held as its posterior mean and V⁻¹, which a row that joins or leaves changes by rank one.
-Slot 0 holds the prior, and so stands for a new cluster.
+With h = x'G⁻¹x (see `predictives`), a row's log weight for a cluster of n rows is
+
+    JOINING − ½ (n + ν + 1) log(1 + h)    or, for its own,    STAYING + ½ (n + ν − 1) log(1 − h),
+
+so it need not be taken out to be weighed. Most rows stay. The uniform is drawn first, and where it passes
+an upper bound on the chance of leaving, no logarithm or exponential is needed. The draw is the same.
 """
 
 import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.blas import divide_by_factor, factorise, gram
-from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
-from dpmvs_dist.model.marginal import add_prior
-from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base
+from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.intrinsics import LANES, from_bits, lane_dot
+from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.sampler.predictives import (
+    JOINING,
+    LOG_DET,
+    STAYING,
+    move_row,
+    open_cluster,
+    prepare,
+    read_row,
+    refresh_terms,
+)
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.statistics import count_rows
-from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Components, OutOfRoom, Statistics
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Predictives, Statistics
+
+_LOG2_E = 1.0 / math.log(2.0)
 
 
-@kernel
-def _prepare(state: State, probit: Bools, base: Base, stats: Statistics, parts: Components) -> None:
-    size, clusters, columns = stats.sizes[COLUMNS], stats.sizes[CLUSTERS], stats.columns
-    means, precisions, values = parts.means, parts.precisions, parts.vector[0]
-    for m in range(clusters + 1):
-        for a in range(size):
-            means[m, a] = 0.0
-            for b in range(a + 1):
-                precisions[m, a, b] = 0.0
-    for i in range(len(state.labels)):
-        m = state.labels[i]
-        for a in range(size):
-            values[a] = value = state.latent[i, columns[a]]
-            means[m, a] += value
-            for b in range(a + 1):
-                precisions[m, a, b] += value * values[b]
-    stats.counts[0] = 0
-    for m in range(clusters + 1):
-        add_prior(base, state.psi, probit, columns[:size], stats.counts[m], means[m], precisions[m])
-        factorise(precisions[m], size)
-        parts.log_dets[m] = 0.0
-        for a in range(size):
-            means[m, a] /= stats.counts[m] + base.shrinkage
-            parts.log_dets[m] += 2.0 * math.log(precisions[m, a, a])
-            for b in range(size):
-                parts.root[a, b] = a == b
-        divide_by_factor(parts.root[:size], precisions[m], size)
-        gram(parts.root[:size], size, precisions[m])
+@inlined
+def _exp_bound(x: float) -> float:
+    """At least exp(x) below x = 700: the chord between the powers of two, read from a float's bits."""
+    x = -700.0 if x < -700.0 else x if x < 700.0 else 700.0
+    return from_bits(int((x * _LOG2_E + 1023.000001) * 2.0**52))
 
 
-@kernel
-def _move_row(values: Floats, size: int, mass: float, sign: float, m: int, parts: Components) -> None:
-    """Add a row to cluster m (sign 1) or take it out (sign −1); `mass` is n_m + λ before that."""
-    mean, precision, pulled = parts.means[m], parts.precisions[m], parts.vector[1]
-    distance = 0.0
-    for a in range(size):
-        total = 0.0
-        for b in range(size):
-            total += precision[a, b] * (values[b] - mean[b])
-        pulled[a] = total
-        distance += total * (values[a] - mean[a])
-    weight = sign * mass / (mass + sign)
-    growth = 1.0 + weight * distance
-    parts.log_dets[m] += math.log(growth)
-    for a in range(size):
-        mean[a] += sign * (values[a] - mean[a]) / (mass + sign)
-        scaled = weight / growth * pulled[a]
-        for b in range(size):
-            precision[a, b] -= scaled * pulled[b]
+@inlined
+def _leaving_odds(leverages: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float) -> float:
+    """An upper bound on the odds that a row leaves its cluster, within a few per cent for large clusters."""
+    h, odds = leverages[own], 0.0
+    # log(1 − h) ≥ −h (2 − h) / 2(1 − h), and log(1 + h) ≥ 2h / (2 + h).
+    staying = terms[own, STAYING] - 0.25 * (counts[own] + dof - 1.0) * h * (2.0 - h) / abs(1.0 - h)
+    for m in range(slots):
+        h = leverages[m]
+        bound = _exp_bound(terms[m, JOINING] - (counts[m] + dof + 1.0) * h / (2.0 + h) - staying)
+        odds += bound if m != own else 0.0
+    return odds
 
 
-@kernel
-def _count_terms(base: Base, size: int, count: int, concentration: float) -> float:
-    """The terms of a row's log weight that depend only on how many other rows the cluster has."""
-    mass, shape = count + base.shrinkage, 0.5 * (count + base.dof + 1.0)
-    total = math.log(count if count else concentration) + 0.5 * size * math.log(mass / (mass + 1.0))
-    return total + math.lgamma(shape) - math.lgamma(shape - 0.5 * size)
+@inlined
+def _draw_slot(
+    weights: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float, uniform: float
+) -> tuple[int, float]:
+    """Turn each h in `weights` into a weight; give the slot that `uniform` picks, and its probability.
 
-
-@kernel
-def _open_cluster(counts: Ints, slots: int, size: int, parts: Components) -> int:
-    """Copy the prior into the first empty slot."""
-    m = 1
-    while m < slots and counts[m]:
-        m += 1
-    if m == len(counts):
-        raise OutOfRoom(CLUSTERS)
-    parts.log_dets[m] = parts.log_dets[0]
-    for a in range(size):
-        parts.means[m, a] = 0.0
-        for b in range(size):
-            parts.precisions[m, a, b] = parts.precisions[0, a, b]
-    return m
+    The row's own slot comes last, so that a large uniform means that it stays.
+    """
+    largest, total = -math.inf, 0.0
+    for m in range(slots):
+        sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
+        ratio, power = 1.0 + sign * weights[m], sign * (counts[m] + dof) + 1.0
+        weights[m] = terms[m, place] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
+        largest = weights[m] if weights[m] > largest else largest
+    for m in range(slots):
+        weights[m] = math.exp(weights[m] - largest) if weights[m] > largest - 50.0 else 0.0
+        total += weights[m]
+    target, chosen = uniform * total, own if own > 0 else 0
+    for m in range(slots):
+        target -= weights[m] if m != own else 0.0
+        if target < 0.0:
+            chosen = m
+            break
+    return chosen, weights[chosen] / total
 
 
 @kernel
@@ -105,68 +91,44 @@ def _close_gaps(labels: Ints, counts: Ints, slots: int) -> None:
 
 @kernel
 def reassign_rows(
-    state: State, probit: Bools, kind: int, stats: Statistics, parts: Components, rng: Generator
+    state: State, probit: Bools, kind: int, stats: Statistics, table: Predictives, rng: Generator
 ) -> float:
-    """Redraw every label from its full conditional. Returns the sum of the log probabilities drawn."""
+    """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
     count_rows(state.labels, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
-    base = cluster_base(kind, state.hyper, size)
-    _prepare(state, probit, base, stats, parts)
-    values, centred, weights, by_count = parts.vector[0], parts.vector[1], parts.weights, parts.by_count
-    for count in range(len(by_count)):
-        by_count[count] = math.nan
-    log_chance, chance = 0.0, 1.0
+    base, columns, concentration = cluster_base(kind, state.hyper, size), stats.columns[:size], state.hyper[CONCENTRATION]
+    inverses, terms, weights, by_count, values, products, pulled, _, _ = table
+    blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
+    prepare(state, probit, base, columns, slots, table)
+    counts[0], log_chance, chance = 0, 0.0, 1.0
+    for m in range(slots):
+        refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
     for i in range(len(labels)):
-        own, largest = labels[i], -math.inf
-        for a in range(size):
-            values[a] = state.latent[i, stats.columns[a]]
+        read_row(state.latent[i], columns, values, products)
+        own, uniform = labels[i], rng.random()
         for m in range(slots):
-            others = counts[m] - (m == own)
-            weights[m] = -math.inf
-            # A row that is alone in its cluster takes that one as the new cluster.
-            if m != own and others == 0 and (m > 0 or counts[own] == 1):
+            weights[m] = lane_dot(inverses[m], products, blocks)
+        if counts[own] == 1:  # a row that is alone gives up its cluster, and may open one again
+            counts[own], terms[own, JOINING], own = 0, -math.inf, -1
+        else:
+            odds = _leaving_odds(weights, terms, counts, slots, own, base.dof)
+            if uniform * (1.0 + odds) > odds:
+                log_chance -= odds / math.sqrt(1.0 + odds)  # close to log(1 + odds)
                 continue
-            slot = m if others else 0
-            distance = 0.0
-            for a in range(size):
-                centred[a] = gap = values[a] - parts.means[slot, a]
-                half = 0.5 * gap * parts.precisions[slot, a, a]
-                for b in range(a):
-                    half += parts.precisions[slot, a, b] * centred[b]
-                distance += 2.0 * gap * half
-            if math.isnan(by_count[others]):
-                by_count[others] = _count_terms(base, size, others, state.hyper[CONCENTRATION])
-            mass = others + base.shrinkage
-            if slot == own:  # |V without the row| / |V| has a closed form, so the row need not leave
-                power, ratio = others + base.dof, 1.0 - distance * (mass + 1.0) / mass
-            else:
-                power, ratio = -(others + base.dof + 1.0), 1.0 + distance * mass / (mass + 1.0)
-            if ratio > 0.0:
-                weights[m] = by_count[others] + 0.5 * (power * math.log(ratio) - parts.log_dets[slot])
-            if weights[m] > largest:
-                largest = weights[m]
-        total = 0.0
-        for m in range(slots):
-            gap = weights[m] - largest
-            weights[m] = 1.0 if gap == 0.0 else math.exp(gap) if gap > -40.0 else 0.0
-            total += weights[m]
-        target, chosen = rng.random() * total, own
-        for m in range(slots):
-            target -= weights[m]
-            if target < 0.0:
-                chosen = m
-                break
-        chance *= weights[chosen] / total
+        chosen, probability = _draw_slot(weights, terms, counts, slots, own, base.dof, uniform)
+        chance *= probability
         if chance < 1e-200:
             log_chance, chance = log_chance + math.log(chance), 1.0
         if chosen == own:
             continue
         if chosen == 0:
-            chosen = _open_cluster(counts, slots, size, parts)
+            chosen = open_cluster(counts, slots, inverses, terms)
             slots += chosen == slots
-        for m, sign in ((own, -1), (chosen, 1)):
-            _move_row(values, size, counts[m] + base.shrinkage, 1.0 * sign, m, parts)
-            counts[m] += sign
+        for m, step in ((own, -1), (chosen, 1)):
+            if m > 0:
+                counts[m] += step
+                terms[m, LOG_DET] += move_row(inverses[m], values, pulled, size + 1, 1.0 * step)
+                refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
         labels[i] = chosen
     _close_gaps(labels, counts, slots)
     return log_chance + math.log(chance)

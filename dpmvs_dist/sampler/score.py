@@ -81,7 +81,7 @@ def column_terms(
 def score(
     kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, factors: Floats
 ) -> float:
-    terms = column_terms(kind, state, probit, stats, columns, (0, size, size), factors)
+    terms = column_terms(kind, state, probit, stats, columns, (size - size, size, size), factors)
     return terms + constant_terms(kind, state.hyper, stats, size)
 
 

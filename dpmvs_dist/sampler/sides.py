@@ -52,24 +52,47 @@ def fit_sides(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int,
 
 
 @kernel
+def _factorise_both(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> float:
+    """Leave in `factor` that of V for both sides together, and give log|V|."""
+    size = len(columns)
+    for a in range(size):
+        for b in range(a + 1):
+            sides.factor[a, b] = sides.scatters[BOTH, a, b]
+    add_prior(base, psi, probit, columns, count, sides.sums[BOTH], sides.factor)
+    return extend_factor(sides.factor, size - size, size)
+
+
+@kernel
 def log_split_gain(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> float:
     """Log of the posterior with the two sides apart over that with them together, less log α."""
     size, factor = len(columns), sides.factor
     zero = size - size
     second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
     gain = 0.5 * base.dof * log_det_scale(base, psi, probit, columns, zero, size, factor)
-    for a in range(size):
-        for b in range(a + 1):
-            factor[a, b] = sides.scatters[BOTH, a, b]
-    add_prior(base, psi, probit, columns, count, sides.sums[BOTH], factor)
     groups = (
         (1.0, count - second, log_det_first),
         (1.0, second, log_det_second),
-        (-1.0, count, extend_factor(factor, zero, size)),
+        (-1.0, count, _factorise_both(base, psi, probit, columns, count, sides)),
     )
     for sign, rows, log_det in groups:
         gain += sign * (math.lgamma(rows) + log_constant(base, rows, size) - 0.5 * (rows + base.dof) * log_det)
     return gain
+
+
+@kernel
+def _whiten(factor: Floats, sums: Floats, mass: float, weight: float, size: int, count: int, sides: Sides) -> None:
+    """Whiten the rows by one group's mean and V, and add `weight` times their squared lengths to `odds`."""
+    odds = sides.odds
+    for a in range(size):
+        whitened, values, mean, scale = sides.whitened[a], sides.values[a], sums[a] / mass, factor[a, a]
+        for k in range(count):
+            whitened[k] = (values[k] - mean) * scale
+        for b in range(a):
+            earlier, slope = sides.whitened[b], factor[a, b] * scale
+            for k in range(count):
+                whitened[k] -= slope * earlier[k]
+        for k in range(count):
+            odds[k] += weight * whitened[k] * whitened[k]
 
 
 @kernel
@@ -83,21 +106,9 @@ def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: 
     for k in range(count):
         odds[k] = offset
     for side in range(2):
-        rows, factor = second if side else first, sides.scatters[side]
+        rows = second if side else first
         weight = (0.5 - side) * (rows + base.dof)
-        for a in range(size):
-            whitened, values, mean = sides.whitened[a], sides.values[a], sides.sums[side, a] / (rows + base.shrinkage)
-            for k in range(count):
-                whitened[k] = values[k] - mean
-            for b in range(a):
-                earlier, slope = sides.whitened[b], factor[a, b]
-                for k in range(count):
-                    whitened[k] -= slope * earlier[k]
-            scale = factor[a, a]
-            for k in range(count):
-                value = whitened[k] * scale
-                whitened[k] = value
-                odds[k] += weight * value * value
+        _whiten(sides.scatters[side], sides.sums[side], rows + base.shrinkage, weight, size, count, sides)
     for k in range(count):
         # The logistic function with (1 + x / 32)^32 for exp(x): any chance inside (0, 1) makes a valid proposal.
         power = 1.0 + min(abs(odds[k]), 30.0) / 32.0
@@ -111,11 +122,16 @@ def launch(
     base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, scans: int, sides: Sides, rng: Generator
 ) -> None:
     """Leave in `odds` the proposal's chance of the second side for each row, after `scans` restricted scans."""
-    side, odds = sides.side, sides.odds
+    side, odds, size = sides.side, sides.odds, len(columns)
+    points = sides.values
+    if rng.random() < 0.5:  # nearness as the rows' own spread measures it, which parts long, parallel clusters
+        points = sides.whitened
+        _factorise_both(base, psi, probit, columns, count, sides)
+        _whiten(sides.factor, sides.sums[BOTH], count + base.shrinkage, 0.0, size, count, sides)
     for k in range(count):
         odds[k] = 0.0
-    for a in range(len(columns)):
-        values = sides.values[a]
+    for a in range(size):
+        values = points[a]
         middle, direction = 0.5 * (values[0] + values[1]), values[1] - values[0]
         for k in range(count):
             odds[k] += (values[k] - middle) * direction

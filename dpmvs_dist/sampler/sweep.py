@@ -83,14 +83,14 @@ def iterate(
     trace: Trace,
 ) -> None:
     """Make one iteration for each row of `trace`. Every move leaves the posterior unchanged."""
-    stats, grouped, scoring, parts, sides, background = work
+    stats, grouped, scoring, predictives, parts, sides, background = work
     kind, probit = prior.kind, layout.probit
     redraw, dense = schedule.cells and len(cells.rows) > 0, schedule.scale_matrix and kind != ADAPTIVE
     for draw in range(len(trace.scalars)):
         scalars, log_chance, score, table = trace.scalars[draw], 0.0, math.nan, math.nan
         list_columns(state.selected, layout.starts, stats)
         if schedule.scan:
-            log_chance = reassign_rows(state, probit, kind, stats, parts, rng)
+            log_chance = reassign_rows(state, probit, kind, stats, predictives, rng)
         tabulate(state.latent, state.labels, stats, grouped)
         for attempt in range(schedule.splits + schedule.joint_splits):
             joint = attempt >= schedule.splits

@@ -64,12 +64,12 @@ def flip_variables(
         size = propose_columns(layout.starts, leaving, entering, stats, candidate)
         if math.isnan(constants[size]):
             constants[size] = constant_terms(kind, state.hyper, stats, size)
-        proposed, first, factors = constants[size], 0, scoring.factors
+        proposed, first, factors = constants[size], size - size, scoring.factors
         if move == ADD:
             first, factors = stats.sizes[COLUMNS], scoring.extended
             if kept_size != size:
                 kept_size = size
-                kept = column_terms(kind, state, probit, stats, candidate, (0, first, size), factors)
+                kept = column_terms(kind, state, probit, stats, candidate, (size - size, first, size), factors)
             proposed += kept
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
         log_ratio = proposed - present + log_prior_change(prior, n_selected, n_pooled, leaving, entering)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpmvs_dist.model.jit import Floats, Ints
+from dpmvs_dist.model.intrinsics import LANES
 from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
 from dpmvs_dist.sampler.state import Cells, Layout, State
 
@@ -49,15 +50,26 @@ class Scoring(NamedTuple):
     constants: Floats  # by number of columns; NaN until needed
 
 
-class Components(NamedTuple):
-    """By cluster, on the informative columns: the Gibbs scan's predictives, then the drawn parameters."""
+class Predictives(NamedTuple):
+    """For the Gibbs scan, by slot; see `predictives`."""
 
-    means: Floats
-    precisions: Floats
-    log_dets: Floats
+    inverses: Floats
+    terms: Floats
     weights: Floats
-    by_count: Floats  # a predictive's terms that depend on the cluster's size alone; NaN until needed
-    vector: Floats
+    by_count: Floats  # the terms that depend on a cluster's size alone; NaN until needed
+    values: Floats  # begins with 1
+    products: Floats  # begins with 1
+    pulled: Floats
+    factor: Floats
+    root: Floats
+
+
+class Components(NamedTuple):
+    """Each cluster's drawn parameters on the informative columns; see `components`."""
+
+    shifts: Floats  # b_m
+    precisions: Floats  # Q_m
+    sums: Floats
     factor: Floats
     root: Floats
 
@@ -93,6 +105,7 @@ class Workspace(NamedTuple):
     stats: Statistics
     grouped: Grouped
     scoring: Scoring
+    predictives: Predictives
     components: Components
     sides: Sides
     background: Background
@@ -108,21 +121,23 @@ def make_workspace(
     def ints(size: int) -> Ints:
         return np.zeros(size, dtype=np.int64)
 
-    zeros = np.zeros
+    zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
     return Workspace(
         Statistics(ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))),
         Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
         Scoring(ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(d + 1)),
-        Components(
-            means=zeros((groups, d)),
-            precisions=zeros((groups, d, d)),
-            log_dets=zeros(groups),
+        Predictives(
+            inverses=zeros((groups, packed)),
+            terms=zeros((groups, 3)),
             weights=zeros(groups),
             by_count=zeros(n + 1),
-            vector=zeros((2, d)),
-            factor=zeros((d, d)),
-            root=zeros((d, d)),
+            values=np.ones(d + 1),
+            products=np.ones(packed),
+            pulled=zeros(d + 1),
+            factor=zeros((d + 1, d + 1)),
+            root=zeros((d + 1, d + 1)),
         ),
+        Components(zeros((groups, d)), zeros((groups, d, d)), zeros(d), zeros((d, d)), zeros((d, d))),
         Sides(
             rows=ints(n),
             values=zeros((d, n)),
