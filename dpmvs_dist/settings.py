@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from dpmvs_dist.data.dataset import Dataset
     from dpmvs_dist.data.latent import LatentTable
 
-Cuts = Literal["midway", "levels", "frequency"]
+Cuts = Literal["auto", "midway", "levels", "frequency"]
 
-DEFAULT_CUTS: Cuts = "midway"
+DEFAULT_CUTS: Cuts = "auto"
 DEFAULT_WARMUP = 1000
 MAX_ROWS = 200_000
 MAX_LATENT_COLUMNS = 2_000

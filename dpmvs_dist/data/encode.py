@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from dpmvs_dist.data.column import Cells, Column
 from dpmvs_dist.data.latent import LatentTable
 
-Cuts = Literal["midway", "levels", "frequency"]
+Cuts = Literal["auto", "midway", "levels", "frequency"]
 Floats = NDArray[np.float64]
+
+_UNEVEN_BEYOND = NormalDist().inv_cdf(0.99)
 
 
 def with_scaling(column: Column, cells: Cells) -> Column:
@@ -58,6 +60,8 @@ def cut_points(column: Column, cuts: Cuts) -> Floats:
     """The latent values that part the levels of an ordinal or binary column."""
     if column.kind == "binary":
         return np.zeros(1)
+    if cuts == "auto":
+        cuts = "midway" if _bell_shaped(column) else "frequency"
     if cuts == "frequency":
         counts = np.maximum(column.counts, 0.5)  # a declared level that no row has still needs some room
         return np.array([NormalDist().inv_cdf(share) for share in np.cumsum(counts)[:-1] / counts.sum()])
@@ -67,6 +71,22 @@ def cut_points(column: Column, cuts: Cuts) -> Floats:
     if cuts == "midway":
         return (levels[:-1] + levels[1:]) / 2
     raise ValueError(f"unknown cuts: {cuts!r}")
+
+
+def _bell_shaped(column: Column) -> bool:
+    """Whether the levels' counts pass for a rounded normal, by a G-test at the 1% level.
+
+    If not, the uneven filling may come from how the levels were worded, and must not count as groups.
+    """
+    edges = cut_points(column, "midway")
+    step = np.diff(_standardised(column, _level_scores(column))).min()
+    spread = np.sqrt(max(1 - step**2 / 12, 0.25))  # rounding adds a twelfth of a squared step
+    shares = np.diff([0, *(NormalDist(0, spread).cdf(edge) for edge in edges), 1])
+    counts = np.array(column.counts)
+    filled = counts > 0
+    g = 2 * counts[filled] @ np.log(counts[filled] / (counts.sum() * np.maximum(shares[filled], 1e-300)))
+    ninths = 2 / (9 * (dof := max(len(counts) - 3, 1)))  # Wilson and Hilferty's normal form of χ²
+    return bool(np.cbrt(g / dof) < 1 - ninths + _UNEVEN_BEYOND * np.sqrt(ninths))
 
 
 def from_latent(column: Column, latent: Floats, cuts: Cuts) -> Floats:

@@ -35,8 +35,8 @@ SAMPLED = {
 }
 
 # The adaptive prior's log-normal hyperpriors, in the order of the vector. λ stays at its median.
-MEDIANS = (0.5, 0.25, 3.0, 0.3, 3.0, 3.0)
-LOG_SDS = (1.0, 1.0, 1.0, 1.0, 2.0, 2.0)
+MEDIANS = (0.3, 0.25, 4.0, 0.25, 3.0, 3.0)
+LOG_SDS = (0.25, 1.0, 0.7, 0.7, 2.0, 2.0)
 # Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
 SMALLEST = 1e-6
 
@@ -47,23 +47,18 @@ class Prior(NamedTuple):
     medians: Floats  # of the log-normal hyperpriors, and every hyperparameter's first value
     log_sds: Floats
     free: Ints  # variables that may enter and leave
-    log_odds: Floats  # log ρ_j / (1 − ρ_j); 0 if pooled, ±∞ if forced in or out
-    pooled: Bools  # variables that share one unknown ρ
-    log_size: Floats  # log prior of one set of k pooled variables, ρ integrated out
+    log_odds: Floats  # log ρ_j / (1 − ρ_j); ±∞ if forced in or out
     least: int  # the fewest variables that may be selected
 
 
 def make_prior(name: str, n_variables: int, inclusion: Sequence[float | None] = ()) -> Prior:
     """The named prior, with `inclusion` giving ρ_j where it is not None."""
     kind = KINDS[name]
-    rho = np.array([math.nan if value is None else value for value in inclusion or [None] * n_variables])
-    pooled = np.isnan(rho) & (kind == ADAPTIVE)
-    rho[np.isnan(rho)] = 0.5
+    # Under `adaptive` each variable pays for the number of columns that it was picked from.
+    usual = 1 / max(n_variables, 2) if kind == ADAPTIVE else 0.5
+    rho = np.array([usual if value is None else value for value in inclusion or [None] * n_variables], float)
     with np.errstate(divide="ignore"):
         log_odds = np.log(rho) - np.log1p(-rho)
-    count = int(pooled.sum())
-    # ρ ~ Beta(1, p / 3): about three variables are expected, however wide the table is.
-    log_size = [math.lgamma(1 + k) + math.lgamma(max(count, 1) / 3 + count - k) for k in range(count + 1)]
     return Prior(
         kind=kind,
         sampled=np.array(list(SAMPLED[kind].values())),
@@ -71,8 +66,6 @@ def make_prior(name: str, n_variables: int, inclusion: Sequence[float | None] = 
         log_sds=np.array(LOG_SDS),
         free=np.flatnonzero(np.isfinite(log_odds)),
         log_odds=log_odds,
-        pooled=pooled,
-        log_size=np.array(log_size),
         least=int(kind == ADAPTIVE),
     )
 

@@ -86,27 +86,20 @@ def score(
 
 
 @kernel
-def log_prior_change(prior: Prior, n_selected: int, n_pooled: int, leaving: int, entering: int) -> float:
+def log_prior_change(prior: Prior, n_selected: int, leaving: int, entering: int) -> float:
     """The change in log p(γ) when one variable leaves and one enters (either may be −1)."""
-    change, after = 0.0, n_pooled
-    if leaving >= 0:
-        change -= prior.log_odds[leaving]
-        after -= prior.pooled[leaving]
-        if entering < 0 and n_selected <= prior.least:
-            return -math.inf
-    if entering >= 0:
-        change += prior.log_odds[entering]
-        after += prior.pooled[entering]
-    return change + prior.log_size[after] - prior.log_size[n_pooled]
+    if leaving >= 0 and entering < 0 and n_selected <= prior.least:
+        return -math.inf
+    gain = prior.log_odds[entering] if entering >= 0 else 0.0
+    return gain - prior.log_odds[leaving] if leaving >= 0 else gain
 
 
 @kernel
-def count_selected(prior: Prior, selected: Bools) -> tuple[int, int, int]:
-    """How many variables are selected: in all, of the pooled ones, and of the free ones."""
-    total = pooled = free = 0
+def count_selected(prior: Prior, selected: Bools) -> tuple[int, int]:
+    """How many variables are selected: in all, and of the free ones."""
+    total = free = 0
     for variable in range(len(selected)):
         if selected[variable]:
             total += 1
-            pooled += prior.pooled[variable]
             free += prior.log_odds[variable] < math.inf
-    return total, pooled, free
+    return total, free

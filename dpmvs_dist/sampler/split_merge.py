@@ -37,7 +37,7 @@ def _pick_change(prior: Prior, selected: Bools, rng: Generator) -> tuple[int, in
 
     Gives the variable that leaves, the one that enters (−1: none), and log p(γ*) q(γ | γ*) / p(γ) q(γ* | γ).
     """
-    n_selected, n_pooled, inside = count_selected(prior, selected)
+    n_selected, inside = count_selected(prior, selected)
     outside, choice = len(prior.free) - inside, int(3.0 * rng.random())
     leaves, enters = choice != 0, choice != 1
     if (leaves and inside == 0) or (enters and outside == 0):
@@ -45,7 +45,7 @@ def _pick_change(prior: Prior, selected: Bools, rng: Generator) -> tuple[int, in
     leaving = pick_variable(prior.free, selected, leaves, rng) if leaves else -1
     entering = pick_variable(prior.free, selected, not enters, rng) if enters else -1
     ratio = 1.0 if leaves and enters else inside / (outside + 1.0) if leaves else outside / (inside + 1.0)
-    return leaving, entering, math.log(ratio) + log_prior_change(prior, n_selected, n_pooled, leaving, entering)
+    return leaving, entering, math.log(ratio) + log_prior_change(prior, n_selected, leaving, entering)
 
 
 @kernel

@@ -47,7 +47,7 @@ def flip_variables(
     for size in range(len(constants)):
         constants[size] = math.nan
     present = score(kind, state, probit, stats, stats.columns, stats.sizes[COLUMNS], scoring.factors)
-    n_selected, n_pooled, n_free = count_selected(prior, state.selected)
+    n_selected, n_free = count_selected(prior, state.selected)
     kept_size, kept = -1, 0.0  # an addition reuses the factors of the present columns
     for step in range(flips + swaps):
         if step < flips:
@@ -72,8 +72,8 @@ def flip_variables(
                 kept = column_terms(kind, state, probit, stats, candidate, (size - size, first, size), factors)
             proposed += kept
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
-        log_ratio = proposed - present + log_prior_change(prior, n_selected, n_pooled, leaving, entering)
+        log_ratio = proposed - present + log_prior_change(prior, n_selected, leaving, entering)
         if accept(log_ratio, threshold, tally, move):
             exchange(state.selected, layout.starts, leaving, entering, stats, grouped)
-            n_selected, n_pooled, n_free = count_selected(prior, state.selected)
+            n_selected, n_free = count_selected(prior, state.selected)
             present, kept_size = proposed, -1

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
+from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.sampler.starts import place_start
@@ -32,8 +32,9 @@ class WarmUp:
 
     def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
         self._length, self._prior = length, prior
-        # Each variable costs a factor p while searching, or a poor start would hide behind many of them.
-        self._sparse = prior._replace(log_odds=prior.log_odds - math.log(len(prior.log_odds)) * ~prior.pooled)
+        # Under every prior a variable costs a factor p while searching, or a poor start would hide behind many.
+        cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
+        self._sparse = prior._replace(log_odds=prior.log_odds - cost)
         self._settled = int(SETTLING_SHARE * length)
         self._searched = self._settled + int(SEARCH_SHARE * length) // START_LENGTH * START_LENGTH
         self._best = State(*(array.copy() for array in state))
@@ -70,5 +71,4 @@ class WarmUp:
 
     def _log_prior(self, trace: Trace) -> np.ndarray:
         prior = self._sparse
-        odds = np.where(trace.selected[:, prior.free], prior.log_odds[prior.free], 0.0).sum(axis=1)
-        return odds + prior.log_size[trace.selected[:, prior.pooled].sum(axis=1)]
+        return np.where(trace.selected[:, prior.free], prior.log_odds[prior.free], 0.0).sum(axis=1)

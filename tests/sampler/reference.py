@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaln, gammaln, multigammaln
+from scipy.special import gammaln, multigammaln
 
 from dpmvs_dist.model.prior import LOG_SDS, MEDIANS
 
@@ -56,14 +56,10 @@ class Model:
         return total - log_marginal(z[:, inside], *self.table_prior(inside))
 
     def log_prior_gamma(self, gamma):
-        given = np.array([np.nan if rho is None else rho for rho in self.inclusion or [None] * len(gamma)])
-        pooled = np.isnan(given) & (self.prior == "adaptive")
-        rho = np.nan_to_num(given, nan=0.5)[~pooled]
+        usual = 1 / max(len(gamma), 2) if self.prior == "adaptive" else 0.5
+        rho = np.array([usual if rho is None else rho for rho in self.inclusion or [None] * len(gamma)])
         with np.errstate(divide="ignore"):
-            total = np.log(np.where(gamma[~pooled], rho, 1 - rho)).sum()
-        if pooled.any():
-            p, k = pooled.sum(), gamma[pooled].sum()
-            total += betaln(1 + k, p / 3 + p - k)
+            total = np.log(np.where(gamma, rho, 1 - rho)).sum()
         return -np.inf if self.prior == "adaptive" and not gamma.any() else total
 
     def log_prior_phi(self, phi):
