@@ -55,7 +55,7 @@ class Settings(BaseModel):
     cuts: Cuts | None = None  # where an ordinal column's latent scale is cut
     exact_cells: bool = False  # take ordinal and censored cells as exact numbers
     inclusion: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}  # ρ_j by column name
-    estimate: Literal["vi", "mode"] = "vi"
+    estimate: Literal["vi", "mode"] = "mode"
     columns: ColumnOptions = ColumnOptions()
 
     @property

@@ -20,6 +20,10 @@ from dpmvs_dist.posterior.variation import minimise_vi
 
 Method = Literal["vi", "mode"]
 
+# The most probable label follows any faint, chance pattern. So where expected VI prefers one group, and this
+# share of the draws have only one, `mode` reports one too.
+DOUBT = 0.1
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -48,8 +52,8 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
     """Summarise (draws, rows) labels. `positions` place the rows that no draw puts in any group."""
     partitions = Partitions(phi)
     partition = minimise_vi(partitions.pilot)
-    if method == "vi":
-        groups = _large_clusters(partition)
+    groups = _large_clusters(partition)
+    if method == "vi" or (len(groups) == 1 and _undivided_share(partitions) >= DOUBT):
         alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
     else:
         # One group would be a start from which every labelling looks alike.
@@ -64,6 +68,11 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
         if len(groups) == 1 or held.min() >= smallest_group(partitions.n_rows):
             return _numbered(partitions, group_of, probabilities, stray, partition)
         groups = np.delete(groups, held.argmin())
+
+
+def _undivided_share(partitions: Partitions) -> float:
+    large = partitions.sizes >= smallest_group(partitions.n_rows)
+    return float(np.mean(np.bincount(partitions.draw_of, large) < 2))
 
 
 def _typical_draw(partitions: Partitions) -> Labels:

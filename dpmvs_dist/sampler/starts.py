@@ -4,12 +4,36 @@ import warnings
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
+from scipy.special import gammaln
 
 from dpmvs_dist.model.jit import Floats, Ints
-from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, TABLE_SPREAD, Prior
 from dpmvs_dist.sampler.state import Layout, State
 
 _MOST_COLUMNS = 30
+
+
+def fit_background(state: State, layout: Layout, prior: Prior) -> None:
+    """Put e0 and s0 at the best point of a grid.
+
+    On a wide table they lie too far from their medians to walk there, and until they arrive every
+    variable fits better in γ than out of it.
+    """
+    z = state.latent[:, ~layout.probit]
+    n, q = z.shape
+    if prior.kind != ADAPTIVE or not q:
+        return
+    spectrum = np.linalg.eigvalsh(z.T @ z).clip(0.0)
+    excess = np.geomspace(0.1, 1e5, 60)[:, None]
+    dof = q + 1.0 + excess
+    spread = dof * np.geomspace(1e-3, 2.0, 80)
+    halves = (dof - np.arange(q)) / 2
+    merit = (gammaln(halves + n / 2) - gammaln(halves)).sum(axis=1, keepdims=True) + q * dof / 2 * np.log(spread)
+    merit -= (n + dof) / 2 * np.array([np.log(spectrum + row[:, None]).sum(axis=1) for row in spread])
+    for place, values in ((TABLE_EXCESS, excess), (TABLE_SPREAD, spread)):
+        merit -= 0.5 * (np.log(values / prior.medians[place]) / prior.log_sds[place]) ** 2
+    row, column = np.unravel_index(merit.argmax(), merit.shape)
+    state.hyper[[TABLE_EXCESS, TABLE_SPREAD]] = excess[row, 0], spread[row, column]
 
 
 def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np.random.Generator) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainState
-from dpmvs_dist.sampler.starts import place_start
+from dpmvs_dist.sampler.starts import fit_background, place_start
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import EVIDENCE, NO_MOVES, Schedule, Trace
 from dpmvs_dist.sampler.tally import new_tally
@@ -51,6 +51,8 @@ class WarmUp:
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`, stopping early where the stage changes."""
+        if iteration in (0, self._settled):
+            fit_background(state, engine.layout, self._prior)
         if iteration < self._settled:
             return engine.run(state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally())
         if iteration >= self._searched:
