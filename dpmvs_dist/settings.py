@@ -19,6 +19,9 @@ Cuts = Literal["auto", "midway", "levels", "frequency"]
 
 DEFAULT_CUTS: Cuts = "auto"
 DEFAULT_WARMUP = 1000
+# A wide table needs more starts before one of them meets the informative columns.
+WARMUP_A_VARIABLE = 20
+LONGEST_DEFAULT_WARMUP = 5000
 MAX_ROWS = 200_000
 MAX_LATENT_COLUMNS = 2_000
 MAX_CHAINS = 256
@@ -55,7 +58,7 @@ class Settings(BaseModel):
     cuts: Cuts | None = None  # where an ordinal column's latent scale is cut
     exact_cells: bool = False  # take ordinal and censored cells as exact numbers
     inclusion: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}  # ρ_j by column name
-    estimate: Literal["vi", "mode"] = "mode"
+    estimate: Literal["vi", "mode"] = "vi"
     columns: ColumnOptions = ColumnOptions()
 
     @property
@@ -65,7 +68,8 @@ class Settings(BaseModel):
 
     def resolved(self, dataset: "Dataset") -> "Settings":
         """These settings with seed, warm-up, thinning and cuts filled in; refuses what cannot run."""
-        warmup = min(DEFAULT_WARMUP, self.length // 2) if self.warmup is None else self.warmup
+        usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
+        warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
         thin = self.thin or _default_thin(dataset.n_rows, self.length - warmup)
         seed = secrets.randbelow(2**31) if self.seed is None else self.seed
         filled = self.model_copy(update={"seed": seed, "warmup": warmup, "thin": thin, "cuts": self._cuts()})

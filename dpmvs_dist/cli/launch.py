@@ -43,7 +43,9 @@ Seed = Annotated[Number, _option("S", "Fixes every draw. Default: drawn once and
 Prior = Annotated[str | None, _option("NAME", "adaptive (the default), paper or independent.")]
 Iterations = Annotated[Number, _option("N", "Exactly N a chain, warm-up included. Default: until converged.")]
 Cap = Annotated[Number, _option("N", "Stop here if not converged. Default: 100,000.")]
-Warmup = Annotated[Number, _option("W", "Iterations left out of the results. Default: 1,000, at most N/2.")]
+Warmup = Annotated[
+    Number, _option("W", "Iterations left out of the results. Default: 1,000 to 5,000 by width, at most N/2.")
+]
 Thin = Annotated[Number, _option("T", "Keep one draw in T. Default: 1 for each 1,000 rows.")]
 Checkpoints = Annotated[Number, _option("N", "Iterations between checkpoints. Default: paced by time.")]
 Estimate = Annotated[str | None, _option("NAME", "The point estimate: vi (the default) or mode.")]

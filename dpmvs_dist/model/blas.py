@@ -58,7 +58,21 @@ def cross_products(left: Floats, right: Floats, first: int, last: int, out: Floa
     rows, width = right.shape
     source, target, stride = left[0, first:], out[first], left.shape[1]
     _gemm(
-        (_PLAIN, _TRANSPOSED, width, last - first, rows, 1.0, right, width, source, stride, 0.0, target, width)
+        (
+            _PLAIN,
+            _TRANSPOSED,
+            width,
+            last - first,
+            rows,
+            1.0,
+            right,
+            width,
+            source,
+            stride,
+            0.0,
+            target,
+            width,
+        )
     )
 
 

@@ -1,7 +1,7 @@
 """The normal-inverse-Wishart marginal likelihood of a group of rows.
 
-    V = Ψ + X'X − ss' / (n + λ)
-    log m(X) = log_constant + (ν / 2) log|Ψ| − ((n + ν) / 2) log|V|
+V = Ψ + X'X − ss' / (n + λ)
+log m(X) = log_constant + (ν / 2) log|Ψ| − ((n + ν) / 2) log|V|
 """
 
 import math

@@ -98,6 +98,13 @@ def table_base(kind: int, hyper: Floats, size: int) -> Base:
 
 
 @kernel
+def reference_base(size: int) -> Base:
+    """A fixed, loose prior of `size` columns as one group: a cluster's at the medians, with λ = 1."""
+    dof = size + 1.0 + MEDIANS[EXCESS]
+    return Base(1.0, dof, False, MEDIANS[SPREAD] * dof, MEDIANS[EXCESS] + 2.0)
+
+
+@kernel
 def scale_entry(base: Base, psi: Floats, probit: Bools, row: int, column: int) -> float:
     """One entry of the prior's scale matrix, by latent column."""
     if base.dense:

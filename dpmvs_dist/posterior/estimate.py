@@ -20,8 +20,8 @@ from dpmvs_dist.posterior.variation import minimise_vi
 
 Method = Literal["vi", "mode"]
 
-# The most probable label follows any faint, chance pattern. So where expected VI prefers one group, and this
-# share of the draws have only one, `mode` reports one too.
+# No groups are reported where expected VI prefers one, and at least this share of the draws have only one.
+# VI alone would call overlapping groups one; the most probable label alone follows any chance pattern.
 DOUBT = 0.1
 
 
@@ -53,7 +53,8 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
     partitions = Partitions(phi)
     partition = minimise_vi(partitions.pilot)
     groups = _large_clusters(partition)
-    if method == "vi" or (len(groups) == 1 and _undivided_share(partitions) >= DOUBT):
+    by_vi = method == "vi" if len(groups) > 1 else _undivided_share(partitions) >= DOUBT
+    if by_vi:
         alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
     else:
         # One group would be a start from which every labelling looks alike.

@@ -6,10 +6,14 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.jit import Floats, kernel
 from dpmvs_dist.model.linalg import dot
-from dpmvs_dist.model.prior import cluster_base, table_base
+from dpmvs_dist.model.prior import ADAPTIVE, cluster_base, table_base
 from dpmvs_dist.model.truncated import truncated_normal
 from dpmvs_dist.sampler.state import Cells, Layout, State
-from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Background, Components, Statistics
+from dpmvs_dist.sampler.surplus import set_cell, surplus, surplus_again
+from dpmvs_dist.sampler.tally import log_uniform
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Statistics, Workspace
+
+CELLS_A_PROPOSAL = 12
 
 
 @kernel
@@ -28,23 +32,27 @@ def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
 
 @kernel
 def redraw_cells(
-    state: State,
-    layout: Layout,
-    cells: Cells,
-    stats: Statistics,
-    parts: Components,
-    background: Background,
-    rng: Generator,
+    kind: int, state: State, layout: Layout, cells: Cells, work: Workspace, rng: Generator
 ) -> None:
-    """Draw each latent cell from its normal distribution given the rest of its row, within its range."""
-    q, size = len(layout.probit), stats.sizes[COLUMNS]
+    """Draw each latent cell from its normal distribution given the rest of its row, within its range.
+
+    An informative column's cells also move the surplus, so there the draws are proposals, a few at a time.
+    """
+    stats, parts, background, former = work.stats, work.components, work.background, work.sides.scratch
+    q, size, scoring = len(layout.probit), stats.sizes[COLUMNS], work.scoring
+    present = surplus(kind, state, layout.probit, stats, stats.columns, size, scoring)
     for run in range(len(cells.runs)):
-        column, variable = cells.runs[run, 0], cells.runs[run, 1]
+        column, variable, start, end = (
+            cells.runs[run, 0],
+            cells.runs[run, 1],
+            cells.runs[run, 2],
+            cells.runs[run, 3],
+        )
         first, last = layout.starts[variable], layout.starts[variable + 1]
         shared, place = background.precision[column], stats.place[column]
         root = math.sqrt(shared[column])
         spread = 1.0 / root
-        for cell in range(cells.runs[run, 2], cells.runs[run, 3]):
+        for cell in range(start, end):
             row = state.latent[cells.rows[cell]]
             pull = background.shift[column] - dot(shared, row, q)
             if place >= 0:
@@ -62,24 +70,42 @@ def redraw_cells(
             if not lower <= value <= upper:  # a miss says nothing of where in the range the value lies
                 value = mean + spread * truncated_normal((lower - mean) * root, (upper - mean) * root, rng)
                 value = lower if value < lower else upper if value > upper else value
-            row[column] = value
+            if place < 0 or kind != ADAPTIVE:
+                row[column] = value
+                continue
+            held = (cell - start) % CELLS_A_PROPOSAL
+            former[held] = row[column]
+            set_cell(row, column, value, stats)
+            if held == CELLS_A_PROPOSAL - 1 or cell == end - 1:
+                proposed = surplus_again(
+                    kind, state.hyper, layout.probit, stats, stats.columns, size, scoring
+                )
+                if proposed <= present or present - proposed > log_uniform(rng):
+                    present = proposed
+                else:
+                    for k in range(held + 1):
+                        set_cell(state.latent[cells.rows[cell - held + k]], column, former[k], stats)
 
 
 @kernel
-def rescale_probits(
-    kind: int,
-    state: State,
-    layout: Layout,
-    stats: Statistics,
-    parts: Components,
-    background: Background,
-    rng: Generator,
-) -> None:
+def _scale_moments(stats: Statistics, first: int, last: int, scale: float) -> None:
+    """Update the moments that the surplus reads, as if these informative columns had been multiplied."""
+    whole, size = stats.moments[0], stats.sizes[COLUMNS]
+    for column in range(first, last):
+        whole[0, column] *= scale
+        for a in range(size):
+            whole[a + 1, column] *= scale
+            whole[stats.place[column] + 1, stats.columns[a]] *= scale
+
+
+@kernel
+def rescale_probits(kind: int, state: State, layout: Layout, work: Workspace, rng: Generator) -> None:
     """Redraw the scale of each binary or nominal variable from what a diagonal prior says of it.
 
     Multiplying its latent columns and their parameters by c changes neither the data nor their density,
     so 1 / c² has a gamma distribution (parameter expansion; Liu and Wu 1999). θ is not valid afterwards.
     """
+    stats, parts, background, scoring = work.stats, work.components, work.background, work.scoring
     (n, q), size, clusters = state.latent.shape, stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
     cluster, table = cluster_base(kind, state.hyper, size), table_base(kind, state.hyper, q)
     for variable in range(len(state.selected)):
@@ -95,6 +121,13 @@ def rescale_probits(
                 for m in range(1, clusters + 1):
                     rate += cluster.probit_ridge * parts.precisions[m, place, place]
         scale = math.sqrt(0.5 * rate / rng.standard_gamma(0.5 * dof * (last - first)))
+        if state.selected[variable]:
+            log_ratio = surplus(kind, state, layout.probit, stats, stats.columns, size, scoring)
+            _scale_moments(stats, first, last, scale)
+            log_ratio -= surplus(kind, state, layout.probit, stats, stats.columns, size, scoring)
+            if not log_ratio > log_uniform(rng):
+                _scale_moments(stats, first, last, 1.0 / scale)
+                continue
         for i in range(n):
             for column in range(first, last):
                 state.latent[i, column] *= scale

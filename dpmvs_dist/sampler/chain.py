@@ -22,7 +22,9 @@ _CELLS_PER_CALL = 2_000_000
 class Chain:
     """A chain whose draws depend only on the table, the specification and its number."""
 
-    def __init__(self, table: LatentTable, spec: ChainSpec, number: int, state: ChainState | None = None) -> None:
+    def __init__(
+        self, table: LatentTable, spec: ChainSpec, number: int, state: ChainState | None = None
+    ) -> None:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
         self._prior = make_prior(spec.prior, table.n_variables, spec.inclusion)
@@ -73,17 +75,23 @@ class Chain:
     def state(self) -> ChainState:
         """A copy of all that the chain needs to go on."""
         arrays = {name: array.copy() for name, array in self._state._asdict().items()}
-        return arrays | self._warmup.save(self.iteration) | {
-            "tally": self._tally.copy(),
-            "iteration": np.array([self.iteration]),
-            "seconds": np.array([self.seconds]),
-            "generator": _save_generator(self._rng),
-        }
+        return (
+            arrays
+            | self._warmup.save(self.iteration)
+            | {
+                "tally": self._tally.copy(),
+                "iteration": np.array([self.iteration]),
+                "seconds": np.array([self.seconds]),
+                "generator": _save_generator(self._rng),
+            }
+        )
 
     def mixture(self) -> Mixture:
         """Draw the component parameters for the present state. This changes the chain's later draws."""
         with one_thread():
-            self._engine.run(self._state, self._prior, NO_MOVES._replace(components=True), 1, self._rng, self._tally)
+            self._engine.run(
+                self._state, self._prior, NO_MOVES._replace(components=True), 1, self._rng, self._tally
+            )
         assert self._engine.work is not None
         return read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
 
@@ -94,7 +102,11 @@ class Chain:
 
 def acceptance(state: ChainState) -> dict[str, float]:
     """The share of proposals accepted after warm-up, for each move that was tried."""
-    return {move: float(taken / tried) for move, (tried, taken) in zip(MOVES, state["tally"], strict=True) if tried}
+    return {
+        move: float(taken / tried)
+        for move, (tried, taken) in zip(MOVES, state["tally"], strict=True)
+        if tried
+    }
 
 
 def _generator(seed: np.random.SeedSequence) -> np.random.Generator:

@@ -50,7 +50,13 @@ class Engine:
         self.work: Workspace | None = None
 
     def run(
-        self, state: State, prior: Prior, schedule: Schedule, iterations: int, rng: np.random.Generator, tally: Ints
+        self,
+        state: State,
+        prior: Prior,
+        schedule: Schedule,
+        iterations: int,
+        rng: np.random.Generator,
+        tally: Ints,
     ) -> Trace:
         """Advance `state` in place. The draws do not depend on the size of the buffers."""
         trace = Trace(
@@ -58,7 +64,11 @@ class Engine:
             np.empty((iterations, len(state.selected)), dtype=bool),
             np.empty((iterations, len(state.labels)), dtype=np.int64),
         )
-        before, stream, counted = State(*(array.copy() for array in state)), rng.bit_generator.state, tally.copy()
+        before, stream, counted = (
+            State(*(array.copy() for array in state)),
+            rng.bit_generator.state,
+            tally.copy(),
+        )
         while True:
             if self.work is None:
                 self.work = make_workspace(state, self.layout, self.cells, prior, *self._room)

@@ -4,13 +4,13 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.jit import Bools, Ints, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, PAPER, TABLE_EXCESS, TABLE_SPREAD, Prior, log_hyperprior
 from dpmvs_dist.sampler.background import log_table
 from dpmvs_dist.sampler.score import score
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.tally import HYPERPARAMETERS, accept, log_uniform
-from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Background, Statistics
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Background, Scoring, Statistics
 
 _WANTED_ACCEPTANCE = 0.44
 
@@ -27,7 +27,7 @@ def update_hyperparameters(
     probit: Bools,
     prior: Prior,
     stats: Statistics,
-    factors: Floats,
+    scoring: Scoring,
     background: Background,
     tuning: float,
     rng: Generator,
@@ -39,7 +39,7 @@ def update_hyperparameters(
     """
     kind, hyper, size = prior.kind, state.hyper, stats.sizes[COLUMNS]
     clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
-    present = score(kind, state, probit, stats, stats.columns, size, factors)
+    present = score(kind, state, probit, stats, stats.columns, size, scoring)
     table = log_table(kind, state, probit, stats, background)
     for k in range(len(prior.sampled)):
         place = prior.sampled[k]
@@ -55,7 +55,7 @@ def update_hyperparameters(
         if place == CONCENTRATION:
             log_ratio += _log_partition(new, clusters, n) - _log_partition(old, clusters, n)
         elif log_ratio > -math.inf:
-            proposed = score(kind, state, probit, stats, stats.columns, size, factors)
+            proposed = score(kind, state, probit, stats, stats.columns, size, scoring)
             if kind == PAPER or place >= TABLE_EXCESS:
                 proposed_table = log_table(kind, state, probit, stats, background)
             log_ratio += proposed - present + proposed_table - table

@@ -83,7 +83,9 @@ def _count_terms(base: Base, size: int, others: int, concentration: float) -> fl
 
 
 @kernel
-def refresh_terms(base: Base, size: int, concentration: float, count: int, terms: Floats, by_count: Floats) -> None:
+def refresh_terms(
+    base: Base, size: int, concentration: float, count: int, terms: Floats, by_count: Floats
+) -> None:
     """Bring a slot's JOINING and STAYING up to date with its count and log|G|."""
     for place, others in ((JOINING, count), (STAYING, count - 1 if count else 0)):
         if math.isnan(by_count[others]):

@@ -12,8 +12,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.intrinsics import LANES, from_bits, lane_dot
+from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
 from dpmvs_dist.sampler.predictives import (
     JOINING,
@@ -96,7 +96,11 @@ def reassign_rows(
     """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
     count_rows(state.labels, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
-    base, columns, concentration = cluster_base(kind, state.hyper, size), stats.columns[:size], state.hyper[CONCENTRATION]
+    base, columns, concentration = (
+        cluster_base(kind, state.hyper, size),
+        stats.columns[:size],
+        state.hyper[CONCENTRATION],
+    )
     inverses, terms, weights, by_count, values, products, pulled, _, _ = table
     blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
     prepare(state, probit, base, columns, slots, table)

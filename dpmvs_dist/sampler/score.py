@@ -1,8 +1,8 @@
 """The part of log f(Z | γ, φ) that depends on γ and φ, for the present clusters and any nearby columns.
 
-    score = Σ_m log m(Z1 of cluster m) − log m(Z1 as one group)
+    score = Σ_m log m(Z1 of cluster m) − log m(Z1 as one group) − surplus
 
-It is the sum of `constant_terms` and of `column_terms` over the columns, each given those before it.
+The marginals are the sum of `constant_terms` and of `column_terms`, each column given those before it.
 """
 
 import math
@@ -12,7 +12,9 @@ from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.prior import INDEPENDENT, Prior, cluster_base, scale_entry, table_base
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, OutOfRoom, Statistics
+from dpmvs_dist.sampler.statistics import product
+from dpmvs_dist.sampler.surplus import surplus
+from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, OutOfRoom, Scoring, Statistics
 
 
 @kernel
@@ -68,9 +70,8 @@ def column_terms(
             mean = weight * sums[row]
             for b in range(a + 1):
                 column = columns[b]
-                place = stats.place[column]
-                product = moments[m, place + 1, row] if place >= 0 else stats.band[m, row - column, column]
-                value = scale_entry(base, psi, probit, row, column) + product - mean * sums[column]
+                value = product(stats, m, row, column) - mean * sums[column]
+                value += scale_entry(base, psi, probit, row, column)
                 factor[a, b] = 0.0 if diagonal and a != b else value
         term = 0.5 * (stats.counts[m] + base.dof) * extend_factor(factor, first, last)
         total += -term if m else term
@@ -79,10 +80,11 @@ def column_terms(
 
 @kernel
 def score(
-    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, factors: Floats
+    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
 ) -> float:
-    terms = column_terms(kind, state, probit, stats, columns, (size - size, size, size), factors)
-    return terms + constant_terms(kind, state.hyper, stats, size)
+    terms = column_terms(kind, state, probit, stats, columns, (size - size, size, size), scoring.factors)
+    terms += constant_terms(kind, state.hyper, stats, size)
+    return terms - surplus(kind, state, probit, stats, columns, size, scoring)
 
 
 @kernel

@@ -32,7 +32,9 @@ def load_values(latent: Floats, columns: Ints, count: int, sides: Sides) -> None
 
 
 @kernel
-def fit_sides(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> tuple[int, float, float]:
+def fit_sides(
+    base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides
+) -> tuple[int, float, float]:
     """Leave each side's sums and the factor of its V; give the second side's count and both log|V|."""
     size, sums, scatters, masked = len(columns), sides.sums, sides.scatters, sides.scratch
     second = int(dot(sides.side, sides.side, count))
@@ -75,12 +77,16 @@ def log_split_gain(base: Base, psi: Floats, probit: Bools, columns: Ints, count:
         (-1.0, count, _factorise_both(base, psi, probit, columns, count, sides)),
     )
     for sign, rows, log_det in groups:
-        gain += sign * (math.lgamma(rows) + log_constant(base, rows, size) - 0.5 * (rows + base.dof) * log_det)
+        gain += sign * (
+            math.lgamma(rows) + log_constant(base, rows, size) - 0.5 * (rows + base.dof) * log_det
+        )
     return gain
 
 
 @kernel
-def _whiten(factor: Floats, sums: Floats, mass: float, weight: float, size: int, count: int, sides: Sides) -> None:
+def _whiten(
+    factor: Floats, sums: Floats, mass: float, weight: float, size: int, count: int, sides: Sides
+) -> None:
     """Whiten the rows by one group's mean and V, and add `weight` times their squared lengths to `odds`."""
     odds = sides.odds
     for a in range(size):
@@ -119,12 +125,21 @@ def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: 
 
 @kernel
 def launch(
-    base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, scans: int, sides: Sides, rng: Generator
+    base: Base,
+    psi: Floats,
+    probit: Bools,
+    columns: Ints,
+    count: int,
+    scans: int,
+    sides: Sides,
+    rng: Generator,
 ) -> None:
     """Leave in `odds` the proposal's chance of the second side for each row, after `scans` restricted scans."""
     side, odds, size = sides.side, sides.odds, len(columns)
     points = sides.values
-    if rng.random() < 0.5:  # nearness as the rows' own spread measures it, which parts long, parallel clusters
+    if (
+        rng.random() < 0.5
+    ):  # nearness as the rows' own spread measures it, which parts long, parallel clusters
         points = sides.whitened
         _factorise_both(base, psi, probit, columns, count, sides)
         _whiten(sides.factor, sides.sums[BOTH], count + base.shrinkage, 0.0, size, count, sides)

@@ -88,8 +88,8 @@ def split_or_merge(
     size = stats.sizes[COLUMNS]
     new_size = propose_columns(layout.starts, leaving, entering, stats, scoring.candidate)
     if joint:
-        log_ratio += score(kind, state, probit, stats, scoring.candidate, new_size, scoring.factors)
-        log_ratio -= score(kind, state, probit, stats, stats.columns, size, scoring.factors)
+        log_ratio += score(kind, state, probit, stats, scoring.candidate, new_size, scoring)
+        log_ratio -= score(kind, state, probit, stats, stats.columns, size, scoring)
     count = _pick_rows(labels, sides.rows, rng)
     columns, base = scoring.candidate[:new_size], cluster_base(kind, state.hyper, new_size)
     load_values(state.latent, columns, count, sides)

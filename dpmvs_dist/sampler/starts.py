@@ -28,7 +28,9 @@ def fit_background(state: State, layout: Layout, prior: Prior) -> None:
     dof = q + 1.0 + excess
     spread = dof * np.geomspace(1e-3, 2.0, 80)
     halves = (dof - np.arange(q)) / 2
-    merit = (gammaln(halves + n / 2) - gammaln(halves)).sum(axis=1, keepdims=True) + q * dof / 2 * np.log(spread)
+    merit = (gammaln(halves + n / 2) - gammaln(halves)).sum(axis=1, keepdims=True) + q * dof / 2 * np.log(
+        spread
+    )
     merit -= (n + dof) / 2 * np.array([np.log(spectrum + row[:, None]).sum(axis=1) for row in spread])
     for place, values in ((TABLE_EXCESS, excess), (TABLE_SPREAD, spread)):
         merit -= 0.5 * (np.log(values / prior.medians[place]) / prior.log_sds[place]) ** 2
@@ -39,9 +41,9 @@ def fit_background(state: State, layout: Layout, prior: Prior) -> None:
 def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np.random.Generator) -> None:
     """Set φ by k-means on a random view of the table, and γ to a few of that view's variables.
 
-    The views take turns, since each finds groups that the others miss: many columns at once; a column that
-    is far from normal, with those most like it; and such columns with their correlations taken out, which
-    shows groups that a strong common factor, such as size, would hide.
+    The views take turns, since each finds groups that the others miss: many columns at once (in a wide table,
+    every other time those most related); a column that is far from normal, with those most like it; and such
+    columns with their correlations taken out, which shows groups that a common factor such as size would hide.
     """
     owner = np.repeat(np.arange(len(state.selected)), np.diff(layout.starts))
     allowed = np.flatnonzero(prior.log_odds[owner] > -np.inf)
@@ -49,7 +51,9 @@ def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np
     z /= np.maximum(z.std(axis=0), 1e-12)
     view = ("broad", "close", "broad", "whitened")[number % 4]
     most = min(len(allowed), _MOST_COLUMNS)
-    if view == "broad":
+    if view == "broad" and len(allowed) > most and number % 4:
+        columns = _most_related(z, rng)[: rng.integers(3, 13)]
+    elif view == "broad":
         columns = rng.permutation(len(allowed))[: rng.integers((most + 2) // 3, most + 1)]
     else:
         columns = _neighbours(z, rng)[: rng.integers(1, 5) if view == "close" else rng.integers(2, 7)]
@@ -66,6 +70,14 @@ def _neighbours(z: Floats, rng: np.random.Generator) -> Ints:
     weights = 1 / np.arange(2, z.shape[1] + 2) ** 1.5
     anchor = rng.choice(np.argsort(-jarque_bera, kind="stable"), p=weights / weights.sum())
     return np.argsort(-np.abs(z[:, anchor] @ z), kind="stable")
+
+
+def _most_related(z: Floats, rng: np.random.Generator) -> Ints:
+    """The columns in a random order that favours those with strong correlations, as groups make them."""
+    correlation = z.T @ z / len(z)
+    np.fill_diagonal(correlation, 0.0)
+    ranked = np.argsort(-(correlation**4).sum(axis=0), kind="stable")
+    return ranked[np.argsort(rng.exponential(np.arange(1, len(ranked) + 1)), kind="stable")]
 
 
 def _k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:

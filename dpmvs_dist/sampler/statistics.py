@@ -1,7 +1,7 @@
 """Sums and cross-products of each cluster, built from the state and kept in step with γ."""
 
 from dpmvs_dist.model.blas import cross_products
-from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Grouped, OutOfRoom, Statistics
 
 
@@ -37,6 +37,13 @@ def count_rows(labels: Ints, stats: Statistics) -> None:
     stats.sizes[CLUSTERS] = clusters
 
 
+@inlined
+def product(stats: Statistics, m: int, row: int, column: int) -> float:
+    """Group m's product of two columns, where `column` is informative or comes earlier in the same variable."""
+    place = stats.place[column]
+    return stats.moments[m, place + 1, row] if place >= 0 else stats.band[m, row - column, column]
+
+
 @kernel
 def _total(array: Floats, clusters: int, first: int, last: int) -> None:
     """Make group 0 the sum of the clusters, in array[:, first:last]."""
@@ -60,7 +67,9 @@ def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) ->
                 grouped.informative[i, a] = grouped.latent[i, column]
     for m in range(1, stats.sizes[CLUSTERS] + 1):
         start, end = grouped.ends[m - 1], grouped.ends[m]
-        cross_products(grouped.informative[start:end], grouped.latent[start:end], first, last, stats.moments[m])
+        cross_products(
+            grouped.informative[start:end], grouped.latent[start:end], first, last, stats.moments[m]
+        )
     _total(stats.moments, stats.sizes[CLUSTERS], first, last)
 
 

@@ -51,16 +51,22 @@ class Trace(NamedTuple):
 
 
 @kernel
-def _record(state: State, stats: Statistics, ranks: Ints, scalars: Floats, selected: Bools, labels: Ints) -> None:
+def _record(
+    state: State, stats: Statistics, ranks: Ints, scalars: Floats, selected: Bools, labels: Ints
+) -> None:
     """Write γ, the hyperparameters, and φ numbered by falling size."""
     clusters, counts = stats.sizes[CLUSTERS], stats.counts
     for m in range(1, clusters + 1):
         ranks[m] = 1
         for other in range(1, clusters + 1):
             ahead = counts[other] > counts[m] or (counts[other] == counts[m] and other < m)
-            ranks[m] += ahead and stats.sizes[COLUMNS] > 0  # with no informative column the clusters are alike
+            ranks[m] += (
+                ahead and stats.sizes[COLUMNS] > 0
+            )  # with no informative column the clusters are alike
         scalars[EVIDENCE] += math.lgamma(counts[m]) + math.log(state.hyper[CONCENTRATION])
-    scalars[EVIDENCE] += math.lgamma(state.hyper[CONCENTRATION]) - math.lgamma(state.hyper[CONCENTRATION] + len(labels))
+    scalars[EVIDENCE] += math.lgamma(state.hyper[CONCENTRATION]) - math.lgamma(
+        state.hyper[CONCENTRATION] + len(labels)
+    )
     scalars[N_CLUSTERS] = clusters if stats.sizes[COLUMNS] else 1
     for place in range(N_HYPERPARAMETERS):
         scalars[place] = state.hyper[place]
@@ -103,7 +109,7 @@ def iterate(
             gram(state.latent, len(probit), background.scatter)
         if schedule.hyperparameters:
             score, table = update_hyperparameters(
-                state, probit, prior, stats, scoring.factors, background, schedule.tuning, rng, tally
+                state, probit, prior, stats, scoring, background, schedule.tuning, rng, tally
             )
         scalars[LOG_LIKELIHOOD], scalars[EVIDENCE] = score + table, score - log_chance
         _record(state, stats, grouped.ends, scalars, trace.selected[draw], trace.labels[draw])
@@ -111,8 +117,8 @@ def iterate(
             draw_clusters(kind, state, probit, stats, parts, rng)
             draw_background(kind, state, probit, stats, background, rng)
         if redraw:
-            redraw_cells(state, layout, cells, stats, parts, background, rng)
+            redraw_cells(kind, state, layout, cells, work, rng)
             if kind == ADAPTIVE:
-                rescale_probits(kind, state, layout, stats, parts, background, rng)
+                rescale_probits(kind, state, layout, work, rng)
         if dense:
             redraw_scale_matrix(kind, state, stats, parts, background, rng)

@@ -16,6 +16,7 @@ from dpmvs_dist.sampler.score import (
 )
 from dpmvs_dist.sampler.state import Layout, State
 from dpmvs_dist.sampler.statistics import exchange
+from dpmvs_dist.sampler.surplus import surplus
 from dpmvs_dist.sampler.tally import ADD, DELETE, SWAP, accept, log_uniform
 from dpmvs_dist.sampler.workspace import COLUMNS, Grouped, Scoring, Statistics
 
@@ -46,13 +47,15 @@ def flip_variables(
     kind, probit, candidate, constants = prior.kind, layout.probit, scoring.candidate, scoring.constants
     for size in range(len(constants)):
         constants[size] = math.nan
-    present = score(kind, state, probit, stats, stats.columns, stats.sizes[COLUMNS], scoring.factors)
+    present = score(kind, state, probit, stats, stats.columns, stats.sizes[COLUMNS], scoring)
     n_selected, n_free = count_selected(prior, state.selected)
     kept_size, kept = -1, 0.0  # an addition reuses the factors of the present columns
     for step in range(flips + swaps):
         if step < flips:
             variable = prior.free[step]
-            leaving, entering, move = (variable, -1, DELETE) if state.selected[variable] else (-1, variable, ADD)
+            leaving, entering, move = (
+                (variable, -1, DELETE) if state.selected[variable] else (-1, variable, ADD)
+            )
             uniform = rng.random()
             threshold = math.log(uniform / (1.0 - uniform))
         elif 0 < n_free < len(prior.free):
@@ -69,11 +72,15 @@ def flip_variables(
             first, factors = stats.sizes[COLUMNS], scoring.extended
             if kept_size != size:
                 kept_size = size
-                kept = column_terms(kind, state, probit, stats, candidate, (size - size, first, size), factors)
+                kept = column_terms(
+                    kind, state, probit, stats, candidate, (size - size, first, size), factors
+                )
             proposed += kept
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
-        log_ratio = proposed - present + log_prior_change(prior, n_selected, leaving, entering)
-        if accept(log_ratio, threshold, tally, move):
+        threshold += present - log_prior_change(prior, n_selected, leaving, entering)
+        if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
+            proposed -= surplus(kind, state, probit, stats, candidate, size, scoring)
+        if accept(proposed, threshold, tally, move):
             exchange(state.selected, layout.starts, leaving, entering, stats, grouped)
             n_selected, n_free = count_selected(prior, state.selected)
             present, kept_size = proposed, -1

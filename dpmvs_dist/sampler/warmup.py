@@ -54,9 +54,13 @@ class WarmUp:
         if iteration in (0, self._settled):
             fit_background(state, engine.layout, self._prior)
         if iteration < self._settled:
-            return engine.run(state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally())
+            return engine.run(
+                state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally()
+            )
         if iteration >= self._searched:
-            return engine.run(state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally())
+            return engine.run(
+                state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
+            )
         number, age = divmod(iteration - self._settled, START_LENGTH)
         if age == 0:
             place_start(number, state, engine.layout, self._prior, rng)

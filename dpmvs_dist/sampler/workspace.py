@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.model.jit import Floats, Ints
 from dpmvs_dist.model.intrinsics import LANES
+from dpmvs_dist.model.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
 from dpmvs_dist.sampler.state import Cells, Layout, State
 
@@ -48,6 +48,7 @@ class Scoring(NamedTuple):
     factors: Floats  # by group, then one for Ψ
     extended: Floats  # the same, kept for the present columns while one variable after another is tried
     constants: Floats  # by number of columns; NaN until needed
+    offsets: Floats  # see `surplus`
 
 
 class Predictives(NamedTuple):
@@ -123,9 +124,11 @@ def make_workspace(
 
     zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
     return Workspace(
-        Statistics(ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))),
+        Statistics(
+            ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))
+        ),
         Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
-        Scoring(ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(d + 1)),
+        Scoring(ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(d + 1), zeros(3)),
         Predictives(
             inverses=zeros((groups, packed)),
             terms=zeros((groups, 3)),
@@ -162,4 +165,6 @@ def _make_background(state: State, cells: Cells, prior: Prior) -> Background:
         shrinkage = table_base.py_func(ADAPTIVE, state.hyper, q).shrinkage  # type: ignore[attr-defined]
         spectrum = np.linalg.eigvalsh(scatter - np.outer(sums, sums) / (n + shrinkage)).clip(0.0)
     square = [np.zeros((q, q)) for _ in range(3)]
-    return Background(scatter, spectrum, np.arange(q), square[0], square[1], square[2], np.zeros(q), np.zeros(q))
+    return Background(
+        scatter, spectrum, np.arange(q), square[0], square[1], square[2], np.zeros(q), np.zeros(q)
+    )

@@ -47,7 +47,9 @@ def worst_error(bench, schedule, iterations, moves_gamma=True, moves_phi=True):
         if moves_phi and not gammas[0].any():  # with no variable in, a draw records one cluster
             table = table.copy()
             table[0] = np.eye(len(phis))[0] * table[0].sum()
-        return np.concatenate([table.ravel(), table.sum(axis=1), table.sum(axis=0), table.sum(axis=0) @ by_count])
+        return np.concatenate(
+            [table.ravel(), table.sum(axis=1), table.sum(axis=0), table.sum(axis=0) @ by_count]
+        )
 
     expected, seen = views(posterior), np.array([views(share) for share in shares])
     error = np.maximum(seen.std(axis=0, ddof=1) / np.sqrt(50), np.sqrt((expected + 1e-9) / iterations))

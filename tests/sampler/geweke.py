@@ -47,13 +47,17 @@ def joint_draws(prior, trials):
     blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, 4).medians)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     states = []
-    for _ in range(trials):
+    while len(states) < trials:
         model, gamma, phi = blank.from_hyperprior(rng), GAMMAS[rng.choice(16, p=chances)], [1]
         for i in range(1, ROWS):
-            phi.append(max(phi) + 1 if rng.random() < model.alpha / (i + model.alpha) else phi[rng.integers(i)])
+            phi.append(
+                max(phi) + 1 if rng.random() < model.alpha / (i + model.alpha) else phi[rng.integers(i)]
+            )
         parts = draw_components(model, np.zeros((0, 5)), gamma, np.zeros(0), sorted(set(phi)), rng)
         roots = {m: np.linalg.cholesky(covariance) for m, (_, covariance) in parts.items()}
         z = np.array([parts[m][0] + roots[m] @ rng.standard_normal(5) for m in phi])
+        if rng.standard_exponential() < model.surplus(z, gamma):  # the weight exp(−surplus), by rejection
+            continue
         hyper = np.array([getattr(model, name) for name in NAMES])
         states.append(State(z, np.array(phi), gamma, hyper, model.psi, np.ones(len(hyper))))
     return states
@@ -87,7 +91,9 @@ def worst_drift(prior, schedule, trials=3000, iterations=25, sampled_prior=None)
         engine.cells = make_cells(table)
         engine.run(state, target, schedule, iterations, rng, tally)
         after = observe(state.latent)
-        assert all(np.array_equal(getattr(after, name), getattr(table, name)) for name in ("lower", "upper", "level"))
+        assert all(
+            np.array_equal(getattr(after, name), getattr(table, name)) for name in ("lower", "upper", "level")
+        )
         changes.append(statistics(state) - statistics(drawn))
     changes = np.array(changes)
     moved = changes.std(axis=0) > 1e-9

@@ -51,9 +51,21 @@ class Model:
         inside, everything = self.columns(gamma), np.arange(z.shape[1])
         total = sum(log_marginal(z[phi == m][:, inside], *self.cluster_prior(inside)) for m in np.unique(phi))
         if self.prior == "independent":
-            return total + sum(log_marginal(z[:, [j]], *LONE_COLUMN) for j in np.setdiff1d(everything, inside))
+            return total + sum(
+                log_marginal(z[:, [j]], *LONE_COLUMN) for j in np.setdiff1d(everything, inside)
+            )
         total += log_marginal(z, *self.table_prior(everything))
-        return total - log_marginal(z[:, inside], *self.table_prior(inside))
+        return total - log_marginal(z[:, inside], *self.table_prior(inside)) - self.surplus(z, gamma)
+
+    def surplus(self, z, gamma):
+        if self.prior != "adaptive":
+            return 0.0
+        inside = self.columns(gamma)
+        dof = len(inside) + 1 + MEDIANS[2]
+        ridge = np.where(self.probit[inside], MEDIANS[2] + 2, MEDIANS[3] * dof)
+        priors = [self.table_prior(inside), self.cluster_prior(inside), (1.0, dof, np.diag(ridge))]
+        fits = [log_marginal(z[:, inside], *prior) for prior in priors]
+        return max(fits) - fits[0]
 
     def log_prior_gamma(self, gamma):
         usual = 1 / max(len(gamma), 2) if self.prior == "adaptive" else 0.5
@@ -64,13 +76,17 @@ class Model:
 
     def log_prior_phi(self, phi):
         sizes = np.unique(phi, return_counts=True)[1]
-        return (np.log(self.alpha) + gammaln(sizes)).sum() + gammaln(self.alpha) - gammaln(self.alpha + len(phi))
+        return (
+            (np.log(self.alpha) + gammaln(sizes)).sum() + gammaln(self.alpha) - gammaln(self.alpha + len(phi))
+        )
 
     def log_posterior(self, z, gamma, phi):
         return self.log_likelihood(z, gamma, phi) + self.log_prior_gamma(gamma) + self.log_prior_phi(phi)
 
     def free_names(self):
-        return [name for name in NAMES if name != "shrinkage"] if self.prior == "adaptive" else list(NAMES[:3])
+        return (
+            [name for name in NAMES if name != "shrinkage"] if self.prior == "adaptive" else list(NAMES[:3])
+        )
 
     def log_hyperprior(self, name):
         """The density of the hyperparameter's logarithm."""
@@ -121,7 +137,9 @@ def result_3(z, gamma, phi, lam, eta, psi):
 
     def v(rows):
         mean = rows.mean(axis=0)
-        return (rows - mean).T @ (rows - mean) + len(rows) * lam / (len(rows) + lam) * np.outer(mean, mean) + psi
+        return (
+            (rows - mean).T @ (rows - mean) + len(rows) * lam / (len(rows) + lam) * np.outer(mean, mean) + psi
+        )
 
     def first(matrix):
         return matrix[np.ix_(one, one)]
@@ -169,4 +187,7 @@ def draw_components(model, z, gamma, phi, clusters, rng):
     lift[two] = covariance[np.ix_(two, one)] @ np.linalg.inv(covariance[np.ix_(one, one)])
     offset, residual = mean - lift @ mean[one], covariance - lift @ covariance[np.ix_(one, one)] @ lift.T
     own = [draw_normal_inverse_wishart(z[phi == m][:, one], *model.cluster_prior(one), rng) for m in clusters]
-    return {m: (offset + lift @ mu, residual + lift @ sigma @ lift.T) for m, (mu, sigma) in zip(clusters, own, strict=True)}
+    return {
+        m: (offset + lift @ mu, residual + lift @ sigma @ lift.T)
+        for m, (mu, sigma) in zip(clusters, own, strict=True)
+    }

@@ -25,7 +25,9 @@ def test_swaps_visit_sets_of_one_size_as_the_posterior_does(prior):
     bench.state.labels[:] = [1, 1, 2, 2, 3]
     bench.state.selected[:] = [True, True, False, False]
     sets, visits = np.unique(bench.run(only(swaps=20), 10_000).selected, axis=0, return_counts=True)
-    weights = np.exp([bench.model.log_posterior(bench.state.latent, gamma, bench.state.labels) for gamma in sets])
+    weights = np.exp(
+        [bench.model.log_posterior(bench.state.latent, gamma, bench.state.labels) for gamma in sets]
+    )
     expected = 10_000 * weights / weights.sum()
     assert len(sets) == 6
     assert np.abs((visits - expected) / np.sqrt(expected)).max() < LIMIT
@@ -36,7 +38,9 @@ def test_the_joint_move_visits_states_as_the_posterior_does(prior):
     assert worst_error(tiny_bench(prior), only(joint_splits=3), 100_000) < LIMIT
 
 
-@pytest.mark.parametrize("inclusion", [(), (1.0, None, 0.2), (0.0, 0.9, None)], ids=["default", "forced", "barred"])
+@pytest.mark.parametrize(
+    "inclusion", [(), (1.0, None, 0.2), (0.0, 0.9, None)], ids=["default", "forced", "barred"]
+)
 def test_all_moves_together_visit_states_as_the_posterior_does(prior, inclusion):
     bench = tiny_bench(prior, inclusion, widths=(1, 2, 1), probit=[False, True, True, False])
     schedule = only(scan=True, splits=1, joint_splits=1, flips=True, swaps=1)

@@ -1,0 +1,69 @@
+"""What the informative columns gain merely by leaving the background, which `adaptive` takes back.
+
+On a wide table the background shrinks every correlation, and so fits any few correlated columns badly.
+Selecting them would pay with no groups at all, by more than real groups do. The posterior is therefore
+weighted by exp(−surplus), which makes clusters beat the best of three fits of Z1 as one group:
+
+    surplus = max of log m(Z1) under the background's, a cluster's and a fixed prior, less the first
+"""
+
+from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.linalg import extend_factor
+from dpmvs_dist.model.marginal import log_constant, log_det_scale
+from dpmvs_dist.model.prior import ADAPTIVE, Base, cluster_base, reference_base, table_base
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.statistics import product
+from dpmvs_dist.sampler.workspace import COLUMNS, Scoring, Statistics
+
+
+@kernel
+def _bases(kind: int, hyper: Floats, size: int) -> tuple[Base, Base, Base]:
+    # Without the fixed prior, a large e would make one group fit badly, and slices of it look like clusters.
+    return table_base(kind, hyper, size), cluster_base(kind, hyper, size), reference_base(size)
+
+
+@kernel
+def surplus(
+    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
+) -> float:
+    """The surplus of columns[:size]. The terms that no cell changes are left for `surplus_again`."""
+    if kind != ADAPTIVE:
+        return 0.0
+    bases = _bases(kind, state.hyper, size)
+    for k in range(len(bases)):
+        log_det = log_det_scale(bases[k], state.psi, probit, columns, size - size, size, scoring.factors[0])
+        scoring.offsets[k] = log_constant(bases[k], stats.counts[0], size) + 0.5 * bases[k].dof * log_det
+    return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring)
+
+
+@kernel
+def surplus_again(
+    kind: int, hyper: Floats, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
+) -> float:
+    """The surplus after a change of cells alone."""
+    bases, factor = _bases(kind, hyper, size), scoring.factors[0]
+    n, sums, first, best = stats.counts[0], stats.moments[0, 0], 0.0, 0.0
+    for k in range(len(bases)):
+        base = bases[k]
+        for a in range(size):
+            mean = sums[columns[a]] / (n + base.shrinkage)
+            for b in range(a + 1):
+                factor[a, b] = product(stats, n - n, columns[a], columns[b]) - mean * sums[columns[b]]
+            factor[a, a] += base.probit_ridge if probit[columns[a]] else base.ridge
+        fit = scoring.offsets[k] - 0.5 * (n + base.dof) * extend_factor(factor, size - size, size)
+        first = first if k else fit
+        best = fit if k == 0 or fit > best else best
+    return best - first
+
+
+@inlined
+def set_cell(row: Floats, column: int, value: float, stats: Statistics) -> None:
+    """Change a cell of an informative column, and with it the moments that the surplus reads."""
+    whole, place, change = stats.moments[0], stats.place[column], value - row[column]
+    whole[0, column] += change
+    for a in range(stats.sizes[COLUMNS]):
+        step = change * row[stats.columns[a]]
+        whole[a + 1, column] += step
+        whole[place + 1, stats.columns[a]] += step
+    whole[place + 1, column] += change * change
+    row[column] = value
