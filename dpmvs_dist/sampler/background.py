@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.workspace import COLUMNS, Background, Statistics
 def factorise_table(
     kind: int, base: Base, state: State, probit: Bools, stats: Statistics, background: Background
 ) -> None:
-    """Leave the column sums in `vector` and the Cholesky factor of V in `factor`, informative columns first."""
+    """Leave the column sums in `vector` and V's Cholesky factor in `factor`, informative columns first."""
     q, order, factor = len(probit), background.order, background.factor
     others = stats.sizes[COLUMNS]
     for column in range(q):

@@ -31,7 +31,7 @@ def load_kernels() -> None:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """The compiler makes millions of objects that live to its end, and the collector would walk them in vain."""
+    """The compiler makes millions of lasting objects, which the collector would walk in vain."""
     enabled = gc.isenabled()
     gc.disable()
     try:

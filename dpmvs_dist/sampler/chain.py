@@ -27,6 +27,7 @@ class Chain:
     ) -> None:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
+        self.schedule = Schedule()  # the moves after warm-up; only benchmarks change it
         self._prior = make_prior(spec.prior, table.n_variables, spec.inclusion)
         self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
@@ -57,7 +58,7 @@ class Chain:
     def _run(self, most: int) -> Trace:
         if most and self.iteration < self._spec.warmup:
             return self._warmup.run(self.iteration, most, self._state, self._engine, self._rng)
-        return self._engine.run(self._state, self._prior, Schedule(), most, self._rng, self._tally)
+        return self._engine.run(self._state, self._prior, self.schedule, most, self._rng, self._tally)
 
     def _keep(self, trace: Trace) -> Draws:
         thin = self._spec.thin

@@ -47,7 +47,7 @@ def update_hyperparameters(
         hyper[place] = new = old * math.exp(state.steps[place] * rng.standard_normal())
         log_ratio = log_hyperprior(prior, place, new) - log_hyperprior(prior, place, old)
         if place == TABLE_EXCESS:
-            # The data fix s0 / (q + 1 + e0) far better than either, so s0 follows. On the log scale that is a shear.
+            # The data fix s0 / (q + 1 + e0) far better than either, so s0 follows: a shear on the log scale.
             hyper[TABLE_SPREAD] *= (q + 1.0 + new) / (q + 1.0 + old)
             log_ratio += log_hyperprior(prior, place + 1, hyper[TABLE_SPREAD])
             log_ratio -= log_hyperprior(prior, place + 1, old_spread)

@@ -116,7 +116,7 @@ def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: 
         weight = (0.5 - side) * (rows + base.dof)
         _whiten(sides.scatters[side], sides.sums[side], rows + base.shrinkage, weight, size, count, sides)
     for k in range(count):
-        # The logistic function with (1 + x / 32)^32 for exp(x): any chance inside (0, 1) makes a valid proposal.
+        # The logistic function with (1 + x / 32)^32 for exp(x): any chance in (0, 1) is a valid proposal.
         power = 1.0 + min(abs(odds[k]), 30.0) / 32.0
         for _ in range(5):
             power *= power
@@ -134,7 +134,7 @@ def launch(
     sides: Sides,
     rng: Generator,
 ) -> None:
-    """Leave in `odds` the proposal's chance of the second side for each row, after `scans` restricted scans."""
+    """Leave in `odds` each row's proposed chance of the second side, after `scans` restricted scans."""
     side, odds, size = sides.side, sides.odds, len(columns)
     points = sides.values
     if (

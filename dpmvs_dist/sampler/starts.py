@@ -43,7 +43,7 @@ def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np
 
     The views take turns, since each finds groups that the others miss: many columns at once (in a wide table,
     every other time those most related); a column that is far from normal, with those most like it; and such
-    columns with their correlations taken out, which shows groups that a common factor such as size would hide.
+    columns with their correlations taken out, which shows groups that a common factor would hide.
     """
     owner = np.repeat(np.arange(len(state.selected)), np.diff(layout.starts))
     allowed = np.flatnonzero(prior.log_odds[owner] > -np.inf)

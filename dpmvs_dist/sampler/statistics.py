@@ -39,7 +39,7 @@ def count_rows(labels: Ints, stats: Statistics) -> None:
 
 @inlined
 def product(stats: Statistics, m: int, row: int, column: int) -> float:
-    """Group m's product of two columns, where `column` is informative or comes earlier in the same variable."""
+    """Group m's product of two columns; `column` is informative or comes earlier in the same variable."""
     place = stats.place[column]
     return stats.moments[m, place + 1, row] if place >= 0 else stats.band[m, row - column, column]
 

@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
     """Which moves an iteration makes, and how often."""
 
     scan: bool = True
-    splits: int = 1
+    splits: int = 3
     joint_splits: int = 1
     flips: bool = True
     swaps: int = 4

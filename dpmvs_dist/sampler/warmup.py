@@ -23,7 +23,7 @@ JUDGED = 12  # a start is judged by the mean of its last iterations
 
 _SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
 _CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
-_SEARCH = Schedule(swaps=15, joint_splits=0)
+_SEARCH = Schedule(splits=1, swaps=15, joint_splits=0)
 _TUNE = Schedule(tuning=0.1)
 
 
@@ -32,7 +32,7 @@ class WarmUp:
 
     def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
         self._length, self._prior = length, prior
-        # Under every prior a variable costs a factor p while searching, or a poor start would hide behind many.
+        # A variable costs a factor p in every prior's search, or a poor start would hide behind many.
         cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
         self._sparse = prior._replace(log_odds=prior.log_odds - cost)
         self._settled = int(SETTLING_SHARE * length)

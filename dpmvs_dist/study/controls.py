@@ -30,17 +30,16 @@ def noise(rows: int, columns: int, correlated: bool, messy: bool, replicate: int
     return Simulated(complete.mask(hidden), np.ones(rows, dtype=np.int64), (), options, complete)
 
 
-def padded(columns: int, replicate: int = 1) -> Simulated:
-    """Case 2(a), widened with independent noise."""
+def padded(columns: int, correlated: bool, replicate: int = 1) -> Simulated:
+    """Case 2(a), widened with noise."""
     case = simulate("2a", replicate)
     rows, own = case.data.shape
-    extra = np.random.default_rng([columns, replicate]).standard_normal((rows, columns - own))
-    data = case.data.join(pd.DataFrame(extra, columns=[f"y{j + 1}" for j in range(own, columns)]))
+    data = case.data.join(noise(rows, columns - own, correlated, False, replicate).data)
     return replace(case, data=data, complete=data)
 
 
 def categorical(groups: int, replicate: int = 1, rows: int = 300) -> Simulated:
-    """Continuous, binary and nominal columns that follow one or three groups, and one of noise of each kind."""
+    """Continuous, binary and nominal columns that follow one or three groups, and noise of each kind."""
     rng = np.random.default_rng([groups, replicate, rows])
     group = rng.integers(groups, size=rows)
 

@@ -1,4 +1,4 @@
-"""The model's densities in plain NumPy and SciPy, written for obviousness. They share no code with the kernels."""
+"""The model's densities in plain NumPy and SciPy. They share no code with the kernels."""
 
 from dataclasses import dataclass, replace
 
