@@ -99,7 +99,7 @@ def fit(job: Job) -> dict[str, Any]:
         posterior = complete(begin(dataset, settings, out), Placement(use_ray=False), Listener(), write=False)
     summary, variables = posterior.summary, posterior.variables
     selected = variables.loc[variables["inclusion"] > 0.5, "variable"]
-    last_draws = posterior.traces.phi[:, -1]
+    last_draws = posterior.traces.labels[:, -1]
     return {
         "table": job.name,
         "replicate": job.replicate,
