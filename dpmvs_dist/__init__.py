@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dpmvs_dist.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
     from dpmvs_dist.api.estimator import DPMVSClustering
@@ -10,7 +12,6 @@ if TYPE_CHECKING:
     from dpmvs_dist.api.result import Result
     from dpmvs_dist.errors import InputError, RunError
 
-__version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "DPMVSClustering",

@@ -45,6 +45,7 @@ PUBLIC = {
     "heart": ["Class"],
     "byar": ["Stage", "SurvStat"],
 }
+SEEDS = {"heart": 1, "byar": 1}  # these run to the cap, which takes minutes; the others get three
 FIXED_LENGTH = {"iterations": 5000}
 
 
@@ -74,7 +75,9 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
             if not (path := folder / f"{name}.csv").exists():
                 print(f"{path} is absent: skipped.", file=sys.stderr)
                 continue
-            yield from (Job(name, seed, partial(public_table, path)) for seed in (1, 2, 3))
+            yield from (
+                Job(name, seed, partial(public_table, path)) for seed in range(1, SEEDS.get(name, 3) + 1)
+            )
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]

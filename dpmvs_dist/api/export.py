@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmvs_dist import __version__
 from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.version import __version__
 
 try:
     import xarray as xr

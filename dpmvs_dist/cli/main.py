@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from dpmvs_dist import __version__
 from dpmvs_dist.cli.apply import impute_command, predict_command
 from dpmvs_dist.cli.failures import guarded
 from dpmvs_dist.cli.inspect import inspect_command
 from dpmvs_dist.cli.launch import launch_command, report_command, resume_command
 from dpmvs_dist.cli.status import status_command
 from dpmvs_dist.cli.study import simulate_command, study_command
+from dpmvs_dist.version import __version__
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "launch": launch_command,

@@ -1,5 +1,6 @@
 """Two operations that kernels cannot spell in Python, written in LLVM's IR."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -9,8 +10,11 @@ from numba.extending import intrinsic
 
 LANES = 4
 
+# Callers leave out the first argument, which Numba fills in.
+_operation: Callable[[Any], Callable[..., float]] = intrinsic
 
-@intrinsic
+
+@_operation
 def lane_dot(_: Any, left: Any, right: Any, blocks: Any) -> Any:
     """The dot product of the first `blocks` × LANES numbers of two contiguous vectors.
 
@@ -35,7 +39,7 @@ def lane_dot(_: Any, left: Any, right: Any, blocks: Any) -> Any:
     return (types.float64(left, right, types.intp), generate) if contiguous else None
 
 
-@intrinsic
+@_operation
 def from_bits(_: Any, bits: Any) -> Any:
     """The float whose 64 bits are those of an integer."""
 

@@ -51,12 +51,16 @@ class Prior(NamedTuple):
     least: int  # the fewest variables that may be selected
 
 
-def make_prior(name: str, n_variables: int, inclusion: Sequence[float | None] = ()) -> Prior:
-    """The named prior, with `inclusion` giving ρ_j where it is not None."""
-    kind = KINDS[name]
-    # Under `adaptive` each variable pays for the number of columns that it was picked from.
-    usual = 1 / max(n_variables, 2) if kind == ADAPTIVE else 0.5
-    rho = np.array([usual if value is None else value for value in inclusion or [None] * n_variables], float)
+def make_prior(name: str, starts: Ints, inclusion: Sequence[float | None] = ()) -> Prior:
+    """The named prior for variables that own the latent columns starts[j]:starts[j + 1].
+
+    `inclusion` gives ρ_j where it is not None.
+    """
+    kind, widths = KINDS[name], np.diff(starts)
+    # Under `adaptive` each latent column pays for the number of variables that it was picked from.
+    rho = (1 / max(len(widths), 2)) ** widths if kind == ADAPTIVE else np.full(len(widths), 0.5)
+    for variable, given in enumerate(inclusion):
+        rho[variable] = rho[variable] if given is None else given
     with np.errstate(divide="ignore"):
         log_odds = np.log(rho) - np.log1p(-rho)
     return Prior(

@@ -8,7 +8,6 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from dpmvs_dist import __version__
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.posterior import words
@@ -21,6 +20,7 @@ from dpmvs_dist.report.palette import cluster_colour
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.version import __version__
 
 _COMMAND = re.compile(r"`(dpmvs-dist [\w -]+)`")
 

@@ -9,7 +9,6 @@ import json
 from bisect import bisect_left, bisect_right
 from contextlib import AbstractContextManager, nullcontext, suppress
 
-from dpmvs_dist import __version__
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.monitor import Monitor, next_check
 from dpmvs_dist.runner.events import Listener
@@ -20,6 +19,7 @@ from dpmvs_dist.runner.signals import Interrupts
 from dpmvs_dist.runner.track import Track
 from dpmvs_dist.store.progress import Check
 from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.version import __version__
 
 ORDERS_AHEAD = 2  # a chain's next segment is already queued while the driver handles its last
 HELD_BYTES = 128e6  # over all chains, for draws beyond an undecided check

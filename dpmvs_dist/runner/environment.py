@@ -6,7 +6,6 @@ import site
 import sys
 from pathlib import Path
 
-import dpmvs_dist
 from dpmvs_dist.model.cache import cache_root
 
 
@@ -40,7 +39,7 @@ def broker_environment(folder: Path, *, private: bool) -> dict[str, str]:
         environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "RAY_worker_niceness": "0"}
         environment["RAY_worker_register_timeout_seconds"] = "600"  # many actors start slowly on few cores
     # The broker, and a private Ray's workers, import what the driver would.
-    paths = [os.path.abspath(path) for path in sys.path if path] + [str(Path(dpmvs_dist.__file__).parents[1])]
+    paths = [os.path.abspath(path) for path in sys.path if path] + [str(Path(__file__).parents[2])]
     environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
     environment["RAY_USAGE_STATS_ENABLED"] = "0"
     environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # or `uv run` ships the working folder, data and all

@@ -93,7 +93,8 @@ class Nodes:
                     "Install dpmvs-dist with its dependencies in the Python that runs Ray there."
                 )
             return  # `refresh` asks again, or finds the node gone
-        node.ready, versions = future.result() or (True, {})
+        answer: tuple[bool, dict[str, str]] = future.result() or (True, {})
+        node.ready, versions = answer
         for name, ours in remote.library_versions().items():
             if versions.get(name, ours) != ours:
                 self._say_once(

@@ -47,6 +47,6 @@ def _call_once() -> None:
     from dpmvs_dist.sampler.sweep import Schedule
     from dpmvs_dist.sampler.tally import new_tally
 
-    table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", 2)
+    table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", np.arange(3))
     rng = np.random.default_rng(0)
     Engine(table).run(first_state(table, prior, rng), prior, Schedule(), 0, rng, new_tally())

@@ -28,7 +28,7 @@ class Chain:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
         self.schedule = Schedule()  # the moves after warm-up; only benchmarks change it
-        self._prior = make_prior(spec.prior, table.n_variables, spec.inclusion)
+        self._prior = make_prior(spec.prior, table.starts, spec.inclusion)
         self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
             self._state = first_state(table, self._prior, self._rng)
@@ -64,13 +64,13 @@ class Chain:
         thin = self._spec.thin
         kept = slice(-(self.iteration + 1) % thin, None, thin)
         iteration = self.iteration + 1 + np.arange(len(trace.scalars))[kept]
-        values, gamma, labels = (array[kept] for array in trace)
+        values, gamma, labels = trace.scalars[kept], trace.selected[kept], trace.labels[kept]
         scalars = {
             "n_clusters": values[:, N_CLUSTERS].astype(np.int64),
             "n_selected": gamma.sum(axis=1),
             "log_likelihood": values[:, LOG_LIKELIHOOD],
         } | {name: values[:, place] for name, place in SAMPLED[self._prior.kind].items()}
-        phi = labels.astype(np.int16 if labels.shape[1] < 2**15 else np.int32)
+        phi = labels.astype(np.int16) if labels.shape[1] < 2**15 else labels.astype(np.int32)
         return Draws(iteration, iteration <= self._spec.warmup, scalars, gamma, phi)
 
     def state(self) -> ChainState:

@@ -65,7 +65,7 @@ class Engine:
             np.empty((iterations, len(state.labels)), dtype=np.int64),
         )
         before, stream, counted = (
-            State(*(array.copy() for array in state)),
+            state.copy(),
             rng.bit_generator.state,
             tally.copy(),
         )

@@ -13,8 +13,8 @@ def read_mixture(kind: int, state: State, layout: Layout, work: Workspace) -> Mi
     stats, parts, background = work.stats, work.components, work.background
     clusters, size = (int(value) for value in stats.sizes)
     informative, others = stats.columns[:size].copy(), np.flatnonzero(stats.place < 0)
-    covariances = np.linalg.inv(parts.precisions[1 : clusters + 1, :size, :size])
-    residual = np.linalg.inv(background.precision[np.ix_(others, others)])
+    covariances = np.linalg.inv(parts.precisions[1 : clusters + 1, :size, :size]).astype(np.float64)
+    residual = np.linalg.inv(background.precision[np.ix_(others, others)]).astype(np.float64)
     base = cluster_base.py_func(kind, state.hyper, size)  # type: ignore[attr-defined]
     if base.dense:
         scale = state.psi[np.ix_(informative, informative)]

@@ -16,6 +16,8 @@ from dpmvs_dist.sampler.statistics import product
 from dpmvs_dist.sampler.surplus import surplus
 from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, OutOfRoom, Scoring, Statistics
 
+Span = tuple[int, int, int]
+
 
 @kernel
 def propose_columns(starts: Ints, leaving: int, entering: int, stats: Statistics, candidate: Ints) -> int:
@@ -47,7 +49,7 @@ def constant_terms(kind: int, hyper: Floats, stats: Statistics, size: int) -> fl
 
 @kernel
 def column_terms(
-    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, span: Ints, factors: Floats
+    kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, span: Span, factors: Floats
 ) -> float:
     """The determinants' terms for columns[first:last] of `size` in all; `span` is (first, last, size).
 

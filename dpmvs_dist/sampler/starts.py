@@ -1,4 +1,4 @@
-"""Random starting points for warm-up. None of this touches a draw that is kept for inference."""
+"""Starting points for warm-up. None of this touches a draw that is kept for inference."""
 
 import warnings
 

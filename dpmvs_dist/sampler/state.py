@@ -33,6 +33,9 @@ class State(NamedTuple):
     psi: Floats  # Ψ; empty under the adaptive prior
     steps: Floats  # random-walk step of each hyperparameter, tuned in warm-up
 
+    def copy(self) -> "State":
+        return State._make(array.copy() for array in self)
+
 
 def make_layout(table: LatentTable) -> Layout:
     return Layout(np.array(table.starts, dtype=np.int64), np.array(table.probit, dtype=bool))

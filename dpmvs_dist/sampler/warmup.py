@@ -10,6 +10,7 @@ import numpy as np
 
 from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
+from dpmvs_dist.sampler.moulding import drop_idle_probits, observed_evidence, selected_probits
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.sampler.starts import fit_background, place_start
 from dpmvs_dist.sampler.state import State
@@ -20,6 +21,7 @@ SETTLING_SHARE = 0.04
 SEARCH_SHARE = 0.72
 START_LENGTH = 30
 JUDGED = 12  # a start is judged by the mean of its last iterations
+RESTING = 30  # iterations after the search in which the cells of dropped variables lose their shape
 
 _SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
 _CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
@@ -37,7 +39,7 @@ class WarmUp:
         self._sparse = prior._replace(log_odds=prior.log_odds - cost)
         self._settled = int(SETTLING_SHARE * length)
         self._searched = self._settled + int(SEARCH_SHARE * length) // START_LENGTH * START_LENGTH
-        self._best = State(*(array.copy() for array in state))
+        self._best = state.copy()
         self._best_merit, self._merits = np.array([-np.inf]), np.zeros(START_LENGTH)
         if saved is not None and "best_merit" in saved:
             copy_state(State(*(saved[f"best_{name}"] for name in State._fields)), self._best)
@@ -57,7 +59,12 @@ class WarmUp:
             return engine.run(
                 state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally()
             )
-        if iteration >= self._searched:
+        since = iteration - self._searched
+        if 0 <= since < RESTING <= self._length - self._searched and engine.layout.probit.any():
+            if since == 0:
+                drop_idle_probits(state, engine.layout, self._prior)
+            return engine.run(state, self._prior, _SETTLE, min(most, RESTING - since), rng, new_tally())
+        if since >= 0:
             return engine.run(
                 state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
             )
@@ -68,9 +75,13 @@ class WarmUp:
         schedule, length = (_CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
         trace = engine.run(state, self._sparse, schedule, length, rng, new_tally())
         self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + self._log_prior(trace)
-        if age + length == START_LENGTH and (merit := self._merits[-JUDGED:].mean()) > self._best_merit[0]:
-            self._best_merit[0] = merit
-            copy_state(state, self._best)
+        if age + length == START_LENGTH:
+            merit = self._merits[-JUDGED:].mean()
+            if len(selected_probits(state, engine.layout)):
+                merit = observed_evidence(state, engine, self._prior, rng) + self._log_prior(trace)[-1]
+            if merit > self._best_merit[0]:
+                self._best_merit[0] = merit
+                copy_state(state, self._best)
         if iteration + length == self._searched:
             copy_state(self._best, state)
         return trace

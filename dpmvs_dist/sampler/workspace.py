@@ -152,15 +152,15 @@ def make_workspace(
             scatters=zeros((3, d, d)),
             factor=zeros((d, d)),
         ),
-        _make_background(state, cells, prior),
+        _make_background(state, prior, fixed=not len(cells.rows) and not layout.probit.any()),
     )
 
 
-def _make_background(state: State, cells: Cells, prior: Prior) -> Background:
+def _make_background(state: State, prior: Prior, fixed: bool) -> Background:
     n, q = state.latent.shape
     scatter = np.zeros((q, q)) if prior.kind == INDEPENDENT else state.latent.T @ state.latent
     spectrum = np.zeros(0)
-    if prior.kind == ADAPTIVE and not len(cells.rows):
+    if prior.kind == ADAPTIVE and fixed:
         sums = state.latent.sum(axis=0)
         shrinkage = table_base.py_func(ADAPTIVE, state.hyper, q).shrinkage  # type: ignore[attr-defined]
         spectrum = np.linalg.eigvalsh(scatter - np.outer(sums, sums) / (n + shrinkage)).clip(0.0)

@@ -4,10 +4,10 @@ import hashlib
 import json
 from typing import Any
 
-from dpmvs_dist import __version__
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.files import Folder
+from dpmvs_dist.version import __version__
 
 FORMAT = 1
 MANIFEST = "run.json"

@@ -8,11 +8,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from dpmvs_dist import __version__
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import MANIFEST
 from dpmvs_dist.store.parquet import open_bytes, table_bytes
+from dpmvs_dist.version import __version__
 
 FORMAT = 1
 PLAN = "study.json"

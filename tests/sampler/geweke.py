@@ -44,7 +44,7 @@ def observe(z):
 @cache
 def joint_draws(prior, trials):
     rng = np.random.default_rng(2018)
-    blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, 4).medians)
+    blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, STARTS).medians)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     states = []
     while len(states) < trials:
@@ -85,9 +85,9 @@ def worst_drift(prior, schedule, trials=3000, iterations=25, sampled_prior=None)
     load_kernels()
     rng, changes, tally = np.random.default_rng(1), [], new_tally()
     states = joint_draws(prior, trials)
-    engine, target = Engine(observe(states[0].latent)), sampled_prior or make_prior(prior, 4)
+    engine, target = Engine(observe(states[0].latent)), sampled_prior or make_prior(prior, STARTS)
     for drawn in states:
-        state, table = State(*(array.copy() for array in drawn)), observe(drawn.latent)
+        state, table = drawn.copy(), observe(drawn.latent)
         engine.cells = make_cells(table)
         engine.run(state, target, schedule, iterations, rng, tally)
         after = observe(state.latent)

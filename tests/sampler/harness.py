@@ -41,7 +41,7 @@ class Bench:
         load_kernels()
         self.name, self.table, self.inclusion = prior, table, inclusion
         self.rng, self.tally = np.random.default_rng(seed), new_tally()
-        self.prior, self.engine = make_prior(prior, table.n_variables, inclusion), Engine(table, **room)
+        self.prior, self.engine = make_prior(prior, table.starts, inclusion), Engine(table, **room)
         self.state = first_state(table, self.prior, self.rng)
 
         self.state.hyper[:] = (0.8, 0.4, 2.3, 0.35, 1.7, 2.6)

@@ -68,8 +68,10 @@ class Model:
         return max(fits) - fits[0]
 
     def log_prior_gamma(self, gamma):
-        usual = 1 / max(len(gamma), 2) if self.prior == "adaptive" else 0.5
-        rho = np.array([usual if rho is None else rho for rho in self.inclusion or [None] * len(gamma)])
+        adaptive = float(max(len(gamma), 2)) ** -np.diff(self.starts)
+        usual = adaptive if self.prior == "adaptive" else np.full(len(gamma), 0.5)
+        given = np.array(self.inclusion or [None] * len(gamma), dtype=float)
+        rho = np.where(np.isnan(given), usual, given)
         with np.errstate(divide="ignore"):
             total = np.log(np.where(gamma, rho, 1 - rho)).sum()
         return -np.inf if self.prior == "adaptive" and not gamma.any() else total

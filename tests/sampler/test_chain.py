@@ -1,0 +1,54 @@
+"""A chain's draws depend on the table, the seed and its number alone."""
+
+import numpy as np
+import pytest
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.model.prior import CONCENTRATION
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.records import ChainSpec, Draws
+from dpmvs_dist.sampler.sweep import N_CLUSTERS, Schedule
+from dpmvs_dist.study.controls import categorical
+from tests.sampler.harness import PRIORS, Bench, exact_table, only
+
+
+@pytest.fixture(scope="module")
+def table():
+    data = categorical(3, rows=60).data
+    return read_dataset(data.mask(np.random.default_rng(0).random(data.shape) < 0.1)).latent("auto")
+
+
+def as_lists(draws):
+    return [array.tolist() for array in (draws.iteration, draws.gamma, draws.phi, *draws.scalars.values())]
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("segment", [1, 7, 64])
+def test_a_chain_rebuilt_from_its_state_at_any_point_makes_the_same_draws(table, prior, segment):
+    spec = ChainSpec(seed=5, warmup=150, prior=prior, thin=2)
+    parts, state = [], None
+    for _ in range(0, 200, segment):
+        chain = Chain(table, spec, 1, state)
+        parts.append(chain.advance(min(segment, 200 - chain.iteration)))
+        state = chain.state()
+    assert as_lists(Draws.join(parts)) == as_lists(Chain(table, spec, 1).advance(200))
+
+
+def test_chains_differ_by_seed_and_by_number(table):
+    draws = [
+        Chain(table, ChainSpec(seed, 10), number).advance(20) for seed, number in ((1, 0), (1, 1), (2, 0))
+    ]
+    assert len({chain.scalars["log_likelihood"][-1] for chain in draws}) == 3
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+def test_the_size_of_the_buffers_changes_no_draw(table, prior):
+    small, large = (Bench(prior, table, clusters=room, columns=room) for room in (1, 40))
+    for ours, theirs in zip(small.run(Schedule(), 100), large.run(Schedule(), 100), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_every_row_can_have_a_cluster_of_its_own():
+    bench = Bench("adaptive", exact_table(np.random.default_rng(0).standard_normal((700, 2))))
+    bench.state.hyper[CONCENTRATION] = 1e12
+    assert bench.run(only(scan=True), 3).scalars[-1, N_CLUSTERS] == 700

@@ -1,0 +1,40 @@
+"""The exactness tests fail when an acceptance ratio is wrong.
+
+Each sampler here is handed a prior that differs from the checker's by a constant factor, which is the very
+error of a forgotten proposal ratio or Jacobian.
+"""
+
+import numpy as np
+import pytest
+
+from dpmvs_dist.model.prior import CONCENTRATION, make_prior
+from dpmvs_dist.sampler.sweep import Schedule
+from tests.sampler import enumeration, geweke
+from tests.sampler.harness import PRIORS, Bench, only
+
+pytestmark = pytest.mark.parametrize("prior", PRIORS)
+FACTOR = 1.5
+
+
+def favouring_additions(prior):
+    return prior._replace(log_odds=prior.log_odds + np.log(FACTOR))
+
+
+@pytest.mark.parametrize("schedule", [only(flips=True), only(joint_splits=3)], ids=["flips", "joint"])
+def test_enumeration_catches_a_wrong_ratio_for_variables(prior, schedule):
+    bench = enumeration.tiny_bench(prior)
+    bench.prior = favouring_additions(bench.prior)
+    assert enumeration.worst_error(bench, schedule, 40_000, moves_phi=not schedule.flips) > enumeration.LIMIT
+
+
+@pytest.mark.parametrize("schedule", [only(scan=True), only(splits=1)], ids=["scan", "split-merge"])
+def test_enumeration_catches_a_wrong_ratio_for_clusters(prior, schedule, monkeypatch):
+    bench = enumeration.tiny_bench(prior)
+    monkeypatch.setattr(Bench, "model", bench.model)
+    bench.state.hyper[CONCENTRATION] *= FACTOR
+    assert enumeration.worst_error(bench, schedule, 60_000, moves_gamma=False) > enumeration.LIMIT
+
+
+def test_the_joint_distribution_test_catches_a_wrong_ratio(prior):
+    wrong = favouring_additions(make_prior(prior, geweke.STARTS))
+    assert geweke.worst_drift(prior, Schedule(), sampled_prior=wrong) > geweke.LIMIT
