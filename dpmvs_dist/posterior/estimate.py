@@ -20,8 +20,9 @@ from dpmvs_dist.posterior.variation import minimise_vi
 
 Method = Literal["vi", "mode"]
 
-# No groups are reported where expected VI prefers one, and at least this share of the draws have only one.
-# VI alone would call overlapping groups one; the most probable label alone follows any chance pattern.
+# VI tends to lump overlapping groups into one, and the most probable label follows any chance pattern. So
+# where VI puts LUMPED of the rows together, the draws decide: it stands if DOUBT of them have one group.
+LUMPED = 0.9
 DOUBT = 0.1
 
 
@@ -53,8 +54,9 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
     partitions = Partitions(phi)
     partition = minimise_vi(partitions.pilot)
     groups = _large_clusters(partition)
-    by_vi = method == "vi" if len(groups) > 1 else _undivided_share(partitions) >= DOUBT
-    if by_vi:
+    if len(groups) == 1 or np.mean(partition == 0) >= LUMPED:
+        method = "vi" if _undivided_share(partitions) >= DOUBT else "mode"
+    if method == "vi":
         alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
     else:
         # One group would be a start from which every labelling looks alike.

@@ -16,7 +16,7 @@ from dpmvs_dist.sampler.tally import new_tally
 
 
 def observed_evidence(state: State, engine: Engine, prior: Prior, rng: np.random.Generator) -> float:
-    """A trace's EVIDENCE, with the selected binary and nominal variables scored as in a latent class model."""
+    """A trace's EVIDENCE, with the selected binary and nominal variables scored as latent classes."""
     layout, still = engine.layout, state.copy()
     probits = selected_probits(state, layout)
     still.selected[probits], still.steps[:] = False, 0.0

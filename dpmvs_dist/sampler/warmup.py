@@ -78,7 +78,10 @@ class WarmUp:
         if age + length == START_LENGTH:
             merit = self._merits[-JUDGED:].mean()
             if len(selected_probits(state, engine.layout)):
-                merit = observed_evidence(state, engine, self._prior, rng) + self._log_prior(trace)[-1]
+                # Moulded cells flatter a start, and the levels alone miss its correlations. The middle is
+                # taken, but only if the levels by themselves speak for groups.
+                observed = observed_evidence(state, engine, self._prior, rng) + self._log_prior(trace)[-1]
+                merit = (merit + observed) / 2 if observed > 0 else min(merit, observed)
             if merit > self._best_merit[0]:
                 self._best_merit[0] = merit
                 copy_state(state, self._best)
