@@ -3,7 +3,8 @@
     python scripts/accuracy.py DATA_FOLDER [--only PART ...]
 
 DATA_FOLDER holds the public tables that docs/accuracy.md lists; one that is absent is named and skipped.
-Every fit goes through the same code as `launch --no-ray`, and its seed is its replicate's number.
+Every fit goes through the same code as `launch --no-ray`. Its seed is its replicate's number, except that
+the `simulated` fits are those of `dpmvs-dist study`.
 """
 
 import argparse
@@ -31,6 +32,7 @@ from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import PAPER_CASES, simulate
 from dpmvs_dist.study.metrics import selection_scores
+from dpmvs_dist.study.plan import Fit, Sampling
 from dpmvs_dist.study.simulated import Simulated
 
 # The columns that are left out; the first holds the classes.
@@ -66,7 +68,8 @@ def public_table(path: Path, _: int) -> Simulated:
 def jobs(part: str, folder: Path) -> Iterator[Job]:
     if part == "simulated":
         for case, replicate in product(PAPER_CASES, range(1, 31)):
-            yield Job(case, replicate, partial(simulate, case), FIXED_LENGTH)
+            seed = Fit(case, replicate, "dpm-vs", Sampling()).seed
+            yield Job(case, replicate, partial(simulate, case), FIXED_LENGTH | {"seed": seed})
     if part == "agreement":
         for case, replicate in product(("2c", "2d", "clinic"), range(1, 6)):
             yield Job(case, replicate, partial(simulate, case), {"chains": 16})
@@ -97,7 +100,7 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
 def fit(job: Job) -> dict[str, Any]:
     case, began = job.make(job.replicate), time.perf_counter()
     dataset = read_dataset(case.data, case.options)
-    settings = Settings(seed=job.replicate, columns=case.options, **job.settings)
+    settings = Settings(columns=case.options, **{"seed": job.replicate} | job.settings)
     with tempfile.TemporaryDirectory() as out:
         posterior = complete(begin(dataset, settings, out), Placement(use_ray=False), Listener(), write=False)
     summary, variables = posterior.summary, posterior.variables

@@ -1,0 +1,1 @@
+"""The benchmark. Run `python -m scripts.benchmark` from the top of the checkout, on an idle machine."""

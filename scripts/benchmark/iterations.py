@@ -1,0 +1,134 @@
+"""The cost and the worth of one iteration, in this process on one core."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.posterior.mixing import measure_mixing
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.engine import one_thread
+from dpmvs_dist.sampler.records import ChainSpec
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule
+from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP
+from dpmvs_dist.study.cases import FAMILIES, simulate
+from dpmvs_dist.study.simulated import Simulated
+from tests.sampler.twin import Twin
+
+Lines = Iterator[dict[str, str]]
+
+CASES = ("1a", "1d", "2a", "2d")
+MOVES = {
+    "scan": {"scan": True},
+    "split-merge": {"splits": Schedule().splits},
+    "joint": {"joint_splits": Schedule().joint_splits},
+    "flips, swaps": {"flips": True, "swaps": Schedule().swaps},
+    "hyperparameters": {"hyperparameters": True},
+    "θ, cells": {"cells": True},
+}
+VARIANTS = {
+    "default": {},
+    "1 split-merge": {"splits": 1},
+    "no split-merge": {"splits": 0},
+    "no joint move": {"joint_splits": 0},
+    "4 joint moves": {"joint_splits": 4},
+    "no swaps": {"swaps": 0},
+}
+REPLICATES = range(1, 5)
+
+
+def latent(case: Simulated) -> LatentTable:
+    return read_dataset(case.data, case.options).latent(DEFAULT_CUTS)
+
+
+def warm_chain(table: LatentTable, number: int = 0, warmup: int = DEFAULT_WARMUP) -> Chain:
+    chain = Chain(table, ChainSpec(seed=1, warmup=warmup), number)
+    chain.advance(warmup)
+    return chain
+
+
+def seconds_an_iteration(chain: Chain, iterations: int) -> float:
+    """The median of five timings."""
+    clocks = [chain.seconds]
+    for _ in range(5):
+        chain.advance(iterations)
+        clocks.append(chain.seconds)
+    return float(np.median(np.diff(clocks))) / iterations
+
+
+def twin_seconds(table: LatentTable, chain: Chain, iterations: int = 5) -> float:
+    saved = chain.state()
+    twin = Twin("adaptive", table, State(*(saved[name] for name in State._fields)), np.random.default_rng(1))
+    began = time.perf_counter()
+    with one_thread():
+        for _ in range(iterations):
+            twin.iterate(Schedule())
+    return (time.perf_counter() - began) / iterations
+
+
+def by_move() -> Lines:
+    for name in (*CASES, "clinic"):
+        table = latent(simulate(name))
+        chain = warm_chain(table)
+        whole, twin, parts = seconds_an_iteration(chain, 600), twin_seconds(table, chain), {}
+        for move, fields in ({"statistics": {}} | MOVES).items():
+            chain.schedule = NO_MOVES._replace(**fields)
+            parts[move] = seconds_an_iteration(chain, 400) - parts.get("statistics", 0)
+        line = {"table": name, "iteration": f"{1e6 * whole:,.0f} µs"}
+        line |= {move: f"{1e6 * max(seconds, 0):.0f}" for move, seconds in parts.items()}
+        yield line | {"twin": f"{1e3 * twin:,.0f} ms", "ratio": f"{twin / whole:,.0f}"}
+
+
+def effective_rate(chains: list[Chain], iterations: int = 3000) -> float:
+    """Effective draws a second of the slowest of M, p1 and the log likelihood."""
+    before = sum(chain.seconds for chain in chains)
+    draws = [chain.advance(iterations).scalars for chain in chains]
+    names = ("n_clusters", "n_selected", "log_likelihood")
+    sizes = [measure_mixing(np.stack([chain[name] for chain in draws])).ess_bulk for name in names]
+    return float(np.nanmin(sizes)) / (sum(chain.seconds for chain in chains) - before)
+
+
+def arrivals(case: Simulated, table: LatentTable, warmup: int) -> int:
+    """How many of four chains hold the true groups, roughly, after as many iterations as a usual warm-up."""
+    chains = [Chain(table, ChainSpec(seed=1, warmup=warmup), number) for number in range(4)]
+    ends = [chain.advance(DEFAULT_WARMUP + 1).phi[-1] for chain in chains]
+    return sum(adjusted_rand_score(case.labels, labels) > 0.4 for labels in ends)
+
+
+def worth_of_moves() -> Lines:
+    for name in CASES:
+        rates, arrived = {variant: [] for variant in VARIANTS}, {DEFAULT_WARMUP: 0, 0: 0}
+        for case in (simulate(name, replicate) for replicate in REPLICATES):
+            table = latent(case)
+            chains = [warm_chain(table, number) for number in range(2)]
+            for variant, fields in VARIANTS.items():
+                for chain in chains:
+                    chain.schedule = Schedule(**fields)
+                rates[variant].append(effective_rate(chains))
+            arrived = {warmup: count + arrivals(case, table, warmup) for warmup, count in arrived.items()}
+        line = {variant: f"{np.exp(np.log(values).mean()):,.0f}" for variant, values in rates.items()}
+        counts = [f"{count} of {4 * len(REPLICATES)}" for count in arrived.values()]
+        yield {"table": name, **line, "arrive": counts[0], "without the search": counts[1]}
+
+
+def sized_table(rows: int, columns: int, missing: float) -> pd.DataFrame:
+    """Case 2's four informative columns among independent noise."""
+    rng = np.random.default_rng(1)
+    values = np.hstack([FAMILIES["2"].mixture.draw(rows, rng)[1], rng.standard_normal((rows, columns - 4))])
+    return pd.DataFrame(values).add_prefix("y").mask(rng.random(values.shape) < missing)
+
+
+def growth() -> Lines:
+    for rows, columns in ((300, 30), (3_000, 30), (30_000, 30), (300, 100), (300, 300), (300, 1_000)):
+        line = {"rows": f"{rows:,}", "columns": f"{columns:,}"}
+        for title, missing in (("complete", 0.0), ("10% missing", 0.1)):
+            table = read_dataset(sized_table(rows, columns, missing), ColumnOptions()).latent(DEFAULT_CUTS)
+            chain = warm_chain(table, warmup=100 if columns > 300 else 300)
+            line[title] = f"{1e3 * seconds_an_iteration(chain, max(4, 2_000_000 // table.lower.size)):.2f} ms"
+        yield line
