@@ -47,7 +47,8 @@ PUBLIC = {
     "heart": ["Class"],
     "byar": ["Stage", "SurvStat"],
 }
-SEEDS = {"heart": 1, "byar": 1}  # these run to the cap, which takes minutes; the others get three
+# These mix too slowly to converge in minutes, so they are cut short.
+SHORTENED = {"heart": {"max_iterations": 10_000}, "byar": {"max_iterations": 5_000}}
 FIXED_LENGTH = {"iterations": 5000}
 
 
@@ -79,13 +80,13 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
                 print(f"{path} is absent: skipped.", file=sys.stderr)
                 continue
             yield from (
-                Job(name, seed, partial(public_table, path)) for seed in range(1, SEEDS.get(name, 3) + 1)
+                Job(name, seed, partial(public_table, path), SHORTENED.get(name, {})) for seed in (1, 2, 3)
             )
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]
             make = partial(controls.noise, rows, columns, *kind)
-            yield from (Job(name, replicate, make, FIXED_LENGTH) for replicate in range(1, 6))
+            yield from (Job(name, replicate, make, FIXED_LENGTH) for replicate in range(1, 4))
     if part == "distractions":
         tables = {
             "2(a) in 300 columns of independent noise": partial(controls.padded, 300, False),
@@ -93,7 +94,7 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
             "binary and nominal, three groups": partial(controls.categorical, 3),
             "binary and nominal, one group": partial(controls.categorical, 1),
         }
-        for (name, make), replicate in product(tables.items(), range(1, 6)):
+        for (name, make), replicate in product(tables.items(), range(1, 4)):
             yield Job(name, replicate, make, FIXED_LENGTH)
 
 

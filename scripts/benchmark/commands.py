@@ -53,7 +53,6 @@ def driver_memory() -> Lines:
         stored = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
     yield {
         "run": "16 chains × 20,000 iterations × 5,000 rows × 10 columns",
-        "time": f"{cost.seconds:.0f} s",
         "driver's peak": f"{cost.megabytes:,.0f} MB",
         "on disk": f"{stored / 1e6:,.0f} MB",
     }

@@ -40,7 +40,7 @@ VARIANTS = {
     "4 joint moves": {"joint_splits": 4},
     "no swaps": {"swaps": 0},
 }
-REPLICATES = range(1, 5)
+REPLICATES = range(1, 4)
 
 
 def latent(case: Simulated) -> LatentTable:

@@ -15,7 +15,6 @@ from tests.api.tables import INFORMATIVE, patients, true_clusters
 from tests.cli.conftest import invoke
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = ["getting-started.md", "commands.md", "python.md"]
 
 
 def text(page):
@@ -81,7 +80,13 @@ def test_the_python_page_names_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text("python.md"))] == []
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^)#]+)", text(page))
-    assert targets and [target for target in targets if not (DOCS / target).exists()] == []
+def test_links_lead_to_files():
+    pages = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
+    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", text(page))]
+    assert len(links) > 30
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = [line for line in text("../README.md").splitlines() if "pytest" in line]
+    assert command.split("#")[0].strip() in text("../.ci/run")

@@ -140,3 +140,14 @@ def test_tied_rows_keep_numbers_in_order_of_size(method):
     found = estimate(labels, method)
     assert found.sizes == sorted(found.sizes, reverse=True)
     np.testing.assert_array_equal(found.labels, found.probabilities.argmax(axis=1) + 1)
+
+
+@METHODS
+@pytest.mark.parametrize(("undivided", "groups"), [(0.05, 2), (0.2, 1)])
+def test_heavily_overlapping_groups_are_reported_only_if_nearly_every_draw_divides_the_rows(
+    method, undivided, groups
+):
+    labels = noisy_labels(np.random.default_rng(0), 400, np.arange(120) % 2, noise=0.55)
+    labels[: int(400 * undivided)] = 0
+    assert not minimise_vi(Partitions(by_size(labels))).any()
+    assert estimate(labels, method).n_groups == groups
