@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import adjusted_rand_score
+from scipy.stats import gmean
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.latent import LatentTable
@@ -94,27 +94,33 @@ def effective_rate(chains: list[Chain], iterations: int = 3000) -> float:
     return float(np.nanmin(sizes)) / (sum(chain.seconds for chain in chains) - before)
 
 
-def arrivals(case: Simulated, table: LatentTable, warmup: int) -> int:
-    """How many of four chains hold the true groups, roughly, after as many iterations as a usual warm-up."""
-    chains = [Chain(table, ChainSpec(seed=1, warmup=warmup), number) for number in range(4)]
-    ends = [chain.advance(DEFAULT_WARMUP + 1).phi[-1] for chain in chains]
-    return sum(adjusted_rand_score(case.labels, labels) > 0.4 for labels in ends)
-
-
 def worth_of_moves() -> Lines:
     for name in CASES:
-        rates, arrived = {variant: [] for variant in VARIANTS}, {DEFAULT_WARMUP: 0, 0: 0}
-        for case in (simulate(name, replicate) for replicate in REPLICATES):
-            table = latent(case)
+        rates = {variant: [] for variant in VARIANTS}
+        for replicate in REPLICATES:
+            table = latent(simulate(name, replicate))
             chains = [warm_chain(table, number) for number in range(2)]
             for variant, fields in VARIANTS.items():
                 for chain in chains:
                     chain.schedule = Schedule(**fields)
                 rates[variant].append(effective_rate(chains))
-            arrived = {warmup: count + arrivals(case, table, warmup) for warmup, count in arrived.items()}
-        line = {variant: f"{np.exp(np.log(values).mean()):,.0f}" for variant, values in rates.items()}
-        counts = [f"{count} of {4 * len(REPLICATES)}" for count in arrived.values()]
-        yield {"table": name, **line, "arrive": counts[0], "without the search": counts[1]}
+        yield {"table": name} | {variant: f"{gmean(values):,.0f}" for variant, values in rates.items()}
+
+
+def arrives(case: Simulated, table: LatentTable, number: int, warmup: int) -> bool:
+    """Whether a chain mostly selects just the informative variables, after a usual warm-up's iterations."""
+    gamma = Chain(table, ChainSpec(seed=1, warmup=warmup), number).advance(DEFAULT_WARMUP + 200).gamma
+    return set(case.data.columns[gamma[-200:].mean(axis=0) > 0.5]) == set(case.informative)
+
+
+def worth_of_search() -> Lines:
+    for name in ("1d", "2b", "2c", "2d"):
+        cases = [(case, latent(case)) for case in (simulate(name, replicate) for replicate in range(1, 9))]
+        line = {"table": name}
+        for title, warmup in (("with the search", DEFAULT_WARMUP), ("without", 0)):
+            arrived = [arrives(case, table, number, warmup) for case, table in cases for number in range(2)]
+            line[title] = f"{sum(arrived)} of {len(arrived)}"
+        yield line
 
 
 def sized_table(rows: int, columns: int, missing: float) -> pd.DataFrame:
