@@ -24,6 +24,7 @@ LEASE_FILE = ".lease"
 RENEW_SECONDS = 4.0
 LAPSE_SECONDS = 20.0  # a lease that has not been renewed for this long is a dead writer's
 _SETTLE_SECONDS = 0.5  # of two writers that claim a lease together, the later write wins within this
+_READS = 8  # a lease that is unreadable so many times running is damaged, and holds nobody out
 
 
 def _in_use(folder: "Folder", who: str) -> InputError:
@@ -157,10 +158,15 @@ class Lease:
             raise
 
     def _holder(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self._folder.read(LEASE_FILE)))
-        except (FileNotFoundError, ValueError, TypeError):
-            return {}
+        # A store gives a file's size and then its bytes, so a renewal between the two can cut it short.
+        for _ in range(_READS):
+            try:
+                return dict(json.loads(self._folder.read(LEASE_FILE)))
+            except FileNotFoundError:
+                break
+            except (ValueError, TypeError):
+                continue
+        return {}
 
 
 def _machine() -> str:

@@ -73,6 +73,13 @@ def test_a_run_on_s3_outlives_its_driver_and_never_shows_its_keys(uri, tmp_path)
         create(uri)
 
 
+def test_a_lease_that_is_read_during_its_renewal_still_blocks(uri, monkeypatch):
+    folder, whole = Folder(uri), foreign_lease().encode()
+    reads = iter([whole[:-1], whole])
+    monkeypatch.setattr(folder, "read", lambda _: next(reads))
+    assert folder.locked()
+
+
 def test_a_lease_from_another_machine_blocks_only_while_it_is_renewed(uri, monkeypatch):
     folder, stop = Folder(uri), threading.Event()
 
