@@ -39,7 +39,7 @@ def redraw_cells(
     An informative column's cells also move the surplus, so there the draws are proposals, a few at a time.
     """
     stats, parts, background, former = work.stats, work.components, work.background, work.sides.scratch
-    q, size, scoring = len(layout.probit), stats.sizes[COLUMNS], work.scoring
+    q, size, scoring = len(layout.probit), stats.sizes[COLUMNS], work.cell_scoring
     present = surplus(kind, state, layout.probit, stats, stats.columns, size, scoring)
     for run in range(len(cells.runs)):
         column, variable, start, end = (
@@ -105,7 +105,7 @@ def rescale_probits(kind: int, state: State, layout: Layout, work: Workspace, rn
     Multiplying its latent columns and their parameters by c changes neither the data nor their density,
     so 1 / c² has a gamma distribution (parameter expansion; Liu and Wu 1999). θ is not valid afterwards.
     """
-    stats, parts, background, scoring = work.stats, work.components, work.background, work.scoring
+    stats, parts, background, scoring = work.stats, work.components, work.background, work.cell_scoring
     (n, q), size, clusters = state.latent.shape, stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
     cluster, table = cluster_base(kind, state.hyper, size), table_base(kind, state.hyper, q)
     for variable in range(len(state.selected)):

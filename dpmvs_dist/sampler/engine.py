@@ -1,6 +1,7 @@
 """Run the compiled loop on a state, in buffers that grow as clusters and variables need."""
 
 from contextlib import AbstractContextManager
+from functools import cached_property
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -8,13 +9,15 @@ from threadpoolctl import ThreadpoolController
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.blas import NotPositiveDefinite
-from dpmvs_dist.model.jit import Ints
+from dpmvs_dist.model.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.sampler.expected import expected_scatter
 from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
 from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, iterate
 from dpmvs_dist.sampler.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 
 _THREADS = ThreadpoolController()
+_NO_FLOOR = np.zeros((0, 0))
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -46,8 +49,13 @@ class Engine:
 
     def __init__(self, table: LatentTable, clusters: int = 16, columns: int = 12) -> None:
         self.layout, self.cells = make_layout(table), make_cells(table)
-        self._room = [clusters, columns]
+        self._table, self._room = table, [clusters, columns]
         self.work: Workspace | None = None
+
+    @cached_property
+    def expected(self) -> Floats:
+        """The scatter that gives the surplus its floor. It is empty if every cell is exact."""
+        return expected_scatter(self._table) if len(self.cells.rows) else _NO_FLOOR
 
     def run(
         self,
@@ -57,8 +65,13 @@ class Engine:
         iterations: int,
         rng: np.random.Generator,
         tally: Ints,
+        searching: bool = False,
     ) -> Trace:
-        """Advance `state` in place. The draws do not depend on the size of the buffers."""
+        """Advance `state` in place. The draws do not depend on the size of the buffers.
+
+        While `searching`, which is not exact, only the cells meet the surplus's floor: it would bar a
+        variable whose gaps are still ill filled.
+        """
         trace = Trace(
             np.empty((iterations, N_SCALARS)),
             np.empty((iterations, len(state.selected)), dtype=bool),
@@ -71,9 +84,13 @@ class Engine:
         )
         while True:
             if self.work is None:
-                self.work = make_workspace(state, self.layout, self.cells, prior, *self._room)
+                expected = self.expected if prior.kind == ADAPTIVE else _NO_FLOOR
+                self.work = make_workspace(state, self.layout, self.cells, prior, expected, *self._room)
+            work = self.work
+            if searching:
+                work = work._replace(scoring=work.scoring._replace(expected=_NO_FLOOR))
             try:
-                iterate(state, self.layout, self.cells, prior, schedule, self.work, rng, tally, trace)
+                iterate(state, self.layout, self.cells, prior, schedule, work, rng, tally, trace)
                 return trace
             except OutOfRoom as full:
                 which = full.args[0]

@@ -20,7 +20,8 @@ def observed_evidence(state: State, engine: Engine, prior: Prior, rng: np.random
     layout, still = engine.layout, state.copy()
     probits = selected_probits(state, layout)
     still.selected[probits], still.steps[:] = False, 0.0
-    trace = engine.run(still, prior, NO_MOVES._replace(hyperparameters=True), 1, rng, new_tally())
+    scoring = NO_MOVES._replace(hyperparameters=True)
+    trace = engine.run(still, prior, scoring, 1, rng, new_tally(), searching=True)
     evidence = trace.scalars[0, EVIDENCE] + sum(_log_bayes_factor(state, layout, j) for j in probits)
     # The evidence sums over partitions, so this one's own chance is divided out.
     weights = _normal_weights(

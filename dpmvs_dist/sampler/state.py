@@ -23,6 +23,7 @@ class Cells(NamedTuple):
     bounds: Floats  # (cells, 2)
     levels: Ints  # a nominal cell's level, or −1
     runs: Ints  # (runs, 4): the column, its variable, the first cell, and the end
+    gaps: Bools  # (n, q): whether a cell is missing
 
 
 class State(NamedTuple):
@@ -48,11 +49,13 @@ def make_cells(table: LatentTable) -> Cells:
     rows, columns = rows[order], columns[order]
     variables = np.searchsorted(table.starts, columns, side="right") - 1
     _, firsts, lengths = np.unique(run[order], return_index=True, return_counts=True)
+    unbounded = np.isinf(table.lower) & np.isinf(table.upper)
     return Cells(
         rows=rows.astype(np.int64),
         bounds=np.column_stack([table.lower[rows, columns], table.upper[rows, columns]]).astype(np.float64),
         levels=table.level[rows, variables].astype(np.int64),
         runs=np.column_stack([columns[firsts], variables[firsts], firsts, firsts + lengths]).astype(np.int64),
+        gaps=np.ascontiguousarray(unbounded & np.repeat(table.level < 0, np.diff(table.starts), axis=1)),
     )
 
 

@@ -5,6 +5,9 @@ Selecting them would pay with no groups at all, by more than real groups do. The
 weighted by exp(−surplus), which makes clusters beat the best of three fits of Z1 as one group:
 
     surplus = max of log m(Z1) under the background's, a cluster's and a fixed prior, less the first
+
+That weight would also reward latent cells for weakening the correlations, and gaps would be filled with wild
+values. So the surplus is never less than that of `expected_scatter`, which no latent cell changes.
 """
 
 from dpmvs_dist.model.jit import Bools, Floats, Ints, inlined, kernel
@@ -14,6 +17,8 @@ from dpmvs_dist.model.prior import ADAPTIVE, Base, cluster_base, reference_base,
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.statistics import product
 from dpmvs_dist.sampler.workspace import COLUMNS, Scoring, Statistics
+
+_FLOOR = 3  # a place in Scoring.offsets, after those of the three priors
 
 
 @kernel
@@ -33,6 +38,10 @@ def surplus(
     for k in range(len(bases)):
         log_det = log_det_scale(bases[k], state.psi, probit, columns, size - size, size, scoring.factors[0])
         scoring.offsets[k] = log_constant(bases[k], stats.counts[0], size) + 0.5 * bases[k].dof * log_det
+    fixed = len(scoring.expected) > 0
+    scoring.offsets[_FLOOR] = (
+        _gain(kind, state.hyper, probit, stats, columns, size, scoring, fixed) if fixed else 0.0
+    )
     return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring)
 
 
@@ -41,6 +50,22 @@ def surplus_again(
     kind: int, hyper: Floats, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
 ) -> float:
     """The surplus after a change of cells alone."""
+    gain, floor = _gain(kind, hyper, probit, stats, columns, size, scoring, size < 0), scoring.offsets[_FLOOR]
+    return floor if gain < floor else gain
+
+
+@kernel
+def _gain(
+    kind: int,
+    hyper: Floats,
+    probit: Bools,
+    stats: Statistics,
+    columns: Ints,
+    size: int,
+    scoring: Scoring,
+    fixed: bool,
+) -> float:
+    """The best fit less the background's, for the present cells or for the `fixed` scatter."""
     bases, factor = _bases(kind, hyper, size), scoring.factors[0]
     n, sums, first, best = stats.counts[0], stats.moments[0, 0], 0.0, 0.0
     for k in range(len(bases)):
@@ -48,7 +73,10 @@ def surplus_again(
         for a in range(size):
             mean = sums[columns[a]] / (n + base.shrinkage)
             for b in range(a + 1):
-                factor[a, b] = product(stats, n - n, columns[a], columns[b]) - mean * sums[columns[b]]
+                if fixed:
+                    factor[a, b] = scoring.expected[columns[a], columns[b]]
+                else:
+                    factor[a, b] = product(stats, n - n, columns[a], columns[b]) - mean * sums[columns[b]]
             factor[a, a] += base.probit_ridge if probit[columns[a]] else base.ridge
         fit = scoring.offsets[k] - 0.5 * (n + base.dof) * extend_factor(factor, size - size, size)
         first = first if k else fit

@@ -10,6 +10,7 @@ from dpmvs_dist.model.jit import Bools, Floats, Ints, entry, kernel
 from dpmvs_dist.model.prior import ADAPTIVE, CONCENTRATION, INDEPENDENT, N_HYPERPARAMETERS, Prior
 from dpmvs_dist.sampler.cells import redraw_cells, rescale_probits
 from dpmvs_dist.sampler.components import draw_background, draw_clusters
+from dpmvs_dist.sampler.gaps import move_rows_with_gaps
 from dpmvs_dist.sampler.hyperparameters import update_hyperparameters
 from dpmvs_dist.sampler.rows import reassign_rows
 from dpmvs_dist.sampler.scale_matrix import redraw_scale_matrix
@@ -37,9 +38,10 @@ class Schedule(NamedTuple):
     cells: bool = True
     scale_matrix: bool = True
     tuning: float = 0.0  # positive in warm-up only
+    gaps: bool = True
 
 
-NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False)
+NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False)
 
 
 class Trace(NamedTuple):
@@ -89,9 +91,10 @@ def iterate(
     trace: Trace,
 ) -> None:
     """Make one iteration for each row of `trace`. Every move leaves the posterior unchanged."""
-    stats, grouped, scoring, predictives, parts, sides, background = work
+    stats, grouped, scoring, _, predictives, parts, sides, background = work
     kind, probit = prior.kind, layout.probit
     redraw, dense = schedule.cells and len(cells.rows) > 0, schedule.scale_matrix and kind != ADAPTIVE
+    carry = schedule.gaps and len(cells.rows) > 0
     for draw in range(len(trace.scalars)):
         scalars, log_chance, score, table = trace.scalars[draw], 0.0, math.nan, math.nan
         list_columns(state.selected, layout.starts, stats)
@@ -113,9 +116,11 @@ def iterate(
             )
         scalars[LOG_LIKELIHOOD], scalars[EVIDENCE] = score + table, score - log_chance
         _record(state, stats, grouped.ends, scalars, trace.selected[draw], trace.labels[draw])
-        if redraw or dense or schedule.components:
+        if redraw or carry or dense or schedule.components:
             draw_clusters(kind, state, probit, stats, parts, rng)
             draw_background(kind, state, probit, stats, background, rng)
+        if carry:
+            move_rows_with_gaps(kind, state, layout, cells, work, rng)
         if redraw:
             redraw_cells(kind, state, layout, cells, work, rng)
             if kind == ADAPTIVE:

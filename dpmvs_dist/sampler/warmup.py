@@ -73,7 +73,7 @@ class WarmUp:
             place_start(number, state, engine.layout, self._prior, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
         schedule, length = (_CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
-        trace = engine.run(state, self._sparse, schedule, length, rng, new_tally())
+        trace = engine.run(state, self._sparse, schedule, length, rng, new_tally(), searching=True)
         self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + self._log_prior(trace)
         if age + length == START_LENGTH:
             merit = self._merits[-JUDGED:].mean()

@@ -49,6 +49,7 @@ class Scoring(NamedTuple):
     extended: Floats  # the same, kept for the present columns while one variable after another is tried
     constants: Floats  # by number of columns; NaN until needed
     offsets: Floats  # see `surplus`
+    expected: Floats  # the scatter that gives the surplus its floor; empty for none
 
 
 class Predictives(NamedTuple):
@@ -70,6 +71,8 @@ class Components(NamedTuple):
 
     shifts: Floats  # b_m
     precisions: Floats  # Q_m
+    means: Floats  # these two only for `gaps`
+    log_dets: Floats
     sums: Floats
     factor: Floats
     root: Floats
@@ -106,6 +109,7 @@ class Workspace(NamedTuple):
     stats: Statistics
     grouped: Grouped
     scoring: Scoring
+    cell_scoring: Scoring  # the same buffers, for the moves of the latent cells
     predictives: Predictives
     components: Components
     sides: Sides
@@ -113,7 +117,7 @@ class Workspace(NamedTuple):
 
 
 def make_workspace(
-    state: State, layout: Layout, cells: Cells, prior: Prior, clusters: int, columns: int
+    state: State, layout: Layout, cells: Cells, prior: Prior, expected: Floats, clusters: int, columns: int
 ) -> Workspace:
     """Buffers for up to `clusters` clusters and `columns` informative latent columns."""
     n, q = state.latent.shape
@@ -123,12 +127,15 @@ def make_workspace(
         return np.zeros(size, dtype=np.int64)
 
     zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
+    factors = (groups + 1, d, d)
+    scoring = Scoring(ints(d), zeros(factors), zeros(factors), zeros(d + 1), zeros(4), expected)
     return Workspace(
         Statistics(
             ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))
         ),
         Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
-        Scoring(ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(d + 1), zeros(3)),
+        scoring,
+        scoring,
         Predictives(
             inverses=zeros((groups, packed)),
             terms=zeros((groups, 3)),
@@ -140,7 +147,15 @@ def make_workspace(
             factor=zeros((d + 1, d + 1)),
             root=zeros((d + 1, d + 1)),
         ),
-        Components(zeros((groups, d)), zeros((groups, d, d)), zeros(d), zeros((d, d)), zeros((d, d))),
+        Components(
+            shifts=zeros((groups, d)),
+            precisions=zeros((groups, d, d)),
+            means=zeros((groups, d)),
+            log_dets=zeros(groups),
+            sums=zeros(d),
+            factor=zeros((d, d)),
+            root=zeros((d, d)),
+        ),
         Sides(
             rows=ints(n),
             values=zeros((d, n)),

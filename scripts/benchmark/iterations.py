@@ -30,7 +30,7 @@ MOVES = {
     "joint": {"joint_splits": Schedule().joint_splits},
     "flips, swaps": {"flips": True, "swaps": Schedule().swaps},
     "hyperparameters": {"hyperparameters": True},
-    "θ, cells": {"cells": True},
+    "θ, cells": {"cells": True, "gaps": True},
 }
 VARIANTS = {
     "default": {},

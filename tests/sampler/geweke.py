@@ -27,6 +27,8 @@ PROBIT = np.array([False, False, True, True, True])
 CUTS = np.array([-np.inf, -0.6, 0.1, 0.9, np.inf])
 GAMMAS = np.array(list(product([False, True], repeat=4)))
 PAIRS = np.triu_indices(5)
+# A run takes the surplus's floor from its data. Here the data change, so it is fixed as part of the prior.
+EXPECTED = ROWS * (0.4 * np.eye(5) + 0.6)
 
 
 def observe(z):
@@ -44,7 +46,7 @@ def observe(z):
 @cache
 def joint_draws(prior, trials):
     rng = np.random.default_rng(2018)
-    blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, STARTS).medians)
+    blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, STARTS).medians, expected=EXPECTED)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     states = []
     while len(states) < trials:
@@ -86,6 +88,7 @@ def worst_drift(prior, schedule, trials=3000, iterations=25, sampled_prior=None)
     rng, changes, tally = np.random.default_rng(1), [], new_tally()
     states = joint_draws(prior, trials)
     engine, target = Engine(observe(states[0].latent)), sampled_prior or make_prior(prior, STARTS)
+    engine.expected = EXPECTED
     for drawn in states:
         state, table = drawn.copy(), observe(drawn.latent)
         engine.cells = make_cells(table)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln, multigammaln
 
 from dpmvs_dist.model.prior import LOG_SDS, MEDIANS
+from dpmvs_dist.sampler.expected import expected_scatter
 
 NAMES = ("alpha", "shrinkage", "excess", "spread", "table_excess", "table_spread")
 
@@ -25,10 +26,12 @@ class Model:
     table_excess: float
     table_spread: float
     inclusion: tuple = ()
+    expected: np.ndarray | None = None  # the scatter that gives the surplus its floor
 
     @classmethod
     def of(cls, prior, table, state, inclusion=()):
-        return cls(prior, table.starts, table.probit, state.psi.copy(), *state.hyper, inclusion)
+        expected = expected_scatter(table) if (table.lower < table.upper).any() else None
+        return cls(prior, table.starts, table.probit, state.psi.copy(), *state.hyper, inclusion, expected)
 
     def columns(self, gamma):
         return np.flatnonzero(np.repeat(gamma, np.diff(self.starts)))
@@ -64,8 +67,11 @@ class Model:
         dof = len(inside) + 1 + MEDIANS[2]
         ridge = np.where(self.probit[inside], MEDIANS[2] + 2, MEDIANS[3] * dof)
         priors = [self.table_prior(inside), self.cluster_prior(inside), (1.0, dof, np.diag(ridge))]
-        fits = [log_marginal(z[:, inside], *prior) for prior in priors]
-        return max(fits) - fits[0]
+        fits = [[log_marginal(z[:, inside], *prior) for prior in priors]]
+        if self.expected is not None:
+            scatter = self.expected[np.ix_(inside, inside)]
+            fits.append([log_marginal_of(len(z), psi + scatter, lam, dof, psi) for lam, dof, psi in priors])
+        return max(max(three) - three[0] for three in fits)
 
     def log_prior_gamma(self, gamma):
         adaptive = float(max(len(gamma), 2)) ** -np.diff(self.starts)
@@ -120,13 +126,17 @@ def log_det(matrix):
 
 
 def log_marginal(x, shrinkage, dof, psi):
-    n, d = x.shape
+    return log_marginal_of(len(x), posterior_scale(x, shrinkage, psi), shrinkage, dof, psi)
+
+
+def log_marginal_of(n, scale, shrinkage, dof, psi):
+    d = len(psi)
     if n == 0 or d == 0:
         return 0.0
     return (
         d / 2 * (np.log(shrinkage / (n + shrinkage)) - n * np.log(np.pi))
         + dof / 2 * log_det(psi)
-        - (n + dof) / 2 * log_det(posterior_scale(x, shrinkage, psi))
+        - (n + dof) / 2 * log_det(scale)
         + multigammaln((n + dof) / 2, d)
         - multigammaln(dof / 2, d)
     )

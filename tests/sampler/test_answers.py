@@ -1,13 +1,16 @@
 """With default settings the chains find planted groups, and invent none."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.records import ChainSpec
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import simulate
@@ -37,6 +40,40 @@ def test_every_chain_arrives(name):
 def test_many_columns_of_noise_do_not_hide_the_groups(correlated):
     case = controls.padded(150, correlated)
     assert_recovered(case, fit(case.data, case.options), 0.75)
+
+
+@pytest.mark.parametrize("apart", [4, 12])
+def test_gaps_in_plain_groups_are_filled_from_the_group_and_make_no_outliers(apart):
+    rng = np.random.default_rng(apart)
+    group, values = rng.integers(2, size=300), rng.standard_normal((300, 30))
+    values[:, :3] += apart * group[:, None]
+    gaps = rng.random(values.shape) < 0.1
+    table = read_dataset(pd.DataFrame(values).add_prefix("x").mask(gaps), ColumnOptions()).latent("auto")
+    chain, errors = Chain(table, ChainSpec(seed=1, warmup=1000), 0), []
+    chain.advance(1000)
+    observed = np.where(gaps, np.nan, values)[:, :3]
+    for _ in range(40):
+        draws = chain.advance(10)
+        filled = chain.state()["latent"][:, :3] * np.nanstd(observed, axis=0, ddof=1) + np.nanmean(
+            observed, axis=0
+        )
+        errors.append((filled - apart * group[:, None])[gaps[:, :3]])
+    assert np.flatnonzero(draws.gamma[-1]).tolist() == [0, 1, 2]
+    # A cell lies about its group's mean with a standard deviation of 1, so its median error is 0.67.
+    assert 0.55 < np.median(np.abs(errors)) < 0.85
+    assert np.mean(np.abs(errors) > 5) < 0.01
+
+
+def test_rows_with_gaps_form_no_group_and_an_empty_row_visits_each_group_by_its_size():
+    rng = np.random.default_rng(1)
+    group, values = (np.arange(300) % 3 == 0).astype(int), rng.standard_normal((300, 30))
+    values[:, :2] += 15 * group[:, None]
+    data = pd.DataFrame(values).add_prefix("x").mask(rng.random(values.shape) < 0.1)
+    data.iloc[0] = np.nan
+    posterior = fit(data, ColumnOptions())
+    placed = data.iloc[:, :2].notna().any(axis=1).to_numpy()
+    assert (posterior.labels[placed] == group[placed] + 1).all()
+    assert posterior.memberships["p_1"][0] == pytest.approx(2 / 3, abs=0.06)
 
 
 def test_informative_binary_and_nominal_columns_are_found_and_noisy_ones_are_not():

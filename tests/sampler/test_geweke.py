@@ -2,9 +2,14 @@ import pytest
 
 from dpmvs_dist.sampler.sweep import Schedule
 from tests.sampler.geweke import LIMIT, worst_drift
-from tests.sampler.harness import PRIORS
+from tests.sampler.harness import PRIORS, only
 
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
     assert worst_drift(prior, Schedule()) < LIMIT
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+def test_moving_rows_with_their_gaps_leaves_the_joint_distribution_unchanged(prior):
+    assert worst_drift(prior, only(gaps=True)) < LIMIT

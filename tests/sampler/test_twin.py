@@ -1,10 +1,12 @@
 """Each kernel beside its plain NumPy twin."""
 
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, Schedule
 from tests.sampler.geweke import observe
 from tests.sampler.harness import PRIORS, Bench, batch_errors, exact_table, grouped_rows, only
@@ -64,7 +66,10 @@ def test_cells_and_the_scale_matrix_are_distributed_as_the_twins(prior):
     bench = Bench(prior, observe(np.random.default_rng(4).standard_normal((6, 5))))
     bench.state.labels[:], bench.state.selected[:] = [1, 1, 1, 2, 2, 2], [True, True, False, True]
     bench.state.hyper[:] = (0.8, 0.8, 6.0, 0.5, 20.0, 25.0)
-    twin, schedule = Twin(prior, bench.table, bench.state, bench.rng), only(cells=True, scale_matrix=True)
+    twin, schedule = (
+        Twin(prior, bench.table, bench.state, bench.rng),
+        only(cells=True, gaps=True, scale_matrix=True),
+    )
     ours, theirs = [], []
     for _ in range(1500):
         bench.run(schedule, 10)
@@ -86,6 +91,23 @@ def test_the_recorded_likelihood_is_that_of_the_reference(prior):
         assert recorded == pytest.approx(
             bench.model.log_likelihood(state.latent, state.selected, state.labels)
         )
+
+
+def test_moves_under_the_floor_of_the_surplus_make_the_twins_very_draws():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((30, 5)) * 0.3 + rng.standard_normal((30, 1))
+    gaps = rng.random(z.shape) < 0.25
+    bench = Bench("adaptive", LatentTable.from_bounds(np.where(gaps, -np.inf, z), np.where(gaps, np.inf, z)))
+    state, schedule = bench.state, Schedule(cells=False, gaps=False)
+    state.selected[:3], state.hyper[-2:] = True, 30.0
+    bare = replace(bench.model, expected=None)
+    assert bench.model.surplus(state.latent, state.selected) > bare.surplus(state.latent, state.selected) + 5
+    twin = Twin("adaptive", bench.table, state, deepcopy(bench.rng))
+    for _ in range(10):
+        recorded = bench.run(schedule).scalars[0, LOG_LIKELIHOOD]
+        twin.iterate(schedule)
+        assert (state.labels.tolist(), state.selected.tolist()) == (twin.phi.tolist(), twin.gamma.tolist())
+        assert recorded == pytest.approx(twin.model.log_likelihood(twin.z, twin.gamma, twin.phi))
 
 
 def test_the_surplus_cancels_what_correlated_columns_gain_as_one_group():

@@ -1,7 +1,7 @@
 """The sampler's moves in plain NumPy, every ratio taken from the densities in `reference`.
 
 The moves of γ, φ and the hyperparameters use random numbers in the kernels' order, so the two can be compared
-draw for draw. The Gibbs updates of the cells and Ψ agree in distribution.
+draw for draw. The updates that are given θ (cells, rows with gaps, Ψ) agree in distribution.
 """
 
 from dataclasses import replace
@@ -12,7 +12,15 @@ from scipy.special import logit, softmax
 from scipy.stats import truncnorm
 
 from dpmvs_dist.sampler.split_merge import LAUNCH_SCANS
-from tests.sampler.reference import NAMES, Model, draw_components, log_marginal, posterior_scale, wishart
+from tests.sampler.reference import (
+    NAMES,
+    Model,
+    draw_components,
+    log_det,
+    log_marginal,
+    posterior_scale,
+    wishart,
+)
 
 
 class Twin:
@@ -22,6 +30,8 @@ class Twin:
         self.table, self.rng, self.model = table, rng, Model.of(prior, table, state)
         self.z, self.gamma, self.phi = state.latent.copy(), state.selected.copy(), state.labels.copy()
         self.steps = state.steps.copy()
+        levelless = np.repeat(table.level < 0, np.diff(table.starts), axis=1)
+        self.gaps = np.isinf(table.lower) & np.isinf(table.upper) & levelless
 
     def iterate(self, schedule):
         if schedule.scan:
@@ -35,9 +45,12 @@ class Twin:
         for name in self.model.free_names() * schedule.hyperparameters:
             self.walk(name)
         cells = schedule.cells and (self.table.lower < self.table.upper).any()
+        gaps = schedule.gaps and self.gaps.any()
         dense = schedule.scale_matrix and self.model.prior != "adaptive"
-        if cells or dense:
+        if cells or gaps or dense:
             parts = draw_components(self.model, self.z, self.gamma, self.phi, np.unique(self.phi), self.rng)
+        if gaps:
+            self.move_rows_with_gaps(parts)
         if cells:
             self.redraw_cells(parts)
         if dense:
@@ -158,6 +171,21 @@ class Twin:
         )
         if after - before > self.log_uniform():
             self.model = new
+
+    def move_rows_with_gaps(self, parts):
+        gaps, surplus = self.gaps & np.repeat(self.gamma, np.diff(self.table.starts)), self.model.surplus
+
+        def log_density(row, mean, covariance):
+            return -0.5 * (log_det(covariance) + (row - mean) @ np.linalg.solve(covariance, row - mean))
+
+        for i in np.flatnonzero(gaps.any(axis=1)):
+            own, new = self.phi[i], self.rng.choice(np.delete(self.phi, i))
+            if new != own and np.sum(self.phi == own) > 1:
+                z = self.z.copy()
+                z[i] += gaps[i] * (parts[new][0] - parts[own][0])
+                log_ratio = log_density(z[i], *parts[new]) - log_density(self.z[i], *parts[own])
+                if log_ratio + surplus(self.z, self.gamma) - surplus(z, self.gamma) > self.log_uniform():
+                    self.z, self.phi[i] = z, new
 
     def redraw_cells(self, parts):
         table, clusters = self.table, self.phi - 1
