@@ -27,7 +27,7 @@ class Chain:
     ) -> None:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
-        self.schedule = Schedule()  # the moves after warm-up; only benchmarks change it
+        self.schedule = Schedule()  # the moves after warm-up; only benchmarks and the study change it
         self._prior = make_prior(spec.prior, table.starts, spec.inclusion)
         self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:

@@ -29,10 +29,10 @@ def run_fit(fit: Fit) -> dict[str, Any]:
     simulated = simulate(fit.case, fit.replicate)
     if is_sampled(fit.method):
         load_kernels()  # compiling is no part of a fit's time
-    began = time.perf_counter()
+    began = time.process_time()
     with threadpool_limits(1):
         figures = _fit_sampled(fit, simulated) if is_sampled(fit.method) else _fit_rival(fit, simulated)
-    return {**figures, "seconds": time.perf_counter() - began}
+    return {**figures, "seconds": time.process_time() - began}
 
 
 def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
@@ -49,6 +49,8 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
     ).resolved(dataset)
     table, spec = settings.latent(dataset), settings.chain_spec(dataset)
     chains = [Chain(table, spec, number) for number in range(sampling.chains)]
+    for chain in chains:
+        chain.schedule = chain.schedule._replace(splits=method.splits or chain.schedule.splits)
     draws = [chain.advance(sampling.iterations) for chain in chains]
     seconds = sum(chain.seconds for chain in chains)
     posterior = summarise(InMemory(draws), dataset, settings, sampling_seconds=seconds, acceptance={})
