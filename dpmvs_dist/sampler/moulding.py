@@ -7,7 +7,7 @@ highly, and is slow to leave.
 import numpy as np
 from scipy.special import gammaln, log_softmax
 
-from dpmvs_dist.model.jit import Floats, Ints
+from dpmvs_dist.model.jit import Bools, Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.state import Layout, State
@@ -22,40 +22,60 @@ def observed_evidence(state: State, engine: Engine, prior: Prior, rng: np.random
     still.selected[probits], still.steps[:] = False, 0.0
     scoring = NO_MOVES._replace(hyperparameters=True)
     trace = engine.run(still, prior, scoring, 1, rng, new_tally(), searching=True)
-    evidence = trace.scalars[0, EVIDENCE] + sum(_log_bayes_factor(state, layout, j) for j in probits)
+    evidence = trace.scalars[0, EVIDENCE]
+    evidence += sum(_log_bayes_factor(_levels(state, layout, j), state.labels) for j in probits)
     # The evidence sums over partitions, so this one's own chance is divided out.
-    weights = _normal_weights(
-        state.latent[:, np.repeat(still.selected, np.diff(layout.starts))], state.labels
-    )
-    for variable in probits:
-        levels, counts = _cross_table(state, layout, variable)
-        weights += np.log((counts + 0.5) / (counts + 0.5).sum(axis=1, keepdims=True)).T[levels]
-    return float(evidence - log_softmax(weights, axis=1)[np.arange(len(weights)), state.labels - 1].sum())
+    chances = log_softmax(_weights(state, layout, state.selected), axis=1)
+    return float(evidence - chances[np.arange(len(chances)), state.labels - 1].sum())
 
 
 def drop_idle_probits(state: State, layout: Layout, prior: Prior) -> None:
-    """Take out of γ those whose levels do not depend on the clusters."""
+    """Take out of γ those whose levels do not depend on the clusters.
+
+    Noise that has cut a cluster by its own levels would pass that test, so it is made again with the clusters
+    in which the other variables put the rows.
+    """
     for variable in selected_probits(state, layout):
-        if state.selected.sum() > 1:
-            state.selected[variable] = _log_bayes_factor(state, layout, variable) > -prior.log_odds[variable]
+        if state.selected.sum() > 1 and prior.log_odds[variable] < np.inf:
+            levels, state.selected[variable] = _levels(state, layout, variable), False
+            by_others = _weights(state, layout, state.selected).argmax(axis=1) + 1
+            state.selected[variable] = (
+                _log_bayes_factor(levels, state.labels) > -prior.log_odds[variable]
+                and _log_bayes_factor(levels, by_others) > 0
+            )
 
 
 def selected_probits(state: State, layout: Layout) -> Ints:
     return np.flatnonzero(state.selected & layout.probit[layout.starts[:-1]])
 
 
-def _cross_table(state: State, layout: Layout, variable: int) -> tuple[Ints, Floats]:
-    """Each row's level, and the counts of the levels by cluster."""
+def _levels(state: State, layout: Layout, variable: int) -> Floats:
+    """(rows, levels): 1 at each row's level."""
     block = state.latent[:, layout.starts[variable] : layout.starts[variable + 1]]
-    levels = np.column_stack([np.zeros(len(block)), block]).argmax(axis=1)
-    counts = np.zeros((state.labels.max(), block.shape[1] + 1))
-    np.add.at(counts, (state.labels - 1, levels), 1)
-    return levels, counts
+    return np.eye(block.shape[1] + 1)[np.column_stack([np.zeros(len(block)), block]).argmax(axis=1)]
 
 
-def _log_bayes_factor(state: State, layout: Layout, variable: int) -> float:
+def _cross_table(levels: Floats, labels: Ints) -> Floats:
+    """The counts of the levels by cluster."""
+    return np.eye(labels.max())[labels - 1].T @ levels
+
+
+def _weights(state: State, layout: Layout, selected: Bools) -> Floats:
+    """(rows, clusters): each row's log weight for each cluster, by these variables' observed values."""
+    probit = layout.probit[layout.starts[:-1]]
+    weights = _normal_weights(
+        state.latent[:, np.repeat(selected & ~probit, np.diff(layout.starts))], state.labels
+    )
+    for variable in np.flatnonzero(selected & probit):
+        levels = _levels(state, layout, variable)
+        counts = _cross_table(levels, state.labels) + 0.5
+        weights += levels @ np.log(counts / counts.sum(axis=1, keepdims=True)).T
+    return weights
+
+
+def _log_bayes_factor(levels: Floats, labels: Ints) -> float:
     """For each cluster's own chances of the levels against common ones, under Jeffreys' prior."""
-    counts = _cross_table(state, layout, variable)[1]
+    counts = _cross_table(levels, labels)
     counts, mass = np.vstack([counts.sum(axis=0), counts]), counts.shape[1] / 2
     fits = (
         (gammaln(counts + 0.5) - gammaln(0.5)).sum(axis=1)
