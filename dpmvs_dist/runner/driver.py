@@ -60,7 +60,7 @@ class _Driver:
         self._spec = run.settings.chain_spec(run.dataset)
         self._target = run.settings.length
         self._fixed = run.settings.iterations is not None
-        self._checks = _schedule(self._spec.warmup, self._target)
+        self._checks = _schedule(self._spec.warmup, self._target, self._fixed)
         self._due = self._checks[0]  # the next length to judge
         self._monitor = Monitor(run.chains, [column.name for column in run.dataset.variables])
         self._tracks: list[Track] = []
@@ -171,9 +171,10 @@ class _Driver:
         self._listener.progress(reached, self._target, None if self._fixed else self._due)
 
 
-def _schedule(warmup: int, target: int) -> list[int]:
+def _schedule(warmup: int, target: int, fixed: bool) -> list[int]:
     """The lengths at which convergence is checked, the last of which is `target`."""
     checks = [min(next_check(0, warmup), target)]
     while checks[-1] < target:
         checks.append(min(next_check(checks[-1], warmup), target))
-    return checks
+    # In a run of fixed length the earlier verdicts only inform, and on a small table they are dear.
+    return [*checks[:-1:3], target] if fixed else checks

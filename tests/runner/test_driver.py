@@ -57,6 +57,13 @@ def test_a_run_stops_at_the_first_check_that_passes(converged):
     assert_unbroken(run)
 
 
+def test_a_run_of_fixed_length_has_fewer_checks_and_the_same_verdict(tmp_path, converged):
+    _, checks = converged
+    own = drive(create(tmp_path, iterations=checks[-1].iteration, **UNTIL_CONVERGED)).checks
+    assert 1 < len(own) < len(checks) and own[0].iteration == checks[0].iteration
+    pd.testing.assert_frame_equal(own[-1].table, checks[-1].table)
+
+
 def test_interruptions_and_segment_length_do_not_move_the_stop(tmp_path, converged):
     unbroken, checks = converged
     create(tmp_path, checkpoint_every=333, **UNTIL_CONVERGED)
