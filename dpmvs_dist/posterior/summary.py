@@ -27,6 +27,8 @@ from dpmvs_dist.settings import Settings
 
 __all__ = ["Posterior", "summarise"]
 
+SAME_GROUPING = 0.8  # the adjusted Rand index between two chains' answers
+
 
 def summarise(
     source: DrawSource,
@@ -49,11 +51,13 @@ def summarise(
     estimate = estimate_by(settings.estimate)
     with one_thread():
         answers = rival_answers(collected, convergence, names, settings.estimate, positions)
-        found = _findings(collected, estimate, names)
+        trust = _trust(convergence, answers)
+        one_grouping = all(answer["ari_with_first"] >= SAME_GROUPING for answer in trust["answers"])
+        found = _findings(collected, estimate, names, one_grouping)
     summary = {
         "converged": convergence.converged,
         **found,
-        **_trust(convergence, answers),
+        **trust,
         **_method(collected, dataset, settings, iterations),
         "sampling_seconds": float(sampling_seconds),
         "acceptance": {move: _finite(rate) for move, rate in (acceptance or {}).items()},
@@ -103,7 +107,9 @@ def _pooled_coclustering(collected: Collected, convergence: Convergence) -> NDAr
     return coclustering(collected.phi[:, 0, collected.monitor.rows])  # each chain has a single draw
 
 
-def _findings(collected: Collected, estimate: Estimate, names: list[str]) -> dict[str, Any]:
+def _findings(
+    collected: Collected, estimate: Estimate, names: list[str], one_grouping: bool
+) -> dict[str, Any]:
     inclusion = collected.inclusion.mean(axis=0)
     selected = selected_names(inclusion, names, estimate.n_groups)
     gamma = collected.gamma.reshape(-1, len(names))
@@ -117,7 +123,8 @@ def _findings(collected: Collected, estimate: Estimate, names: list[str]) -> dic
         "selected": selected,
         "inclusion": {name: float(inclusion[names.index(name)]) for name in selected},
         "variable_sets": variable_sets(gamma, names) if grouped else [],
-        "stand_ins": stand_ins(gamma, names) if grouped else [],
+        # Variables that define different groupings exclude each other too, but are no substitutes.
+        "stand_ins": stand_ins(gamma, names) if grouped and one_grouping else [],
         "n_groups_posterior": _shares(collected.group_counts()),
         "n_clusters_posterior": _shares(collected.cluster_counts),
         "smallest_group": smallest_group(len(estimate.labels)),

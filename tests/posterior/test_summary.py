@@ -143,6 +143,15 @@ def test_rival_variables_are_stand_ins_and_independent_ones_are_not():
     assert (found["variables"], found["any"], found["together"]) == (["e", "f", "d"], 1, 0)
 
 
+@pytest.mark.parametrize(("other", "expected"), [(TRUTH, [{"b", "d"}]), (np.arange(60) % 3, [])])
+def test_chains_that_differ_show_stand_ins_only_if_their_clusters_agree(other, expected):
+    labels = noisy_labels(np.random.default_rng(0), 600, other)
+    chains = [chain(0, inclusion=(1, 1, 0, 0)), chain(1, labels=labels, inclusion=(1, 0, 0, 1))]
+    summary = merged(chains).summary
+    assert summary["chains_disagree"] and summary["groups_found"]
+    assert [set(found["variables"]) for found in summary["stand_ins"]] == expected
+
+
 def test_variable_sets_are_ranked_by_frequency():
     gamma = np.array([[1, 0, 0, 1], [1, 1, 0, 0], [1, 1, 0, 0], [1, 1, 0, 0]], dtype=bool)
     assert variable_sets(gamma, NAMES) == [
