@@ -47,8 +47,6 @@ PUBLIC = {
     "heart": ["Class"],
     "byar": ["Stage", "SurvStat"],
 }
-# These mix too slowly to converge in minutes, so they are cut short.
-SHORTENED = {"heart": {"max_iterations": 10_000}, "byar": {"max_iterations": 5_000}}
 FIXED_LENGTH = {"iterations": 5000}
 
 
@@ -79,9 +77,7 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
             if not (path := folder / f"{name}.csv").exists():
                 print(f"{path} is absent: skipped.", file=sys.stderr)
                 continue
-            yield from (
-                Job(name, seed, partial(public_table, path), SHORTENED.get(name, {})) for seed in (1, 2, 3)
-            )
+            yield from (Job(name, seed, partial(public_table, path)) for seed in (1, 2, 3))
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]
