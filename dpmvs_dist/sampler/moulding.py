@@ -67,7 +67,7 @@ def _weights(state: State, layout: Layout, selected: Bools) -> Floats:
         state.latent[:, np.repeat(selected & ~probit, np.diff(layout.starts))], state.labels
     )
     for variable in np.flatnonzero(selected & probit):
-        levels = _levels(state, layout, variable)
+        levels = _levels(state, layout, int(variable))
         counts = _cross_table(levels, state.labels) + 0.5
         weights += levels @ np.log(counts / counts.sum(axis=1, keepdims=True)).T
     return weights
