@@ -52,6 +52,10 @@ def redraw_cells(
         shared, place = background.precision[column], stats.place[column]
         root = math.sqrt(shared[column])
         spread = 1.0 / root
+        if place >= 0:  # with this column last, the surplus need not factorise the others again
+            for a in range(size):
+                scoring.candidate[a] = stats.columns[a]
+            scoring.candidate[place], scoring.candidate[size - 1] = stats.columns[size - 1], column
         for cell in range(start, end):
             row = state.latent[cells.rows[cell]]
             pull = background.shift[column] - dot(shared, row, q)
@@ -78,7 +82,14 @@ def redraw_cells(
             set_cell(row, column, value, stats)
             if held == CELLS_A_PROPOSAL - 1 or cell == end - 1:
                 proposed = surplus_again(
-                    kind, state.hyper, layout.probit, stats, stats.columns, size, scoring
+                    kind,
+                    state.hyper,
+                    layout.probit,
+                    stats,
+                    scoring.candidate,
+                    size,
+                    scoring,
+                    cell > start + held,
                 )
                 if proposed <= present or present - proposed > log_uniform(rng):
                     present = proposed

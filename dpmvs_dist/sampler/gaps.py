@@ -85,7 +85,7 @@ def move_rows_with_gaps(
             continue
         _exchange(row, other, stats)
         if kind == ADAPTIVE:  # a second stage of acceptance, which spares most proposals the surplus
-            proposed = surplus_again(kind, state.hyper, layout.probit, stats, columns, size, scoring)
+            proposed = surplus_again(kind, state.hyper, layout.probit, stats, columns, size, scoring, n < 0)
             if not present - proposed > log_uniform(rng):
                 _exchange(row, other, stats)
                 continue

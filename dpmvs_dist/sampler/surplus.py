@@ -18,7 +18,9 @@ from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.statistics import product
 from dpmvs_dist.sampler.workspace import COLUMNS, Scoring, Statistics
 
-_FLOOR = 3  # a place in Scoring.offsets, after those of the three priors
+# Scoring.offsets has a place for each of the three priors, and then:
+_FLOOR = 3
+_LEADING = 4  # for each prior, the log determinant of all columns but the last
 
 
 @kernel
@@ -38,20 +40,30 @@ def surplus(
     for k in range(len(bases)):
         log_det = log_det_scale(bases[k], state.psi, probit, columns, size - size, size, scoring.factors[0])
         scoring.offsets[k] = log_constant(bases[k], stats.counts[0], size) + 0.5 * bases[k].dof * log_det
-    fixed = len(scoring.expected) > 0
+    fixed, anew = len(scoring.expected) > 0, size < 0
     scoring.offsets[_FLOOR] = (
-        _gain(kind, state.hyper, probit, stats, columns, size, scoring, fixed) if fixed else 0.0
+        _gain(kind, state.hyper, probit, stats, columns, size, scoring, fixed, anew) if fixed else 0.0
     )
-    return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring)
+    return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring, anew)
 
 
 @kernel
 def surplus_again(
-    kind: int, hyper: Floats, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
+    kind: int,
+    hyper: Floats,
+    probit: Bools,
+    stats: Statistics,
+    columns: Ints,
+    size: int,
+    scoring: Scoring,
+    last_only: bool,
 ) -> float:
-    """The surplus after a change of cells alone."""
-    gain, floor = _gain(kind, hyper, probit, stats, columns, size, scoring, size < 0), scoring.offsets[_FLOOR]
-    return floor if gain < floor else gain
+    """The surplus after a change of cells alone.
+
+    With `last_only`, the call before had these columns, and no cell has changed since but in the last.
+    """
+    gain = _gain(kind, hyper, probit, stats, columns, size, scoring, size < 0, last_only)
+    return scoring.offsets[_FLOOR] if gain < scoring.offsets[_FLOOR] else gain
 
 
 @kernel
@@ -64,13 +76,14 @@ def _gain(
     size: int,
     scoring: Scoring,
     fixed: bool,
+    last_only: bool,
 ) -> float:
     """The best fit less the background's, for the present cells or for the `fixed` scatter."""
-    bases, factor = _bases(kind, hyper, size), scoring.factors[0]
+    bases, last = _bases(kind, hyper, size), size - 1 if size else size
     n, sums, first, best = stats.counts[0], stats.moments[0, 0], 0.0, 0.0
     for k in range(len(bases)):
-        base = bases[k]
-        for a in range(size):
+        base, factor = bases[k], scoring.ungrouped[k]
+        for a in range(last if last_only else 0, size):
             mean = sums[columns[a]] / (n + base.shrinkage)
             for b in range(a + 1):
                 if fixed:
@@ -78,7 +91,10 @@ def _gain(
                 else:
                     factor[a, b] = product(stats, n - n, columns[a], columns[b]) - mean * sums[columns[b]]
             factor[a, a] += base.probit_ridge if probit[columns[a]] else base.ridge
-        fit = scoring.offsets[k] - 0.5 * (n + base.dof) * extend_factor(factor, size - size, size)
+        if not last_only:
+            scoring.offsets[_LEADING + k] = extend_factor(factor, size - size, last)
+        log_det = scoring.offsets[_LEADING + k] + extend_factor(factor, last, size)
+        fit = scoring.offsets[k] - 0.5 * (n + base.dof) * log_det
         first = first if k else fit
         best = fit if k == 0 or fit > best else best
     return best - first

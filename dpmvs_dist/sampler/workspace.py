@@ -50,6 +50,7 @@ class Scoring(NamedTuple):
     constants: Floats  # by number of columns; NaN until needed
     offsets: Floats  # see `surplus`
     expected: Floats  # the scatter that gives the surplus its floor; empty for none
+    ungrouped: Floats  # a factor for each of the surplus's three priors
 
 
 class Predictives(NamedTuple):
@@ -128,7 +129,9 @@ def make_workspace(
 
     zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
     factors = (groups + 1, d, d)
-    scoring = Scoring(ints(d), zeros(factors), zeros(factors), zeros(d + 1), zeros(4), expected)
+    scoring = Scoring(
+        ints(d), zeros(factors), zeros(factors), zeros(d + 1), zeros(7), expected, zeros((3, d, d))
+    )
     return Workspace(
         Statistics(
             ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))
