@@ -22,6 +22,10 @@ DEFAULT_WARMUP = 1000
 # A wide table needs more starts before one of them meets the informative columns.
 WARMUP_A_VARIABLE = 20
 LONGEST_DEFAULT_WARMUP = 5000
+# The default cap allows a chain about this many visits to a cell, a latent one counting for more.
+DEFAULT_WORK = 1e10
+LATENT_CELL_WORK = 10
+LOWEST_DEFAULT_CAP = 10_000
 MAX_ROWS = 200_000
 MAX_LATENT_COLUMNS = 2_000
 MAX_CHAINS = 256
@@ -51,7 +55,7 @@ class Settings(BaseModel):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
     prior: PriorName = "adaptive"
     iterations: Positive | None = None  # a chain, warm-up included; None: until converged or the cap
-    max_iterations: Positive = 100_000  # the cap
+    max_iterations: Positive = 100_000  # the cap; unless it is given, `resolved` lowers it for a large table
     warmup: Annotated[Whole, Field(ge=0)] | None = None
     thin: Positive | None = None
     checkpoint_every: Positive | None = None  # None: the driver paces checkpoints by time
@@ -67,15 +71,18 @@ class Settings(BaseModel):
         return self.iterations or self.max_iterations
 
     def resolved(self, dataset: "Dataset") -> "Settings":
-        """These settings with seed, warm-up, thinning and cuts filled in; refuses what cannot run."""
-        usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
-        warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
-        thin = self.thin or _default_thin(dataset.n_rows, self.length - warmup)
-        seed = secrets.randbelow(2**31) if self.seed is None else self.seed
-        filled = self.model_copy(update={"seed": seed, "warmup": warmup, "thin": thin, "cuts": self._cuts()})
-        self._check_length(warmup, thin)
+        """These settings with seed, warm-up, thinning, cuts and cap filled in; refuses what cannot run."""
         self._check_inclusion(dataset)
         self._check_size(dataset)
+        usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
+        warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
+        cap = self._cap(dataset, warmup)
+        thin = self.thin or _default_thin(dataset.n_rows, (self.iterations or cap) - warmup)
+        seed = secrets.randbelow(2**31) if self.seed is None else self.seed
+        filled = self.model_copy(
+            update={"seed": seed, "warmup": warmup, "thin": thin, "cuts": self._cuts(), "max_iterations": cap}
+        )
+        filled._check_length(warmup, thin)
         return filled
 
     def chain_spec(self, dataset: "Dataset") -> ChainSpec:
@@ -102,6 +109,15 @@ class Settings(BaseModel):
 
     def _cuts(self) -> Cuts:
         return self.cuts or (DEFAULT_CUTS if self.prior == "adaptive" else "levels")
+
+    def _cap(self, dataset: "Dataset", warmup: int) -> int:
+        if self.iterations or "max_iterations" in self.model_fields_set:
+            return self.max_iterations
+        table = self.latent(dataset)
+        work = table.lower.size + LATENT_CELL_WORK * int((table.lower < table.upper).sum())
+        # A long warm-up or sparse thinning that the user asks for must still leave draws.
+        least = max(LOWEST_DEFAULT_CAP, 2 * warmup, warmup + 1000 * (self.thin or 1))
+        return min(self.max_iterations, max(least, int(round(DEFAULT_WORK / work, -3))))
 
     def _check_length(self, warmup: int, thin: int) -> None:
         flag = "--iterations" if self.iterations else "--max-iterations"

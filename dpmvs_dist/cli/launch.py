@@ -42,7 +42,9 @@ Chains = Annotated[Number, _option("C", "Independent chains. Default: 4.")]
 Seed = Annotated[Number, _option("S", "Fixes every draw. Default: drawn once and recorded.")]
 Prior = Annotated[str | None, _option("NAME", "adaptive (the default), paper or independent.")]
 Iterations = Annotated[Number, _option("N", "Exactly N a chain, warm-up included. Default: until converged.")]
-Cap = Annotated[Number, _option("N", "Stop here if not converged. Default: 100,000.")]
+Cap = Annotated[
+    Number, _option("N", "Stop here if not converged. Default: 100,000, or less for a large table.")
+]
 Warmup = Annotated[
     Number, _option("W", "Iterations left out of the results. Default: 1,000 to 5,000 by width, at most N/2.")
 ]

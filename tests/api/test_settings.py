@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from dpmvs_dist import settings as module
+from dpmvs_dist.api.config import from_keywords
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
@@ -36,6 +37,25 @@ def test_seed_is_drawn_once_and_zero_is_a_seed(dataset):
 def test_thinning_grows_with_the_rows_but_leaves_a_short_run_its_draws(rows, iterations, thin):
     table = read_dataset(pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 2))))
     assert Settings(iterations=iterations).resolved(table).thin == thin
+
+
+@pytest.mark.parametrize(
+    ("rows", "rated", "given", "cap"),
+    [
+        (3000, False, {}, 100_000),
+        (1000, True, {}, 45_000),
+        (9000, True, {}, 10_000),
+        (9000, True, {"max_iterations": 100_000}, 100_000),
+        (9000, True, {"warmup": 30_000}, 60_000),
+        (9000, True, {"thin": 50}, 51_000),
+    ],
+)
+def test_the_default_cap_falls_with_the_work_and_yields_to_the_user(rows, rated, given, cap):
+    values = np.random.default_rng(0).uniform(0, 5, size=(rows, 20))
+    table = read_dataset(pd.DataFrame(values.round() if rated else values))
+    settings = from_keywords(Settings(), given).resolved(table)
+    assert settings.length == cap and f"cap {cap:,}" in settings.describe()
+    assert settings.resolved(table) == settings
 
 
 def test_the_papers_priors_cut_at_the_levels(dataset):
