@@ -47,6 +47,8 @@ PUBLIC = {
     "heart": ["Class"],
     "byar": ["Stage", "SurvStat"],
 }
+# Columns that a table's documentation calls nominal, but whose codes look ordinal.
+DOCUMENTED_NOMINAL = {"heart": ["ResElectrocardiographic", "Thal"]}
 FIXED_LENGTH = {"iterations": 5000}
 
 
@@ -58,10 +60,11 @@ class Job:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def public_table(path: Path, _: int) -> Simulated:
+def public_table(path: Path, nominal: list[str], _: int) -> Simulated:
     frame, left_out = pd.read_csv(path), PUBLIC[path.stem]
     classes = pd.factorize(frame[left_out[0]])[0] + 1
-    return Simulated(frame, classes, (), ColumnOptions.model_validate({"exclude": left_out}), frame)
+    options = ColumnOptions.model_validate({"exclude": left_out, "nominal": nominal})
+    return Simulated(frame, classes, (), options, frame)
 
 
 def jobs(part: str, folder: Path) -> Iterator[Job]:
@@ -77,7 +80,10 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
             if not (path := folder / f"{name}.csv").exists():
                 print(f"{path} is absent: skipped.", file=sys.stderr)
                 continue
-            yield from (Job(name, seed, partial(public_table, path)) for seed in (1, 2, 3))
+            yield from (Job(name, seed, partial(public_table, path, [])) for seed in (1, 2, 3))
+            if nominal := DOCUMENTED_NOMINAL.get(name):
+                make = partial(public_table, path, nominal)
+                yield from (Job(f"{name}, kinds as documented", seed, make) for seed in (1, 2, 3))
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]

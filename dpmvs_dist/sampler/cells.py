@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.jit import Floats, kernel
+from dpmvs_dist.model.jit import Floats, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import ADAPTIVE, cluster_base, table_base
 from dpmvs_dist.model.truncated import truncated_normal
@@ -17,7 +17,7 @@ CELLS_A_PROPOSAL = 12
 
 
 @kernel
-def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
+def nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
     """The range that keeps a nominal cell at its level, for one of its latent values given the others."""
     if level == 0:
         return -math.inf, 0.0
@@ -28,6 +28,16 @@ def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
         if k != own and block[k] > lower:
             lower = block[k]
     return lower, math.inf
+
+
+@inlined
+def draw_within(mean: float, spread: float, root: float, lower: float, upper: float, rng: Generator) -> float:
+    """A normal draw in [lower, upper]; `root` is 1 / `spread`."""
+    value = mean + spread * rng.standard_normal()
+    if lower <= value <= upper:  # a miss says nothing of where in the range the value lies
+        return value
+    value = mean + spread * truncated_normal((lower - mean) * root, (upper - mean) * root, rng)
+    return lower if value < lower else upper if value > upper else value
 
 
 @kernel
@@ -69,11 +79,8 @@ def redraw_cells(
             mean = row[column] + pull * spread * spread
             lower, upper = cells.bounds[cell, 0], cells.bounds[cell, 1]
             if last - first > 1 and cells.levels[cell] >= 0:
-                lower, upper = _nominal_bounds(row[first:last], column - first, cells.levels[cell])
-            value = mean + spread * rng.standard_normal()
-            if not lower <= value <= upper:  # a miss says nothing of where in the range the value lies
-                value = mean + spread * truncated_normal((lower - mean) * root, (upper - mean) * root, rng)
-                value = lower if value < lower else upper if value > upper else value
+                lower, upper = nominal_bounds(row[first:last], column - first, cells.levels[cell])
+            value = draw_within(mean, spread, root, lower, upper, rng)
             if place < 0 or kind != ADAPTIVE:
                 row[column] = value
                 continue

@@ -9,6 +9,8 @@ from dpmvs_dist.model.jit import Bools, Floats, Ints
 
 # Latent cells are visited column by column within this many rows, which stay in the processor's cache.
 _BLOCK_ROWS = 512
+# An ordinal variable with at most this many levels is coarse, as binary and nominal ones are.
+COARSE_LEVELS = 4
 
 
 class Layout(NamedTuple):
@@ -24,6 +26,7 @@ class Cells(NamedTuple):
     levels: Ints  # a nominal cell's level, or −1
     runs: Ints  # (runs, 4): the column, its variable, the first cell, and the end
     gaps: Bools  # (n, q): whether a cell is missing
+    coarse: Ints  # the variables whose levels say little of their latent values
 
 
 class State(NamedTuple):
@@ -56,7 +59,15 @@ def make_cells(table: LatentTable) -> Cells:
         levels=table.level[rows, variables].astype(np.int64),
         runs=np.column_stack([columns[firsts], variables[firsts], firsts, firsts + lengths]).astype(np.int64),
         gaps=np.ascontiguousarray(unbounded & np.repeat(table.level < 0, np.diff(table.starts), axis=1)),
+        coarse=_coarse_variables(table, unbounded),
     )
+
+
+def _coarse_variables(table: LatentTable, unbounded: Bools) -> Ints:
+    firsts = table.starts[:-1]
+    all_latent = np.flatnonzero((table.lower[:, firsts] < table.upper[:, firsts]).all(axis=0))
+    levels = [len(np.unique(table.upper[~unbounded[:, column], column])) for column in firsts[all_latent]]
+    return all_latent[np.array(levels) <= COARSE_LEVELS].astype(np.int64)
 
 
 def first_latent(table: LatentTable, rng: np.random.Generator) -> Floats:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from dpmvs_dist.model.blas import gram
 from dpmvs_dist.model.jit import Bools, Floats, Ints, entry, kernel
 from dpmvs_dist.model.prior import ADAPTIVE, CONCENTRATION, INDEPENDENT, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.sampler.bridge import bridge_variable
 from dpmvs_dist.sampler.cells import redraw_cells, rescale_probits
 from dpmvs_dist.sampler.components import draw_background, draw_clusters
 from dpmvs_dist.sampler.gaps import move_rows_with_gaps
@@ -39,9 +40,11 @@ class Schedule(NamedTuple):
     scale_matrix: bool = True
     tuning: float = 0.0  # positive in warm-up only
     gaps: bool = True
+    bridges: float = 0.5  # the chance of one for a coarse variable, divided by its latent columns
+    bridge_steps: int = 20
 
 
-NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False)
+NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0)
 
 
 class Trace(NamedTuple):
@@ -91,7 +94,7 @@ def iterate(
     trace: Trace,
 ) -> None:
     """Make one iteration for each row of `trace`. Every move leaves the posterior unchanged."""
-    stats, grouped, scoring, _, predictives, parts, sides, background = work
+    stats, grouped, scoring, _, predictives, parts, sides, background, _ = work
     kind, probit = prior.kind, layout.probit
     redraw, dense = schedule.cells and len(cells.rows) > 0, schedule.scale_matrix and kind != ADAPTIVE
     carry = schedule.gaps and len(cells.rows) > 0
@@ -108,6 +111,12 @@ def iterate(
                 tabulate(state.latent, state.labels, stats, grouped)
         flips = len(prior.free) if schedule.flips else 0
         flip_variables(state, layout, prior, stats, grouped, scoring, schedule.swaps, flips, rng, tally)
+        if kind == ADAPTIVE and schedule.bridges > 0.0 and len(cells.coarse):
+            variable = cells.coarse[int(rng.random() * len(cells.coarse))]
+            if rng.random() * (layout.starts[variable + 1] - layout.starts[variable]) < schedule.bridges:
+                bridge_variable(
+                    state, layout, cells, prior, variable, schedule.bridge_steps, work, rng, tally
+                )
         if len(cells.rows) and kind != INDEPENDENT:
             gram(state.latent, len(probit), background.scatter)
         if schedule.hyperparameters:

@@ -25,7 +25,7 @@ RESTING = 30  # iterations after the search in which the cells of dropped variab
 
 _SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
 _CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
-_SEARCH = Schedule(splits=1, swaps=15, joint_splits=0)
+_SEARCH = Schedule(splits=1, swaps=15, joint_splits=0, bridges=0.0)
 _TUNE = Schedule(tuning=0.1)
 
 

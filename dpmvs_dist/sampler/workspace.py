@@ -106,6 +106,19 @@ class Background(NamedTuple):
     vector: Floats
 
 
+class Bridge(NamedTuple):
+    """For flipping a coarse variable of w columns; see `bridge`. Places count a leading column of ones."""
+
+    rows: Floats  # (n, d + 1): the informative columns, the variable's own last
+    pulls: Floats  # (w, n): the background's linear term for each cell, less that of the variable itself
+    factors: Floats  # by group
+    terms: Floats
+    precisions: Floats  # (groups, w, d + 1)
+    slopes: Floats  # by cluster: one column's row of the whole precision, less its diagonal
+    roots: Floats  # of that diagonal
+    root: Floats
+
+
 class Workspace(NamedTuple):
     stats: Statistics
     grouped: Grouped
@@ -115,6 +128,7 @@ class Workspace(NamedTuple):
     components: Components
     sides: Sides
     background: Background
+    bridge: Bridge
 
 
 def make_workspace(
@@ -171,6 +185,16 @@ def make_workspace(
             factor=zeros((d, d)),
         ),
         _make_background(state, prior, fixed=not len(cells.rows) and not layout.probit.any()),
+        Bridge(
+            rows=np.ones((n, d + 1)),
+            pulls=zeros((width, n)),
+            factors=zeros((groups, d + 1, d + 1)),
+            terms=zeros((groups, 4)),
+            precisions=zeros((groups, width, d + 1)),
+            slopes=zeros((groups, d + 1)),
+            roots=zeros(groups),
+            root=zeros((d + 1, d + 1)),
+        ),
     )
 
 

@@ -13,3 +13,8 @@ def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
 @pytest.mark.parametrize("prior", PRIORS)
 def test_moving_rows_with_their_gaps_leaves_the_joint_distribution_unchanged(prior):
     assert worst_drift(prior, only(gaps=True)) < LIMIT
+
+
+@pytest.mark.parametrize("steps", [1, 6])
+def test_bridges_leave_the_joint_distribution_unchanged(steps):
+    assert worst_drift("adaptive", only(bridges=2.0, bridge_steps=steps)) < LIMIT

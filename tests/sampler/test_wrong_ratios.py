@@ -12,7 +12,7 @@ from dpmvs_dist.sampler.sweep import Schedule
 from tests.sampler import enumeration, geweke
 from tests.sampler.harness import PRIORS, Bench, only
 
-pytestmark = pytest.mark.parametrize("prior", PRIORS)
+every_prior = pytest.mark.parametrize("prior", PRIORS)
 FACTOR = 1.5
 
 
@@ -20,6 +20,7 @@ def favouring_additions(prior):
     return prior._replace(log_odds=prior.log_odds + np.log(FACTOR))
 
 
+@every_prior
 @pytest.mark.parametrize("schedule", [only(flips=True), only(joint_splits=3)], ids=["flips", "joint"])
 def test_enumeration_catches_a_wrong_ratio_for_variables(prior, schedule):
     bench = enumeration.tiny_bench(prior)
@@ -27,6 +28,7 @@ def test_enumeration_catches_a_wrong_ratio_for_variables(prior, schedule):
     assert enumeration.worst_error(bench, schedule, 40_000, moves_phi=not schedule.flips) > enumeration.LIMIT
 
 
+@every_prior
 @pytest.mark.parametrize("schedule", [only(scan=True), only(splits=1)], ids=["scan", "split-merge"])
 def test_enumeration_catches_a_wrong_ratio_for_clusters(prior, schedule, monkeypatch):
     bench = enumeration.tiny_bench(prior)
@@ -35,6 +37,12 @@ def test_enumeration_catches_a_wrong_ratio_for_clusters(prior, schedule, monkeyp
     assert enumeration.worst_error(bench, schedule, 60_000, moves_gamma=False) > enumeration.LIMIT
 
 
+@every_prior
 def test_the_joint_distribution_test_catches_a_wrong_ratio(prior):
     wrong = favouring_additions(make_prior(prior, geweke.STARTS))
     assert geweke.worst_drift(prior, Schedule(), sampled_prior=wrong) > geweke.LIMIT
+
+
+def test_the_joint_distribution_test_catches_a_wrong_ratio_for_bridges():
+    wrong = favouring_additions(make_prior("adaptive", geweke.STARTS))
+    assert geweke.worst_drift("adaptive", only(bridges=2.0), sampled_prior=wrong) > geweke.LIMIT
