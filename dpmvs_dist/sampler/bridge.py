@@ -8,7 +8,7 @@ of group g's residual scatter. The two states and the steps between them all hav
     −½ Σ_g e_g ℓ_g + what the other background columns say of the cells,
 
 in which e_g moves from the whole table to the clusters. The changes of this density from step to step add
-up to the log acceptance ratio (annealed jumps; Karagiannis and Andrieu 2013).
+up to the log acceptance ratio, as in annealed importance sampling.
 """
 
 import math

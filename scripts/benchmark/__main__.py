@@ -7,6 +7,7 @@ from scripts.benchmark import commands, iterations, rivals
 PARTS = {
     "iteration": iterations.by_move,
     "moves": iterations.worth_of_moves,
+    "bridges": iterations.worth_of_bridges,
     "search": iterations.worth_of_search,
     "growth": iterations.growth,
     "rivals": rivals.compare,

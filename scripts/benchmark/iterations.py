@@ -17,6 +17,7 @@ from dpmvs_dist.sampler.records import ChainSpec
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule
 from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP
+from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import FAMILIES, simulate
 from dpmvs_dist.study.simulated import Simulated
 from tests.sampler.twin import Twin
@@ -105,6 +106,25 @@ def worth_of_moves() -> Lines:
                     chain.schedule = Schedule(**fields)
                 rates[variant].append(effective_rate(chains))
         yield {"table": name} | {variant: f"{gmean(values):,.0f}" for variant, values in rates.items()}
+
+
+def worth_of_bridges() -> Lines:
+    tables = [latent(controls.categorical(3, replicate)) for replicate in range(1, 13)]
+    for title, schedule in (("with", Schedule()), ("without", Schedule(bridges=0.0))):
+        ranges, seconds = [], []
+        for table in tables:
+            shares = []
+            for chain in (warm_chain(table, number) for number in range(4)):
+                chain.schedule, before = schedule, chain.seconds
+                shares.append(chain.advance(6000).gamma.mean(axis=0))
+                seconds.append((chain.seconds - before) / 6000)
+            ranges.append(np.ptp(shares, axis=0).max())
+        yield {
+            "bridges": title,
+            "iteration": f"{1e6 * np.mean(seconds):,.0f} µs",
+            "widest gap, by table": " ".join(f"{value:.2f}" for value in ranges),
+            "mean": f"{np.mean(ranges):.2f}",
+        }
 
 
 def arrives(case: Simulated, table: LatentTable, number: int, warmup: int) -> bool:
