@@ -67,6 +67,13 @@ def public_table(path: Path, nominal: list[str], _: int) -> Simulated:
     return Simulated(frame, classes, (), options, frame)
 
 
+def shuffled_within_classes(path: Path, replicate: int) -> Simulated:
+    """The table with each column shuffled within each class, so that only the classes relate its columns."""
+    case, rng = public_table(path, [], replicate), np.random.default_rng(replicate)
+    frame = case.data.groupby(case.labels).transform(lambda column: rng.permutation(column.to_numpy()))
+    return Simulated(frame, case.labels, (), case.options, frame)
+
+
 def jobs(part: str, folder: Path) -> Iterator[Job]:
     if part == "simulated":
         for case, replicate in product(PAPER_CASES, range(1, 31)):
@@ -84,6 +91,9 @@ def jobs(part: str, folder: Path) -> Iterator[Job]:
             if nominal := DOCUMENTED_NOMINAL.get(name):
                 make = partial(public_table, path, nominal)
                 yield from (Job(f"{name}, kinds as documented", seed, make) for seed in (1, 2, 3))
+    if part == "shuffled" and (path := folder / "heart.csv").exists():
+        make = partial(shuffled_within_classes, path)
+        yield from (Job("heart, shuffled within classes", seed, make, FIXED_LENGTH) for seed in range(1, 7))
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]
@@ -146,7 +156,7 @@ def tabulate(fits: pd.DataFrame) -> str:
 
 
 def main() -> None:
-    parts = ["simulated", "agreement", "public", "noise", "distractions"]
+    parts = ["simulated", "agreement", "public", "shuffled", "noise", "distractions"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where the public tables are")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
