@@ -73,10 +73,10 @@ class Settings(BaseModel):
     def resolved(self, dataset: "Dataset") -> "Settings":
         """These settings with seed, warm-up, thinning, cuts and cap filled in; refuses what cannot run."""
         self._check_inclusion(dataset)
-        self._check_size(dataset)
+        table = self._table_within_limits(dataset)
         usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
         warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
-        cap = self._cap(dataset, warmup)
+        cap = self._cap(table, warmup)
         thin = self.thin or _default_thin(dataset.n_rows, (self.iterations or cap) - warmup)
         seed = secrets.randbelow(2**31) if self.seed is None else self.seed
         filled = self.model_copy(
@@ -110,10 +110,9 @@ class Settings(BaseModel):
     def _cuts(self) -> Cuts:
         return self.cuts or (DEFAULT_CUTS if self.prior == "adaptive" else "levels")
 
-    def _cap(self, dataset: "Dataset", warmup: int) -> int:
+    def _cap(self, table: "LatentTable", warmup: int) -> int:
         if self.iterations or "max_iterations" in self.model_fields_set:
             return self.max_iterations
-        table = self.latent(dataset)
         work = table.lower.size + LATENT_CELL_WORK * int((table.lower < table.upper).sum())
         # A long warm-up or sparse thinning that the user asks for must still leave draws.
         least = max(LOWEST_DEFAULT_CAP, 2 * warmup, warmup + 1000 * (self.thin or 1))
@@ -151,7 +150,7 @@ class Settings(BaseModel):
                 "Raise or drop at least one entry."
             )
 
-    def _check_size(self, dataset: "Dataset") -> None:
+    def _table_within_limits(self, dataset: "Dataset") -> "LatentTable":
         if dataset.n_rows > MAX_ROWS:
             raise InputError(
                 f"the table has {dataset.n_rows:,} rows, and the limit is {MAX_ROWS:,}.\n"
@@ -160,13 +159,15 @@ class Settings(BaseModel):
         # The first test spares building the latent table of a very wide file only to refuse it.
         width = len(dataset.variables)
         if width <= MAX_LATENT_COLUMNS:
-            width = self.latent(dataset).lower.shape[1]
+            table = self.latent(dataset)
+            width = table.lower.shape[1]
         if width > MAX_LATENT_COLUMNS:
             raise InputError(
                 f"the table needs at least {width:,} latent columns (one a variable, L - 1 for a nominal "
                 f"one with L levels), and the limit is {MAX_LATENT_COLUMNS:,}.\n"
                 "Leave columns out with --exclude, or keep those that vary most."
             )
+        return table
 
 
 def _default_thin(rows: int, after_warmup: int) -> int:
