@@ -18,8 +18,8 @@ from numpy.random import Generator
 from dpmvs_dist.model.blas import gram
 from dpmvs_dist.model.jit import Floats, Ints, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
-from dpmvs_dist.model.prior import Prior, cluster_base, table_base
-from dpmvs_dist.sampler.cells import draw_within, nominal_bounds
+from dpmvs_dist.model.prior import Prior, cluster_base, scale_entry, table_base
+from dpmvs_dist.sampler.cells import cell_range, draw_within
 from dpmvs_dist.sampler.components import draw_background, draw_bartlett
 from dpmvs_dist.sampler.score import count_selected, log_prior_change, propose_columns, score
 from dpmvs_dist.sampler.state import Cells, Layout, State
@@ -51,7 +51,7 @@ def _lay_out(kind: int, state: State, layout: Layout, variable: int, work: Works
                 bridge.pulls[k, i] += shared[column] * row[column]
     for m in range(stats.sizes[CLUSTERS] + 1):
         base = cluster_base(kind, state.hyper, size) if m else table_base(kind, state.hyper, size)
-        bridge.terms[m, _RIDGE] = base.probit_ridge if layout.probit[own] else base.ridge
+        bridge.terms[m, _RIDGE] = scale_entry(base, state.psi, layout.probit, own, own)
         bridge.terms[m, _FULL] = stats.counts[m] + base.dof
         factor = bridge.factors[m]
         factor[0, 0] = stats.counts[m] + base.shrinkage
@@ -59,7 +59,7 @@ def _lay_out(kind: int, state: State, layout: Layout, variable: int, work: Works
             column = stats.columns[a - 1]
             for b in range(a + 1):
                 factor[a, b] = stats.moments[m, b, column]
-            factor[a, a] += base.probit_ridge if layout.probit[column] else base.ridge
+            factor[a, a] += scale_entry(base, state.psi, layout.probit, column, column)
         extend_factor(factor, size - size, first)
 
 
@@ -135,9 +135,7 @@ def _redraw(
             row, root = bridge.rows[i], bridge.roots[labels[i]]
             spread = 1.0 / root
             mean = (bridge.pulls[k, i] - dot(bridge.slopes[labels[i]], row, last)) * spread * spread
-            lower, upper = cells.bounds[cell, 0], cells.bounds[cell, 1]
-            if last - first > 1 and cells.levels[cell] >= 0:
-                lower, upper = nominal_bounds(row[first:last], k, cells.levels[cell])
+            lower, upper = cell_range(cells, cell, row, first, last, a)
             row[a] = draw_within(mean, spread, root, lower, upper, rng)
 
 
@@ -196,11 +194,8 @@ def bridge_variable(
     for m in range(clusters + 1):
         terms[m, _EXPONENT] = 0.0 if m else terms[m, _FULL]
     weight = 1.0  # to rescale the cells by c is to weigh their ridges by 1 / c², so that is done instead
-    for step in range(steps + 1):
+    for step in range(steps):
         _measure(bridge, state.labels, clusters, first, last, weight)
-        if step == steps:
-            log_ratio += _shift_exponents(terms, clusters, 1.0, 0.0)
-            break
         along = ((step if adding else steps - 1 - step) + 0.5) / steps
         log_ratio += _shift_exponents(terms, clusters, (_SLACK**along - _SLACK) / (1.0 - _SLACK), width - 1.0)
         rate = _draw_regressions(bridge, clusters, first, last, rng)
@@ -212,6 +207,8 @@ def bridge_variable(
             for column in range(own, own + width):
                 rate += terms[0, _RIDGE] * work.background.precision[column, column]
             weight = 2.0 * rng.standard_gamma(0.5 * dof * width) / rate
+    _measure(bridge, state.labels, clusters, first, last, weight)
+    log_ratio += _shift_exponents(terms, clusters, 1.0, 0.0)
     _swap_cells(state.latent, bridge.rows, own, first, last, 1.0 / math.sqrt(weight))
     tabulate(state.latent, state.labels, stats, grouped)
     log_ratio += score(kind, state, probit, stats, stats.columns, size - width * (not adding), scoring)

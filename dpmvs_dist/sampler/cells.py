@@ -17,7 +17,7 @@ CELLS_A_PROPOSAL = 12
 
 
 @kernel
-def nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
+def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
     """The range that keeps a nominal cell at its level, for one of its latent values given the others."""
     if level == 0:
         return -math.inf, 0.0
@@ -28,6 +28,14 @@ def nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
         if k != own and block[k] > lower:
             lower = block[k]
     return lower, math.inf
+
+
+@inlined
+def cell_range(cells: Cells, cell: int, row: Floats, first: int, last: int, own: int) -> tuple[float, float]:
+    """Where the cell row[own] may lie, given that its variable is row[first:last]."""
+    if last - first > 1 and cells.levels[cell] >= 0:
+        return _nominal_bounds(row[first:last], own - first, cells.levels[cell])
+    return cells.bounds[cell, 0], cells.bounds[cell, 1]
 
 
 @inlined
@@ -77,9 +85,7 @@ def redraw_cells(
                 root = math.sqrt(shared[column] + parts.precisions[m, place, place])
                 spread = 1.0 / root
             mean = row[column] + pull * spread * spread
-            lower, upper = cells.bounds[cell, 0], cells.bounds[cell, 1]
-            if last - first > 1 and cells.levels[cell] >= 0:
-                lower, upper = nominal_bounds(row[first:last], column - first, cells.levels[cell])
+            lower, upper = cell_range(cells, cell, row, first, last, column)
             value = draw_within(mean, spread, root, lower, upper, rng)
             if place < 0 or kind != ADAPTIVE:
                 row[column] = value
