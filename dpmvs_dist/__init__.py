@@ -1,8 +1,10 @@
 """Bayesian clustering with variable selection for messy tables. Start with `dpmvs_dist.fit`."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dpmvs_dist.moved import FormerNames
 from dpmvs_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ __all__ = [
     "load",
     "resume",
 ]
+
+sys.meta_path.append(FormerNames())
 
 # Loaded on first use, since the command's --help and every Ray worker import this package too.
 _HOMES = {

@@ -17,8 +17,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from dpmvs_dist.api.pipeline import Placement, begin, complete
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.posterior.impute import impute
-from dpmvs_dist.posterior.predict import predict
+from dpmvs_dist.posterior.prediction.impute import impute
+from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder

@@ -19,7 +19,7 @@ from dpmvs_dist.data.safe import printable
 from dpmvs_dist.runner.events import Listener
 
 if TYPE_CHECKING:
-    from dpmvs_dist.posterior.monitor import Convergence
+    from dpmvs_dist.posterior.checks.monitor import Convergence
 
 Clock = Callable[[], float]
 

@@ -12,10 +12,10 @@ from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
 from dpmvs_dist.api.config import FILE_KEYS, from_keywords
 from dpmvs_dist.api.scratch import Scratch, copy_run, run_files
 from dpmvs_dist.data.safe import printable
-from dpmvs_dist.posterior.impute import impute
-from dpmvs_dist.posterior.predict import predict
+from dpmvs_dist.posterior.prediction.impute import impute
+from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.posterior.words import describe
+from dpmvs_dist.posterior.wording.findings import describe
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
 

@@ -4,7 +4,7 @@ import os
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -42,29 +42,22 @@ OutFile = Annotated[
 ]
 
 
+@columns.taking(columns.FILE_FLAGS)
 def predict_command(
     run: Run,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="The new rows.", show_default=False)],
     out: OutFile,
-    sheet: columns.Sheet = None,
-    header: columns.Header = None,
-    encoding: columns.Encoding = None,
-    separator: columns.Separator = None,
-    decimal: columns.Decimal = None,
-    catalog: columns.Catalog = None,
+    **file_flags: Any,
 ) -> None:
     """Give new rows' probabilities of belonging to each fitted cluster."""
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
-    from dpmvs_dist.posterior.predict import predict
+    from dpmvs_dist.posterior.prediction.predict import predict
 
     folder = pipeline.open_run(run)
     _check_target(out, folder, data)
-    opening = {"sheet": sheet, "header": header, "encoding": encoding, "separator": separator}
-    new = folder.dataset.like(
-        data, columns.with_flags(ColumnOptions(), decimal=decimal, catalog=catalog, **opening)
-    )
+    new = folder.dataset.like(data, columns.with_flags(ColumnOptions(), **file_flags))
     for warning in new.warnings:
         warn(warning)
     labels = _fitted(folder).labels
@@ -95,7 +88,7 @@ def impute_command(
 
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.data.names import counted, listing, quoted
-    from dpmvs_dist.posterior.impute import impute
+    from dpmvs_dist.posterior.prediction.impute import impute
 
     folder = pipeline.open_run(run)
     _check_target(out, folder)

@@ -1,6 +1,8 @@
-"""The flags that say how to read a table, shared by `launch` and `inspect`."""
+"""The flags that say how to read a table, declared once for every command that reads one."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -8,6 +10,8 @@ from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
     from dpmvs_dist.data.options import ColumnOptions
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def _column(name: str, metavar: str, text: str) -> Any:
@@ -19,23 +23,46 @@ def _file(name: str, metavar: str, text: str) -> Any:
 
 
 Many = list[str] | None
-Id = Annotated[Many, _column("--id", "COL", "Labels the rows of the results; not modelled.")]
-Exclude = Annotated[Many, _column("--exclude", "COL", "Leave this column out of the model.")]
-Continuous = Annotated[Many, _column("--continuous", "COL", "A measurement; infer no censoring in it.")]
-Ordinal = Annotated[Many, _column("--ordinal", "COL", "Ordered levels.")]
-Binary = Annotated[Many, _column("--binary", "COL", "Two levels.")]
-Nominal = Annotated[Many, _column("--nominal", "COL", "Levels with no order.")]
-Log = Annotated[Many, _column("--log", "COL", "Model the logarithm of this column.")]
-Lower = Annotated[Many, _column("--lower", "COL=V", "Values at or below V are left-censored.")]
-Upper = Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")]
-Levels = Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")]
-Missing = Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")]
-Sheet = Annotated[str | None, _file("--sheet", "NAME", "The sheet of a workbook, by name or position.")]
-Header = Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")]
-Encoding = Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")]
-Separator = Annotated[str | None, _file("--separator", "CHAR", "One character, or tab or space.")]
-Decimal = Annotated[str | None, _file("--decimal", "CHAR", "The decimal mark: a point or a comma.")]
-Catalog = Annotated[str | None, _file("--catalog", "FILE", "The value labels of a SAS table (.sas7bcat).")]
+COLUMN_FLAGS = {
+    "id": Annotated[Many, _column("--id", "COL", "Labels the rows of the results; not modelled.")],
+    "exclude": Annotated[Many, _column("--exclude", "COL", "Leave this column out of the model.")],
+    "continuous": Annotated[Many, _column("--continuous", "COL", "A measurement; infer no censoring in it.")],
+    "ordinal": Annotated[Many, _column("--ordinal", "COL", "Ordered levels.")],
+    "binary": Annotated[Many, _column("--binary", "COL", "Two levels.")],
+    "nominal": Annotated[Many, _column("--nominal", "COL", "Levels with no order.")],
+    "log": Annotated[Many, _column("--log", "COL", "Model the logarithm of this column.")],
+    "lower": Annotated[Many, _column("--lower", "COL=V", "Values at or below V are left-censored.")],
+    "upper": Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")],
+    "levels": Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")],
+    "missing": Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
+}
+FILE_FLAGS = {
+    "sheet": Annotated[str | None, _file("--sheet", "NAME", "The sheet of a workbook, by name or position.")],
+    "header": Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")],
+    "encoding": Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")],
+    "separator": Annotated[str | None, _file("--separator", "CHAR", "One character, or tab or space.")],
+    "decimal": Annotated[str | None, _file("--decimal", "CHAR", "The decimal mark: a point or a comma.")],
+    "catalog": Annotated[
+        str | None, _file("--catalog", "FILE", "The value labels of a SAS table (.sas7bcat).")
+    ],
+}
+
+
+def taking(flags: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Show Typer these flags in place of a command's `**` parameter, through which it then gets them."""
+
+    def declare(command: Command) -> Command:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+            for name, flag in flags.items()
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__.update(flags)
+        return command
+
+    return declare
 
 
 def with_flags(base: "ColumnOptions", **flags: Any) -> "ColumnOptions":

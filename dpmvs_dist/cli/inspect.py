@@ -20,6 +20,7 @@ _LISTED_AT_LAUNCH = 60  # of a wider table, `launch` lists only the columns that
 _JSON_KEYS = ("name", "kind", "missing", "censored", "reason", "levels", "counts", "lower", "upper", "log")
 
 
+@columns.taking(columns.COLUMN_FLAGS | columns.FILE_FLAGS)
 def inspect_command(
     data: Annotated[Path | None, typer.Argument(help="The table; by default, that of dpmvs.toml.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
@@ -27,35 +28,16 @@ def inspect_command(
     write_config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the decisions as a config to edit.")
     ] = None,
-    id: columns.Id = None,
-    exclude: columns.Exclude = None,
-    continuous: columns.Continuous = None,
-    ordinal: columns.Ordinal = None,
-    binary: columns.Binary = None,
-    nominal: columns.Nominal = None,
-    levels: columns.Levels = None,
-    lower: columns.Lower = None,
-    upper: columns.Upper = None,
-    log: columns.Log = None,
-    missing: columns.Missing = None,
-    sheet: columns.Sheet = None,
-    header: columns.Header = None,
-    encoding: columns.Encoding = None,
-    separator: columns.Separator = None,
-    decimal: columns.Decimal = None,
-    catalog: columns.Catalog = None,
+    **column_flags: Any,
 ) -> None:
     """Show how each column of a table would be read, and why."""
-    arguments = dict(locals())
     from dpmvs_dist.api.config import choose
     from dpmvs_dist.data.dataset import inspect_table
-    from dpmvs_dist.data.options import ColumnOptions
 
     chosen = choose(data, config)
     if chosen.data is None:
         raise InputError("there is no table to inspect.\nName one: dpmvs-dist inspect table.csv")
-    flags = {key: arguments[key] for key in ColumnOptions.model_fields}
-    options = columns.with_flags(chosen.settings.columns, **flags)
+    options = columns.with_flags(chosen.settings.columns, **column_flags)
     dataset = inspect_table(chosen.data, options)
     if obstacle := dataset.obstacle():
         dataset.warnings.append(obstacle)

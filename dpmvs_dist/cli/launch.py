@@ -56,6 +56,7 @@ Inclusion = Annotated[
 ]
 
 
+@columns.taking(columns.COLUMN_FLAGS | columns.FILE_FLAGS)
 def launch_command(
     data: Data = None,
     out: Out = None,
@@ -73,23 +74,7 @@ def launch_command(
     address: Address = None,
     no_ray: NoRay = False,
     strict: Strict = False,
-    id: columns.Id = None,
-    exclude: columns.Exclude = None,
-    continuous: columns.Continuous = None,
-    ordinal: columns.Ordinal = None,
-    binary: columns.Binary = None,
-    nominal: columns.Nominal = None,
-    levels: columns.Levels = None,
-    lower: columns.Lower = None,
-    upper: columns.Upper = None,
-    log: columns.Log = None,
-    missing: columns.Missing = None,
-    sheet: columns.Sheet = None,
-    header: columns.Header = None,
-    encoding: columns.Encoding = None,
-    separator: columns.Separator = None,
-    decimal: columns.Decimal = None,
-    catalog: columns.Catalog = None,
+    **column_flags: Any,
 ) -> None:
     """Fit a table, and write its results and report.
 
@@ -105,7 +90,7 @@ def launch_command(
         note(f"Settings from {chosen.path}.")
     elif data is not None and (data.parent / DEFAULT_CONFIG).is_file():
         warn(f"{data.parent / DEFAULT_CONFIG} is not read when DATA is given. To use it, pass --config.")
-    dataset, settings = _read(chosen, flags)
+    dataset, settings = _read(chosen, flags, column_flags)
     print_columns(dataset)
     run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE)
     _sample(run, placement, strict)
@@ -149,14 +134,15 @@ def report_command(run: Run, strict: Strict = False) -> None:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _read(config: "Config", flags: dict[str, Any]) -> tuple["Dataset", "Settings"]:
+def _read(
+    config: "Config", flags: dict[str, Any], column_flags: dict[str, Any]
+) -> tuple["Dataset", "Settings"]:
     """The table, and the config's settings with the flags laid over them."""
-    from dpmvs_dist.api.config import COLUMN_KEYS, RUN_KEYS, overridden
+    from dpmvs_dist.api.config import RUN_KEYS, overridden
     from dpmvs_dist.data.dataset import read_dataset
 
     changes = {key: flags.get(key) for key in RUN_KEYS} | {"inclusion": _probabilities(flags["inclusion"])}
     settings = overridden(config.settings, changes, lambda keys: " ".join([_flag(keys[0]), *keys[1:]]))
-    column_flags = {key: flags[key] for key in COLUMN_KEYS}
     if config.data is None:
         return _example(config, settings, column_flags)
     options = columns.with_flags(settings.columns, **column_flags)

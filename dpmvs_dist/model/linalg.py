@@ -2,8 +2,8 @@
 
 import math
 
-from dpmvs_dist.model.intrinsics import LANES, lane_dot
-from dpmvs_dist.model.jit import Floats, inlined, kernel
+from dpmvs_dist.model.compiler.intrinsics import LANES, lane_dot
+from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
 
 
 @inlined

@@ -6,7 +6,7 @@ log m(X) = log_constant + (ν / 2) log|Ψ| − ((n + ν) / 2) log|V|
 
 import math
 
-from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.prior import Base, scale_entry
 

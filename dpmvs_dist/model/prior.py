@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.model.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
 
 ADAPTIVE, PAPER, INDEPENDENT = range(3)
 KINDS = {"adaptive": ADAPTIVE, "paper": PAPER, "independent": INDEPENDENT}

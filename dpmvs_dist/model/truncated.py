@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.jit import kernel
+from dpmvs_dist.model.compiler.jit import kernel
 
 
 @kernel

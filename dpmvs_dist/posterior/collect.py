@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.monitor import Monitor
-from dpmvs_dist.posterior.partitions import smallest_group
+from dpmvs_dist.posterior.checks.monitor import Monitor
+from dpmvs_dist.posterior.estimates.partitions import smallest_group
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.thinning import EvenSample
 from dpmvs_dist.sampler.records import Draws

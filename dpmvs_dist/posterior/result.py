@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dpmvs_dist.posterior.answers import Answer
-from dpmvs_dist.posterior.convergence import Convergence
-from dpmvs_dist.posterior.estimate import Estimate, Method
+from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.estimates.answers import Answer
+from dpmvs_dist.posterior.estimates.estimate import Estimate, Method
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.posterior.agreement import coclustering
-from dpmvs_dist.posterior.answers import Answer, rival_answers
+from dpmvs_dist.posterior.checks.agreement import coclustering
+from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
-from dpmvs_dist.posterior.convergence import Convergence
-from dpmvs_dist.posterior.estimate import Estimate, Method, estimate_groups
-from dpmvs_dist.posterior.monitor import one_thread
-from dpmvs_dist.posterior.partitions import smallest_group
+from dpmvs_dist.posterior.estimates.answers import Answer, rival_answers
+from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_groups
+from dpmvs_dist.posterior.estimates.partitions import smallest_group
+from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.result import Posterior, Traces
-from dpmvs_dist.posterior.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.tables import cluster_tables, membership_table, variable_table
-from dpmvs_dist.posterior.words import SURE, finding
+from dpmvs_dist.posterior.wording.findings import SURE, finding
 from dpmvs_dist.settings import Settings
 
 __all__ = ["Posterior", "summarise"]

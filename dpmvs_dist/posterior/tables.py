@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.posterior.estimate import Estimate
+from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 PROFILE_COLUMNS = ["cluster", "variable", "kind", "observed", "mean", "sd", "mode", "mode_share"]
 

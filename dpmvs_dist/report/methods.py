@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from dpmvs_dist.data.names import counted
-from dpmvs_dist.posterior.mixing import MAX_RHAT, MIN_ESS
-from dpmvs_dist.posterior.phrases import listed
-from dpmvs_dist.posterior.selection import SELECTED_ABOVE
+from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
+from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
+from dpmvs_dist.posterior.wording.english import listed
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.version import __version__

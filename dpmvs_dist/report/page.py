@@ -10,9 +10,9 @@ from markupsafe import Markup, escape
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.safe import printable
-from dpmvs_dist.posterior import words
-from dpmvs_dist.posterior.mixing import MAX_RHAT, MIN_ESS
+from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.report import chains, clusters, scatter, tables
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods import CITATION, methods_paragraph
@@ -41,7 +41,7 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
     return environment.get_template("page.html.jinja").render(
         view=view,
         summary=posterior.summary,
-        words=words,
+        words=findings,
         cards=clusters.cards(view) if view.grouped else [],
         figures=figures,
         points=points,

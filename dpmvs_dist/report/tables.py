@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.posterior.words import SURE
+from dpmvs_dist.posterior.wording.findings import SURE
 from dpmvs_dist.report.text import decimal, measured, short
 from dpmvs_dist.report.view import View
 

@@ -1,1 +1,1 @@
-"""The Ray session, the chain actors and their driver."""
+"""The driver's side of a run, and the messages and work that it shares with `ray_side`."""

@@ -10,7 +10,7 @@ from bisect import bisect_left, bisect_right
 from contextlib import AbstractContextManager, nullcontext, suppress
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.posterior.monitor import Monitor, next_check
+from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Retire, Segment

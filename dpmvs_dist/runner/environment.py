@@ -6,7 +6,7 @@ import site
 import sys
 from pathlib import Path
 
-from dpmvs_dist.model.cache import cache_root
+from dpmvs_dist.model.compiler.cache import cache_root
 
 
 def confined(home: Path) -> dict[str, str]:

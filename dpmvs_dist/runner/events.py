@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dpmvs_dist.posterior.monitor import Convergence
+    from dpmvs_dist.posterior.checks.monitor import Convergence
 
 
 class Listener:

@@ -69,7 +69,7 @@ class _InSession:
     """Serves from a thread, and leaves the session as it found it."""
 
     def __init__(self, opening: Chains | Jobs) -> None:
-        from dpmvs_dist.runner.service import serve
+        from dpmvs_dist.runner.ray_side.service import serve
 
         self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -100,7 +100,13 @@ class _Broker:
         self._log = self._folder / "broker.log"
         ours, theirs = socket.socketpair()
         with theirs, self._log.open("wb") as log:
-            command = ["-m", "dpmvs_dist.runner.broker", address, str(theirs.fileno()), str(self._folder)]
+            command = [
+                "-m",
+                "dpmvs_dist.runner.ray_side.broker",
+                address,
+                str(theirs.fileno()),
+                str(self._folder),
+            ]
             self._process = subprocess.Popen(
                 [sys.executable, "-P", *command],
                 env=broker_environment(self._folder, private=self._private),

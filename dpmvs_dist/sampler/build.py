@@ -9,7 +9,7 @@ import numpy as np
 from filelock import FileLock
 
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.model.cache import kernel_folder
+from dpmvs_dist.model.compiler.cache import kernel_folder
 
 
 def kernels_cached() -> bool:
@@ -44,8 +44,8 @@ def _no_collection() -> Iterator[None]:
 def _call_once() -> None:
     from dpmvs_dist.model.prior import make_prior
     from dpmvs_dist.sampler.engine import Engine, first_state
+    from dpmvs_dist.sampler.shared.tally import new_tally
     from dpmvs_dist.sampler.sweep import Schedule
-    from dpmvs_dist.sampler.tally import new_tally
 
     table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", np.arange(3))
     rng = np.random.default_rng(0)

@@ -7,13 +7,13 @@ import numpy as np
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.prior import SAMPLED, make_prior
 from dpmvs_dist.sampler.build import load_kernels
+from dpmvs_dist.sampler.drawn_parameters import read_mixture
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
-from dpmvs_dist.sampler.mixture import read_mixture
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws, Mixture
+from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
-from dpmvs_dist.sampler.tally import MOVES, new_tally
-from dpmvs_dist.sampler.warmup import WarmUp
+from dpmvs_dist.sampler.warmup.plan import WarmUp
 
 # Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
 _CELLS_PER_CALL = 2_000_000

@@ -8,13 +8,13 @@ from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.model.blas import NotPositiveDefinite
-from dpmvs_dist.model.jit import Floats, Ints
+from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
+from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
-from dpmvs_dist.sampler.expected import expected_scatter
+from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
 from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, iterate
-from dpmvs_dist.sampler.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 
 _THREADS = ThreadpoolController()
 _NO_FLOOR = np.zeros((0, 0))

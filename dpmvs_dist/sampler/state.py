@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.model.jit import Bools, Floats, Ints
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
 
 # Latent cells are visited column by column within this many rows, which stay in the processor's cache.
 _BLOCK_ROWS = 512

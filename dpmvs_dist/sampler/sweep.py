@@ -5,46 +5,27 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.blas import gram
-from dpmvs_dist.model.jit import Bools, Floats, Ints, entry, kernel
+from dpmvs_dist.model.compiler.blas import gram
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, entry, kernel
 from dpmvs_dist.model.prior import ADAPTIVE, CONCENTRATION, INDEPENDENT, N_HYPERPARAMETERS, Prior
-from dpmvs_dist.sampler.bridge import bridge_variable
-from dpmvs_dist.sampler.cells import redraw_cells, rescale_probits
-from dpmvs_dist.sampler.components import draw_background, draw_clusters
-from dpmvs_dist.sampler.gaps import move_rows_with_gaps
-from dpmvs_dist.sampler.hyperparameters import update_hyperparameters
-from dpmvs_dist.sampler.rows import reassign_rows
-from dpmvs_dist.sampler.scale_matrix import redraw_scale_matrix
-from dpmvs_dist.sampler.split_merge import split_or_merge
+from dpmvs_dist.sampler.moves.bridge import bridge_variable
+from dpmvs_dist.sampler.moves.components import draw_background, draw_clusters
+from dpmvs_dist.sampler.moves.gibbs_scan import reassign_rows
+from dpmvs_dist.sampler.moves.hyperparameters import update_hyperparameters
+from dpmvs_dist.sampler.moves.latent_cells import redraw_cells, rescale_probits
+from dpmvs_dist.sampler.moves.rows_with_gaps import move_rows_with_gaps
+from dpmvs_dist.sampler.moves.scale_matrix import redraw_scale_matrix
+from dpmvs_dist.sampler.moves.split_merge import split_or_merge
+from dpmvs_dist.sampler.moves.variables import flip_variables
+from dpmvs_dist.sampler.schedule import NO_MOVES as NO_MOVES
+from dpmvs_dist.sampler.schedule import Schedule as Schedule
+from dpmvs_dist.sampler.shared.statistics import list_columns, tabulate
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Statistics, Workspace
 from dpmvs_dist.sampler.state import Cells, Layout, State
-from dpmvs_dist.sampler.statistics import list_columns, tabulate
-from dpmvs_dist.sampler.variables import flip_variables
-from dpmvs_dist.sampler.workspace import CLUSTERS, COLUMNS, Statistics, Workspace
 
 # Places in a row of Trace.scalars, after the hyperparameters.
 LOG_LIKELIHOOD, N_CLUSTERS, EVIDENCE = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 3)
 N_SCALARS = N_HYPERPARAMETERS + 3
-
-
-class Schedule(NamedTuple):
-    """Which moves an iteration makes, and how often."""
-
-    scan: bool = True
-    splits: int = 3
-    joint_splits: int = 1
-    flips: bool = True
-    swaps: int = 4
-    hyperparameters: bool = True
-    components: bool = False  # draw θ even where no other move needs it
-    cells: bool = True
-    scale_matrix: bool = True
-    tuning: float = 0.0  # positive in warm-up only
-    gaps: bool = True
-    bridges: float = 0.5  # the chance of one for a coarse variable, divided by its latent columns
-    bridge_steps: int = 20
-
-
-NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0)
 
 
 class Trace(NamedTuple):

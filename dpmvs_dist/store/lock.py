@@ -7,17 +7,14 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import filelock
 import psutil
 
 from dpmvs_dist.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from dpmvs_dist.store.files import Folder
 
 LOCK_FILE = ".lock"
 LEASE_FILE = ".lease"
@@ -27,7 +24,23 @@ _SETTLE_SECONDS = 0.5  # of two writers that claim a lease together, the later w
 _READS = 8  # a lease that is unreadable so many times running is damaged, and holds nobody out
 
 
-def _in_use(folder: "Folder", who: str) -> InputError:
+class Storage(Protocol):
+    """What a lock needs of the folder that it guards."""
+
+    location: str
+
+    def read(self, relative: str) -> bytes: ...
+
+    def write(self, relative: str, content: str | bytes) -> None: ...
+
+    def delete(self, relative: str) -> None: ...
+
+    def make(self, relative: str = "") -> None: ...
+
+    def writing(self, relative: str) -> AbstractContextManager[None]: ...
+
+
+def _in_use(folder: Storage, who: str) -> InputError:
     return InputError(
         f"{folder.location} is in use: {who} is running there and holds its lock.\n"
         "Watch it with `dpmvs-dist status`, or stop it and try again."
@@ -37,7 +50,7 @@ def _in_use(folder: "Folder", who: str) -> InputError:
 class DiskLock:
     """The kernel frees this lock when its holder dies, however that happens."""
 
-    def __init__(self, folder: "Folder", path: Path) -> None:
+    def __init__(self, folder: Storage, path: Path) -> None:
         self._folder = folder
         self._path = path / LOCK_FILE
 
@@ -73,7 +86,7 @@ class DiskLock:
 class Lease:
     """Object stores have no locks, so the holder rewrites a small file for as long as it lives."""
 
-    def __init__(self, folder: "Folder") -> None:
+    def __init__(self, folder: Storage) -> None:
         self._folder = folder
         self._token: str | None = None
         self._renewed = 0.0

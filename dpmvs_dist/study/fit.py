@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.posterior.estimate import Method
-from dpmvs_dist.posterior.selection import SELECTED_ABOVE
+from dpmvs_dist.posterior.estimates.estimate import Method
+from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.build import load_kernels

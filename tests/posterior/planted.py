@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from dpmvs_dist.posterior.monitor import Monitor
-from dpmvs_dist.posterior.partitions import renumbered
+from dpmvs_dist.posterior.checks.monitor import Monitor
+from dpmvs_dist.posterior.estimates.partitions import renumbered
 from dpmvs_dist.sampler.records import Draws
 
 TRUTH = np.repeat([0, 1, 2], [30, 20, 10])

@@ -4,9 +4,9 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
-from dpmvs_dist.posterior.agreement import coclustering, pooled_error, tolerance
-from dpmvs_dist.posterior.mixing import measure_mixing
-from dpmvs_dist.posterior.monitor import Monitor, next_check
+from dpmvs_dist.posterior.checks.agreement import coclustering, pooled_error, tolerance
+from dpmvs_dist.posterior.checks.mixing import measure_mixing
+from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
 from dpmvs_dist.posterior.thinning import EvenSample
 from tests.posterior.planted import NAMES, TRUTH, autoregression, chain, failed, noisy_labels, verdict
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score
 
-from dpmvs_dist.posterior.estimate import estimate_groups
-from dpmvs_dist.posterior.partitions import Partitions
-from dpmvs_dist.posterior.stephens import align
-from dpmvs_dist.posterior.variation import expected_vi, minimise_vi
+from dpmvs_dist.posterior.estimates.estimate import estimate_groups
+from dpmvs_dist.posterior.estimates.partitions import Partitions
+from dpmvs_dist.posterior.estimates.stephens import align
+from dpmvs_dist.posterior.estimates.variation import expected_vi, minimise_vi
 from tests.posterior.planted import TRUTH, by_size, noisy_labels
 
 METHODS = pytest.mark.parametrize("method", ["vi", "mode"])

@@ -7,8 +7,8 @@ import pytest
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.impute import impute
-from dpmvs_dist.posterior.predict import predict
+from dpmvs_dist.posterior.prediction.impute import impute
+from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.runner.driver import run_chains
 from dpmvs_dist.settings import Settings

@@ -10,11 +10,11 @@ import pytest
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.posterior.estimates.selection import stand_ins, variable_sets
 from dpmvs_dist.posterior.files import result_files
-from dpmvs_dist.posterior.selection import stand_ins, variable_sets
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.posterior.words import describe
+from dpmvs_dist.posterior.wording.findings import describe
 from dpmvs_dist.settings import Settings
 from tests.posterior.planted import NAMES, TRUTH, chain, noisy_labels, verdict
 

@@ -8,10 +8,10 @@ from scipy.special import log_ndtr, logsumexp
 from scipy.stats import multivariate_normal, multivariate_t, norm
 
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.posterior.impute import best_guess
-from dpmvs_dist.posterior.predict import average_memberships, reported_numbers
-from dpmvs_dist.posterior.rectangles import sample_rectangles, stratified_uniforms
-from dpmvs_dist.posterior.weights import Cells, log_memberships
+from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
+from dpmvs_dist.posterior.prediction.impute import best_guess
+from dpmvs_dist.posterior.prediction.interval_chances import sample_rectangles, stratified_uniforms
+from dpmvs_dist.posterior.prediction.predict import average_memberships, reported_numbers
 from dpmvs_dist.sampler.records import Mixture
 
 INF = np.inf

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dpmvs_dist.errors import InputError, RunError
-from dpmvs_dist.posterior.monitor import next_check
+from dpmvs_dist.posterior.checks.monitor import next_check
 from dpmvs_dist.runner import driver, track
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.session import check_address

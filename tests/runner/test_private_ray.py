@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from dpmvs_dist.model.cache import cache_root
+from dpmvs_dist.model.compiler.cache import cache_root
 from dpmvs_dist.store.run import RunFolder
 from tests.runner.processes import Process, alive, assert_no_noise, named, resume, wait_until
 from tests.runner.runs import assert_unbroken, create, create_endless, drive, table

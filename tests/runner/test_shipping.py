@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from dpmvs_dist.runner import remote
+from dpmvs_dist.runner.ray_side import remote
 
 # Without site-packages, like a node that has never seen the package.
 WORKER = """

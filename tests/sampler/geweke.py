@@ -15,8 +15,8 @@ from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine
+from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State, make_cells
-from dpmvs_dist.sampler.tally import new_tally
 from tests.sampler.reference import NAMES, Model, draw_components
 
 ROWS = 6

@@ -6,8 +6,8 @@ from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine, first_state
+from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.sweep import NO_MOVES
-from dpmvs_dist.sampler.tally import new_tally
 from tests.sampler.reference import Model, wishart
 
 PRIORS = ("adaptive", "paper", "independent")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, multigammaln
 
 from dpmvs_dist.model.prior import LOG_SDS, MEDIANS
-from dpmvs_dist.sampler.expected import expected_scatter
+from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
 
 NAMES = ("alpha", "shrinkage", "excess", "spread", "table_excess", "table_spread")
 

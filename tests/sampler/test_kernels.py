@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from dpmvs_dist.model.truncated import truncated_normal
-from dpmvs_dist.sampler.rows import _exp_bound
+from dpmvs_dist.sampler.moves.gibbs_scan import _exp_bound
 
 
 @numba.njit

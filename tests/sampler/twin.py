@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import logit, softmax
 from scipy.stats import truncnorm
 
-from dpmvs_dist.sampler.split_merge import LAUNCH_SCANS
+from dpmvs_dist.sampler.moves.split_merge import LAUNCH_SCANS
 from tests.sampler.reference import (
     NAMES,
     Model,

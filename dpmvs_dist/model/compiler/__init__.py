@@ -1,0 +1,1 @@
+"""The compiler's plumbing: options, cache, BLAS bindings and intrinsics. It knows nothing of the model."""

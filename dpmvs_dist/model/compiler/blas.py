@@ -1,0 +1,98 @@
+"""SciPy's BLAS and LAPACK, called from kernels on the leading blocks of row-major buffers.
+
+NumPy's own functions would allocate their results. Fortran reads a row-major matrix as its transpose,
+so "upper" in these calls is the lower triangle here.
+"""
+
+from typing import Any
+
+from llvmlite import binding
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from dpmvs_dist.model.compiler.jit import Floats, kernel
+
+_LEFT, _UPPER, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LUNT")
+
+
+class NotPositiveDefinite(ArithmeticError):
+    """Rounding has made a covariance matrix singular."""
+
+
+def _routine(module: str, name: str, arguments: str) -> Any:
+    """Bind a routine whose arguments are each a letter (c), an integer (i), a number (d) or an array (a).
+
+    The call gives back its last integer argument, where LAPACK leaves its status. It goes through a
+    named symbol, since an address could not be cached.
+    """
+    symbol = f"dpmvs_{name}"
+    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.{module}", name))
+    scalars = {"c": types.uint8, "i": types.int32, "d": types.float64}
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = []
+        given = zip(arguments, signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True)
+        for code, kind, value in given:
+            if code == "a":
+                pointers.append(context.make_array(kind)(context, builder, value).data)
+            else:
+                cast = context.cast(builder, value, kind, scalars[code])
+                pointers.append(cgutils.alloca_once_value(builder, cast))
+        shape = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
+        return builder.load(pointers[arguments.rindex("i")])
+
+    return intrinsic(lambda _, values: (types.int32(values), generate))
+
+
+_gemm = _routine("cython_blas", "dgemm", "cciiidaiaidai")
+_syrk = _routine("cython_blas", "dsyrk", "cciidaidai")
+_trsm = _routine("cython_blas", "dtrsm", "cccciidaiai")
+_potrf = _routine("cython_lapack", "dpotrf", "ciaii")
+
+
+@kernel
+def cross_products(left: Floats, right: Floats, first: int, last: int, out: Floats) -> None:
+    """out[first:last] = left[:, first:last]' right."""
+    rows, width = right.shape
+    source, target, stride = left[0, first:], out[first], left.shape[1]
+    _gemm(
+        (
+            _PLAIN,
+            _TRANSPOSED,
+            width,
+            last - first,
+            rows,
+            1.0,
+            right,
+            width,
+            source,
+            stride,
+            0.0,
+            target,
+            width,
+        )
+    )
+
+
+@kernel
+def gram(rows: Floats, size: int, out: Floats) -> None:
+    """out[:size, :size] = rows[:, :size]' rows[:, :size]."""
+    _syrk((_UPPER, _PLAIN, size, len(rows), 1.0, rows, rows.shape[1], 0.0, out, out.shape[1]))
+    for a in range(size):
+        for b in range(a):
+            out[b, a] = out[a, b]
+
+
+@kernel
+def factorise(matrix: Floats, size: int) -> None:
+    """Overwrite the lower triangle of matrix[:size, :size] with its Cholesky factor."""
+    if _potrf((_UPPER, size, matrix, matrix.shape[1], 0)) != 0:
+        raise NotPositiveDefinite
+
+
+@kernel
+def divide_by_factor(rows: Floats, factor: Floats, size: int) -> None:
+    """rows[:, :size] becomes rows[:, :size] L⁻¹, for the lower-triangular L in `factor`."""
+    _trsm((_LEFT, _UPPER, _PLAIN, _PLAIN, size, len(rows), 1.0, factor, factor.shape[1], rows, rows.shape[1]))

@@ -1,0 +1,53 @@
+"""Where compiled kernels are kept. Importing this does not load Numba."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+
+
+def _sources() -> list[Path]:
+    return sorted([*_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("sampler/**/*.py")])
+
+
+@cache
+def source_hash() -> str:
+    """A digest of the model's and the sampler's code, the same on every machine."""
+    digest = hashlib.sha256()
+    for path in _sources():
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def cache_root() -> Path:
+    """The user's cache folder for this package, or a temporary one where that cannot be written."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    root = Path(os.environ.get("DPMVS_CACHE_DIR") or Path(home) / "dpmvs-dist")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return _fallback_root()
+    return root if os.access(root, os.W_OK) else _fallback_root()
+
+
+@cache
+def _fallback_root() -> Path:
+    # A fresh private folder: under a predictable name, another user could plant code in it.
+    return Path(tempfile.mkdtemp(prefix="dpmvs-dist-"))
+
+
+@cache
+def kernel_folder() -> Path:
+    """The cache folder of these very kernels.
+
+    Numba misses an edit to a callee in another file, hence the source hash. The other parts are those
+    that make Numba compile anew, so that a finished folder always loads.
+    """
+    stamp = max(path.stat().st_mtime for path in _sources())
+    install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')}"
+    return cache_root() / f"{source_hash()}-{hashlib.sha256(install.encode()).hexdigest()[:8]}"

@@ -1,0 +1,1 @@
+"""Convergence: whether the chains have mixed, and agree."""

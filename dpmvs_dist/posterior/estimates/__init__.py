@@ -1,0 +1,1 @@
+"""Label alignment, and the point estimates of groups and variables."""

@@ -1,0 +1,86 @@
+"""When chains disagree: which of them found which answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import pdist
+
+from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.collect import Collected
+from dpmvs_dist.posterior.estimates.estimate import Method, estimate_groups
+from dpmvs_dist.posterior.estimates.partitions import Labels, renumbered
+from dpmvs_dist.posterior.estimates.selection import selected_names
+
+# Two chains give different answers if a probability differs by more than this, for one variable or for more
+# than a few pairs of rows. That is far beyond the convergence tolerances: a short run is not a split one.
+APART = 0.5
+FEW_PAIRS = 0.02
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What some of the chains found, summarised from their draws alone."""
+
+    chains: list[int]
+    labels: Labels
+    selected: list[str]
+    log_likelihood: float
+
+    def described(self, first: "Answer") -> dict[str, Any]:
+        """Its entry in summary.json, beside the answer of the most chains."""
+        from sklearn.metrics import adjusted_rand_score  # slow to import, and most runs have no need of it
+
+        return {
+            "chains": self.chains,
+            "n_clusters": int(self.labels.max()),
+            "sizes": np.bincount(self.labels)[1:].tolist(),
+            "selected": self.selected,
+            "mean_log_likelihood": self.log_likelihood,
+            "ari_with_first": float(adjusted_rand_score(first.labels, self.labels)),
+        }
+
+
+def rival_answers(
+    collected: Collected,
+    convergence: Convergence,
+    names: Sequence[str],
+    method: Method,
+    positions: NDArray[np.float64],
+) -> list[Answer]:
+    """The chains' different answers, that of the most chains first; none if they have only one."""
+
+    def answer(chains: list[int]) -> Answer:
+        labels = estimate_groups(np.concatenate(collected.phi[chains]), method, positions).labels
+        selected = selected_names(collected.inclusion[chains].mean(axis=0), names, int(labels.max()))
+        return Answer(chains, labels, selected, float(collected.log_likelihood[chains].mean()))
+
+    camps = _camps(convergence) if len(collected.phi) > 1 else []
+    if len(camps) < 2:
+        return []
+    answers = [answer(chains) for chains in camps]
+    # Without groups the variables mean nothing, so all such chains say the same.
+    groupless = sorted(chain for found in answers if found.labels.max() == 1 for chain in found.chains)
+    answers = [found for found in answers if found.labels.max() > 1]
+    if not answers:
+        return []
+    if groupless:
+        log_likelihood = float(collected.log_likelihood[groupless].mean())
+        answers.append(Answer(groupless, np.ones_like(answers[0].labels), [], log_likelihood))
+    return sorted(answers, key=lambda found: (-len(found.chains), found.chains))
+
+
+def _camps(convergence: Convergence) -> list[list[int]]:
+    """Sets of chains within which no two are apart."""
+    if convergence.converged or not convergence.inclusion.size:
+        return []
+    together = convergence.coclustering.reshape(len(convergence.coclustering), -1)
+    pairs_apart = [(np.abs(together[c + 1 :] - own) > APART).mean(axis=1) for c, own in enumerate(together)]
+    distance = np.maximum(
+        pdist(convergence.inclusion, "chebyshev") / APART, np.concatenate(pairs_apart) / FEW_PAIRS
+    )
+    camp = renumbered(fcluster(linkage(distance, "complete"), 1, "distance"))
+    return [np.flatnonzero(camp == k).tolist() for k in range(camp.max() + 1)]

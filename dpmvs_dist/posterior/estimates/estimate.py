@@ -1,0 +1,135 @@
+"""From label draws to the reported groups: a number for every row, its probabilities, and the outliers."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from dpmvs_dist.posterior.estimates.partitions import (
+    Labels,
+    Partitions,
+    indicators,
+    likest_group,
+    renumbered,
+    smallest_group,
+)
+from dpmvs_dist.posterior.estimates.stephens import Alignment, align
+from dpmvs_dist.posterior.estimates.variation import minimise_vi
+
+Method = Literal["vi", "mode"]
+
+# VI tends to lump overlapping groups into one, and the most probable label follows any chance pattern. So
+# where VI puts LUMPED of the rows together, the draws decide: it stands if DOUBT of them have one group.
+LUMPED = 0.9
+DOUBT = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """K groups, numbered from 1 by falling size."""
+
+    labels: Labels  # (rows,): the most probable group; for an outlier, the nearest
+    probabilities: NDArray[np.float64]  # (rows, K), given that the row is in some group; they sum to 1
+    outlier_probability: NDArray[np.float64]  # (rows,): of lying in a stray cluster
+    aligned: NDArray[np.int16]  # (draws, rows): each draw in these numbers, 0 for a stray cluster
+    partition: Labels  # (rows,), from 1: the method's own partition, strays as clusters of their own
+
+    @property
+    def n_groups(self) -> int:
+        return self.probabilities.shape[1]
+
+    @property
+    def outlier(self) -> NDArray[np.bool_]:
+        return self.outlier_probability > 0.5
+
+    @property
+    def sizes(self) -> list[int]:
+        return np.bincount(self.labels)[1:].tolist()
+
+
+def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.float64]) -> Estimate:
+    """Summarise (draws, rows) labels. `positions` place the rows that no draw puts in any group."""
+    partitions = Partitions(phi)
+    partition = minimise_vi(partitions.pilot)
+    groups = _large_clusters(partition)
+    if len(groups) == 1 or np.mean(partition == 0) >= LUMPED:
+        method = "vi" if _undivided_share(partitions) >= DOUBT else "mode"
+    if method == "vi":
+        alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
+    else:
+        # One group would be a start from which every labelling looks alike.
+        alignment = align(partitions, partition if partition.any() else _typical_draw(partitions))
+        partition = alignment.probabilities.argmax(axis=1)
+        groups = _large_clusters(partition)
+    while True:
+        group_of = _group_of_blocks(partitions, alignment, groups)
+        probabilities, stray = _memberships(partitions, group_of, len(groups), positions)
+        # A group must keep enough rows once each has gone to its most probable one.
+        held = np.bincount(probabilities.argmax(axis=1)[stray <= 0.5], minlength=len(groups))
+        if len(groups) == 1 or held.min() >= smallest_group(partitions.n_rows):
+            return _numbered(partitions, group_of, probabilities, stray, partition)
+        groups = np.delete(groups, held.argmin())
+
+
+def _undivided_share(partitions: Partitions) -> float:
+    large = partitions.sizes >= smallest_group(partitions.n_rows)
+    return float(np.mean(np.bincount(partitions.draw_of, large) < 2))
+
+
+def _typical_draw(partitions: Partitions) -> Labels:
+    return partitions.draw(int(np.argsort(partitions.counts, kind="stable")[partitions.n_draws // 2]))
+
+
+def _large_clusters(partition: Labels) -> Labels:
+    sizes = np.bincount(partition)
+    return np.flatnonzero(sizes >= min(smallest_group(len(partition)), sizes.max()))
+
+
+def _group_of_blocks(partitions: Partitions, alignment: Alignment, groups: Labels) -> Labels:
+    """Each block's place in `groups`, or −1 for a stray.
+
+    A large block under a spare label is a passing split, and counts for the group that it is most like.
+    """
+    shares = alignment.probabilities[:, groups]
+    likest = likest_group(partitions.block_sums(shares), shares.sum(axis=0))
+    place = np.full(alignment.probabilities.shape[1], -1)
+    place[groups] = np.arange(len(groups))
+    own = place[alignment.labels]
+    small = partitions.sizes < smallest_group(partitions.n_rows)
+    return np.where((own >= 0) | small, own, likest)
+
+
+def _memberships(
+    partitions: Partitions, group_of: Labels, n_groups: int, positions: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    shares = partitions.row_means(indicators(group_of + 1, n_groups + 1))
+    stray, shares = shares[:, 0], shares[:, 1:]
+    unplaced = shares.sum(axis=1) == 0
+    if unplaced.any():
+        centres = shares.T @ positions / np.maximum(shares.sum(axis=0), 1e-12)[:, None]
+        shares[unplaced, cdist(positions[unplaced], centres).argmin(axis=1)] = 1
+    return shares / shares.sum(axis=1, keepdims=True), stray
+
+
+def _numbered(
+    partitions: Partitions,
+    group_of: Labels,
+    probabilities: NDArray[np.float64],
+    stray: NDArray[np.float64],
+    partition: Labels,
+) -> Estimate:
+    order = np.arange(probabilities.shape[1])
+    # A tied row goes to the lower number, so renumbering can change the sizes that it sorts by.
+    for _ in range(len(order) + 1):
+        sizes = np.bincount(probabilities[:, order].argmax(axis=1), minlength=len(order))
+        order = order[np.argsort(-sizes, kind="stable")]
+    number = np.append(np.argsort(order) + 1, 0).astype(np.int16)  # the last entry serves the strays' −1
+    return Estimate(
+        labels=probabilities[:, order].argmax(axis=1) + 1,
+        probabilities=probabilities[:, order],
+        outlier_probability=stray,
+        aligned=number[group_of][partitions.blocks].T,
+        partition=renumbered(partition) + 1,
+    )

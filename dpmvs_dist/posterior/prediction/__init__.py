@@ -1,0 +1,1 @@
+"""Memberships of new rows, and values for missing cells."""

@@ -1,0 +1,155 @@
+"""One actor for each chain: where it lives, when it runs, and what happens when it dies."""
+
+import pickle
+import time
+from collections import Counter, deque
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import ray
+
+from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.messages import Advance, Chains, Notice, Retire
+from dpmvs_dist.runner.ray_side import remote
+from dpmvs_dist.runner.ray_side.calls import RETRIES, Calls, explain, on_node
+from dpmvs_dist.runner.ray_side.nodes import Node, Nodes
+from dpmvs_dist.sampler.records import ChainState
+
+WAIT_NOTICE_SECONDS = 10
+WAIT_LIMIT_SECONDS = 1800  # time for an autoscaler to bring up a node
+
+
+@dataclass
+class _Chain:
+    number: int
+    state: ChainState | None  # after its last whole segment, which is where a new actor begins
+    orders: deque[Advance] = field(default_factory=deque)
+    node: Node | None = None
+    actor: Any = None
+    running: bool = False
+    failures: int = 0  # since its last whole segment
+    mishap: str | None = None  # told once it is known that the node itself is alive
+
+
+class ChainService:
+    def __init__(self, calls: Calls, opening: Chains, private: bool) -> None:
+        self._calls, self._private = calls, private
+        self._model = ray.put(pickle.dumps((opening.table, opening.spec), pickle.HIGHEST_PROTOCOL))
+        self._chains = {number: _Chain(number, state) for number, state in opening.states.items()}
+        self._actor_class: Any = ray.remote(remote.ChainActor)
+        self._nodes = Nodes(calls, len(self._chains), private)
+        self._seated_at = time.monotonic()
+        self._told_waiting = False
+
+    @property
+    def settled(self) -> bool:
+        return bool(self._nodes.seated)
+
+    def handle(self, message: Advance | Retire) -> None:
+        if isinstance(message, Advance):
+            self._chains[message.chain].orders.append(message)
+        else:
+            self._evict(self._chains.pop(message.chain))
+            self._nodes.give_back(self._load())
+            self.look_around()
+
+    def look_around(self) -> None:
+        for node in self._nodes.refresh():
+            self._mourn(node)
+        if self._nodes.seated or not self._chains:
+            self._seated_at, self._told_waiting = time.monotonic(), False
+        waited = time.monotonic() - self._seated_at
+        if waited > WAIT_LIMIT_SECONDS:
+            raise RunError(f"the Ray cluster has had no free CPU for {waited / 60:.0f} minutes.")
+        if waited > WAIT_NOTICE_SECONDS and not self._told_waiting:
+            self._told_waiting = True
+            self._calls.reply(Notice("Waiting for a free CPU in the Ray cluster."))
+
+    def dispatch(self) -> None:
+        """Fill every free seat with the chain that is furthest behind."""
+        self._place()
+        busy = Counter(chain.node.id for chain in self._chains.values() if chain.node and chain.running)
+        waiting = [chain for chain in self._chains.values() if chain.orders and not chain.running]
+        for chain in sorted(waiting, key=lambda chain: chain.orders[0].start):
+            node = chain.node
+            if node is None or not node.ready:
+                continue
+            if chain.actor is None:
+                self._start(chain, node)
+            if busy[node.id] < node.seats:
+                busy[node.id] += 1
+                chain.running = True
+                reference = chain.actor.advance.remote(pickle.dumps(chain.orders[0]))
+                self._calls.when_done(reference, partial(self._ended, chain, chain.actor))
+
+    def close(self) -> None:
+        for chain in self._chains.values():
+            self._evict(chain)
+        self._nodes.close()
+
+    def _place(self) -> None:
+        """Spread the chains over the nodes by their seats, and again whenever those change."""
+        nodes, load = list(self._nodes.seated.values()), self._load()
+        for chain in self._chains.values():
+            here = chain.node
+            # A move costs a new process, so a chain that has a home moves only to a node that can run it.
+            choices = nodes if here is None else [node for node in nodes if node.ready]
+            if chain.running or chain.mishap or not choices:
+                continue
+            best = min(choices, key=lambda node: (load[node.id] + 1) / node.seats)
+            if here is None or (load[best.id] + 1) / best.seats < load[here.id] / here.seats:
+                self._evict(chain)
+                chain.node = best
+                load = self._load()
+
+    def _start(self, chain: _Chain, node: Node) -> None:
+        if chain.mishap:
+            self._count_failure(chain)
+        chain.actor = self._actor_class.options(**on_node(node.id)).remote(
+            self._calls.sources, self._model, chain.number, pickle.dumps(chain.state)
+        )
+
+    def _ended(self, chain: _Chain, actor: Any, future: "Future[Any]") -> None:
+        if chain.actor is not actor or chain.node is None:
+            return  # it has been moved since
+        chain.running = False
+        if (error := future.exception()) is not None:
+            self._evict(chain)
+            chain.mishap = explain(error)
+            self._nodes.doubt(chain.node)
+            return
+        segment = pickle.loads(future.result())
+        chain.orders.popleft()
+        chain.state, chain.failures = segment.state, 0
+        self._calls.reply(segment)
+
+    def _count_failure(self, chain: _Chain) -> None:
+        mishap, chain.mishap, start = chain.mishap, None, chain.orders[0].start
+        chain.failures += 1
+        if chain.failures > RETRIES:
+            raise RunError(
+                f"chain {chain.number} failed {chain.failures} times after iteration {start:,}: {mishap}."
+            )
+        self._calls.reply(Notice(f"Chain {chain.number} restarts from iteration {start:,}: {mishap}."))
+
+    def _mourn(self, node: Node) -> None:
+        moved = [chain for chain in self._chains.values() if chain.node is node]
+        if moved and self._private:
+            raise RunError("the private Ray on this machine has died.")
+        for chain in moved:
+            self._evict(chain)
+            chain.node = chain.mishap = None
+        if moved:
+            numbers = ", ".join(str(chain.number) for chain in moved)
+            which = f"chains {numbers} restart" if len(moved) > 1 else f"chain {numbers} restarts"
+            self._calls.reply(Notice(f"Node {node.name} was lost: {which} elsewhere, and no draw is lost."))
+
+    def _evict(self, chain: _Chain) -> None:
+        if chain.actor is not None:
+            ray.kill(chain.actor)
+        chain.actor, chain.running = None, False
+
+    def _load(self) -> Counter[str]:
+        return Counter(chain.node.id for chain in self._chains.values() if chain.node)

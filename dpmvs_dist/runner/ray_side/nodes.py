@@ -1,0 +1,111 @@
+"""The CPUs that a run holds, and the nodes that they are on.
+
+Actors that each ask for a CPU never all start on a small cluster, and actors that ask for none hide their
+load. So a run asks for one single-CPU placement group, a seat, for each chain. Those not granted stay
+pending, which is what an autoscaler grows by, and a node runs no more segments at once than it has seats.
+"""
+
+import time
+from collections import Counter
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import ray
+from ray.exceptions import RayTaskError
+from ray.util import placement_group, placement_group_table, remove_placement_group
+
+from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.messages import Notice
+from dpmvs_dist.runner.ray_side import remote
+from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
+from dpmvs_dist.runner.work import COMPILING
+
+SILENT_NODE_SECONDS = 120  # Ray gives up on a dead node well before this
+
+
+@dataclass
+class Node:
+    id: str
+    name: str
+    seats: int = 0
+    ready: bool = False  # it answers, and its kernels are compiled
+    asking: bool = False
+    doubted_since: float = field(default_factory=time.monotonic)
+
+
+class Nodes:
+    def __init__(self, calls: Calls, seats: int, private: bool) -> None:
+        self._calls, self._private = calls, private
+        self._seats: dict[Any, str | None] = {placement_group([{"CPU": 1}]): None for _ in range(seats)}
+        self._inspect = ray.remote(max_retries=0)(remote.inspect_node)
+        self._compile = ray.remote(max_retries=0)(remote.compile_kernels)
+        self._said: set[str] = set()
+        self.seated: dict[str, Node] = {}
+
+    def refresh(self) -> list[Node]:
+        """Learn where the seats are now, and return the nodes that have lost theirs."""
+        table = placement_group_table()
+        for seat in self._seats:
+            entry = table.get(seat.id.hex(), {})
+            self._seats[seat] = entry["bundles_to_node_id"][0] if entry.get("state") == "CREATED" else None
+        counts = Counter(node for node in self._seats.values() if node)
+        lost = [self.seated.pop(node) for node in list(self.seated) if node not in counts]
+        if new := counts.keys() - self.seated.keys():
+            names = {node["NodeID"]: node["NodeManagerAddress"] for node in ray.nodes()}
+            self.seated |= {node: Node(node, f"{names.get(node, '')} ({node[:8]})") for node in sorted(new)}
+        for node in self.seated.values():
+            node.seats = counts[node.id]
+            if not node.ready and not node.asking:
+                self._ask(node, self._inspect)
+        return lost
+
+    def doubt(self, node: Node) -> None:
+        """Give the node no work until it has answered again: a dead worker may mean a dead node."""
+        if node.ready:
+            node.ready, node.doubted_since = False, time.monotonic()
+            self._ask(node, self._inspect)
+
+    def give_back(self, load: Counter[str]) -> None:
+        """Give up one seat: a pending one, or else one on a node with more seats than chains."""
+        held = Counter(self._seats.values())
+        seat = max(self._seats, key=lambda s: (not (n := self._seats[s]), held[n] - load[n or ""]))
+        del self._seats[seat]
+        remove_placement_group(seat)
+
+    def close(self) -> None:
+        for seat in self._seats:
+            remove_placement_group(seat)
+
+    def _ask(self, node: Node, function: Any) -> None:
+        node.asking = True
+        reference = function.options(**on_node(node.id)).remote(self._calls.sources)
+        self._calls.when_done(reference, partial(self._answered, node))
+
+    def _answered(self, node: Node, future: "Future[Any]") -> None:
+        node.asking = False
+        where = "" if self._private else f" on node {node.name}"
+        if (error := future.exception()) is not None:
+            if isinstance(error, RayTaskError) or time.monotonic() - node.doubted_since > SILENT_NODE_SECONDS:
+                raise RunError(
+                    f"cannot load the sampler{where}: {explain(error)}.\n"
+                    "Install dpmvs-dist with its dependencies in the Python that runs Ray there."
+                )
+            return  # `refresh` asks again, or finds the node gone
+        answer: tuple[bool, dict[str, str]] = future.result() or (True, {})
+        node.ready, versions = answer
+        for name, ours in remote.library_versions().items():
+            if versions.get(name, ours) != ours:
+                self._say_once(
+                    f"Some nodes have {name} {versions[name]} and the driver has {ours}: their draws are "
+                    "valid, but may not repeat exactly."
+                )
+        if not node.ready:
+            self._say_once(COMPILING.format(where=where))
+            self._ask(node, self._compile)
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._calls.reply(Notice(text))

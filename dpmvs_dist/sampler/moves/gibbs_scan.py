@@ -1,0 +1,138 @@
+"""The Gibbs scan: each row in turn picks its cluster, with the clusters' parameters integrated out.
+
+With h = x'G⁻¹x (see `predictives`), a row's log weight for a cluster of n rows is
+
+    JOINING − ½ (n + ν + 1) log(1 + h)    or, for its own,    STAYING + ½ (n + ν − 1) log(1 − h),
+
+so it need not be taken out to be weighed. Most rows stay. The uniform is drawn first, and where it passes
+an upper bound on the chance of leaving, no logarithm or exponential is needed. The draw is the same.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.compiler.intrinsics import LANES, from_bits, lane_dot
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.sampler.shared.predictives import (
+    JOINING,
+    LOG_DET,
+    STAYING,
+    move_row,
+    open_cluster,
+    prepare,
+    read_row,
+    refresh_terms,
+)
+from dpmvs_dist.sampler.shared.statistics import count_rows
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Predictives, Statistics
+from dpmvs_dist.sampler.state import State
+
+_LOG2_E = 1.0 / math.log(2.0)
+
+
+@inlined
+def _exp_bound(x: float) -> float:
+    """At least exp(x) below x = 700: the chord between the powers of two, read from a float's bits."""
+    x = -700.0 if x < -700.0 else x if x < 700.0 else 700.0
+    return from_bits(int((x * _LOG2_E + 1023.000001) * 2.0**52))
+
+
+@inlined
+def _leaving_odds(leverages: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float) -> float:
+    """An upper bound on the odds that a row leaves its cluster, within a few per cent for large clusters."""
+    h, odds = leverages[own], 0.0
+    # log(1 − h) ≥ −h (2 − h) / 2(1 − h), and log(1 + h) ≥ 2h / (2 + h).
+    staying = terms[own, STAYING] - 0.25 * (counts[own] + dof - 1.0) * h * (2.0 - h) / abs(1.0 - h)
+    for m in range(slots):
+        h = leverages[m]
+        bound = _exp_bound(terms[m, JOINING] - (counts[m] + dof + 1.0) * h / (2.0 + h) - staying)
+        odds += bound if m != own else 0.0
+    return odds
+
+
+@inlined
+def _draw_slot(
+    weights: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float, uniform: float
+) -> tuple[int, float]:
+    """Turn each h in `weights` into a weight; give the slot that `uniform` picks, and its probability.
+
+    The row's own slot comes last, so that a large uniform means that it stays.
+    """
+    largest, total = -math.inf, 0.0
+    for m in range(slots):
+        sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
+        ratio, power = 1.0 + sign * weights[m], sign * (counts[m] + dof) + 1.0
+        weights[m] = terms[m, place] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
+        largest = weights[m] if weights[m] > largest else largest
+    for m in range(slots):
+        weights[m] = math.exp(weights[m] - largest) if weights[m] > largest - 50.0 else 0.0
+        total += weights[m]
+    target, chosen = uniform * total, own if own > 0 else 0
+    for m in range(slots):
+        target -= weights[m] if m != own else 0.0
+        if target < 0.0:
+            chosen = m
+            break
+    return chosen, weights[chosen] / total
+
+
+@kernel
+def _close_gaps(labels: Ints, counts: Ints, slots: int) -> None:
+    """Renumber the clusters so that none is empty. This spoils `counts`."""
+    clusters = 0
+    for m in range(1, slots):
+        clusters += counts[m] > 0
+        counts[m] = clusters
+    for i in range(len(labels)):
+        labels[i] = counts[labels[i]]
+
+
+@kernel
+def reassign_rows(
+    state: State, probit: Bools, kind: int, stats: Statistics, table: Predictives, rng: Generator
+) -> float:
+    """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
+    count_rows(state.labels, stats)
+    size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
+    base, columns, concentration = (
+        cluster_base(kind, state.hyper, size),
+        stats.columns[:size],
+        state.hyper[CONCENTRATION],
+    )
+    inverses, terms, weights, by_count, values, products, pulled, _, _ = table
+    blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
+    prepare(state, probit, base, columns, slots, table)
+    counts[0], log_chance, chance = 0, 0.0, 1.0
+    for m in range(slots):
+        refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
+    for i in range(len(labels)):
+        read_row(state.latent[i], columns, values, products)
+        own, uniform = labels[i], rng.random()
+        for m in range(slots):
+            weights[m] = lane_dot(inverses[m], products, blocks)
+        if counts[own] == 1:  # a row that is alone gives up its cluster, and may open one again
+            counts[own], terms[own, JOINING], own = 0, -math.inf, -1
+        else:
+            odds = _leaving_odds(weights, terms, counts, slots, own, base.dof)
+            if uniform * (1.0 + odds) > odds:
+                log_chance -= odds / math.sqrt(1.0 + odds)  # close to log(1 + odds)
+                continue
+        chosen, probability = _draw_slot(weights, terms, counts, slots, own, base.dof, uniform)
+        chance *= probability
+        if chance < 1e-200:
+            log_chance, chance = log_chance + math.log(chance), 1.0
+        if chosen == own:
+            continue
+        if chosen == 0:
+            chosen = open_cluster(counts, slots, inverses, terms)
+            slots += chosen == slots
+        for m, step in ((own, -1), (chosen, 1)):
+            if m > 0:
+                counts[m] += step
+                terms[m, LOG_DET] += move_row(inverses[m], values, pulled, size + 1, 1.0 * step)
+                refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
+        labels[i] = chosen
+    _close_gaps(labels, counts, slots)
+    return log_chance + math.log(chance)

@@ -1,0 +1,68 @@
+"""Random-walk updates of the scalar hyperparameters on the log scale, with the components integrated out."""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.compiler.jit import Bools, Ints, kernel
+from dpmvs_dist.model.prior import CONCENTRATION, PAPER, TABLE_EXCESS, TABLE_SPREAD, Prior, log_hyperprior
+from dpmvs_dist.sampler.shared.background import log_table
+from dpmvs_dist.sampler.shared.score import score
+from dpmvs_dist.sampler.shared.tally import HYPERPARAMETERS, accept, log_uniform
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Background, Scoring, Statistics
+from dpmvs_dist.sampler.state import State
+
+_WANTED_ACCEPTANCE = 0.44
+
+
+@kernel
+def _log_partition(concentration: float, clusters: int, rows: int) -> float:
+    """The terms of log p(φ | α) that depend on α."""
+    return clusters * math.log(concentration) + math.lgamma(concentration) - math.lgamma(concentration + rows)
+
+
+@kernel
+def update_hyperparameters(
+    state: State,
+    probit: Bools,
+    prior: Prior,
+    stats: Statistics,
+    scoring: Scoring,
+    background: Background,
+    tuning: float,
+    rng: Generator,
+    tally: Ints,
+) -> tuple[float, float]:
+    """Propose a step for each. Returns the two parts of log f(Z | γ, φ): the score and the whole table's.
+
+    In warm-up `tuning` is positive, and each step's length moves towards the wanted acceptance rate.
+    """
+    kind, hyper, size = prior.kind, state.hyper, stats.sizes[COLUMNS]
+    clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
+    present = score(kind, state, probit, stats, stats.columns, size, scoring)
+    table = log_table(kind, state, probit, stats, background)
+    for k in range(len(prior.sampled)):
+        place = prior.sampled[k]
+        old, old_spread = hyper[place], hyper[TABLE_SPREAD]
+        hyper[place] = new = old * math.exp(state.steps[place] * rng.standard_normal())
+        log_ratio = log_hyperprior(prior, place, new) - log_hyperprior(prior, place, old)
+        if place == TABLE_EXCESS:
+            # The data fix s0 / (q + 1 + e0) far better than either, so s0 follows: a shear on the log scale.
+            hyper[TABLE_SPREAD] *= (q + 1.0 + new) / (q + 1.0 + old)
+            log_ratio += log_hyperprior(prior, place + 1, hyper[TABLE_SPREAD])
+            log_ratio -= log_hyperprior(prior, place + 1, old_spread)
+        proposed, proposed_table = present, table
+        if place == CONCENTRATION:
+            log_ratio += _log_partition(new, clusters, n) - _log_partition(old, clusters, n)
+        elif log_ratio > -math.inf:
+            proposed = score(kind, state, probit, stats, stats.columns, size, scoring)
+            if kind == PAPER or place >= TABLE_EXCESS:
+                proposed_table = log_table(kind, state, probit, stats, background)
+            log_ratio += proposed - present + proposed_table - table
+        accepted = accept(log_ratio, log_uniform(rng), tally, HYPERPARAMETERS)
+        if accepted:
+            present, table = proposed, proposed_table
+        else:
+            hyper[TABLE_SPREAD], hyper[place] = old_spread, old
+        state.steps[place] *= 1.0 + tuning * (accepted - _WANTED_ACCEPTANCE)
+    return present, table

@@ -1,0 +1,86 @@
+"""Add, delete and swap informative variables, with the clusters held still."""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.compiler.jit import Bools, Ints, kernel
+from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.sampler.shared.score import (
+    column_terms,
+    constant_terms,
+    count_selected,
+    log_prior_change,
+    propose_columns,
+    score,
+)
+from dpmvs_dist.sampler.shared.statistics import exchange
+from dpmvs_dist.sampler.shared.surplus import surplus
+from dpmvs_dist.sampler.shared.tally import ADD, DELETE, SWAP, accept, log_uniform
+from dpmvs_dist.sampler.shared.workspace import COLUMNS, Grouped, Scoring, Statistics
+from dpmvs_dist.sampler.state import Layout, State
+
+
+@kernel
+def pick_variable(free: Ints, selected: Bools, wanted: bool, rng: Generator) -> int:
+    """A free variable that is in γ (or out of it), uniformly. There must be one."""
+    while True:
+        variable = free[int(rng.random() * len(free))]
+        if selected[variable] == wanted:
+            return variable
+
+
+@kernel
+def flip_variables(
+    state: State,
+    layout: Layout,
+    prior: Prior,
+    stats: Statistics,
+    grouped: Grouped,
+    scoring: Scoring,
+    swaps: int,
+    flips: int,
+    rng: Generator,
+    tally: Ints,
+) -> None:
+    """Redraw the first `flips` free γ_j in turn from their full conditionals, then propose `swaps` swaps."""
+    kind, probit, candidate, constants = prior.kind, layout.probit, scoring.candidate, scoring.constants
+    for size in range(len(constants)):
+        constants[size] = math.nan
+    present = score(kind, state, probit, stats, stats.columns, stats.sizes[COLUMNS], scoring)
+    n_selected, n_free = count_selected(prior, state.selected)
+    kept_size, kept = -1, 0.0  # an addition reuses the factors of the present columns
+    for step in range(flips + swaps):
+        if step < flips:
+            variable = prior.free[step]
+            leaving, entering, move = (
+                (variable, -1, DELETE) if state.selected[variable] else (-1, variable, ADD)
+            )
+            uniform = rng.random()
+            threshold = math.log(uniform / (1.0 - uniform))
+        elif 0 < n_free < len(prior.free):
+            leaving = pick_variable(prior.free, state.selected, step >= 0, rng)
+            entering = pick_variable(prior.free, state.selected, step < 0, rng)
+            move, threshold = SWAP, log_uniform(rng)
+        else:
+            break
+        size = propose_columns(layout.starts, leaving, entering, stats, candidate)
+        if math.isnan(constants[size]):
+            constants[size] = constant_terms(kind, state.hyper, stats, size)
+        proposed, first, factors = constants[size], size - size, scoring.factors
+        if move == ADD:
+            first, factors = stats.sizes[COLUMNS], scoring.extended
+            if kept_size != size:
+                kept_size = size
+                kept = column_terms(
+                    kind, state, probit, stats, candidate, (size - size, first, size), factors
+                )
+            proposed += kept
+        proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
+        threshold += present - log_prior_change(prior, n_selected, leaving, entering)
+        if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
+            proposed -= surplus(kind, state, probit, stats, candidate, size, scoring)
+        if accept(proposed, threshold, tally, move):
+            exchange(state.selected, layout.starts, leaving, entering, stats, grouped)
+            n_selected, n_free = count_selected(prior, state.selected)
+            present, kept_size = proposed, -1

@@ -1,0 +1,24 @@
+"""Which moves an iteration makes, and how often."""
+
+from typing import NamedTuple
+
+
+class Schedule(NamedTuple):
+    """Which moves an iteration makes, and how often."""
+
+    scan: bool = True
+    splits: int = 3
+    joint_splits: int = 1
+    flips: bool = True
+    swaps: int = 4
+    hyperparameters: bool = True
+    components: bool = False  # draw θ even where no other move needs it
+    cells: bool = True
+    scale_matrix: bool = True
+    tuning: float = 0.0  # positive in warm-up only
+    gaps: bool = True
+    bridges: float = 0.5  # the chance of one for a coarse variable, divided by its latent columns
+    bridge_steps: int = 20
+
+
+NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0)

@@ -1,0 +1,1 @@
+"""The sums, scores and buffers that the moves share."""

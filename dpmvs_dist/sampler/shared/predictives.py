@@ -1,0 +1,125 @@
+"""What the Gibbs scan keeps of each cluster, so that weighing a row is cheap.
+
+Write a row as x = (1, z1) and a cluster as G = diag(λ, Ψ) + Σ xx', so that |G| = (n + λ)|V|. A row's weight
+depends on it only through h = x'G⁻¹x, one dot product of two packed triangles, and a row that joins or
+leaves changes G⁻¹ by rank one. Slot 0 holds the prior, and so stands for a new cluster.
+"""
+
+import math
+
+from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.linalg import dot
+from dpmvs_dist.model.prior import Base, scale_entry
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Predictives
+from dpmvs_dist.sampler.state import State
+
+# Places in a row of Predictives.terms.
+LOG_DET = 0  # log|G|
+JOINING = 1  # the log weight of another cluster's row, less its term in h
+STAYING = 2  # the same for a row of this cluster
+
+
+@inlined
+def read_row(row: Floats, columns: Ints, values: Floats, products: Floats) -> None:
+    """Leave x in `values` and the packed lower triangle of xx' in `products`."""
+    place = 1
+    for a in range(len(columns)):
+        values[a + 1] = value = row[columns[a]]
+        for b in range(a + 2):
+            products[place + b] = value * values[b]
+        place += a + 2
+
+
+@kernel
+def _invert(base: Base, psi: Floats, probit: Bools, columns: Ints, m: int, table: Predictives) -> None:
+    """Turn slot m from the packed Σ xx' into the packed G⁻¹, entries off the diagonal counted twice."""
+    size, packed, factor, root = len(columns) + 1, table.inverses[m], table.factor, table.root
+    for a in range(size):
+        for b in range(size):
+            root[a, b] = a == b
+        for b in range(a + 1):
+            prior = scale_entry(base, psi, probit, columns[a - 1], columns[b - 1]) if b else 0.0
+            factor[a, b] = packed[a * (a + 1) // 2 + b] + (prior if a else base.shrinkage)
+    factorise(factor, size)
+    divide_by_factor(root[:size], factor, size)
+    table.terms[m, LOG_DET] = 0.0
+    for a in range(size):
+        table.terms[m, LOG_DET] += 2.0 * math.log(factor[a, a])
+    gram(root[:size], size, factor)
+    for a in range(size):
+        for b in range(a + 1):
+            packed[a * (a + 1) // 2 + b] = factor[a, b] * (1.0 if a == b else 2.0)
+
+
+@kernel
+def move_row(packed: Floats, values: Floats, pulled: Floats, size: int, sign: float) -> float:
+    """Add xx' to G (sign 1) or take it away (sign −1). Returns the change in log|G|."""
+    place = 0
+    for a in range(size):
+        total = packed[place + a] * values[a]
+        for b in range(a):
+            total += 0.5 * packed[place + b] * values[b]
+            pulled[b] += 0.5 * packed[place + b] * values[a]
+        pulled[a] = total
+        place += a + 1
+    growth, place = 1.0 + sign * dot(pulled, values, size), 0
+    for a in range(size):
+        scaled = sign / growth * pulled[a]
+        for b in range(a):
+            packed[place + b] -= 2.0 * scaled * pulled[b]
+        packed[place + a] -= scaled * pulled[a]
+        place += a + 1
+    return math.log(growth)
+
+
+@kernel
+def _count_terms(base: Base, size: int, others: int, concentration: float) -> float:
+    """The terms of a row's log weight that depend only on how many other rows the cluster has."""
+    mass, shape = others + base.shrinkage, 0.5 * (others + base.dof + 1.0)
+    total = math.log(others if others else concentration) + 0.5 * math.log(mass)
+    total += (0.5 * size - shape) * math.log(mass / (mass + 1.0))
+    return total + math.lgamma(shape) - math.lgamma(shape - 0.5 * size)
+
+
+@kernel
+def refresh_terms(
+    base: Base, size: int, concentration: float, count: int, terms: Floats, by_count: Floats
+) -> None:
+    """Bring a slot's JOINING and STAYING up to date with its count and log|G|."""
+    for place, others in ((JOINING, count), (STAYING, count - 1 if count else 0)):
+        if math.isnan(by_count[others]):
+            by_count[others] = _count_terms(base, size, others, concentration)
+        terms[place] = by_count[others] - 0.5 * terms[LOG_DET]
+
+
+@kernel
+def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, table: Predictives) -> None:
+    """Build every slot's G⁻¹ afresh, so that rounding never builds up."""
+    entries = (len(columns) + 1) * (len(columns) + 2) // 2
+    for count in range(len(table.by_count)):
+        table.by_count[count] = math.nan
+    for m in range(slots):
+        for k in range(len(table.products)):
+            table.inverses[m, k] = 0.0
+    for i in range(len(state.labels)):
+        read_row(state.latent[i], columns, table.values, table.products)
+        packed = table.inverses[state.labels[i]]
+        for k in range(entries):
+            packed[k] += table.products[k]
+    for m in range(slots):
+        _invert(base, state.psi, probit, columns, m, table)
+
+
+@kernel
+def open_cluster(counts: Ints, slots: int, inverses: Floats, terms: Floats) -> int:
+    """Copy the prior into the first empty slot."""
+    m = 1
+    while m < slots and counts[m]:
+        m += 1
+    if m == len(counts):
+        raise OutOfRoom(CLUSTERS)
+    terms[m, LOG_DET] = terms[0, LOG_DET]
+    for k in range(inverses.shape[1]):
+        inverses[m, k] = inverses[0, k]
+    return m

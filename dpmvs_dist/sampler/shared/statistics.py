@@ -1,0 +1,128 @@
+"""Sums and cross-products of each cluster, built from the state and kept in step with γ."""
+
+from dpmvs_dist.model.compiler.blas import cross_products
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Grouped, OutOfRoom, Statistics
+
+
+@kernel
+def list_columns(selected: Bools, starts: Ints, stats: Statistics) -> None:
+    """Note which latent columns are informative."""
+    size = 0
+    for variable in range(len(selected)):
+        for column in range(starts[variable], starts[variable + 1]):
+            stats.place[column] = -1
+            if selected[variable]:
+                if size == len(stats.columns):
+                    raise OutOfRoom(COLUMNS)
+                stats.place[column] = size
+                stats.columns[size] = column
+                size += 1
+    stats.sizes[COLUMNS] = size
+
+
+@kernel
+def count_rows(labels: Ints, stats: Statistics) -> None:
+    counts = stats.counts
+    for m in range(len(counts)):
+        counts[m] = 0
+    clusters = 0
+    for i in range(len(labels)):
+        if labels[i] >= len(counts):
+            raise OutOfRoom(CLUSTERS)
+        counts[labels[i]] += 1
+        if labels[i] > clusters:
+            clusters = labels[i]
+    counts[0] = len(labels)
+    stats.sizes[CLUSTERS] = clusters
+
+
+@inlined
+def product(stats: Statistics, m: int, row: int, column: int) -> float:
+    """Group m's product of two columns; `column` is informative or comes earlier in the same variable."""
+    place = stats.place[column]
+    return stats.moments[m, place + 1, row] if place >= 0 else stats.band[m, row - column, column]
+
+
+@kernel
+def _total(array: Floats, clusters: int, first: int, last: int) -> None:
+    """Make group 0 the sum of the clusters, in array[:, first:last]."""
+    for a in range(first, last):
+        whole = array[0, a]
+        for j in range(len(whole)):
+            whole[j] = 0.0
+        for m in range(1, clusters + 1):
+            part = array[m, a]
+            for j in range(len(whole)):
+                whole[j] += part[j]
+
+
+@kernel
+def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) -> None:
+    """Compute moments[:, first:last]."""
+    for a in range(first, last):
+        if a > 0:
+            column = stats.columns[a - 1]
+            for i in range(len(grouped.latent)):
+                grouped.informative[i, a] = grouped.latent[i, column]
+    for m in range(1, stats.sizes[CLUSTERS] + 1):
+        start, end = grouped.ends[m - 1], grouped.ends[m]
+        cross_products(
+            grouped.informative[start:end], grouped.latent[start:end], first, last, stats.moments[m]
+        )
+    _total(stats.moments, stats.sizes[CLUSTERS], first, last)
+
+
+@kernel
+def tabulate(latent: Floats, labels: Ints, stats: Statistics, grouped: Grouped) -> None:
+    """Build the statistics afresh for the listed columns, so that rounding never builds up."""
+    count_rows(labels, stats)
+    clusters, band, ends = stats.sizes[CLUSTERS], stats.band, grouped.ends
+    width, q = band.shape[1], band.shape[2]
+    start = 0
+    for m in range(1, clusters + 1):
+        ends[m] = start
+        start += stats.counts[m]
+        for k in range(width):
+            for j in range(q):
+                band[m, k, j] = 0.0
+    for i in range(len(labels)):
+        m = labels[i]
+        row, copy, squares = latent[i], grouped.latent[ends[m]], band[m, 0]
+        ends[m] += 1
+        for j in range(q):
+            copy[j] = row[j]
+            squares[j] += row[j] * row[j]
+        for k in range(1, width):
+            products, shifted = band[m, k], row[k:]
+            for j in range(q - k):
+                products[j] += row[j] * shifted[j]
+    zero = ends[0]
+    _total(band, clusters, zero, width)
+    _fill_moments(stats, grouped, zero, stats.sizes[COLUMNS] + 1)
+
+
+@kernel
+def exchange(
+    selected: Bools, starts: Ints, leaving: int, entering: int, stats: Statistics, grouped: Grouped
+) -> None:
+    """Take one variable out of γ and put one in (either may be −1), updating the statistics."""
+    size = stats.sizes[COLUMNS]
+    if leaving >= 0:
+        selected[leaving] = False
+        for column in range(starts[leaving], starts[leaving + 1]):
+            size -= 1
+            hole, moved = stats.place[column], stats.columns[size]
+            stats.columns[hole], stats.place[moved] = moved, hole
+            stats.place[column] = -1
+            for m in range(stats.sizes[CLUSTERS] + 1):
+                for j in range(len(stats.place)):
+                    stats.moments[m, hole + 1, j] = stats.moments[m, size + 1, j]
+    if entering >= 0:
+        selected[entering] = True
+        first = size
+        for column in range(starts[entering], starts[entering + 1]):
+            stats.columns[size], stats.place[column] = column, size
+            size += 1
+        _fill_moments(stats, grouped, first + 1, size + 1)
+    stats.sizes[COLUMNS] = size

@@ -1,0 +1,70 @@
+"""The scatter that the latent table is expected to have, as a function of the observed cells alone."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.model.compiler.jit import Floats
+
+_SETTLING, _AVERAGED = 12, 8  # sweeps
+_PREDICTORS = 10
+_RIDGE = 1e-4
+
+
+def expected_scatter(table: LatentTable) -> Floats:
+    """A positive semi-definite q × q matrix, about the columns' means."""
+    covariance = _fit_covariance(table)
+    for variable in np.flatnonzero(table.probit[table.starts[:-1]]):
+        # Its data fix no scale, and that its levels exclude each other says nothing of its latent columns.
+        own = slice(*table.starts[variable : variable + 2])
+        values, vectors = np.linalg.eigh(covariance[own, own])
+        whiten = vectors / np.sqrt(values.clip(_RIDGE)) @ vectors.T
+        covariance[own] = whiten @ covariance[own]
+        covariance[:, own] = covariance[:, own] @ whiten
+    return table.n_rows * covariance
+
+
+def _fit_covariance(table: LatentTable) -> Floats:
+    """Fit one normal by stochastic EM, drawing each column's cells given the few columns most like it."""
+    rng = np.random.default_rng(0)  # not the chain's: every chain must get the same matrix
+    lower, upper = _ranges(table)
+    (q, n), latent = lower.shape, lower < upper
+    owner = np.repeat(np.arange(table.n_variables), np.diff(table.starts))
+    values, means, covariance, total = np.where(latent, 0.0, lower), np.zeros(q), np.eye(q), np.zeros((q, q))
+    for sweep in range(_SETTLING + _AVERAGED):
+        covariance += _RIDGE * np.eye(q)
+        likeness = covariance**2 / np.diag(covariance)
+        for j in np.flatnonzero(latent.any(axis=1)):
+            near, rows = np.flatnonzero(owner != owner[j]), np.flatnonzero(latent[j])
+            near = near[np.argsort(-likeness[j, near], kind="stable")[: min(_PREDICTORS, n // 10)]]
+            slopes = np.linalg.solve(covariance[np.ix_(near, near)], covariance[near, j])
+            spread = math.sqrt(max(covariance[j, j] - slopes @ covariance[near, j], _RIDGE))
+            centres = means[j] + slopes @ (values[np.ix_(near, rows)] - means[near, None])
+            ends = (np.array([lower[j, rows], upper[j, rows]]) - centres) / spread
+            values[j, rows] = centres + spread * _draw_between(ends, rng)
+        means = values.mean(axis=1)
+        covariance = values @ values.T / n - np.outer(means, means)
+        if sweep >= _SETTLING:
+            total += covariance
+    return total / _AVERAGED
+
+
+def _ranges(table: LatentTable) -> tuple[Floats, Floats]:
+    """The cells' finite bounds, column by column. A nominal level is taken as a binary column."""
+    lower, upper = table.lower.T.copy(), table.upper.T.copy()
+    for variable in np.flatnonzero(np.diff(table.starts) > 1):
+        (first, last), level = table.starts[variable : variable + 2], table.level[:, variable]
+        own = level == np.arange(1, last - first + 1)[:, None]
+        lower[first:last][own], upper[first:last][~own & (level >= 0)] = 0.0, 0.0
+    return lower.clip(-1e6, 1e6), upper.clip(-1e6, 1e6)
+
+
+def _draw_between(ends: Floats, rng: np.random.Generator) -> Floats:
+    """Standard normal draws between ends[0] and ends[1]."""
+    mirrored = ends.sum(axis=0) > 0  # the lower tail keeps its digits
+    ends = np.where(mirrored, -ends[::-1], ends)
+    low, high = log_ndtr(ends)
+    draws = ndtri_exp(high + np.log1p(rng.random(len(low)) * np.expm1(low - high))).clip(ends[0], ends[1])
+    return np.where(mirrored, -draws, draws)

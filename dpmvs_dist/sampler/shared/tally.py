@@ -1,0 +1,28 @@
+"""The accept-or-refuse step, and its count for each move."""
+
+import numpy as np
+from numpy.random import Generator
+
+from dpmvs_dist.model.compiler.jit import Ints, kernel
+
+MOVES = ("add", "delete", "swap", "split", "merge", "joint_split", "joint_merge", "hyperparameters")
+ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS = range(len(MOVES))
+
+
+def new_tally() -> Ints:
+    """For each move, the proposals made and those accepted."""
+    return np.zeros((len(MOVES), 2), dtype=np.int64)
+
+
+@kernel
+def log_uniform(rng: Generator) -> float:
+    return -rng.standard_exponential()
+
+
+@kernel
+def accept(log_ratio: float, threshold: float, tally: Ints, move: int) -> bool:
+    """Whether the log acceptance ratio passes its random threshold. NaN never does."""
+    accepted = log_ratio > threshold
+    tally[move, 0] += 1
+    tally[move, 1] += accepted
+    return accepted

@@ -1,0 +1,212 @@
+"""Every buffer that an iteration needs, so that it allocates nothing.
+
+Nothing here carries over from one iteration to the next except what the data fix, so a checkpoint leaves
+it out. A move that needs more room raises `OutOfRoom`; the chain then repeats the work in larger buffers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpmvs_dist.model.compiler.intrinsics import LANES
+from dpmvs_dist.model.compiler.jit import Floats, Ints
+from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
+from dpmvs_dist.sampler.state import Cells, Layout, State
+
+# Places in Statistics.sizes.
+CLUSTERS = 0  # M
+COLUMNS = 1  # d: the informative latent columns
+
+
+class OutOfRoom(Exception):
+    """The buffers hold too few clusters (argument CLUSTERS) or informative columns (COLUMNS)."""
+
+
+class Statistics(NamedTuple):
+    """Counts, sums and cross-products by group: group 0 is the whole table, group m is cluster m."""
+
+    sizes: Ints
+    columns: Ints  # the informative latent columns, in the first d places
+    place: Ints  # each latent column's place in `columns`, or −1
+    counts: Ints
+    moments: Floats  # [m, 0, j]: the sum of column j; [m, 1 + a, j]: its product with columns[a]
+    band: Floats  # [m, k, j]: the product of columns j and j + k, as far as one variable reaches
+
+
+class Grouped(NamedTuple):
+    """The rows in the order of their clusters."""
+
+    ends: Ints  # cluster m is rows ends[m − 1]:ends[m]
+    latent: Floats
+    informative: Floats  # a column of ones, then the informative columns
+
+
+class Scoring(NamedTuple):
+    """For the likelihood of a proposed set of columns."""
+
+    candidate: Ints
+    factors: Floats  # by group, then one for Ψ
+    extended: Floats  # the same, kept for the present columns while one variable after another is tried
+    constants: Floats  # by number of columns; NaN until needed
+    offsets: Floats  # see `surplus`
+    expected: Floats  # the scatter that gives the surplus its floor; empty for none
+    ungrouped: Floats  # a factor for each of the surplus's three priors
+
+
+class Predictives(NamedTuple):
+    """For the Gibbs scan, by slot; see `predictives`."""
+
+    inverses: Floats
+    terms: Floats
+    weights: Floats
+    by_count: Floats  # the terms that depend on a cluster's size alone; NaN until needed
+    values: Floats  # begins with 1
+    products: Floats  # begins with 1
+    pulled: Floats
+    factor: Floats
+    root: Floats
+
+
+class Components(NamedTuple):
+    """Each cluster's drawn parameters on the informative columns; see `components`."""
+
+    shifts: Floats  # b_m
+    precisions: Floats  # Q_m
+    means: Floats  # these two only for `gaps`
+    log_dets: Floats
+    sums: Floats
+    factor: Floats
+    root: Floats
+
+
+class Sides(NamedTuple):
+    """The rows of a split or merge, column by column so that loops over them vectorise."""
+
+    rows: Ints
+    values: Floats  # (d, rows)
+    whitened: Floats  # (d, rows)
+    side: Floats  # 0 with the first anchor, 1 with the second
+    odds: Floats
+    scratch: Floats
+    sums: Floats  # (3, d): the two sides, then both
+    scatters: Floats  # (3, d, d)
+    factor: Floats
+
+
+class Background(NamedTuple):
+    """For the terms that involve all q columns."""
+
+    scatter: Floats  # Z'Z
+    spectrum: Floats  # eigenvalues of V − Ψ where nothing can change them; otherwise empty
+    order: Ints  # the informative columns, then the others
+    factor: Floats
+    root: Floats
+    precision: Floats  # S: the part of a row's precision that clusters share
+    shift: Floats  # the matching linear term
+    vector: Floats
+
+
+class Bridge(NamedTuple):
+    """For flipping a coarse variable of w columns; see `bridge`. Places count a leading column of ones."""
+
+    rows: Floats  # (n, d + 1): the informative columns, the variable's own last
+    pulls: Floats  # (w, n): the background's linear term for each cell, less that of the variable itself
+    factors: Floats  # by group
+    terms: Floats
+    precisions: Floats  # (groups, w, d + 1)
+    slopes: Floats  # by cluster: one column's row of the whole precision, less its diagonal
+    roots: Floats  # of that diagonal
+    root: Floats
+
+
+class Workspace(NamedTuple):
+    stats: Statistics
+    grouped: Grouped
+    scoring: Scoring
+    cell_scoring: Scoring  # the same buffers, for the moves of the latent cells
+    predictives: Predictives
+    components: Components
+    sides: Sides
+    background: Background
+    bridge: Bridge
+
+
+def make_workspace(
+    state: State, layout: Layout, cells: Cells, prior: Prior, expected: Floats, clusters: int, columns: int
+) -> Workspace:
+    """Buffers for up to `clusters` clusters and `columns` informative latent columns."""
+    n, q = state.latent.shape
+    groups, d, width = clusters + 1, columns, int(np.diff(layout.starts).max())
+
+    def ints(size: int) -> Ints:
+        return np.zeros(size, dtype=np.int64)
+
+    zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
+    factors = (groups + 1, d, d)
+    scoring = Scoring(
+        ints(d), zeros(factors), zeros(factors), zeros(d + 1), zeros(7), expected, zeros((3, d, d))
+    )
+    return Workspace(
+        Statistics(
+            ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))
+        ),
+        Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
+        scoring,
+        scoring,
+        Predictives(
+            inverses=zeros((groups, packed)),
+            terms=zeros((groups, 3)),
+            weights=zeros(groups),
+            by_count=zeros(n + 1),
+            values=np.ones(d + 1),
+            products=np.ones(packed),
+            pulled=zeros(d + 1),
+            factor=zeros((d + 1, d + 1)),
+            root=zeros((d + 1, d + 1)),
+        ),
+        Components(
+            shifts=zeros((groups, d)),
+            precisions=zeros((groups, d, d)),
+            means=zeros((groups, d)),
+            log_dets=zeros(groups),
+            sums=zeros(d),
+            factor=zeros((d, d)),
+            root=zeros((d, d)),
+        ),
+        Sides(
+            rows=ints(n),
+            values=zeros((d, n)),
+            whitened=zeros((d, n)),
+            side=zeros(n),
+            odds=zeros(n),
+            scratch=zeros(n),
+            sums=zeros((3, d)),
+            scatters=zeros((3, d, d)),
+            factor=zeros((d, d)),
+        ),
+        _make_background(state, prior, fixed=not len(cells.rows) and not layout.probit.any()),
+        Bridge(
+            rows=np.ones((n, d + 1)),
+            pulls=zeros((width, n)),
+            factors=zeros((groups, d + 1, d + 1)),
+            terms=zeros((groups, 4)),
+            precisions=zeros((groups, width, d + 1)),
+            slopes=zeros((groups, d + 1)),
+            roots=zeros(groups),
+            root=zeros((d + 1, d + 1)),
+        ),
+    )
+
+
+def _make_background(state: State, prior: Prior, fixed: bool) -> Background:
+    n, q = state.latent.shape
+    scatter = np.zeros((q, q)) if prior.kind == INDEPENDENT else state.latent.T @ state.latent
+    spectrum = np.zeros(0)
+    if prior.kind == ADAPTIVE and fixed:
+        sums = state.latent.sum(axis=0)
+        shrinkage = table_base.py_func(ADAPTIVE, state.hyper, q).shrinkage  # type: ignore[attr-defined]
+        spectrum = np.linalg.eigvalsh(scatter - np.outer(sums, sums) / (n + shrinkage)).clip(0.0)
+    square = [np.zeros((q, q)) for _ in range(3)]
+    return Background(
+        scatter, spectrum, np.arange(q), square[0], square[1], square[2], np.zeros(q), np.zeros(q)
+    )
