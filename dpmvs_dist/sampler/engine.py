@@ -11,10 +11,11 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
 from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
-from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, iterate
+from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, sample
 
 _THREADS = ThreadpoolController()
 _NO_FLOOR = np.zeros((0, 0))
@@ -90,7 +91,7 @@ class Engine:
             if searching:
                 work = work._replace(scoring=work.scoring._replace(expected=_NO_FLOOR))
             try:
-                iterate(state, self.layout, self.cells, prior, schedule, work, rng, tally, trace)
+                sample(state, Context(self.layout, self.cells, prior, schedule, tally), work, rng, trace)
                 return trace
             except OutOfRoom as full:
                 which = full.args[0]

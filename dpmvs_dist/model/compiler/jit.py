@@ -14,6 +14,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+# Numba compiles a kernel once more for each literal that it is passed, such as 0 or False. It takes NumPy's
+# scalars for plain values, so kernels pass these in a literal's place.
+ZERO: Any = np.int64(0)
+NO: Any = np.False_
+YES: Any = np.True_
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # With Numba's runtime off a kernel cannot allocate, and counts no references to the arrays it is passed.

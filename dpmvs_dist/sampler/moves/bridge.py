@@ -16,15 +16,21 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import gram
-from dpmvs_dist.model.compiler.jit import Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
-from dpmvs_dist.model.prior import Prior, cluster_base, scale_entry, table_base
+from dpmvs_dist.model.prior import ADAPTIVE, cluster_base, scale_entry, table_base
 from dpmvs_dist.sampler.moves.components import draw_background, draw_bartlett
 from dpmvs_dist.sampler.moves.latent_cells import cell_range, draw_within
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import count_selected, log_prior_change, propose_columns, score
 from dpmvs_dist.sampler.shared.statistics import exchange, list_columns, tabulate
 from dpmvs_dist.sampler.shared.tally import ADD, DELETE, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Bridge, Workspace
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    Bridge,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import Cells, Layout, State
 
 # Places in a row of Bridge.terms.
@@ -60,7 +66,7 @@ def _lay_out(kind: int, state: State, layout: Layout, variable: int, work: Works
             for b in range(a + 1):
                 factor[a, b] = stats.moments[m, b, column]
             factor[a, a] += scale_entry(base, state.psi, layout.probit, column, column)
-        extend_factor(factor, size - size, first)
+        extend_factor(factor, ZERO, first)
 
 
 @kernel
@@ -162,18 +168,18 @@ def _swap_cells(latent: Floats, rows: Floats, own: int, first: int, last: int, s
 
 
 @kernel
-def bridge_variable(
-    state: State,
-    layout: Layout,
-    cells: Cells,
-    prior: Prior,
-    variable: int,
-    steps: int,
-    work: Workspace,
-    rng: Generator,
-    tally: Ints,
-) -> None:
-    """Propose to flip a variable by way of `steps` densities. Only for `adaptive`, whose Ψ is diagonal."""
+def bridge_variable(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Perhaps propose to flip one coarse variable. Only under `adaptive`, whose Ψ is diagonal."""
+    coarse, starts, chance = context.cells.coarse, context.layout.starts, context.schedule.bridges
+    if context.prior.kind == ADAPTIVE and chance > 0.0 and len(coarse):
+        variable = coarse[int(rng.random() * len(coarse))]
+        if rng.random() * (starts[variable + 1] - starts[variable]) < chance:
+            _cross(state, context, variable, work, rng)
+
+
+@kernel
+def _cross(state: State, context: Context, variable: int, work: Workspace, rng: Generator) -> None:
+    layout, cells, prior, steps = context.layout, context.cells, context.prior, context.schedule.bridge_steps
     stats, grouped, scoring, bridge = work.stats, work.grouped, work.scoring, work.bridge
     kind, probit, starts, adding = prior.kind, layout.probit, layout.starts, not state.selected[variable]
     own, width = starts[variable], starts[variable + 1] - starts[variable]
@@ -201,7 +207,7 @@ def bridge_variable(
         rate = _draw_regressions(bridge, clusters, first, last, rng)
         _redraw(state.labels, cells, own, first, last, adding, work, rng)
         if probit[own]:  # as in `rescale_probits`
-            dof = 1.0 * (q - size - n)
+            dof = float(q - size - n)
             for m in range(clusters + 1):
                 dof += terms[m, _EXPONENT]
             for column in range(own, own + width):
@@ -212,7 +218,7 @@ def bridge_variable(
     _swap_cells(state.latent, bridge.rows, own, first, last, 1.0 / math.sqrt(weight))
     tabulate(state.latent, state.labels, stats, grouped)
     log_ratio += score(kind, state, probit, stats, stats.columns, size - width * (not adding), scoring)
-    accepted = accept(log_ratio, log_uniform(rng), tally, ADD if adding else DELETE)
+    accepted = accept(log_ratio, log_uniform(rng), context.tally, ADD if adding else DELETE)
     state.selected[variable] = adding == accepted
     if not accepted:
         _swap_cells(state.latent, bridge.rows, own, first, last, 1.0)

@@ -8,12 +8,20 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
-from dpmvs_dist.model.compiler.jit import Bools, Floats, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.marginal import add_prior
-from dpmvs_dist.model.prior import INDEPENDENT, cluster_base, table_base
+from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, cluster_base, table_base
 from dpmvs_dist.sampler.shared.background import factorise_table
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Background, Components, Statistics
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    Background,
+    Components,
+    Statistics,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import State
 
 
@@ -52,7 +60,7 @@ def draw_clusters(
                 parts.factor[a, b] = stats.moments[m, b + 1, columns[a]]
         add_prior(base, state.psi, probit, columns[:size], count, sums, parts.factor)
         factorise(parts.factor, size)
-        draw_bartlett(root, size - size, size, size, count + base.dof, rng)
+        draw_bartlett(root, ZERO, size, size, count + base.dof, rng)
         divide_by_factor(root, parts.factor, size)
         gram(root, size, parts.precisions[m])
         _draw_shift(root, sums, size, count + base.shrinkage, parts.shifts[m], rng)
@@ -86,3 +94,13 @@ def draw_background(
             rows[a, order[b]] = root[size + a, b]
     gram(rows, q, background.precision)
     _draw_shift(rows, background.vector, q, n + base.shrinkage, background.shift, rng)
+
+
+@kernel
+def draw_components(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Draw θ, if a later move needs it."""
+    kind, probit, schedule = context.prior.kind, context.layout.probit, context.schedule
+    for_cells = len(context.cells.rows) > 0 and (schedule.cells or schedule.gaps)
+    if for_cells or (schedule.scale_matrix and kind != ADAPTIVE) or schedule.components:
+        draw_clusters(kind, state, probit, work.stats, work.components, rng)
+        draw_background(kind, state, probit, work.stats, work.background, rng)

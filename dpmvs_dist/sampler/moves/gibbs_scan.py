@@ -13,8 +13,9 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import LANES, from_bits, lane_dot
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import Floats, Ints, inlined, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.predictives import (
     JOINING,
     LOG_DET,
@@ -25,8 +26,13 @@ from dpmvs_dist.sampler.shared.predictives import (
     read_row,
     refresh_terms,
 )
-from dpmvs_dist.sampler.shared.statistics import count_rows
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Predictives, Statistics
+from dpmvs_dist.sampler.shared.statistics import count_rows, list_columns, tabulate
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    LABELS_CHANCE,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import State
 
 _LOG2_E = 1.0 / math.log(2.0)
@@ -90,10 +96,17 @@ def _close_gaps(labels: Ints, counts: Ints, slots: int) -> None:
 
 
 @kernel
-def reassign_rows(
-    state: State, probit: Bools, kind: int, stats: Statistics, table: Predictives, rng: Generator
-) -> float:
-    """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
+def reassign_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Redraw every label from its full conditional, and then build the statistics that later moves read."""
+    list_columns(state.selected, context.layout.starts, work.stats)
+    work.fit[LABELS_CHANCE] = _scan(state, context, work, rng) if context.schedule.scan else 0.0
+    tabulate(state.latent, state.labels, work.stats, work.grouped)
+
+
+@kernel
+def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> float:
+    """Returns about the sum of the log probabilities drawn."""
+    kind, probit, stats, table = context.prior.kind, context.layout.probit, work.stats, work.predictives
     count_rows(state.labels, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
     base, columns, concentration = (
@@ -101,7 +114,8 @@ def reassign_rows(
         stats.columns[:size],
         state.hyper[CONCENTRATION],
     )
-    inverses, terms, weights, by_count, values, products, pulled, _, _ = table
+    inverses, terms, weights, by_count = table.inverses, table.terms, table.weights, table.by_count
+    values, products, pulled = table.values, table.products, table.pulled
     blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
     prepare(state, probit, base, columns, slots, table)
     counts[0], log_chance, chance = 0, 0.0, 1.0
@@ -131,7 +145,7 @@ def reassign_rows(
         for m, step in ((own, -1), (chosen, 1)):
             if m > 0:
                 counts[m] += step
-                terms[m, LOG_DET] += move_row(inverses[m], values, pulled, size + 1, 1.0 * step)
+                terms[m, LOG_DET] += move_row(inverses[m], values, pulled, size + 1, float(step))
                 refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
         labels[i] = chosen
     _close_gaps(labels, counts, slots)

@@ -4,12 +4,27 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Bools, Ints, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, PAPER, TABLE_EXCESS, TABLE_SPREAD, Prior, log_hyperprior
+from dpmvs_dist.model.compiler.blas import gram
+from dpmvs_dist.model.compiler.jit import kernel
+from dpmvs_dist.model.prior import (
+    CONCENTRATION,
+    INDEPENDENT,
+    PAPER,
+    TABLE_EXCESS,
+    TABLE_SPREAD,
+    log_hyperprior,
+)
 from dpmvs_dist.sampler.shared.background import log_table
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import score
 from dpmvs_dist.sampler.shared.tally import HYPERPARAMETERS, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Background, Scoring, Statistics
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    SCORE,
+    TABLE,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import State
 
 _WANTED_ACCEPTANCE = 0.44
@@ -22,21 +37,18 @@ def _log_partition(concentration: float, clusters: int, rows: int) -> float:
 
 
 @kernel
-def update_hyperparameters(
-    state: State,
-    probit: Bools,
-    prior: Prior,
-    stats: Statistics,
-    scoring: Scoring,
-    background: Background,
-    tuning: float,
-    rng: Generator,
-    tally: Ints,
-) -> tuple[float, float]:
-    """Propose a step for each. Returns the two parts of log f(Z | γ, φ): the score and the whole table's.
+def update_hyperparameters(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Propose a step for each, and note the two parts of log f(Z | γ, φ): the score and the whole table's.
 
     In warm-up `tuning` is positive, and each step's length moves towards the wanted acceptance rate.
     """
+    prior, probit, tuning = context.prior, context.layout.probit, context.schedule.tuning
+    stats, scoring, background = work.stats, work.scoring, work.background
+    if len(context.cells.rows) and prior.kind != INDEPENDENT:
+        gram(state.latent, len(probit), background.scatter)
+    if not context.schedule.hyperparameters:
+        work.fit[SCORE] = work.fit[TABLE] = math.nan
+        return
     kind, hyper, size = prior.kind, state.hyper, stats.sizes[COLUMNS]
     clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
     present = score(kind, state, probit, stats, stats.columns, size, scoring)
@@ -59,10 +71,10 @@ def update_hyperparameters(
             if kind == PAPER or place >= TABLE_EXCESS:
                 proposed_table = log_table(kind, state, probit, stats, background)
             log_ratio += proposed - present + proposed_table - table
-        accepted = accept(log_ratio, log_uniform(rng), tally, HYPERPARAMETERS)
+        accepted = accept(log_ratio, log_uniform(rng), context.tally, HYPERPARAMETERS)
         if accepted:
             present, table = proposed, proposed_table
         else:
             hyper[TABLE_SPREAD], hyper[place] = old_spread, old
         state.steps[place] *= 1.0 + tuning * (accepted - _WANTED_ACCEPTANCE)
-    return present, table
+    work.fit[SCORE], work.fit[TABLE] = present, table

@@ -7,13 +7,20 @@ themselves.
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.compiler.jit import NO, ZERO, Floats, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.prior import ADAPTIVE
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.surplus import set_cell, surplus, surplus_again
 from dpmvs_dist.sampler.shared.tally import log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Components, Statistics, Workspace
-from dpmvs_dist.sampler.state import Cells, Layout, State
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    Components,
+    Statistics,
+    Workspace,
+)
+from dpmvs_dist.sampler.state import State
 
 
 @kernel
@@ -25,7 +32,7 @@ def _find_means(stats: Statistics, parts: Components) -> None:
         for a in range(size):
             for b in range(a + 1):
                 factor[a, b] = parts.precisions[m, a, b]
-        parts.log_dets[m] = extend_factor(factor, size - size, size)
+        parts.log_dets[m] = extend_factor(factor, ZERO, size)
         for a in range(size):
             mean[a] = (parts.shifts[m, a] - dot(factor[a], mean, a)) * factor[a, a]
         for a in range(size - 1, -1, -1):
@@ -46,16 +53,15 @@ def _log_density(row: Floats, m: int, stats: Statistics, parts: Components) -> f
 
 
 @kernel
-def move_rows_with_gaps(
-    kind: int, state: State, layout: Layout, cells: Cells, work: Workspace, rng: Generator
-) -> None:
+def move_rows_with_gaps(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Propose the cluster of a random other row, and shift the informative gaps by the means' difference.
 
     The proposal cancels the prior of φ, and the shift is its own reverse. No cluster is opened or emptied.
     """
+    kind, layout, cells = context.prior.kind, context.layout, context.cells
     stats, parts, background, scoring = work.stats, work.components, work.background, work.cell_scoring
     (n, q), size, columns, labels = state.latent.shape, stats.sizes[COLUMNS], stats.columns, state.labels
-    if stats.sizes[CLUSTERS] < 2:
+    if not (context.schedule.gaps and len(cells.rows)) or stats.sizes[CLUSTERS] < 2:
         return
     _find_means(stats, parts)
     present, other = surplus(kind, state, layout.probit, stats, columns, size, scoring), parts.sums
@@ -85,7 +91,7 @@ def move_rows_with_gaps(
             continue
         _exchange(row, other, stats)
         if kind == ADAPTIVE:  # a second stage of acceptance, which spares most proposals the surplus
-            proposed = surplus_again(kind, state.hyper, layout.probit, stats, columns, size, scoring, n < 0)
+            proposed = surplus_again(kind, state.hyper, layout.probit, stats, columns, size, scoring, NO)
             if not present - proposed > log_uniform(rng):
                 _exchange(row, other, stats)
                 continue

@@ -3,22 +3,28 @@
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
-from dpmvs_dist.model.compiler.jit import kernel
-from dpmvs_dist.model.prior import PAPER, cluster_base, table_base
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
+from dpmvs_dist.model.prior import ADAPTIVE, PAPER, cluster_base, table_base
 from dpmvs_dist.sampler.moves.components import draw_bartlett
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Background, Components, Statistics
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import State
 
 
 @kernel
-def redraw_scale_matrix(
-    kind: int, state: State, stats: Statistics, parts: Components, background: Background, rng: Generator
-) -> None:
+def redraw_scale_matrix(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """With A = N I + S + Σ_m Q_m, draw Ψ22|1, then Ψ21 and Ψ11, as one triangular root over A's factor.
 
     Ψ11 ~ W(A11|2⁻¹, N + p2 + Mν), Ψ22|1 ~ W(A22⁻¹, N + η − p1), Ψ21 | Ψ11 ~ MN(−A22⁻¹ A21 Ψ11, A22⁻¹, Ψ11).
     Under `independent` the background has no part in Ψ, so S, p2 and η drop out.
     """
+    kind, stats, parts, background = context.prior.kind, work.stats, work.components, work.background
+    if not context.schedule.scale_matrix or kind == ADAPTIVE:
+        return
     q, size, clusters = len(state.psi), stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
     factor, root, order, others = background.factor, background.root, background.order, q - size
     tied, prior_dof = 1.0 if kind == PAPER else 0.0, q + 2.0
@@ -31,7 +37,7 @@ def redraw_scale_matrix(
         factor[a, a] += prior_dof
     factorise(factor, q)
     table_dof, cluster_dof = table_base(kind, state.hyper, q).dof, cluster_base(kind, state.hyper, size).dof
-    draw_bartlett(root, q - q, others, q, prior_dof + tied * table_dof - size, rng)
+    draw_bartlett(root, ZERO, others, q, prior_dof + tied * table_dof - size, rng)
     draw_bartlett(root, others, q, q, prior_dof + tied * others + clusters * cluster_dof, rng)
     divide_by_factor(root, factor, q)
     gram(root, q, factor)

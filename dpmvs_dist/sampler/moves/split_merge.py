@@ -1,13 +1,13 @@
-"""Split one cluster or merge two (Jain and Neal 2004), alone or jointly with a change of γ."""
+"""Split one cluster or merge two (Jain and Neal 2004)."""
 
 import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Bools, Ints, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, Prior, cluster_base
-from dpmvs_dist.sampler.moves.variables import pick_variable
-from dpmvs_dist.sampler.shared.score import count_selected, log_prior_change, propose_columns, score
+from dpmvs_dist.model.compiler.jit import NO, ZERO, Ints, kernel
+from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.score import propose_columns, score
 from dpmvs_dist.sampler.shared.split_proposal import (
     draw_sides,
     launch,
@@ -15,11 +15,21 @@ from dpmvs_dist.sampler.shared.split_proposal import (
     log_proposal,
     log_split_gain,
 )
+from dpmvs_dist.sampler.shared.statistics import list_columns, tabulate
 from dpmvs_dist.sampler.shared.tally import JOINT_MERGE, JOINT_SPLIT, MERGE, SPLIT, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Scoring, Sides, Statistics
-from dpmvs_dist.sampler.state import Layout, State
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    Sides,
+    Workspace,
+)
+from dpmvs_dist.sampler.state import State
 
 LAUNCH_SCANS = 3
+NONE = ZERO - 1
+
+# The variable that leaves γ, the one that enters (−1: none), and log p(γ*) q(γ | γ*) / p(γ) q(γ* | γ).
+Change = tuple[int, int, float]
 
 
 @kernel
@@ -35,23 +45,6 @@ def _pick_rows(labels: Ints, rows: Ints, rng: Generator) -> int:
             rows[count] = i
         count += ((labels[i] == one) | (labels[i] == other)) & (i != first) & (i != second)
     return count
-
-
-@kernel
-def _pick_change(prior: Prior, selected: Bools, rng: Generator) -> tuple[int, int, float]:
-    """Propose to add, delete or swap, a third of the time each.
-
-    Gives the variable that leaves, the one that enters (−1: none), and log p(γ*) q(γ | γ*) / p(γ) q(γ* | γ).
-    """
-    n_selected, inside = count_selected(prior, selected)
-    outside, choice = len(prior.free) - inside, int(3.0 * rng.random())
-    leaves, enters = choice != 0, choice != 1
-    if (leaves and inside == 0) or (enters and outside == 0):
-        return -1, -1, -math.inf
-    leaving = pick_variable(prior.free, selected, leaves, rng) if leaves else -1
-    entering = pick_variable(prior.free, selected, not enters, rng) if enters else -1
-    ratio = 1.0 if leaves and enters else inside / (outside + 1.0) if leaves else outside / (inside + 1.0)
-    return leaving, entering, math.log(ratio) + log_prior_change(prior, n_selected, leaving, entering)
 
 
 @kernel
@@ -75,22 +68,15 @@ def _relabel(labels: Ints, clusters: int, count: int, sides: Sides) -> None:
 
 
 @kernel
-def split_or_merge(
-    state: State,
-    layout: Layout,
-    prior: Prior,
-    stats: Statistics,
-    scoring: Scoring,
-    sides: Sides,
-    joint: bool,
-    rng: Generator,
-    tally: Ints,
-) -> bool:
-    """Make one proposal. Returns whether it was accepted, which leaves the statistics out of date."""
+def propose_split_or_merge(
+    state: State, context: Context, work: Workspace, change: Change, joint: bool, rng: Generator
+) -> None:
+    """Make one proposal, together with `change`."""
+    layout, prior, stats, scoring, sides = context.layout, context.prior, work.stats, work.scoring, work.sides
     kind, probit, psi, labels = prior.kind, layout.probit, state.psi, state.labels
-    leaving, entering, log_ratio = _pick_change(prior, state.selected, rng) if joint else (-1, -1, 0.0)
+    leaving, entering, log_ratio = change
     if len(labels) < 2 or log_ratio == -math.inf:
-        return False
+        return
     size = stats.sizes[COLUMNS]
     new_size = propose_columns(layout.starts, leaving, entering, stats, scoring.candidate)
     if joint:
@@ -118,10 +104,17 @@ def split_or_merge(
             launch(base, psi, probit, columns, count, LAUNCH_SCANS, sides, rng)
             _read_sides(labels, count, sides)
             log_ratio += log_proposal(count, sides)
-    if not accept(log_ratio, threshold, tally, move):
-        return False
+    if not accept(log_ratio, threshold, context.tally, move):
+        return
     _relabel(labels, stats.sizes[CLUSTERS], count, sides)
     for variable in (leaving, entering):
         if variable >= 0:
             state.selected[variable] = not state.selected[variable]
-    return True
+    list_columns(state.selected, layout.starts, stats)
+    tabulate(state.latent, state.labels, stats, work.grouped)
+
+
+@kernel
+def split_or_merge(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    for _ in range(context.schedule.splits):
+        propose_split_or_merge(state, context, work, (NONE, NONE, 0.0), NO, rng)

@@ -4,8 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Bools, Ints, kernel
-from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Ints, kernel
+from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import (
     column_terms,
     constant_terms,
@@ -17,8 +17,11 @@ from dpmvs_dist.sampler.shared.score import (
 from dpmvs_dist.sampler.shared.statistics import exchange
 from dpmvs_dist.sampler.shared.surplus import surplus
 from dpmvs_dist.sampler.shared.tally import ADD, DELETE, SWAP, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import COLUMNS, Grouped, Scoring, Statistics
-from dpmvs_dist.sampler.state import Layout, State
+from dpmvs_dist.sampler.shared.workspace import (
+    COLUMNS,
+    Workspace,
+)
+from dpmvs_dist.sampler.state import State
 
 
 @kernel
@@ -31,19 +34,10 @@ def pick_variable(free: Ints, selected: Bools, wanted: bool, rng: Generator) -> 
 
 
 @kernel
-def flip_variables(
-    state: State,
-    layout: Layout,
-    prior: Prior,
-    stats: Statistics,
-    grouped: Grouped,
-    scoring: Scoring,
-    swaps: int,
-    flips: int,
-    rng: Generator,
-    tally: Ints,
-) -> None:
-    """Redraw the first `flips` free γ_j in turn from their full conditionals, then propose `swaps` swaps."""
+def flip_variables(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Redraw each free γ_j in turn from its full conditional, then propose swaps."""
+    layout, prior, stats, scoring = context.layout, context.prior, work.stats, work.scoring
+    flips, swaps = len(prior.free) if context.schedule.flips else 0, context.schedule.swaps
     kind, probit, candidate, constants = prior.kind, layout.probit, scoring.candidate, scoring.constants
     for size in range(len(constants)):
         constants[size] = math.nan
@@ -59,28 +53,26 @@ def flip_variables(
             uniform = rng.random()
             threshold = math.log(uniform / (1.0 - uniform))
         elif 0 < n_free < len(prior.free):
-            leaving = pick_variable(prior.free, state.selected, step >= 0, rng)
-            entering = pick_variable(prior.free, state.selected, step < 0, rng)
+            leaving = pick_variable(prior.free, state.selected, YES, rng)
+            entering = pick_variable(prior.free, state.selected, NO, rng)
             move, threshold = SWAP, log_uniform(rng)
         else:
             break
         size = propose_columns(layout.starts, leaving, entering, stats, candidate)
         if math.isnan(constants[size]):
             constants[size] = constant_terms(kind, state.hyper, stats, size)
-        proposed, first, factors = constants[size], size - size, scoring.factors
+        proposed, first, factors = constants[size], ZERO, scoring.factors
         if move == ADD:
             first, factors = stats.sizes[COLUMNS], scoring.extended
             if kept_size != size:
                 kept_size = size
-                kept = column_terms(
-                    kind, state, probit, stats, candidate, (size - size, first, size), factors
-                )
+                kept = column_terms(kind, state, probit, stats, candidate, (ZERO, first, size), factors)
             proposed += kept
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
         threshold += present - log_prior_change(prior, n_selected, leaving, entering)
         if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
             proposed -= surplus(kind, state, probit, stats, candidate, size, scoring)
-        if accept(proposed, threshold, tally, move):
-            exchange(state.selected, layout.starts, leaving, entering, stats, grouped)
+        if accept(proposed, threshold, context.tally, move):
+            exchange(state.selected, layout.starts, leaving, entering, stats, work.grouped)
             n_selected, n_free = count_selected(prior, state.selected)
             present, kept_size = proposed, -1

@@ -3,7 +3,7 @@
 import math
 
 from dpmvs_dist.model.compiler.blas import factorise
-from dpmvs_dist.model.compiler.jit import Bools, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, kernel
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import INDEPENDENT, Base, table_base
 from dpmvs_dist.sampler.shared.workspace import COLUMNS, Background, Statistics
@@ -48,6 +48,6 @@ def log_table(kind: int, state: State, probit: Bools, stats: Statistics, backgro
         for a in range(q):
             log_det += 2.0 * math.log(background.factor[a, a])
     together = 1 if kind == INDEPENDENT else q
-    log_scale = log_det_scale(base, state.psi, probit, background.order, q - q, q, background.root)
+    log_scale = log_det_scale(base, state.psi, probit, background.order, ZERO, q, background.root)
     constant = (q // together) * log_constant(base, n, together)
     return constant + 0.5 * base.dof * log_scale - 0.5 * (n + base.dof) * log_det

@@ -7,7 +7,7 @@ The marginals are the sum of `constant_terms` and of `column_terms`, each column
 
 import math
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.prior import INDEPENDENT, Prior, cluster_base, scale_entry, table_base
@@ -84,7 +84,7 @@ def column_terms(
 def score(
     kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
 ) -> float:
-    terms = column_terms(kind, state, probit, stats, columns, (size - size, size, size), scoring.factors)
+    terms = column_terms(kind, state, probit, stats, columns, (ZERO, size, size), scoring.factors)
     terms += constant_terms(kind, state.hyper, stats, size)
     return terms - surplus(kind, state, probit, stats, columns, size, scoring)
 

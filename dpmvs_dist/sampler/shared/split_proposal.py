@@ -9,7 +9,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import Base
@@ -49,8 +49,7 @@ def fit_sides(
             scatters[0, a, b] = scatters[BOTH, a, b] - scatters[1, a, b]
     add_prior(base, psi, probit, columns, count - second, sums[0], scatters[0])
     add_prior(base, psi, probit, columns, second, sums[1], scatters[1])
-    zero = size - size
-    return second, extend_factor(scatters[0], zero, size), extend_factor(scatters[1], zero, size)
+    return second, extend_factor(scatters[0], ZERO, size), extend_factor(scatters[1], ZERO, size)
 
 
 @kernel
@@ -61,16 +60,15 @@ def _factorise_both(base: Base, psi: Floats, probit: Bools, columns: Ints, count
         for b in range(a + 1):
             sides.factor[a, b] = sides.scatters[BOTH, a, b]
     add_prior(base, psi, probit, columns, count, sides.sums[BOTH], sides.factor)
-    return extend_factor(sides.factor, size - size, size)
+    return extend_factor(sides.factor, ZERO, size)
 
 
 @kernel
 def log_split_gain(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> float:
     """Log of the posterior with the two sides apart over that with them together, less log α."""
     size, factor = len(columns), sides.factor
-    zero = size - size
     second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
-    gain = 0.5 * base.dof * log_det_scale(base, psi, probit, columns, zero, size, factor)
+    gain = 0.5 * base.dof * log_det_scale(base, psi, probit, columns, ZERO, size, factor)
     groups = (
         (1.0, count - second, log_det_first),
         (1.0, second, log_det_second),

@@ -1,7 +1,7 @@
 """Sums and cross-products of each cluster, built from the state and kept in step with γ."""
 
 from dpmvs_dist.model.compiler.blas import cross_products
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Grouped, OutOfRoom, Statistics
 
 
@@ -97,9 +97,8 @@ def tabulate(latent: Floats, labels: Ints, stats: Statistics, grouped: Grouped) 
             products, shifted = band[m, k], row[k:]
             for j in range(q - k):
                 products[j] += row[j] * shifted[j]
-    zero = ends[0]
-    _total(band, clusters, zero, width)
-    _fill_moments(stats, grouped, zero, stats.sizes[COLUMNS] + 1)
+    _total(band, clusters, ZERO, width)
+    _fill_moments(stats, grouped, ZERO, stats.sizes[COLUMNS] + 1)
 
 
 @kernel

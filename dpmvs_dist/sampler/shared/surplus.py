@@ -10,7 +10,7 @@ That weight would also reward latent cells for weakening the correlations, and g
 values. So the surplus is never less than that of `expected_scatter`, which no latent cell changes.
 """
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.prior import ADAPTIVE, Base, cluster_base, reference_base, table_base
@@ -38,13 +38,13 @@ def surplus(
         return 0.0
     bases = _bases(kind, state.hyper, size)
     for k in range(len(bases)):
-        log_det = log_det_scale(bases[k], state.psi, probit, columns, size - size, size, scoring.factors[0])
+        log_det = log_det_scale(bases[k], state.psi, probit, columns, ZERO, size, scoring.factors[0])
         scoring.offsets[k] = log_constant(bases[k], stats.counts[0], size) + 0.5 * bases[k].dof * log_det
-    fixed, anew = len(scoring.expected) > 0, size < 0
+    fixed = len(scoring.expected) > 0
     scoring.offsets[_FLOOR] = (
-        _gain(kind, state.hyper, probit, stats, columns, size, scoring, fixed, anew) if fixed else 0.0
+        _gain(kind, state.hyper, probit, stats, columns, size, scoring, YES, NO) if fixed else 0.0
     )
-    return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring, anew)
+    return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring, NO)
 
 
 @kernel
@@ -62,7 +62,7 @@ def surplus_again(
 
     With `last_only`, the call before had these columns, and no cell has changed since but in the last.
     """
-    gain = _gain(kind, hyper, probit, stats, columns, size, scoring, size < 0, last_only)
+    gain = _gain(kind, hyper, probit, stats, columns, size, scoring, NO, last_only)
     return scoring.offsets[_FLOOR] if gain < scoring.offsets[_FLOOR] else gain
 
 
@@ -89,10 +89,10 @@ def _gain(
                 if fixed:
                     factor[a, b] = scoring.expected[columns[a], columns[b]]
                 else:
-                    factor[a, b] = product(stats, n - n, columns[a], columns[b]) - mean * sums[columns[b]]
+                    factor[a, b] = product(stats, ZERO, columns[a], columns[b]) - mean * sums[columns[b]]
             factor[a, a] += base.probit_ridge if probit[columns[a]] else base.ridge
         if not last_only:
-            scoring.offsets[_LEADING + k] = extend_factor(factor, size - size, last)
+            scoring.offsets[_LEADING + k] = extend_factor(factor, ZERO, last)
         log_det = scoring.offsets[_LEADING + k] + extend_factor(factor, last, size)
         fit = scoring.offsets[k] - 0.5 * (n + base.dof) * log_det
         first = first if k else fit

@@ -16,6 +16,10 @@ from dpmvs_dist.sampler.state import Cells, Layout, State
 # Places in Statistics.sizes.
 CLUSTERS = 0  # M
 COLUMNS = 1  # d: the informative latent columns
+# Places in Workspace.fit.
+LABELS_CHANCE = 0  # about the log probability with which the scan drew the labels
+SCORE = 1  # see `score`
+TABLE = 2  # see `background`
 
 
 class OutOfRoom(Exception):
@@ -129,6 +133,7 @@ class Workspace(NamedTuple):
     sides: Sides
     background: Background
     bridge: Bridge
+    fit: Floats  # what the moves learn of the state's fit, for the record
 
 
 def make_workspace(
@@ -195,6 +200,7 @@ def make_workspace(
             roots=zeros(groups),
             root=zeros((d + 1, d + 1)),
         ),
+        zeros(3),
     )
 
 

@@ -1,0 +1,79 @@
+"""Pass a large named tuple to kernels by its address.
+
+Numba passes a tuple as all the numbers in it, seven or more for each array. With every move taking every
+buffer, LLVM would spend longer on those lists of arguments than on the arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+Fields = TypeVar("Fields")
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference[{target.instance_class.__name__}]")
+
+    @property
+    def key(self) -> Any:
+        return self.target
+
+
+@register_model(_Reference)
+class _Address(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
+        if name not in kind.target.fields:
+            return None
+        field = kind.target[kind.target.fields.index(name)]
+        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(_: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+    place = kind.target.fields.index(name)
+    field = cgutils.gep_inbounds(builder, address, 0, place)
+    return field if isinstance(kind.target[place], types.BaseNamedTuple) else _load_constant(builder, field)
+
+
+def _load_constant(builder: Any, address: Any) -> Any:
+    """Load number by number, and tell LLVM that none ever changes, so that it takes them out of loops."""
+    kind = address.type.pointee
+    if not isinstance(kind, ir.Aggregate):
+        value = builder.load(address)
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+    whole = kind(ir.Undefined)
+    for place in range(len(kind)):
+        part = _load_constant(builder, cgutils.gep_inbounds(builder, address, 0, place))
+        whole = builder.insert_value(whole, part, place)
+    return whole
+
+
+def _store(_: Any, fields: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = cgutils.alloca_once_value(builder, values[0])
+        # Passing through empty assembly, the address exists only once the tuple is stored. No load can
+        # then be moved ahead of that.
+        shape = ir.FunctionType(address.type, [address.type])
+        return builder.asm(shape, "", "=r,0,~{memory}", [address], side_effect=True)
+
+    return _Reference(fields)(fields), generate
+
+
+# The tuple's fields, read by name as ever. It lies on the caller's stack, so it must not be returned.
+by_reference: Callable[[Fields], Fields] = intrinsic(_store)  # type: ignore[assignment]

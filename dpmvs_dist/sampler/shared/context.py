@@ -1,0 +1,16 @@
+"""What every move is given beside the state and the generator."""
+
+from typing import NamedTuple
+
+from dpmvs_dist.model.compiler.jit import Ints
+from dpmvs_dist.model.prior import Prior
+from dpmvs_dist.sampler.schedule import Schedule
+from dpmvs_dist.sampler.state import Cells, Layout
+
+
+class Context(NamedTuple):
+    layout: Layout
+    cells: Cells
+    prior: Prior
+    schedule: Schedule
+    tally: Ints  # see `tally`
