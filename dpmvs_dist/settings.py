@@ -2,20 +2,25 @@
 
 import math
 import secrets
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from dpmvs_dist.data.limits import MAX_LATENT_COLUMNS, MAX_ROWS
 from dpmvs_dist.data.names import counted, nearest
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.sampler.records import ChainSpec, PriorName
 
 if TYPE_CHECKING:
+    from dpmvs_dist.data.categories import Choice
     from dpmvs_dist.data.dataset import Dataset
     from dpmvs_dist.data.latent import LatentTable
 
 Cuts = Literal["auto", "midway", "levels", "frequency"]
+Shape = Literal["learned", "normal"]
+Categories = Literal["auto", "classes", "probit"]
 
 DEFAULT_CUTS: Cuts = "auto"
 DEFAULT_WARMUP = 1000
@@ -26,8 +31,6 @@ LONGEST_DEFAULT_WARMUP = 5000
 DEFAULT_WORK = 1e10
 LATENT_CELL_WORK = 10
 LOWEST_DEFAULT_CAP = 10_000
-MAX_ROWS = 200_000
-MAX_LATENT_COLUMNS = 2_000
 MAX_CHAINS = 256
 # Every draw stores a label per row, so thinning holds the draws to about this many labels an iteration.
 LABELS_PER_ITERATION = 1000
@@ -54,6 +57,10 @@ class Settings(BaseModel):
     chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] = 4
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
     prior: PriorName = "adaptive"
+    # These two default to "learned" and "auto" under the adaptive prior, and to the paper's otherwise.
+    shape: Shape | None = None  # whether skew and tails are learned
+    categories: Categories | None = None  # how binary and nominal columns are modelled
+    categories_reason: str | None = None  # what `resolved` says of its choice; no key of a config
     iterations: Positive | None = None  # a chain, warm-up included; None: until converged or the cap
     max_iterations: Positive = 100_000  # the cap; unless it is given, `resolved` lowers it for a large table
     warmup: Annotated[Whole, Field(ge=0)] | None = None
@@ -73,7 +80,23 @@ class Settings(BaseModel):
     def resolved(self, dataset: "Dataset") -> "Settings":
         """These settings with seed, warm-up, thinning, cuts and cap filled in; refuses what cannot run."""
         self._check_inclusion(dataset)
-        table = self._table_within_limits(dataset)
+        _check_size(dataset)
+        choice = self.choice(dataset)
+        model = {"shape": self._shape(), "categories": choice.treatment, "categories_reason": choice.reason}
+        return self.model_copy(update=model)._with_lengths(dataset)
+
+    def choice(self, dataset: "Dataset") -> "Choice":
+        """How the table's binary and nominal columns are modelled, and why."""
+        from dpmvs_dist.data.categories import Choice, choose_treatment
+
+        if self.categories in ("classes", "probit"):
+            return Choice(self.categories, self.categories_reason or "as was asked")
+        if self.categories is None and self.prior != "adaptive":
+            return Choice("probit", f"as is usual under the {self.prior} prior")
+        return choose_treatment(dataset)
+
+    def _with_lengths(self, dataset: "Dataset") -> "Settings":
+        table = self.latent(dataset)
         usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
         warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
         cap = self._cap(table, warmup)
@@ -90,11 +113,38 @@ class Settings(BaseModel):
         if self.seed is None or self.warmup is None or self.thin is None:
             raise ValueError("call Settings.resolved before chain_spec")
         by_variable = tuple(self.inclusion.get(column.name) for column in dataset.variables)
-        return ChainSpec(self.seed, self.warmup, self.prior, self.thin, by_variable if self.inclusion else ())
+        inclusion, released = (
+            by_variable if self.inclusion else (),
+            (self.shape, self.categories) == ("normal", "probit"),
+        )
+        return ChainSpec(self.seed, self.warmup, self.prior, self.thin, inclusion, wary=not released)
 
-    def latent(self, dataset: "Dataset") -> "LatentTable":
-        """The table as the sampler sees it under these settings."""
-        return dataset.latent(self._cuts(), exact=self.exact_cells)
+    def latent(self, dataset: "Dataset", fitted: "Dataset | None" = None) -> "LatentTable":
+        """The table as the sampler sees it under these settings; or new rows, beside the `fitted` table."""
+        from dpmvs_dist.data.rounding import with_rounding
+        from dpmvs_dist.data.zeros import inflated_columns
+
+        classes = self.choice(fitted or dataset).treatment == "classes"
+        table = self._unrounded(dataset, classes)
+        if not table.shaped:
+            return table
+        known = table if fitted is None else self._unrounded(fitted, classes)
+        known = replace(known, inflated=inflated_columns(known))
+        return with_rounding(known) if fitted is None else with_rounding(table, known)
+
+    def _unrounded(self, dataset: "Dataset", classes: bool) -> "LatentTable":
+        from dpmvs_dist.data.categories import as_classes
+
+        table = dataset.latent(self._cuts(), exact=self.exact_cells)
+        table = as_classes(table, dataset) if classes else table
+        if self._shape() == "normal":
+            return table
+        own = {int(table.starts[j]): c for j, c in enumerate(dataset.variables) if c.kind == "continuous"}
+        origins = tuple(math.inf if column.log else -column.centre / column.scale for column in own.values())
+        return replace(table, shaped=tuple(own), origins=origins)
+
+    def _shape(self) -> Shape:
+        return self.shape or ("learned" if self.prior == "adaptive" else "normal")
 
     def describe(self) -> str:
         """Resolved settings in a sentence."""
@@ -113,7 +163,11 @@ class Settings(BaseModel):
     def _cap(self, table: "LatentTable", warmup: int) -> int:
         if self.iterations or "max_iterations" in self.model_fields_set:
             return self.max_iterations
-        work = table.lower.size + LATENT_CELL_WORK * int((table.lower < table.upper).sum())
+        work = (
+            table.lower.size
+            + table.n_rows * len(table.class_levels)
+            + LATENT_CELL_WORK * int((table.lower < table.upper).sum())
+        )
         # A long warm-up or sparse thinning that the user asks for must still leave draws.
         least = max(LOWEST_DEFAULT_CAP, 2 * warmup, warmup + 1000 * (self.thin or 1))
         return min(self.max_iterations, max(least, int(round(DEFAULT_WORK / work, -3))))
@@ -150,24 +204,19 @@ class Settings(BaseModel):
                 "Raise or drop at least one entry."
             )
 
-    def _table_within_limits(self, dataset: "Dataset") -> "LatentTable":
-        if dataset.n_rows > MAX_ROWS:
-            raise InputError(
-                f"the table has {dataset.n_rows:,} rows, and the limit is {MAX_ROWS:,}.\n"
-                "Fit a random sample of the rows, then place the rest with `dpmvs-dist predict`."
-            )
-        # The first test spares building the latent table of a very wide file only to refuse it.
-        width = len(dataset.variables)
-        if width <= MAX_LATENT_COLUMNS:
-            table = self.latent(dataset)
-            width = table.lower.shape[1]
-        if width > MAX_LATENT_COLUMNS:
-            raise InputError(
-                f"the table needs at least {width:,} latent columns (one a variable, L - 1 for a nominal "
-                f"one with L levels), and the limit is {MAX_LATENT_COLUMNS:,}.\n"
-                "Leave columns out with --exclude, or keep those that vary most."
-            )
-        return table
+
+def _check_size(dataset: "Dataset") -> None:
+    if dataset.n_rows > MAX_ROWS:
+        raise InputError(
+            f"the table has {dataset.n_rows:,} rows, and the limit is {MAX_ROWS:,}.\n"
+            "Fit a random sample of the rows, then place the rest with `dpmvs-dist predict`."
+        )
+    if (width := sum(column.width for column in dataset.variables)) > MAX_LATENT_COLUMNS:
+        raise InputError(
+            f"the table needs at least {width:,} latent columns (one a variable, L - 1 for a nominal "
+            f"one with L levels), and the limit is {MAX_LATENT_COLUMNS:,}.\n"
+            "Leave columns out with --exclude, or keep those that vary most."
+        )
 
 
 def _default_thin(rows: int, after_warmup: int) -> int:

@@ -14,7 +14,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
 
 DEFAULT_CONFIG = Path("dpmvs.toml")
-RUN_KEYS = tuple(key for key in Settings.model_fields if key != "columns")
+RUN_KEYS = tuple(key for key in Settings.model_fields if key not in ("columns", "categories_reason"))
 COLUMN_KEYS = tuple(ColumnOptions.model_fields)
 FILE_KEYS = ("sheet", "header", "encoding", "separator", "decimal", "catalog")
 _FLAG_ONLY = {"out": "--out", "address": "--address", "strict": "--strict", "no_ray": "--no-ray"}
@@ -64,6 +64,8 @@ def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> S
     update = {key: getattr(new, key) for key in given}
     update["inclusion"] = base.inclusion | new.inclusion
     update["columns"] = base.columns.overridden_by(new.columns)
+    if "categories" in given:
+        update["categories_reason"] = None
     if "max_iterations" in given and "iterations" not in given:
         update["iterations"] = None  # or the config's fixed length would silently outrank the new cap
     return base.model_copy(update=update)
@@ -103,7 +105,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check_keys(path: Path, values: dict[str, Any]) -> None:
     columns = values.get("columns")
     inner = list(columns) if isinstance(columns, dict) else []
-    unknown = [(key, False) for key in values if key not in Settings.model_fields]
+    unknown = [(key, False) for key in values if key not in (*RUN_KEYS, "columns")]
     unknown += [(key, True) for key in inner if key not in COLUMN_KEYS]
     if unknown:
         key, in_columns = unknown[0]
@@ -114,7 +116,7 @@ def _check_keys(path: Path, values: dict[str, Any]) -> None:
 def _advice(key: str, in_columns: bool) -> str:
     if flag := _FLAG_ONLY.get(key.replace("-", "_")):
         return f"It changes no draw, so it is not part of a config: pass {flag}."
-    top = ("data", *Settings.model_fields)
+    top = ("data", *RUN_KEYS, "columns")
     here = COLUMN_KEYS if in_columns else top
     close = nearest(key, (*top, *COLUMN_KEYS))
     if close is None:

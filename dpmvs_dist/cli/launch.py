@@ -41,6 +41,13 @@ ConfigFile = Annotated[Path | None, _option("FILE", "A TOML file of settings. A 
 Chains = Annotated[Number, _option("C", "Independent chains. Default: 4.")]
 Seed = Annotated[Number, _option("S", "Fixes every draw. Default: drawn once and recorded.")]
 Prior = Annotated[str | None, _option("NAME", "adaptive (the default), paper or independent.")]
+Shape = Annotated[
+    str | None, _option("NAME", "learned (the default) allows for skew and tails; normal does not.")
+]
+Categories = Annotated[
+    str | None,
+    _option("NAME", "How categorical columns are modelled: auto (the default), classes or probit."),
+]
 Iterations = Annotated[Number, _option("N", "Exactly N a chain, warm-up included. Default: until converged.")]
 Cap = Annotated[
     Number, _option("N", "Stop here if not converged. Default: 100,000, or less for a large table.")
@@ -74,6 +81,8 @@ def launch_command(
     address: Address = None,
     no_ray: NoRay = False,
     strict: Strict = False,
+    shape: Shape = None,
+    categories: Categories = None,
     **column_flags: Any,
 ) -> None:
     """Fit a table, and write its results and report.
@@ -83,6 +92,7 @@ def launch_command(
     flags = dict(locals())
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
+    from dpmvs_dist.data.categories import categorical
 
     placement = pipeline.Placement(address, use_ray=not no_ray)
     chosen = choose(data, config)
@@ -93,6 +103,8 @@ def launch_command(
     dataset, settings = _read(chosen, flags, column_flags)
     print_columns(dataset)
     run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE)
+    if categorical(dataset):
+        note(run.settings.choice(dataset).describe())
     _sample(run, placement, strict)
 
 

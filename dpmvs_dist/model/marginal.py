@@ -1,7 +1,10 @@
 """The normal-inverse-Wishart marginal likelihood of a group of rows.
 
-V = Ψ + X'X − ss' / (n + λ)
+V = Ψ + X'X − ss' / (mass + λ)
 log m(X) = log_constant + (ν / 2) log|Ψ| − ((n + ν) / 2) log|V|
+
+A row of weight w has its covariance divided by w. Sums and products are weighted, and `mass` is the sum of
+the weights. The weights' own factor, which no grouping changes, is left out.
 """
 
 import math
@@ -12,9 +15,9 @@ from dpmvs_dist.model.prior import Base, scale_entry
 
 
 @kernel
-def log_constant(base: Base, count: int, size: int) -> float:
+def log_constant(base: Base, count: int, mass: float, size: int) -> float:
     """The terms of log m that do not depend on the values of the `count` × `size` cells."""
-    total = 0.5 * size * (math.log(base.shrinkage / (count + base.shrinkage)) - count * math.log(math.pi))
+    total = 0.5 * size * (math.log(base.shrinkage / (mass + base.shrinkage)) - count * math.log(math.pi))
     # Γ(x) Γ(x − ½) = 2^(2 − 2x) √π Γ(2x − 1) takes the factors of Γ_d two at a time.
     for pair in range(size // 2):
         shape = base.dof - 2.0 * pair - 1.0
@@ -44,10 +47,10 @@ def log_det_scale(
 
 @kernel
 def add_prior(
-    base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sums: Floats, matrix: Floats
+    base: Base, psi: Floats, probit: Bools, columns: Ints, mass: float, sums: Floats, matrix: Floats
 ) -> None:
     """Turn the lower triangle of X'X into that of V."""
-    weight = 1.0 / (count + base.shrinkage)
+    weight = 1.0 / (mass + base.shrinkage)
     for a in range(len(columns)):
         for b in range(a + 1):
             entry = scale_entry(base, psi, probit, columns[a], columns[b])

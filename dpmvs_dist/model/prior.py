@@ -39,6 +39,9 @@ MEDIANS = (0.3, 0.25, 4.0, 0.25, 3.0, 3.0)
 LOG_SDS = (0.25, 1.0, 0.7, 0.7, 2.0, 2.0)
 # Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
 SMALLEST = 1e-6
+# The breadth of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
+FINE, CLASS, COARSE, BROAD = 6.0, 4.0, 3.0, 12.0
+NARROW_COST = 8.0
 
 
 class Prior(NamedTuple):
@@ -49,16 +52,19 @@ class Prior(NamedTuple):
     free: Ints  # variables that may enter and leave
     log_odds: Floats  # log ρ_j / (1 − ρ_j); ±∞ if forced in or out
     least: int  # the fewest variables that may be selected
+    breadths: Floats  # how much each variable can show of a grouping; see `cluster_cost`
 
 
-def make_prior(name: str, starts: Ints, inclusion: Sequence[float | None] = ()) -> Prior:
+def make_prior(
+    name: str, starts: Ints, inclusion: Sequence[float | None] = (), breadths: Floats | None = None
+) -> Prior:
     """The named prior for variables that own the latent columns starts[j]:starts[j + 1].
 
-    `inclusion` gives ρ_j where it is not None.
+    `inclusion` gives ρ_j where it is not None. Without `breadths`, no set of variables is narrow.
     """
     kind, widths = KINDS[name], np.diff(starts)
     # Under `adaptive` each latent column pays for the number of variables that it was picked from.
-    rho = (1 / max(len(widths), 2)) ** widths if kind == ADAPTIVE else np.full(len(widths), 0.5)
+    rho = (1 / max(len(widths), 2)) ** widths.clip(1) if kind == ADAPTIVE else np.full(len(widths), 0.5)
     for variable, given in enumerate(inclusion):
         rho[variable] = rho[variable] if given is None else given
     with np.errstate(divide="ignore"):
@@ -71,6 +77,7 @@ def make_prior(name: str, starts: Ints, inclusion: Sequence[float | None] = ()) 
         free=np.flatnonzero(np.isfinite(log_odds)),
         log_odds=log_odds,
         least=int(kind == ADAPTIVE),
+        breadths=np.full(len(widths), BROAD) if breadths is None else breadths,
     )
 
 
@@ -116,6 +123,20 @@ def scale_entry(base: Base, psi: Floats, probit: Bools, row: int, column: int) -
     if row != column:
         return 0.0
     return base.probit_ridge if probit[row] else base.ridge
+
+
+@kernel
+def cluster_cost(prior: Prior, selected: Bools, leaving: int, entering: int) -> float:
+    """What each cluster but the first takes off the log prior, once a variable has left and one entered.
+
+    Groups in one column cannot be told from its shape, nor those in a few coarse ones from their
+    correlation. The likelihood would hardly object to any number of them, so the prior does.
+    """
+    breadth = 0.0
+    for variable in range(len(selected)):
+        if (selected[variable] and variable != leaving) or variable == entering:
+            breadth += prior.breadths[variable]
+    return NARROW_COST if 0.0 < breadth < BROAD else 0.0
 
 
 @kernel

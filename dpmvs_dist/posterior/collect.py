@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,13 +33,28 @@ class Collected:
     last: int  # the last iteration used
     draws: int  # after warm-up, in each chain
     inclusion: NDArray[np.float64]  # (chains, variables), from every draw
-    cluster_counts: Counter[int]  # draws by n_clusters, from every draw
+    chain_counts: list[Counter[int]]  # draws by n_clusters, from every draw
     log_likelihood: NDArray[np.float64]  # (chains,): the mean
     gamma: NDArray[np.bool_]
     phi: NDArray[Any]
     phi_iterations: NDArray[np.int64]
     traces: pd.DataFrame  # chain, iteration, warmup and the scalars, warm-up included
     gamma_traces: NDArray[np.bool_]  # a line for each of `traces`
+
+    @property
+    def cluster_counts(self) -> Counter[int]:
+        return sum(self.chain_counts, Counter())
+
+    def of(self, chains: list[int]) -> "Collected":
+        """With the draws that estimates are made from cut down to some of the chains."""
+        counts = [self.chain_counts[chain] for chain in chains]
+        return replace(
+            self,
+            inclusion=self.inclusion[chains],
+            chain_counts=counts,
+            gamma=self.gamma[chains],
+            phi=self.phi[chains],
+        )
 
     def group_counts(self) -> Counter[int]:
         """Sampled draws by their number of clusters that are not strays."""
@@ -115,7 +130,7 @@ def _joined(monitor: Monitor, totals: list[_ChainTotals]) -> Collected:
         last=totals[0].last,
         draws=draws,
         inclusion=np.stack([total.included for total in totals]) / draws,
-        cluster_counts=sum((total.cluster_counts for total in totals), Counter()),
+        chain_counts=[total.cluster_counts for total in totals],
         log_likelihood=np.array([total.log_likelihood for total in totals]) / draws,
         gamma=np.stack([total.gamma.first() for total in totals]),
         phi=np.ascontiguousarray(phi[:, ::stride]),

@@ -64,5 +64,10 @@ class Posterior:
         return self.convergence.converged
 
     @property
+    def leading_chains(self) -> list[int] | None:
+        """The chains that the results are of; None, in a result of release 0.2.0, means all."""
+        return self.summary.get("leading_chains")
+
+    @property
     def diagnostics(self) -> pd.DataFrame:
         return self.convergence.table

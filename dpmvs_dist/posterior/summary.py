@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,20 @@ from numpy.typing import NDArray
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import coclustering
-from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.checks.convergence import ONE_CHAIN, Convergence
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
-from dpmvs_dist.posterior.estimates.answers import Answer, rival_answers
+from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_groups
-from dpmvs_dist.posterior.estimates.partitions import smallest_group
+from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
+from dpmvs_dist.posterior.estimates.shapes import learned_shapes
+from dpmvs_dist.posterior.prediction.held_out import held_out_scores
 from dpmvs_dist.posterior.result import Posterior, Traces
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.tables import cluster_tables, membership_table, variable_table
 from dpmvs_dist.posterior.wording.findings import SURE, finding
+from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.settings import Settings
 
 __all__ = ["Posterior", "summarise"]
@@ -38,47 +42,88 @@ def summarise(
     sampling_seconds: float = 0.0,
     acceptance: Mapping[str, float] | None = None,
     iterations: int | None = None,
+    states: Sequence[ChainState] = (),
 ) -> Posterior:
     """Summarise the draws as far as every chain has come.
 
     `iterations` is the length that every chain has reached, which thinning may hide. Later draws are ignored.
+    With the chains' `states`, groupings that differ are ranked, and the results are those of the best.
     """
-    names = [column.name for column in dataset.variables]
+    names, table = [column.name for column in dataset.variables], settings.latent(dataset)
     collected = collect(source, dataset.n_rows, names, iterations)
     convergence = collected.monitor.check(collected.last)
-    positions = _positions(settings.latent(dataset), collected.inclusion.mean(axis=0))
-    estimate_by = _Estimates(collected.phi.reshape(-1, dataset.n_rows), positions)
-    estimate = estimate_by(settings.estimate)
+    positions = _positions(table, collected.inclusion.mean(axis=0))
     with one_thread():
         answers = rival_answers(collected, convergence, names, settings.estimate, positions)
+        leading = list(range(source.chains))
+        if answers and states and not convergence.groups_agree:
+            answers = ranked(answers, partial(held_out_scores, _Fitted(dataset, settings, states)))
+            leading = answers[0].chains
+        led = collected.of(leading)
+        estimate_by = _Estimates(led.phi.reshape(-1, dataset.n_rows), positions)
+        estimate = estimate_by(settings.estimate)
         trust = _trust(convergence, answers)
         one_grouping = all(answer["ari_with_first"] >= SAME_GROUPING for answer in trust["answers"])
-        found = _findings(collected, estimate, names, one_grouping)
+        found = _findings(led, estimate, names, one_grouping or len(leading) < source.chains)
+    method = _method(collected, dataset, settings, iterations)
+    dofs = collected.traces.loc[~collected.traces["warmup"]].get("tail_dof")
     summary = {
         "converged": convergence.converged,
         **found,
         **trust,
-        **_method(collected, dataset, settings, iterations),
+        "stopped": _stopped(convergence, settings, method["iterations"]),
+        "leading_chains": leading,
+        **method,
+        "shapes": learned_shapes(dataset, table, [states[chain] for chain in leading] if states else []),
+        "tail_dof": None if dofs is None else _finite(dofs.median()),
         "sampling_seconds": float(sampling_seconds),
         "acceptance": {move: _finite(rate) for move, rate in (acceptance or {}).items()},
     }
     clusters, profiles = cluster_tables(dataset, estimate)
     outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
-    aligned = estimate.aligned.reshape(collected.phi.shape)
+    aligned = _aligned(collected.phi, leading, estimate)
     return Posterior(
         estimate=estimate,
         convergence=convergence,
         memberships=membership_table(dataset, estimate.probabilities, **outliers),
-        variables=variable_table(dataset, collected.inclusion, found["selected"], found["stand_ins"]),
+        variables=variable_table(dataset, collected.inclusion, found["selected"], found["stand_ins"]).assign(
+            inclusion=led.inclusion.mean(axis=0)
+        ),
         clusters=clusters,
         profiles=profiles,
         summary={"converged": convergence.converged, "finding": finding(summary), **summary},
         traces=Traces(collected.traces, collected.gamma_traces, collected.phi_iterations, aligned),
         coclustering_rows=collected.monitor.rows,
-        coclustering=_pooled_coclustering(collected, convergence),
+        coclustering=_pooled_coclustering(led, convergence, leading),
         answers=answers,
         estimate_by=estimate_by,
     )
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    dataset: Dataset
+    settings: Settings
+    states: Sequence[ChainState]
+
+    def state(self, chain: int) -> ChainState:
+        return self.states[chain]
+
+
+def _aligned(phi: NDArray[Any], leading: list[int], estimate: Estimate) -> NDArray[np.int16]:
+    """Every chain's draws in the reported numbers."""
+    aligned = np.zeros(phi.shape, dtype=np.int16)
+    aligned[leading] = estimate.aligned.reshape(len(leading), *phi.shape[1:])
+    for chain in np.setdiff1d(np.arange(len(phi)), leading):
+        aligned[chain] = [reported_numbers(draw - 1, estimate.labels)[draw - 1] for draw in phi[chain]]
+    return aligned
+
+
+def _stopped(convergence: Convergence, settings: Settings, reached: int) -> str | None:
+    """Why the run ended; None if it has not. A lone chain's length is as much as it can use."""
+    if settings.iterations is None and convergence.settled:
+        return "converged" if convergence.converged else "stuck" if convergence.stuck else "length"
+    return None if reached < settings.length else "cap" if settings.iterations is None else "length"
 
 
 @dataclass
@@ -98,12 +143,18 @@ class _Estimates:
 def _positions(table: LatentTable, inclusion: NDArray[np.float64]) -> NDArray[np.float64]:
     """A rough place for each row, in the latent columns that matter most."""
     columns = np.repeat(inclusion >= inclusion.max() / 2, np.diff(table.starts))
-    return np.clip(0.0, table.lower[:, columns], table.upper[:, columns])
+    classed = [j for j in table.class_variables if inclusion[j] >= inclusion.max() / 2]
+    levels = [table.level[:, [j]] == np.arange(table.level[:, j].max() + 1) for j in classed]
+    return np.hstack([np.clip(0.0, table.lower[:, columns], table.upper[:, columns]), *levels])
 
 
-def _pooled_coclustering(collected: Collected, convergence: Convergence) -> NDArray[np.float32]:
+def _pooled_coclustering(
+    collected: Collected, convergence: Convergence, leading: list[int]
+) -> NDArray[np.float32]:
     if convergence.coclustering.size:
-        return convergence.coclustering.mean(axis=0)
+        return convergence.coclustering[leading if convergence.problems[:1] != [ONE_CHAIN] else ...].mean(
+            axis=0
+        )
     return coclustering(collected.phi[:, 0, collected.monitor.rows])  # each chain has a single draw
 
 
@@ -136,6 +187,8 @@ def _trust(convergence: Convergence, answers: list[Answer]) -> dict[str, Any]:
         "problems": convergence.problems,
         "max_rhat": _finite(convergence.max_rhat),
         "min_ess": _finite(convergence.min_ess),
+        "groups_agree": convergence.groups_agree,
+        "stuck": convergence.stuck,
         "chains_disagree": bool(answers),
         "answers": [answer.described(answers[0]) for answer in answers],
     }
@@ -155,6 +208,9 @@ def _method(
         "label_draws": collected.phi.shape[0] * collected.phi.shape[1],
         "seed": settings.seed,
         "prior": settings.prior,
+        "shape": settings.shape,
+        "categories": settings.categories,
+        "categories_reason": settings.categories_reason,
         "estimate": settings.estimate,
         "n_rows": dataset.n_rows,
         "n_variables": len(dataset.variables),

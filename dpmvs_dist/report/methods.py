@@ -4,10 +4,12 @@ from collections import Counter
 
 import numpy as np
 
+from dpmvs_dist.data.categories import SHORT_SCALE, categorical
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.wording.english import listed
+from dpmvs_dist.posterior.wording.findings import usable
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.version import __version__
@@ -45,16 +47,20 @@ def methods_paragraph(view: View) -> str:
 def _model(view: View) -> list[str]:
     dataset, settings = view.dataset, view.settings
     kinds = Counter(str(column.kind) for column in dataset.variables)
+    learned, classes = settings.shape == "learned" and "continuous" in kinds, settings.categories == "classes"
     by_kind = listed([f"{count} {kind}" for kind, count in kinds.most_common()])
     sentences = [
         f"We clustered {dataset.n_rows:,} rows on {by_kind} "
         f"variable{'s' * (kinds.total() > 1)} with a Dirichlet process "
-        "mixture of Gaussians with variable selection (Storlie et al., 2018), as implemented in dpmvs-dist "
+        f"mixture of {'t distributions' if learned else 'Gaussians'} with variable selection "
+        "(Storlie et al., 2018), as implemented in dpmvs-dist "
         f"{__version__}.",
         f"We used {PRIORS[settings.prior].removesuffix('.')}.",
     ]
     if logged := [short(column.name) for column in dataset.variables if column.log]:
         sentences.append(f"We modelled {listed(logged, 12)} on a log scale.")
+    if learned:
+        sentences += _shapes(view)
     if settings.inclusion:
         given = [f"{short(name)} ({chance:g})" for name, chance in settings.inclusion.items()]
         sentences.append(f"Prior inclusion probabilities were fixed for {listed(given, 12)}.")
@@ -66,12 +72,34 @@ def _model(view: View) -> list[str]:
             "sampled within the model."
         )
     coarse = [f"censored values ({counted(censored, 'cell')})"] * bool(censored)
-    coarse += ["ordinal variables"] * ("ordinal" in kinds)
+    coarse += ["ordinal variables"] * any(
+        c.kind == "ordinal" and not (classes and len(c.levels) <= SHORT_SCALE) for c in dataset.variables
+    )
     if coarse:
         how = "taken as exact" if settings.exact_cells else "modelled as ranges of a latent Gaussian variable"
         sentences.append(f"{listed(coarse).capitalize()} were {how}.")
-    if kinds["binary"] or kinds["nominal"]:
+    if classes and categorical(dataset):
+        sentences.append(
+            f"Binary and nominal variables, and ordinal ones with at most {SHORT_SCALE} levels, were modelled "
+            "as independent within a cluster, with Dirichlet(1/2) priors on their probabilities."
+        )
+    elif kinds["binary"] or kinds["nominal"]:
         sentences.append("Binary and nominal variables were modelled through latent probit variables.")
+    return sentences
+
+
+def _shapes(view: View) -> list[str]:
+    shapes = view.posterior.summary.get("shapes", {})
+    bent = [short(name) for name, shape in shapes.items() if shape["corrects"] != "nothing"]
+    sentences = [
+        "The degrees of freedom and a monotone transformation of each continuous variable were estimated "
+        "with the clusters, and tied values were treated as rounded.",
+        f"The data favoured transforming {listed(bent, 12) if bent else 'no variable'}.",
+    ]
+    if apart := [short(name) for name, shape in shapes.items() if shape["zeros_apart"]]:
+        sentences.append(
+            f"Zeros in {listed(apart, 12)} were unrelated to other variables, and taken as missing."
+        )
     return sentences
 
 
@@ -89,4 +117,12 @@ def _sampling(view: View) -> list[str]:
     )
     if summary["converged"]:
         return [ran, f"The chains passed {checks}."]
-    return [ran, f"The run did not pass {checks}, so its results are provisional."]
+    if usable(summary):
+        return [ran, f"The chains agreed on the groups, but did not pass all of {checks}."]
+    leading = summary.get("leading_chains") or range(summary["chains"])
+    best = f"We report the {counted(len(leading), 'chain')} whose grouping best predicted rows left out."
+    return [
+        ran,
+        f"The run did not pass {checks}, so its results are provisional.",
+        *[best] * (len(leading) < summary["chains"]),
+    ]

@@ -84,6 +84,7 @@ def _tables(view: View) -> dict[str, Any]:
         "mixing": mixing,
         "agreement": agreement,
         "acceptance": tables.acceptance_table(view),
+        "shapes": tables.shape_table(view),
         "columns": tables.column_table(view),
     }
 

@@ -158,6 +158,18 @@ def column_table(view: View) -> Table:
     return Table(head, rows, words=(0, 1, 4, 5))
 
 
+def shape_table(view: View) -> Table:
+    rows = [
+        _cells(
+            short(name),
+            shape["corrects"] + "; its zeros are taken as gaps" * shape["zeros_apart"],
+            f"{shape['probability_bent']:.2f}",
+        )
+        for name, shape in view.posterior.summary.get("shapes", {}).items()
+    ]
+    return Table(_cells("Column", "Its curve corrects", "Probability that it is bent"), rows, words=(0, 1))
+
+
 def _range(column: Column) -> str:
     if column.levels:
         return (", " if column.kind == "nominal" else " < ").join(short(level, 30) for level in column.levels)

@@ -5,18 +5,23 @@ import time
 import numpy as np
 
 from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.model.compiler.jit import Ints
 from dpmvs_dist.model.prior import SAMPLED, make_prior
+from dpmvs_dist.model.shape import AMOUNT
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.sampler.drawn_parameters import read_mixture
+from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws, Mixture
 from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
+from dpmvs_dist.sampler.shared.trace import TAIL_DOF
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
 from dpmvs_dist.sampler.warmup.plan import WarmUp
+from dpmvs_dist.sampler.warmup.search import Search
 
 # Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
 _CELLS_PER_CALL = 2_000_000
+_LOOK_EVERY = 50  # iterations between two looks at the curves
 
 
 class Chain:
@@ -28,23 +33,29 @@ class Chain:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
         self.schedule = Schedule()  # the moves after warm-up; only benchmarks and the study change it
-        self._prior = make_prior(spec.prior, table.starts, spec.inclusion)
+        self._prior = make_prior(
+            spec.prior, table.starts, spec.inclusion, self._engine.breadths() if spec.wary else None
+        )
         self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
             self._state = first_state(table, self._prior, self._rng)
             self._tally = new_tally()
             self.iteration, self.seconds = 0, 0.0
         else:
-            self._state = State(*(np.array(state[name], order="C") for name in State._fields))
-            self._tally = np.array(state["tally"])
+            self._state = State.named(state)
+            self._tally = new_tally()
+            self._tally[: len(state["tally"])] = state["tally"]
             self.iteration, self.seconds = int(state["iteration"][0]), float(state["seconds"][0])
             _restore_generator(self._rng, state["generator"])
-        self._warmup = WarmUp(spec.warmup, self._prior, self._state, state)
+        # For each shaped column, how often each set of terms, as bits, was present after warm-up.
+        unseen = np.zeros((len(table.shaped), 2 ** self._state.shapes.shape[1]), dtype=np.int64)
+        self._shapes_seen = np.array((state or {}).get("shapes_seen", unseen))
+        self._warmup = (Search if spec.wary else WarmUp)(spec.warmup, self._prior, self._state, state)
 
     def advance(self, iterations: int) -> Draws:
         """Make more iterations, and return those that thinning keeps."""
         started, end = time.perf_counter(), self.iteration + iterations
-        most = max(1, _CELLS_PER_CALL // self._state.latent.size)
+        most = max(1, _CELLS_PER_CALL // (self._state.latent.size + self._engine.classes.places.size))
         parts: list[Draws] = []
         with one_thread():
             while not parts or self.iteration < end:
@@ -58,7 +69,14 @@ class Chain:
     def _run(self, most: int) -> Trace:
         if most and self.iteration < self._spec.warmup:
             return self._warmup.run(self.iteration, most, self._state, self._engine, self._rng)
-        return self._engine.run(self._state, self._prior, self.schedule, most, self._rng, self._tally)
+        due = _LOOK_EVERY - self.iteration % _LOOK_EVERY if len(self._state.shapes) else np.inf
+        trace = self._engine.run(
+            self._state, self._prior, self.schedule, int(min(most, due)), self._rng, self._tally
+        )
+        if due <= most:
+            present = self._state.shapes[:, :, AMOUNT] > 0
+            self._shapes_seen[np.arange(len(present)), present @ 2 ** np.arange(present.shape[1])] += 1
+        return trace
 
     def _keep(self, trace: Trace) -> Draws:
         thin = self._spec.thin
@@ -70,6 +88,8 @@ class Chain:
             "n_selected": gamma.sum(axis=1),
             "log_likelihood": values[:, LOG_LIKELIHOOD],
         } | {name: values[:, place] for name, place in SAMPLED[self._prior.kind].items()}
+        if len(self._state.tails):
+            scalars["tail_dof"] = values[:, TAIL_DOF]
         phi = labels.astype(np.int16) if labels.shape[1] < 2**15 else labels.astype(np.int32)
         return Draws(iteration, iteration <= self._spec.warmup, scalars, gamma, phi)
 
@@ -80,6 +100,7 @@ class Chain:
             arrays
             | self._warmup.save(self.iteration)
             | {
+                "shapes_seen": self._shapes_seen.copy(),
                 "tally": self._tally.copy(),
                 "iteration": np.array([self.iteration]),
                 "seconds": np.array([self.seconds]),
@@ -94,7 +115,12 @@ class Chain:
                 self._state, self._prior, NO_MOVES._replace(components=True), 1, self._rng, self._tally
             )
         assert self._engine.work is not None
-        return read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
+        mixture = read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
+        return with_shapes_and_classes(mixture, self._state, self._engine.shaping, self._engine.classes)
+
+    def keep_rows(self, rows: Ints) -> None:
+        """Make a copy of a chain that is past its warm-up go on without the other rows."""
+        self._state, self._engine = self._state.of_rows(rows), self._engine.of_rows(rows)
 
     def reseed(self, *entropy: int) -> None:
         """Give a copy of a chain a random stream of its own."""
@@ -105,7 +131,7 @@ def acceptance(state: ChainState) -> dict[str, float]:
     """The share of proposals accepted after warm-up, for each move that was tried."""
     return {
         move: float(taken / tried)
-        for move, (tried, taken) in zip(MOVES, state["tally"], strict=True)
+        for move, (tried, taken) in zip(MOVES, state["tally"], strict=False)
         if tried
     }
 

@@ -1,9 +1,13 @@
 """Turn one draw of the component parameters from canonical form into means and covariances."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
 from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.sampler.shaping import Shaping, read_curve
 from dpmvs_dist.sampler.shared.workspace import Workspace
 from dpmvs_dist.sampler.state import Layout, State
 
@@ -35,4 +39,21 @@ def read_mixture(kind: int, state: State, layout: Layout, work: Workspace) -> Mi
         intercept=residual @ background.shift[others],
         slopes=-residual @ background.precision[np.ix_(others, informative)],
         residual=residual,
+    )
+
+
+def with_shapes_and_classes(mixture: Mixture, state: State, shaping: Shaping, classes: Classes) -> Mixture:
+    curves = {int(j): read_curve(shaping.knots, state.curves, slot) for slot, j in enumerate(shaping.columns)}
+    for column, curve in curves.items():
+        mixture.latent[:, column] = curve.inverse()(mixture.latent[:, column])
+    counts = np.full((len(mixture.weights), classes.starts[-1]), 0.5)
+    np.add.at(counts, (mixture.labels[:, None], classes.places), 1)
+    chances = {}
+    for slot, variable in enumerate(classes.variables.tolist()):
+        own = counts[:, classes.starts[slot] : classes.starts[slot + 1] - 1]
+        if not state.selected[variable]:
+            own[:] = (own - 0.5).sum(axis=0) + 0.5
+        chances[variable] = own / own.sum(axis=1, keepdims=True)
+    return replace(
+        mixture, dof=float(state.tails[0]) if len(state.tails) else np.inf, curves=curves, chances=chances
     )

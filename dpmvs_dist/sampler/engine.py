@@ -8,9 +8,12 @@ from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
 from dpmvs_dist.model.compiler.jit import Floats, Ints
-from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.model.prior import ADAPTIVE, CLASS, COARSE, FINE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.model.shape import DOF_MEDIAN, LEAST_DOF, TERMS, Knots
+from dpmvs_dist.sampler.shaping import make_shaping, straight_curves
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
@@ -30,13 +33,21 @@ def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> S
     """One cluster, the variables that are forced in, and one more at random."""
     selected = prior.log_odds == np.inf
     selected[rng.permutation(prior.free)[:1]] = True
-    return State(
+    state = State(
         latent=first_latent(table, rng),
         labels=np.ones(table.n_rows, dtype=np.int64),
         selected=selected,
         hyper=prior.medians.copy(),
         psi=np.eye(0 if prior.kind == ADAPTIVE else len(table.probit)),
         steps=np.full(N_HYPERPARAMETERS, 0.5),
+    )
+    if not table.shaped:
+        return state
+    return state._replace(
+        roots=np.ones(table.n_rows),
+        tails=np.array([LEAST_DOF + DOF_MEDIAN]),
+        shapes=np.zeros((len(table.shaped), len(TERMS), 2)),
+        curves=straight_curves(make_shaping(table).knots),
     )
 
 
@@ -48,15 +59,33 @@ def copy_state(source: State, target: State) -> None:
 class Engine:
     """The table in the kernels' form, with their buffers."""
 
-    def __init__(self, table: LatentTable, clusters: int = 16, columns: int = 12) -> None:
+    def __init__(
+        self, table: LatentTable, clusters: int = 16, columns: int = 12, knots: Knots | None = None
+    ) -> None:
         self.layout, self.cells = make_layout(table), make_cells(table)
+        self.shaping, self.classes = make_shaping(table, knots), make_classes(table)
         self._table, self._room = table, [clusters, columns]
         self.work: Workspace | None = None
 
     @cached_property
     def expected(self) -> Floats:
-        """The scatter that gives the surplus its floor. It is empty if every cell is exact."""
-        return expected_scatter(self._table) if len(self.cells.rows) else _NO_FLOOR
+        """The scatter that gives the surplus its floor. It is empty if every cell is exact or rounded."""
+        return expected_scatter(self._table) if (self.cells.widths == 0).any() else _NO_FLOOR
+
+    @property
+    def work_per_sweep(self) -> int:
+        """About how many visits to a cell an iteration makes, a latent one counting for more."""
+        return self._table.lower.size + self.classes.places.size + 4 * len(self.cells.rows)
+
+    def of_rows(self, rows: Ints) -> "Engine":
+        """The engine of some of the rows. The knots stay, so that a state's curves serve for both."""
+        return Engine(self._table.of_rows(rows), knots=self.shaping.knots)
+
+    def breadths(self) -> Floats:
+        """Each variable's, for `model.prior.cluster_cost`."""
+        breadths = np.where(self.classes.slots >= 0, CLASS, FINE)
+        breadths[self.cells.coarse] = COARSE
+        return breadths
 
     def run(
         self,
@@ -78,20 +107,19 @@ class Engine:
             np.empty((iterations, len(state.selected)), dtype=bool),
             np.empty((iterations, len(state.labels)), dtype=np.int64),
         )
-        before, stream, counted = (
-            state.copy(),
-            rng.bit_generator.state,
-            tally.copy(),
-        )
+        if not len(state.roots):
+            state = state._replace(roots=np.ones(len(state.labels)))
+        context = Context(self.layout, self.cells, self.shaping, self.classes, prior, schedule, tally)
+        before, stream, counted = state.copy(), rng.bit_generator.state, tally.copy()
         while True:
             if self.work is None:
                 expected = self.expected if prior.kind == ADAPTIVE else _NO_FLOOR
-                self.work = make_workspace(state, self.layout, self.cells, prior, expected, *self._room)
+                self.work = make_workspace(state, context, expected, *self._room)
             work = self.work
             if searching:
                 work = work._replace(scoring=work.scoring._replace(expected=_NO_FLOOR))
             try:
-                sample(state, Context(self.layout, self.cells, prior, schedule, tally), work, rng, trace)
+                sample(state, context, work, rng, trace)
                 return trace
             except OutOfRoom as full:
                 which = full.args[0]

@@ -1,7 +1,8 @@
 """What goes into a chain and what comes out. Importing this does not load Numba."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,8 @@ class ChainSpec:
     thin: int = 1  # iterations that are multiples of this are kept
     # ρ_j by variable: 1 forces it in, 0 keeps it out, None takes the prior's own. Empty: all None.
     inclusion: tuple[float | None, ...] = ()
+    # Whether groups in few columns need more evidence, and warm-up searches for as long as the table needs.
+    wary: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,14 +58,37 @@ class Draws:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A rising function that is straight from each knot to the next, and runs on beyond the outer ones."""
+
+    places: NDArray[np.float64]
+    values: NDArray[np.float64]
+    slopes: NDArray[np.float64]
+
+    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        piece = self._piece(points)
+        return self.values[piece] + (points - self.places[piece]) * self.slopes[piece]
+
+    def slope(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.slopes[self._piece(points)]
+
+    def inverse(self) -> "Curve":
+        return Curve(self.values, self.places, 1 / self.slopes)
+
+    def _piece(self, points: NDArray[np.float64]) -> NDArray[np.int64]:
+        return np.searchsorted(self.places[1:], points, side="right")
+
+
+@dataclass(frozen=True)
 class Mixture:
     """One posterior draw of the whole model on the latent scale, for prediction and imputation.
 
     With d informative and r other latent columns, a row of cluster m has z1 ~ N(means[m], covariances[m])
-    and z2 | z1 ~ N(intercept + slopes z1, residual).
+    and z2 | z1 ~ N(intercept + slopes z1, residual). With finite `dof`, all those covariances are divided by
+    the row's own Gamma(dof / 2, dof / 2) weight.
     """
 
-    latent: NDArray[np.float64]  # (n, q): Z
+    latent: NDArray[np.float64]  # (n, q): Z, taken back through the curves
     labels: NDArray[np.int64]  # (n,): each row's index into `means`
     informative: NDArray[np.int64]  # (d,) latent columns of z1, in the order that `means` uses
     others: NDArray[np.int64]  # (r,) latent columns of z2
@@ -74,3 +100,8 @@ class Mixture:
     intercept: NDArray[np.float64]  # (r,)
     slopes: NDArray[np.float64]  # (r, d)
     residual: NDArray[np.float64]  # (r, r)
+    dof: float = math.inf
+    curves: dict[int, "Curve"] = field(default_factory=dict)  # by latent column
+    chances: dict[int, NDArray[np.float64]] = field(
+        default_factory=dict
+    )  # by class variable: (M + 1, levels)

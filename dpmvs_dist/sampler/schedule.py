@@ -19,6 +19,11 @@ class Schedule(NamedTuple):
     gaps: bool = True
     bridges: float = 0.5  # the chance of one for a coarse variable, divided by its latent columns
     bridge_steps: int = 20
+    shapes: int = 1  # rounds of visits to the shaped columns
+    tails: bool = True
+    weighing: bool = False  # note the chance of every draw, for a trace's MERIT
 
 
-NO_MOVES = Schedule(False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0)
+NO_MOVES = Schedule(
+    False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0, shapes=0, tails=False
+)

@@ -1,8 +1,10 @@
 """The fixed data of a chain, and the state that its moves change."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
@@ -27,6 +29,7 @@ class Cells(NamedTuple):
     runs: Ints  # (runs, 4): the column, its variable, the first cell, and the end
     gaps: Bools  # (n, q): whether a cell is missing
     coarse: Ints  # the variables whose levels say little of their latent values
+    widths: Floats  # by run: the mean width of its cells if they are rounded values, otherwise 0
 
 
 class State(NamedTuple):
@@ -36,6 +39,22 @@ class State(NamedTuple):
     hyper: Floats  # see model.prior
     psi: Floats  # Ψ; empty under the adaptive prior
     steps: Floats  # random-walk step of each hyperparameter, tuned in warm-up
+    # The rest are empty unless shapes are learned; see model.shape.
+    roots: Floats = np.zeros(0)  # the square root of each row's weight
+    tails: Floats = np.zeros(0)  # ν
+    shapes: Floats = np.zeros((0, 0, 0))  # (shaped columns, terms, 2)
+    curves: Floats = np.zeros((0, 0, 0))  # (shaped columns, 3, knots): what `shapes` come to
+
+    @classmethod
+    def named(cls, arrays: Mapping[str, NDArray[Any]], prefix: str = "") -> "State":
+        """A copy of the state that `arrays` hold; those of format 1 lack the fields that have defaults."""
+        held = [name for name in cls._fields if prefix + name in arrays]
+        return cls(**{name: np.array(arrays[prefix + name], order="C") for name in held})
+
+    def of_rows(self, rows: Ints) -> "State":
+        labels = np.unique(self.labels[rows], return_inverse=True)[1] + 1
+        roots = self.roots[rows] if len(self.roots) else self.roots
+        return self._replace(latent=self.latent[rows], labels=labels, roots=roots).copy()
 
     def copy(self) -> "State":
         return State._make(array.copy() for array in self)
@@ -47,7 +66,9 @@ def make_layout(table: LatentTable) -> Layout:
 
 def make_cells(table: LatentTable) -> Cells:
     rows, columns = np.nonzero(table.lower < table.upper)
-    run = rows // _BLOCK_ROWS * table.lower.shape[1] + columns
+    widths = table.upper[rows, columns] - table.lower[rows, columns]
+    widths[np.isinf(widths) | ~np.isin(columns, table.shaped)] = 0.0
+    run = 2 * (rows // _BLOCK_ROWS * table.lower.shape[1] + columns) + (widths > 0)
     order = np.argsort(run, kind="stable")
     rows, columns = rows[order], columns[order]
     variables = np.searchsorted(table.starts, columns, side="right") - 1
@@ -60,14 +81,16 @@ def make_cells(table: LatentTable) -> Cells:
         runs=np.column_stack([columns[firsts], variables[firsts], firsts, firsts + lengths]).astype(np.int64),
         gaps=np.ascontiguousarray(unbounded & np.repeat(table.level < 0, np.diff(table.starts), axis=1)),
         coarse=_coarse_variables(table, unbounded),
+        widths=np.add.reduceat(widths[order], firsts) / lengths,
     )
 
 
 def _coarse_variables(table: LatentTable, unbounded: Bools) -> Ints:
-    firsts = table.starts[:-1]
-    all_latent = np.flatnonzero((table.lower[:, firsts] < table.upper[:, firsts]).all(axis=0))
+    owners = np.flatnonzero((np.diff(table.starts) > 0) & ~np.isin(table.starts[:-1], table.shaped))
+    firsts = table.starts[owners]
+    all_latent = (table.lower[:, firsts] < table.upper[:, firsts]).all(axis=0)
     levels = [len(np.unique(table.upper[~unbounded[:, column], column])) for column in firsts[all_latent]]
-    return all_latent[np.array(levels) <= COARSE_LEVELS].astype(np.int64)
+    return owners[all_latent][np.array(levels) <= COARSE_LEVELS].astype(np.int64)
 
 
 def first_latent(table: LatentTable, rng: np.random.Generator) -> Floats:

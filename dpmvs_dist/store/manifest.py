@@ -9,7 +9,9 @@ from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+# Format 1 had one model, which its runs keep.
+FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": "as in release 0.2.0"}
 MANIFEST = "run.json"
 DATA = "data.parquet"
 # Extending a run changes these, and no draw depends on them.

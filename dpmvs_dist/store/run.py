@@ -123,7 +123,7 @@ class RunFolder:
     def _read_manifest(self) -> None:
         self._manifest = manifest.read(self.folder)
         try:
-            self.settings = Settings.model_validate(self._manifest["settings"])
+            self.settings = Settings.model_validate(manifest.FORMAT_1_MODEL | self._manifest["settings"])
         except ValidationError as error:
             names = ", ".join(sorted({str(problem["loc"][0]) for problem in error.errors()}))
             raise InputError(

@@ -77,9 +77,18 @@ def cross_products(left: Floats, right: Floats, first: int, last: int, out: Floa
 
 
 @kernel
+def project(rows: Floats, onto: Floats, out: Floats) -> None:
+    """out[:, :len(onto)] = rows onto', for matrices of one width."""
+    count, width = rows.shape
+    if len(onto):
+        _gemm((_TRANSPOSED, _PLAIN, len(onto), count, width, 1.0, onto, width, rows, width, 0.0, out, width))
+
+
+@kernel
 def gram(rows: Floats, size: int, out: Floats) -> None:
     """out[:size, :size] = rows[:, :size]' rows[:, :size]."""
-    _syrk((_UPPER, _PLAIN, size, len(rows), 1.0, rows, rows.shape[1], 0.0, out, out.shape[1]))
+    if size:
+        _syrk((_UPPER, _PLAIN, size, len(rows), 1.0, rows, rows.shape[1], 0.0, out, out.shape[1]))
     for a in range(size):
         for b in range(a):
             out[b, a] = out[a, b]
@@ -88,11 +97,26 @@ def gram(rows: Floats, size: int, out: Floats) -> None:
 @kernel
 def factorise(matrix: Floats, size: int) -> None:
     """Overwrite the lower triangle of matrix[:size, :size] with its Cholesky factor."""
-    if _potrf((_UPPER, size, matrix, matrix.shape[1], 0)) != 0:
+    if size and _potrf((_UPPER, size, matrix, matrix.shape[1], 0)) != 0:
         raise NotPositiveDefinite
 
 
 @kernel
 def divide_by_factor(rows: Floats, factor: Floats, size: int) -> None:
     """rows[:, :size] becomes rows[:, :size] L⁻¹, for the lower-triangular L in `factor`."""
-    _trsm((_LEFT, _UPPER, _PLAIN, _PLAIN, size, len(rows), 1.0, factor, factor.shape[1], rows, rows.shape[1]))
+    if size:
+        _trsm(
+            (
+                _LEFT,
+                _UPPER,
+                _PLAIN,
+                _PLAIN,
+                size,
+                len(rows),
+                1.0,
+                factor,
+                factor.shape[1],
+                rows,
+                rows.shape[1],
+            )
+        )

@@ -17,6 +17,7 @@ Bools = NDArray[np.bool_]
 # Numba compiles a kernel once more for each literal that it is passed, such as 0 or False. It takes NumPy's
 # scalars for plain values, so kernels pass these in a literal's place.
 ZERO: Any = np.int64(0)
+NONE: Any = np.int64(-1)
 NO: Any = np.False_
 YES: Any = np.True_
 

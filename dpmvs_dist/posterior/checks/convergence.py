@@ -9,8 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.names import counted, quoted
-from dpmvs_dist.posterior.checks.agreement import MAX_POOLED_ERROR, coclustering, pooled_error, tolerance
+from dpmvs_dist.posterior.checks.agreement import (
+    MAX_POOLED_ERROR,
+    coclustering,
+    pooled_error,
+    same_groups,
+    tolerance,
+)
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS, Mixing, measure_mixing
+from dpmvs_dist.posterior.checks.stuck import LEAST_ITERATIONS, settled_apart
 from dpmvs_dist.posterior.wording.english import listed
 
 MIN_DRAWS = 100  # in each chain
@@ -26,6 +33,7 @@ class Evidence:
     scalars: dict[str, NDArray[Any]]
     gamma: NDArray[np.bool_]
     phi: NDArray[Any]  # the labels of a sample of rows
+    iterations: int = 0  # that the draws span
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ class Convergence:
     # By chain, and empty if there were too few draws to compare. One chain counts as its two halves.
     inclusion: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
     coclustering: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0, 0), np.float32))
+    groups_agree: bool = False  # the chains put the rows together alike, whatever their variables
+    stuck: bool = False  # the chains have settled apart
 
     @property
     def converged(self) -> bool:
@@ -45,8 +55,8 @@ class Convergence:
 
     @property
     def settled(self) -> bool:
-        """Running on would not change the verdict: converged, or a lone chain whose halves agree."""
-        return self.problems in ([], [ONE_CHAIN])
+        """Running on would not change the verdict: converged, stuck, or a lone chain whose halves agree."""
+        return self.stuck or self.problems in ([], [ONE_CHAIN])
 
     @property
     def max_rhat(self) -> float:
@@ -58,7 +68,7 @@ class Convergence:
 
     def headline(self) -> str:
         """One short line for progress displays."""
-        verdict = "converged" if self.converged else "not converged"
+        verdict = "converged" if self.converged else "stuck" if self.stuck else "not converged"
         if np.isnan(self.max_rhat) or np.isnan(self.min_ess):
             return verdict if self.converged else f"{verdict}: too few draws to tell"
         rhat = f"{self.max_rhat:.3f}" if self.max_rhat < 100 else "above 100"
@@ -88,7 +98,11 @@ def judge(evidence: Evidence | None, names: Sequence[str], iteration: int) -> Co
     if len(evidence.gamma) == 1:
         problems.insert(0, ONE_CHAIN)
     lines = [*(_mixing_line(*item) for item in mixing.items()), row_line, *variable_lines]
-    return Convergence(iteration, _table(lines), problems, inclusion, together)
+    comparable = len(evidence.gamma) > 1 and draws >= MIN_DRAWS
+    groups_agree = not problems or (comparable and same_groups(together))
+    long = comparable and evidence.iterations >= LEAST_ITERATIONS
+    stuck = bool(problems) and long and settled_apart(evidence.scalars, evidence.gamma, evidence.phi)
+    return Convergence(iteration, _table(lines), problems, inclusion, together, groups_agree, stuck)
 
 
 def _comparable(values: NDArray[Any]) -> NDArray[Any]:

@@ -49,6 +49,11 @@ class _ChainRecord:
         self.phi = EvenSample(FEWEST_DRAWS)
         self.first = self.last = 0  # iterations
 
+    @property
+    def spacing(self) -> int:
+        """Iterations from one draw to the next."""
+        return (self.last - self.first) // max(self.scalars.seen - 1, 1)
+
     def count(self, upto: int) -> int:
         """How many draws have iteration ≤ upto. Kept iterations are evenly spaced."""
         if upto >= self.last:
@@ -93,6 +98,7 @@ class Monitor:
         scalars = np.stack([record.scalars.first(count) for record in self._records])
         return Evidence(
             draws=count,
+            iterations=count * self._records[0].spacing,
             scalars={name: scalars[:, :, k] for k, name in enumerate(self._scalar_names)},
             gamma=np.stack([record.gamma.first(count) for record in self._records]),
             phi=np.stack([record.phi.first(count) for record in self._records]),

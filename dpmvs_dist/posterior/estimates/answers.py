@@ -1,7 +1,7 @@
 """When chains disagree: which of them found which answer."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from dpmvs_dist.posterior.estimates.selection import selected_names
 # than a few pairs of rows. That is far beyond the convergence tolerances: a short run is not a split one.
 APART = 0.5
 FEW_PAIRS = 0.02
+MOST_RANKED = 8
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,12 @@ class Answer:
     labels: Labels
     selected: list[str]
     log_likelihood: float
+    # If the answers were ranked: the log density of rows left out less the best answer's, and its error.
+    behind: float | None = None
+    behind_error: float | None = None
 
     def described(self, first: "Answer") -> dict[str, Any]:
-        """Its entry in summary.json, beside the answer of the most chains."""
+        """Its entry in summary.json, beside the leading answer."""
         from sklearn.metrics import adjusted_rand_score  # slow to import, and most runs have no need of it
 
         return {
@@ -41,6 +45,8 @@ class Answer:
             "selected": self.selected,
             "mean_log_likelihood": self.log_likelihood,
             "ari_with_first": float(adjusted_rand_score(first.labels, self.labels)),
+            "held_out_difference": self.behind,
+            "held_out_se": self.behind_error,
         }
 
 
@@ -71,6 +77,20 @@ def rival_answers(
         log_likelihood = float(collected.log_likelihood[groupless].mean())
         answers.append(Answer(groupless, np.ones_like(answers[0].labels), [], log_likelihood))
     return sorted(answers, key=lambda found: (-len(found.chains), found.chains))
+
+
+def ranked(answers: list[Answer], score: Callable[[list[int]], NDArray[np.float64]]) -> list[Answer]:
+    """The answers by how well they predict; `score` gives some chains' log density of each row left out.
+
+    Of very many answers, only those of the highest likelihood are tried, and the others follow.
+    """
+    answers = sorted(answers, key=lambda found: -found.log_likelihood)
+    scores = np.array([score(found.chains) for found in answers[:MOST_RANKED]])
+    order = np.argsort(-scores.sum(axis=1), kind="stable")
+    gaps = scores - scores[order[0]]
+    errors = gaps.std(axis=1, ddof=1) * np.sqrt(gaps.shape[1])
+    tried = [replace(answers[k], behind=float(gaps[k].sum()), behind_error=float(errors[k])) for k in order]
+    return tried + answers[MOST_RANKED:]
 
 
 def _camps(convergence: Convergence) -> list[list[int]]:

@@ -70,3 +70,14 @@ def likest_group(overlap: NDArray[Any], group_sizes: NDArray[Any]) -> Labels:
     Plain overlap would hand a small group's block to any large neighbour that lent it some rows.
     """
     return np.argmax(overlap / np.sqrt(np.maximum(group_sizes, 1)), axis=1)
+
+
+def reported_numbers(drawn: Labels, labels: Labels) -> Labels:
+    """For each cluster of a draw, the number of the reported cluster that it is like, or 0 for a stray."""
+    overlap = np.zeros((drawn.max() + 1, labels.max()))
+    np.add.at(overlap, (drawn, labels - 1), 1)
+    sizes, group_sizes = overlap.sum(axis=1), overlap.sum(axis=0)
+    likest = likest_group(overlap, group_sizes)
+    # The smallest groups dip under the least size in some draws, and are still themselves.
+    small = (sizes < min(smallest_group(len(labels)), sizes.max())) & (2 * sizes <= group_sizes[likest])
+    return np.where(small, 0, likest + 1)

@@ -1,8 +1,8 @@
 """The chance that a new row comes from each cluster of one draw, with its inexact cells integrated out.
 
-Within a cluster the latent row is normal. Exact cells are conditioned on, missing ones are integrated out in
-closed form, and the rest must fall in a rectangle. Cells of non-informative columns count too, since they
-say where the unknown informative ones lie.
+Within a cluster the latent row is normal or Student's t. Exact cells are conditioned on, missing ones are
+integrated out in closed form, and the rest must fall in a rectangle. Cells of non-informative columns count
+too, since they say where the unknown informative ones lie.
 """
 
 from collections.abc import Iterator
@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaincinv, gammaln, log_softmax, logsumexp
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, sample_rectangles
-from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.sampler.records import Curve, Mixture
 
 Indices = NDArray[np.int64]
 
@@ -34,6 +34,7 @@ class Cells:
     lower: Floats
     upper: Floats
     pivot: Indices
+    level: Indices  # by variable
 
     @classmethod
     def of(cls, table: LatentTable) -> "Cells":
@@ -45,32 +46,48 @@ class Cells:
             winner = start + table.level[rows, j] - 1
             pivot[rows, start:stop] = winner[:, None]
             lower[rows, winner], upper[rows, winner], pivot[rows, winner] = 0, np.inf, -1
-        return cls(lower, upper, pivot)
+        return cls(lower, upper, pivot, table.level)
 
     def reordered(self, columns: Indices) -> "Cells":
         place = np.append(np.argsort(columns), -1)
-        return Cells(self.lower[:, columns], self.upper[:, columns], place[self.pivot[:, columns]])
+        return Cells(
+            self.lower[:, columns], self.upper[:, columns], place[self.pivot[:, columns]], self.level
+        )
+
+    def through(self, curves: dict[int, Curve]) -> tuple["Cells", Floats]:
+        """The cells taken through the curves, and each row's log Jacobian."""
+        lower, upper, jacobian = self.lower.copy(), self.upper.copy(), np.zeros(len(self.lower))
+        for j, curve in curves.items():
+            jacobian += np.where(lower[:, j] == upper[:, j], np.log(curve.slope(lower[:, j])), 0.0)
+            lower[:, j], upper[:, j] = curve(lower[:, j]), curve(upper[:, j])
+        return Cells(lower, upper, self.pivot, self.level), jacobian
 
 
 class _Normals:
     """The joint normal of (z1, z2) in each cluster, in canonical form. The last stands for a new cluster."""
 
     def __init__(self, mixture: Mixture) -> None:
-        self.d, self.dof = len(mixture.informative), mixture.new_dof
+        self.d, self.new_dof, self.dof = len(mixture.informative), mixture.new_dof, mixture.dof
         self.means = np.vstack([mixture.means, np.zeros(self.d)])
         covariances = np.concatenate([mixture.covariances, WIDENING * mixture.new_shape[None]])
         self.precisions = np.linalg.inv(covariances)
-        self.log_scales = -0.5 * np.linalg.slogdet(covariances)[1]
+        self.log_scales = -0.5 * (np.linalg.slogdet(covariances)[1] + np.linalg.slogdet(mixture.residual)[1])
         # z2 − slopes z1 has the same law in every cluster.
         contrast = np.hstack([-mixture.slopes, np.eye(len(mixture.others))])
         weighted = np.linalg.solve(mixture.residual, contrast)
         self.shared_precision, self.shared_shift = contrast.T @ weighted, mixture.intercept @ weighted
+        self._shared_constant = mixture.intercept @ np.linalg.solve(mixture.residual, mixture.intercept)
 
-    def at(self, z1: Floats) -> tuple[Floats, Floats]:
-        """Each cluster's log density of z1 (rows, clusters), less (d / 2) log 2π, and its gradient."""
-        offsets = z1[:, None] - self.means
-        gradients = -np.einsum("mij,nmj->nmi", self.precisions, offsets)
-        return self.log_scales + 0.5 * (offsets * gradients).sum(axis=2), gradients
+    def gradients(self, z: Floats) -> tuple[Floats, Floats]:
+        """Of the normal log density: each cluster's own part (rows, clusters, d), and the shared part."""
+        own = -np.einsum("mij,nmj->nmi", self.precisions, z[:, None, : self.d] - self.means)
+        return own, self.shared_shift - z @ self.shared_precision
+
+    def distances(self, z: Floats) -> Floats:
+        """(rows, clusters): the squared Mahalanobis distances."""
+        own, shared = self.gradients(z)
+        outside = self._shared_constant - ((shared + self.shared_shift) * z).sum(axis=1)
+        return outside[:, None] - ((z[:, None, : self.d] - self.means) * own).sum(axis=2)
 
     def precision_of(self, columns: Indices) -> Floats:
         """(rows, clusters, u, u): the joint precision among each row's own u columns."""
@@ -79,32 +96,45 @@ class _Normals:
         shared = self.shared_precision[columns[:, :, None], columns[:, None, :]]
         return shared[:, None] + own[:, inner[:, :, None], inner[:, None, :]].swapaxes(0, 1)
 
-    def student_over_normal(self, z1: Floats) -> Floats:
+    def new_over_stand_in(self, z1: Floats) -> Floats:
         """The log ratio of a new cluster's density to that of its stand-in, for z1 (rows, d, particles)."""
         distance = (z1 * (self.precisions[-1] @ z1)).sum(axis=1)
-        half = (self.dof + self.d) / 2
-        constant = gammaln(half) - gammaln(self.dof / 2) + self.d / 2 * np.log(2 * WIDENING / self.dof)
-        return constant - half * np.log1p(WIDENING * distance / self.dof) + distance / 2
+        new = _log_kernel(WIDENING * distance, self.d, self.new_dof) + self.d / 2 * np.log(WIDENING)
+        return new - _log_kernel(distance, self.d, self.dof)
+
+
+def _log_kernel(distances: Floats, size: int, dof: float) -> Floats:
+    """The log density of a standard t in `size` dimensions, plus (size / 2) log 2π."""
+    if np.isinf(dof):
+        return -distances / 2
+    constant = gammaln((dof + size) / 2) - gammaln(dof / 2) - size / 2 * np.log(dof / 2)
+    return constant - (dof + size) / 2 * np.log1p(distances.clip(0) / dof)
 
 
 def log_memberships(mixture: Mixture, cells: Cells, uniforms: Floats) -> Floats:
-    """(rows, M + 1): log probabilities of each cluster, then of a new one.
+    """(rows, M + 1): log probabilities of each cluster, then of a new one."""
+    return log_softmax(log_joints(mixture, cells, uniforms, whole=False), axis=1)
 
-    Every row uses the same `uniforms` (latent columns, particles), so none depends on the rows beside it.
+
+def log_joints(mixture: Mixture, cells: Cells, uniforms: Floats, whole: bool = True) -> Floats:
+    """(rows, M + 1): the log chance of a cluster and the row. Unless `whole`, up to a constant by row.
+
+    Every row uses the same `uniforms` (latent columns + 1, particles), so none depends on the rows beside it.
     """
-    normals = _Normals(mixture)
+    normals, (cells, jacobian) = _Normals(mixture), cells.through(mixture.curves)
     cells = cells.reordered(np.concatenate([mixture.informative, mixture.others]))
     unknown = cells.lower < cells.upper
     known = np.where(unknown, 0.0, cells.lower)
-    log_density = normals.at(known[:, : normals.d])[0]
-    # Where z1 is exact, z2 is as likely in one cluster as in another, and need not be looked at.
-    inexact = unknown[:, : normals.d].any(axis=1)
-    log_density[~inexact, -1] += normals.student_over_normal(known[~inexact, : normals.d, None])[:, 0]
-    for rows in _batches(unknown.sum(axis=1) * inexact, len(mixture.weights), normals.d, uniforms.shape[1]):
-        batch = Cells(cells.lower[rows], cells.upper[rows], cells.pivot[rows])
-        log_density[rows] += _log_integral(normals, batch, known[rows], uniforms)
-    log_joint = log_density + np.log(mixture.weights)
-    return log_joint - logsumexp(log_joint, axis=1, keepdims=True)
+    # Where a normal row's z1 is exact, z2 is as likely in one cluster as in another.
+    counts = unknown.sum(axis=1) * (whole or np.isfinite(mixture.dof) or unknown[:, : normals.d].any(axis=1))
+    log_density = _log_kernel(normals.distances(known), known.shape[1], mixture.dof)
+    log_density[:, -1] += normals.new_over_stand_in(known[:, : normals.d, None])[:, 0]
+    for rows in _batches(counts, len(mixture.weights), normals.d, uniforms.shape[1]):
+        batch = Cells(cells.lower[rows], cells.upper[rows], cells.pivot[rows], cells.level[rows])
+        log_density[rows] = _log_integral(normals, batch, known[rows], uniforms)
+    for variable, chances in mixture.chances.items():
+        log_density += np.pad(np.log(chances.T), ((0, 1), (0, 0)))[cells.level[:, variable]]
+    return log_density + normals.log_scales + np.log(mixture.weights) + jacobian[:, None]
 
 
 def _batches(unknowns: Indices, clusters: int, d: int, particles: int) -> Iterator[Indices]:
@@ -125,15 +155,24 @@ def _unknown_columns(cells: Cells, d: int) -> tuple[Indices, int]:
 
 
 def _log_integral(normals: _Normals, cells: Cells, known: Floats, uniforms: Floats) -> Floats:
-    """log ∫ f(z) over the unknown cells, less log f with those cells at zero; up to a constant by row."""
+    """log ∫ f(z) over the unknown cells, but for `log_scales`."""
     d, rows = normals.d, np.arange(len(known))[:, None]
     columns, steps = _unknown_columns(cells, d)
-    own = np.pad(normals.at(known[:, :d])[1], ((0, 0), (0, 0), (0, 1)))
-    shared = (normals.shared_shift - known @ normals.shared_precision)[rows, columns]
+    own, shared = normals.gradients(known)
+    own, shared = np.pad(own, ((0, 0), (0, 0), (0, 1))), shared[rows, columns]
     gradient = shared[:, None] + np.take_along_axis(own, np.minimum(columns, d)[:, None], axis=2)
     covariance = np.linalg.inv(normals.precision_of(columns))
     mean = (covariance @ gradient[..., None])[..., 0]
-    log_unbounded = 0.5 * ((gradient * mean).sum(axis=2) + np.linalg.slogdet(covariance)[1])
+    distances, size = (
+        normals.distances(known) - (gradient * mean).sum(axis=2),
+        known.shape[1] - columns.shape[1],
+    )
+    log_unbounded = _log_kernel(distances, size, normals.dof) + 0.5 * np.linalg.slogdet(covariance)[1]
+    spreads = None
+    if np.isfinite(normals.dof):  # each particle takes a weight for the row, given its exact cells
+        spreads = np.sqrt(
+            (normals.dof + distances[..., None]) / 2 / gammaincinv((normals.dof + size) / 2, uniforms[-1])
+        )
 
     simulated = columns[:, :steps]
     pivots = cells.pivot[rows, simulated][:, :, None] == columns[:, None, :]
@@ -144,8 +183,9 @@ def _log_integral(normals: _Normals, cells: Cells, known: Floats, uniforms: Floa
         cells.lower[rows, simulated][:, None],
         cells.upper[rows, simulated][:, None],
         uniforms,
+        spreads,
     )
     z1 = np.pad(known[:, :d, None], ((0, 0), (0, 1), (0, 0))).repeat(uniforms.shape[1], axis=2)
     z1[rows, np.minimum(simulated, d)] = points[:, -1] + pivots[:, :, :steps] @ points[:, -1]
-    log_weights[:, -1] += normals.student_over_normal(z1[:, :d])
+    log_weights[:, -1] += normals.new_over_stand_in(z1[:, :d])
     return log_unbounded + logsumexp(log_weights, axis=2) - np.log(uniforms.shape[1])

@@ -1,30 +1,68 @@
 """The fitted table with its gaps filled."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.data.column import Column
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.encode import Cuts, cut_points
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.interval_chances import Floats
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures
+from dpmvs_dist.sampler.records import Mixture
 
 AVERAGED_DRAWS = 400
 AVERAGED_SPACING = 3
 SPACING = 25  # between multiple imputations, which the pooling rules take to be independent
 
 
-def impute(run: FittedRun, draws: int | None = None) -> list[pd.DataFrame]:
+def impute(
+    run: FittedRun, draws: int | None = None, chains: Sequence[int] | None = None
+) -> list[pd.DataFrame]:
     """`draws` completed tables for multiple imputation; without it, one table of best guesses."""
     if draws is not None and draws < 1:
         raise InputError(f"cannot make {draws} completed tables.\nAsk for 1 or more, or leave --draws out.")
     dataset, cuts = run.dataset, run.settings.resolved(run.dataset).cuts
     assert cuts is not None
+    table, rng = run.settings.latent(dataset), np.random.default_rng(run.settings.seed)
+    count, spacing = (AVERAGED_DRAWS, AVERAGED_SPACING) if draws is None else (draws, SPACING)
+    latents = (
+        _all_latent(one, table, dataset, cuts, rng) for one in draw_mixtures(run, count, spacing, chains)
+    )
     if draws is not None:
-        return [dataset.complete(mixture.latent, cuts) for mixture in draw_mixtures(run, draws, SPACING)]
-    latents = (mixture.latent for mixture in draw_mixtures(run, AVERAGED_DRAWS, AVERAGED_SPACING))
-    return [dataset.complete(best_guess(latents, run.settings.latent(dataset)), cuts)]
+        return [dataset.complete(latent, cuts) for latent in latents]
+    return [dataset.complete(best_guess(latents, dataset.latent(cuts)), cuts)]
+
+
+def _all_latent(
+    mixture: Mixture, table: LatentTable, dataset: Dataset, cuts: Cuts, rng: np.random.Generator
+) -> Floats:
+    """One draw's cells in the columns that `Dataset.complete` reads, where every variable has its own."""
+    latent = mixture.latent
+    for column, origin in zip(table.shaped, table.origins, strict=True):
+        if table.upper[:, column].min() > origin - 1e-9:  # no value is negative, so no gap is
+            latent[:, column] = np.maximum(latent[:, column], origin + 1e-12)
+    blocks = np.split(latent, table.starts[1:-1], axis=1)
+    for variable in np.flatnonzero(np.isin(table.starts[:-1], table.inflated) & (np.diff(table.starts) > 0)):
+        zeros = dataset.values().iloc[:, variable].dropna().eq(0).mean()
+        origin = table.origins[table.shaped.index(table.starts[variable])]
+        blocks[variable][rng.random(len(latent)) < zeros] = origin + 1e-12
+    for variable, chances in mixture.chances.items():
+        codes = (rng.random((len(latent), 1)) > chances.cumsum(axis=1)[mixture.labels, :-1]).sum(axis=1)
+        blocks[variable] = _within_levels(dataset.variables[variable], cuts)[codes]
+    return np.hstack(blocks)
+
+
+def _within_levels(column: Column, cuts: Cuts) -> Floats:
+    """(levels, latent columns): a point of each level."""
+    if column.kind == "nominal":
+        return 2 * np.eye(len(column.levels))[:, 1:] - 1
+    edges = cut_points(column, cuts)
+    edges = np.concatenate([edges[:1] - 1, edges, edges[-1:] + 1])
+    return (edges[:-1, None] + edges[1:, None]) / 2
 
 
 def best_guess(latents: Iterable[Floats], table: LatentTable) -> Floats:

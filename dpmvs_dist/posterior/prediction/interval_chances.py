@@ -18,12 +18,18 @@ def stratified_uniforms(rng: np.random.Generator, dimensions: int, particles: in
 
 
 def sample_rectangles(
-    mean: Floats, covariance: Floats, lower: Floats, upper: Floats, uniforms: Floats
+    mean: Floats,
+    covariance: Floats,
+    lower: Floats,
+    upper: Floats,
+    uniforms: Floats,
+    spreads: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """Points (…, dimension, particle) inside each rectangle, and their log weights (…, particle).
 
     Each coordinate is drawn from its truncated normal given those before it. The mean weight is an unbiased
-    estimate of the rectangle's probability. Leading axes are batches.
+    estimate of the rectangle's probability. Leading axes are batches. `spreads` (…, particle) multiply
+    the standard deviations.
     """
     factor = np.linalg.cholesky(covariance)
     noise = np.zeros((*mean.shape, uniforms.shape[1]))
@@ -32,9 +38,10 @@ def sample_rectangles(
         centre = mean[..., j, None]
         if j:
             centre = centre + (factor[..., j, None, :j] @ noise[..., :j, :])[..., 0, :]
-        scale = factor[..., j, j, None]
+        scale = factor[..., j, j, None] * (1.0 if spreads is None else spreads)
         low, high = (lower[..., j, None] - centre) / scale, (upper[..., j, None] - centre) / scale
         noise[..., j, :], log_mass = _truncated_normal(low, high, uniforms[j])
+        noise[..., j, :] *= 1.0 if spreads is None else spreads
         log_weights += log_mass
     return mean[..., None] + factor @ noise, log_weights
 

@@ -1,9 +1,10 @@
 """Draws of the whole model, which a run does not store: copies of its chains are run on to get them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
@@ -11,6 +12,9 @@ from dpmvs_dist.sampler.records import ChainState, Mixture
 from dpmvs_dist.settings import Settings
 
 COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
+FORGETTING = 40  # iterations
+
+Ints = NDArray[np.int64]
 
 
 class FittedRun(Protocol):
@@ -25,13 +29,18 @@ class FittedRun(Protocol):
     def state(self, chain: int) -> ChainState: ...
 
 
-def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]:
-    """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same."""
+def draw_mixtures(
+    run: FittedRun, count: int, spacing: int, chains: Sequence[int] | None = None, rows: Ints | None = None
+) -> Iterator[Mixture]:
+    """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same.
+
+    With `rows`, the chains see only those, and first get time to forget the others.
+    """
     from dpmvs_dist.sampler.chain import Chain  # loads Numba, which summaries do without
 
     table, spec = run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset)
-    shares = np.bincount(np.arange(count) % run.settings.chains)
-    for number, share in enumerate(shares):
+    numbers = chains or range(run.settings.chains)
+    for number, share in zip(numbers, np.bincount(np.arange(count) % len(numbers)), strict=False):
         chain = Chain(table, spec, number, run.state(number))
         if chain.iteration <= spec.warmup:
             raise InputError(
@@ -39,6 +48,9 @@ def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]
                 "Let the run go on with `dpmvs-dist resume`."
             )
         chain.reseed(spec.seed, number, COPY_STREAM)
+        if rows is not None:
+            chain.keep_rows(rows)
+            chain.advance(FORGETTING)
         for _ in range(share):
             chain.advance(spacing)
             yield chain.mixture()

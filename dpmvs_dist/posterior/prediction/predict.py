@@ -1,6 +1,7 @@
 """Memberships of new rows."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.posterior.checks.monitor import one_thread
-from dpmvs_dist.posterior.estimates.partitions import Labels, likest_group, smallest_group
+from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures
@@ -27,11 +28,22 @@ def predict(run: FittedRun, labels: ArrayLike, new: Dataset) -> pd.DataFrame:
 
     p_1 … p_K take the row to be in a known cluster; `new_cluster_probability` is the chance that it is not.
     """
-    rng = np.random.default_rng(run.settings.seed)
-    mixtures = draw_mixtures(run, DRAWS, SPACING)
-    with one_thread():
-        known, unknown = average_memberships(mixtures, np.asarray(labels), run.settings.latent(new), rng)
-    return membership_table(new, known, outlier=unknown > 0.5, new_cluster_probability=unknown)
+    return predictor(run, labels)(new)
+
+
+def predictor(
+    run: FittedRun, labels: ArrayLike, chains: Sequence[int] | None = None
+) -> Callable[[Dataset], pd.DataFrame]:
+    """`predict` for one batch of rows after another, by the model that these chains hold."""
+    mixtures = [replace(one, latent=np.zeros((0, 0))) for one in draw_mixtures(run, DRAWS, SPACING, chains)]
+
+    def place(new: Dataset) -> pd.DataFrame:
+        table, rng = run.settings.latent(new, run.dataset), np.random.default_rng(run.settings.seed)
+        with one_thread():
+            known, unknown = average_memberships(mixtures, np.asarray(labels), table, rng)
+        return membership_table(new, known, outlier=unknown > 0.5, new_cluster_probability=unknown)
+
+    return place
 
 
 def average_memberships(
@@ -42,21 +54,10 @@ def average_memberships(
     # In logarithms, so that a row far from every cluster still has a nearest one.
     total = np.full((table.n_rows, n_groups + 1), -np.inf)
     for mixture in mixtures:
-        uniforms = stratified_uniforms(rng, table.lower.shape[1], PARTICLES)
+        uniforms = stratified_uniforms(rng, table.lower.shape[1] + bool(table.shaped), PARTICLES)
         by_cluster = log_memberships(mixture, cells, uniforms)
         reported = np.append(reported_numbers(mixture.labels, labels), 0)
         for number in np.unique(reported):
             share = logsumexp(by_cluster[:, reported == number], axis=1)
             total[:, number] = np.logaddexp(total[:, number], share)
     return softmax(total[:, 1:], axis=1), softmax(total, axis=1)[:, 0]
-
-
-def reported_numbers(drawn: Labels, labels: Labels) -> Labels:
-    """For each cluster of a draw, the number of the reported cluster that it is like, or 0 for a stray."""
-    overlap = np.zeros((drawn.max() + 1, labels.max()))
-    np.add.at(overlap, (drawn, labels - 1), 1)
-    sizes, group_sizes = overlap.sum(axis=1), overlap.sum(axis=0)
-    likest = likest_group(overlap, group_sizes)
-    # The smallest groups dip under the least size in some draws, and are still themselves.
-    small = (sizes < min(smallest_group(len(labels)), sizes.max())) & (2 * sizes <= group_sizes[likest])
-    return np.where(small, 0, likest + 1)

@@ -8,6 +8,7 @@ from dpmvs_dist.posterior.wording.english import listed, percent
 Summary = dict[str, Any]
 
 SURE = 0.8  # a row is placed surely if its group has at least this probability
+LIKELY, MOST = 0.5, 0.8  # for a number of groups, and for a range of numbers
 MOST_NAMES = 10
 MOST_ANSWERS = 6
 
@@ -15,17 +16,51 @@ MOST_ANSWERS = 6
 def describe(summary: Summary) -> list[str]:
     """Short paragraphs from summary.json. Any reason for distrust comes first."""
     found = [finding(summary), *details(summary)]
-    return [*found, *trust(summary)] if summary["converged"] else [*trust(summary), *found]
+    return [*found, *trust(summary)] if usable(summary) else [*trust(summary), *found]
+
+
+def usable(summary: Summary) -> bool:
+    """Whether the groups can be relied on. Summaries of release 0.2.0 lack the later keys."""
+    return bool(
+        summary["converged"] or (summary.get("groups_agree") and summary["stopped"] in ("stuck", "cap"))
+    )
 
 
 def finding(summary: Summary) -> str:
-    """The answer in one sentence."""
+    """The answer in a sentence, after any doubt about the number of groups."""
     if summary["groups_found"]:
         sizes = listed([f"{size:,}" for size in summary["sizes"]], MOST_NAMES)
         text = f"{summary['n_clusters']} clusters were found, of {sizes} rows."
+        if summary["n_groups_posterior"].get(str(summary["n_clusters"]), 0) < LIKELY:
+            text = (
+                f"{_doubt(summary)} The best summary has {summary['n_clusters']} clusters, of {sizes} rows."
+            )
     else:
         text = f"No groups were found: the {summary['n_rows']:,} rows are best described as one cluster."
-    return f"Pooled over chains that disagree: {text}" if summary["chains_disagree"] else text
+    if _is_ranked(summary):
+        return f"By the answer that predicts best: {text}"
+    pooled = summary["chains_disagree"] and not summary.get("groups_agree")
+    return f"Pooled over chains that disagree: {text}" if pooled else text
+
+
+def _is_ranked(summary: Summary) -> bool:
+    return any(answer.get("held_out_se") is not None for answer in summary["answers"])
+
+
+def _doubt(summary: Summary) -> str:
+    """The shortest range of numbers of groups that holds most of the posterior."""
+    shares = {int(count): share for count, share in summary["n_groups_posterior"].items()}
+    held = {
+        (a, b): sum(s for k, s in shares.items() if a <= k <= b) for a in shares for b in shares if a <= b
+    }
+    low, high = min(
+        (ends for ends in held if held[ends] >= MOST), key=lambda ends: (ends[1] - ends[0], -held[ends])
+    )
+    span = f"{low} to {high}" if high > low else f"{low}"
+    text = f"The number of groups is in doubt: probably {span} ({percent(held[low, high])})"
+    return (
+        f"{text}, but not all are the same from draw to draw." if summary["n_clusters"] < low else f"{text}."
+    )
 
 
 def details(summary: Summary) -> list[str]:
@@ -49,8 +84,34 @@ def trust(summary: Summary) -> list[str]:
             text += f" (R-hat at most {summary['max_rhat']:.3f}, at least {int(summary['min_ess']):,} "
             text += "effective draws)"
         return [f"{text}."]
+    if usable(summary):
+        return [
+            _same_groups(summary),
+            f"The run as a whole has not converged after {length}.",
+            *_sets(summary),
+            *summary["problems"],
+            _advice(summary),
+        ]
     opening = f"Not converged after {length}: do not rely on these results yet."
+    if summary.get("stuck"):
+        opening = f"Not converged after {length}: the chains have settled apart, so no one answer is certain."
     return [opening, *_disagreement(summary), *summary["problems"], _advice(summary)]
+
+
+def _same_groups(summary: Summary) -> str:
+    found = f"the same {summary['n_clusters']} groups" if summary["groups_found"] else "no groups"
+    sets = [answer["selected"] for answer in summary["answers"]]
+    disputed = list(dict.fromkeys(name for own in sets for name in own if not all(name in s for s in sets)))
+    opening = f"All {summary['chains']} chains find {found}; they differ"
+    if disputed:
+        which = "helps" if len(disputed) == 1 else "help"
+        return f"{opening} on whether {_names(disputed)} {which} to define them."
+    return f"{opening} in details of the model."
+
+
+def _sets(summary: Summary) -> list[str]:
+    answers = [answer for answer in summary["answers"][:MOST_ANSWERS] if answer["selected"]]
+    return [f"{_chains(answer).capitalize()} selected {_names(answer['selected'])}." for answer in answers]
 
 
 def _names(names: list[str]) -> str:
@@ -85,9 +146,10 @@ def _sureness(summary: Summary) -> str:
     rival = max((count for count in shares if count != reported), key=shares.get, default=None)
     if rival is not None and shares[rival] >= 0.1:
         text += f", and of {rival} it is {percent(shares[rival])}"
-    if not summary["n_unsure"]:
-        return f"{text}."
-    return f"{text}. For {counted(summary['n_unsure'], 'row')}, no cluster is {SURE:.0%} sure."
+    sentences = [f"{text}."] if shares.get(reported, 0) >= LIKELY else []  # or the finding has said so
+    if summary["n_unsure"]:
+        sentences.append(f"For {counted(summary['n_unsure'], 'row')}, no cluster is {SURE:.0%} sure.")
+    return " ".join(sentences) or f"Every row's cluster is at least {SURE:.0%} sure."
 
 
 def _no_groups(summary: Summary) -> list[str]:
@@ -119,7 +181,12 @@ def _disagreement(summary: Summary) -> list[str]:
         f"The chains found {len(answers)} different answers. The results pool them all, so they are an "
         "average of those answers, not one posterior. answers.csv has each answer's clusters."
     ]
-    lines += [_answer(answer, answers[0]) for answer in answers[:MOST_ANSWERS]]
+    if _is_ranked(summary):
+        lines[0] = (
+            f"The chains found {len(answers)} different answers, ranked here by how well they predict rows "
+            "left out. The results are those of the first. answers.csv has each answer's clusters."
+        )
+    lines += [_answer(answer, answers[0]) + _behind(answer, answers[0]) for answer in answers[:MOST_ANSWERS]]
     if len(answers) > MOST_ANSWERS:
         lines.append(f"summary.json describes the other {len(answers) - MOST_ANSWERS}.")
     return lines
@@ -141,7 +208,22 @@ def _answer(answer: dict[str, Any], first: dict[str, Any]) -> str:
     return f"{text}; the adjusted Rand index with {_chains(first)} is {answer['ari_with_first']:.2f}."
 
 
+def _behind(answer: dict[str, Any], first: dict[str, Any]) -> str:
+    if answer is first or answer.get("held_out_se") is None:
+        return ""
+    gap, error = -answer["held_out_difference"], answer["held_out_se"]
+    verdict = "clearly worse" if gap > 2 * error else "about as well"
+    return f" That predicts {verdict}: its log score is {gap:.1f} lower (standard error {error:.1f})."
+
+
 def _advice(summary: Summary) -> str:
+    if summary.get("stuck"):
+        if summary["groups_agree"]:
+            return "What to do: use the groups, but not the finer figures. More iterations would not help."
+        return (
+            "What to do: compare the answers, and rely on what they share. More iterations would not help; "
+            "more --chains search more widely."
+        )
     if summary["chains"] == 1:
         return "What to do: launch again with --chains 4."
     longer = max(2 * summary["iterations"], (summary["warmup"] or 0) + 1000 * (summary["thin"] or 1))

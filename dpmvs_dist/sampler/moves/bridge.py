@@ -15,12 +15,12 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.blas import gram
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.prior import ADAPTIVE, cluster_base, scale_entry, table_base
 from dpmvs_dist.sampler.moves.components import draw_background, draw_bartlett
 from dpmvs_dist.sampler.moves.latent_cells import cell_range, draw_within
+from dpmvs_dist.sampler.shared.background import fill_scatter
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import count_selected, log_prior_change, propose_columns, score
 from dpmvs_dist.sampler.shared.statistics import exchange, list_columns, tabulate
@@ -60,7 +60,7 @@ def _lay_out(kind: int, state: State, layout: Layout, variable: int, work: Works
         bridge.terms[m, _RIDGE] = scale_entry(base, state.psi, layout.probit, own, own)
         bridge.terms[m, _FULL] = stats.counts[m] + base.dof
         factor = bridge.factors[m]
-        factor[0, 0] = stats.counts[m] + base.shrinkage
+        factor[0, 0] = stats.masses[m] + base.shrinkage
         for a in range(1, first):
             column = stats.columns[a - 1]
             for b in range(a + 1):
@@ -70,16 +70,16 @@ def _lay_out(kind: int, state: State, layout: Layout, variable: int, work: Works
 
 
 @kernel
-def _measure(bridge: Bridge, labels: Ints, clusters: int, first: int, last: int, weight: float) -> None:
+def _measure(bridge: Bridge, state: State, clusters: int, first: int, last: int, weight: float) -> None:
     """Finish each group's factor for the present cells, and note its ℓ_g."""
-    factors = bridge.factors
+    factors, labels = bridge.factors, state.labels
     for a in range(first, last):
         for m in range(clusters + 1):
             for b in range(a + 1):
                 factors[m, a, b] = 0.0
         for i in range(len(labels)):
             row, sums = bridge.rows[i], factors[labels[i], a]
-            value = row[a]
+            value = row[a] * state.roots[i] * state.roots[i]
             for b in range(a + 1):
                 sums[b] += value * row[b]
         for m in range(1, clusters + 1):
@@ -119,10 +119,10 @@ def _draw_regressions(bridge: Bridge, clusters: int, first: int, last: int, rng:
 
 @kernel
 def _redraw(
-    labels: Ints, cells: Cells, own: int, first: int, last: int, adding: bool, work: Workspace, rng: Generator
+    state: State, cells: Cells, own: int, first: int, last: int, adding: bool, work: Workspace, rng: Generator
 ) -> None:
     """Draw the cells given the regressions. A deletion undoes an addition, so it takes them in reverse."""
-    bridge, runs = work.bridge, cells.runs
+    bridge, runs, labels = work.bridge, cells.runs, state.labels
     for place in range(len(runs)):
         run = place if adding else len(runs) - 1 - place
         k = runs[run, 0] - own
@@ -142,7 +142,7 @@ def _redraw(
             spread = 1.0 / root
             mean = (bridge.pulls[k, i] - dot(bridge.slopes[labels[i]], row, last)) * spread * spread
             lower, upper = cell_range(cells, cell, row, first, last, a)
-            row[a] = draw_within(mean, spread, root, lower, upper, rng)
+            row[a] = draw_within(mean, spread / state.roots[i], root * state.roots[i], lower, upper, rng)
 
 
 @kernel
@@ -184,7 +184,14 @@ def _cross(state: State, context: Context, variable: int, work: Workspace, rng: 
     kind, probit, starts, adding = prior.kind, layout.probit, layout.starts, not state.selected[variable]
     own, width = starts[variable], starts[variable + 1] - starts[variable]
     leaving, entering = -1 if adding else variable, variable if adding else -1
-    log_ratio = log_prior_change(prior, count_selected(prior, state.selected)[0], leaving, entering)
+    log_ratio = log_prior_change(
+        prior,
+        state.selected,
+        count_selected(prior, state.selected)[0],
+        stats.sizes[CLUSTERS],
+        leaving,
+        entering,
+    )
     if not math.isfinite(log_ratio):
         return
     # In either direction the variable is listed as informative, and last, until the end.
@@ -193,7 +200,7 @@ def _cross(state: State, context: Context, variable: int, work: Workspace, rng: 
     (n, q), clusters, size = state.latent.shape, stats.sizes[CLUSTERS], stats.sizes[COLUMNS]
     first, last, terms = size + 1 - width, size + 1, bridge.terms
     log_ratio -= score(kind, state, probit, stats, stats.columns, size - width * adding, scoring)
-    gram(state.latent, q, work.background.scatter)
+    fill_scatter(state, context, work)
     draw_background(kind, state, probit, stats, work.background, rng)
     _lay_out(kind, state, layout, variable, work)
     # At both ends the density is the score plus the whole table's fit alone.
@@ -201,11 +208,11 @@ def _cross(state: State, context: Context, variable: int, work: Workspace, rng: 
         terms[m, _EXPONENT] = 0.0 if m else terms[m, _FULL]
     weight = 1.0  # to rescale the cells by c is to weigh their ridges by 1 / c², so that is done instead
     for step in range(steps):
-        _measure(bridge, state.labels, clusters, first, last, weight)
+        _measure(bridge, state, clusters, first, last, weight)
         along = ((step if adding else steps - 1 - step) + 0.5) / steps
         log_ratio += _shift_exponents(terms, clusters, (_SLACK**along - _SLACK) / (1.0 - _SLACK), width - 1.0)
         rate = _draw_regressions(bridge, clusters, first, last, rng)
-        _redraw(state.labels, cells, own, first, last, adding, work, rng)
+        _redraw(state, cells, own, first, last, adding, work, rng)
         if probit[own]:  # as in `rescale_probits`
             dof = float(q - size - n)
             for m in range(clusters + 1):
@@ -213,14 +220,14 @@ def _cross(state: State, context: Context, variable: int, work: Workspace, rng: 
             for column in range(own, own + width):
                 rate += terms[0, _RIDGE] * work.background.precision[column, column]
             weight = 2.0 * rng.standard_gamma(0.5 * dof * width) / rate
-    _measure(bridge, state.labels, clusters, first, last, weight)
+    _measure(bridge, state, clusters, first, last, weight)
     log_ratio += _shift_exponents(terms, clusters, 1.0, 0.0)
     _swap_cells(state.latent, bridge.rows, own, first, last, 1.0 / math.sqrt(weight))
-    tabulate(state.latent, state.labels, stats, grouped)
+    tabulate(state, context.classes, stats, grouped)
     log_ratio += score(kind, state, probit, stats, stats.columns, size - width * (not adding), scoring)
     accepted = accept(log_ratio, log_uniform(rng), context.tally, ADD if adding else DELETE)
     state.selected[variable] = adding == accepted
     if not accepted:
         _swap_cells(state.latent, bridge.rows, own, first, last, 1.0)
     list_columns(state.selected, starts, stats)
-    tabulate(state.latent, state.labels, stats, grouped)
+    tabulate(state, context.classes, stats, grouped)

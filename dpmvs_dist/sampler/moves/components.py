@@ -35,12 +35,14 @@ def draw_bartlett(root: Floats, first: int, last: int, size: int, dof: float, rn
 
 
 @kernel
-def _draw_shift(rows: Floats, sums: Floats, size: int, mass: float, shift: Floats, rng: Generator) -> None:
+def _draw_shift(
+    rows: Floats, sums: Floats, size: int, mass: float, shift: Floats, centres: Floats, rng: Generator
+) -> None:
     """Draw the mean given the precision rows' rows, and leave the precision times that mean in `shift`."""
     for b in range(size):
         shift[b] = 0.0
     for a in range(len(rows)):
-        centre = dot(rows[a], sums, size) / mass + rng.standard_normal() / math.sqrt(mass)
+        centres[a] = centre = dot(rows[a], sums, size) / mass + rng.standard_normal() / math.sqrt(mass)
         for b in range(size):
             shift[b] += centre * rows[a, b]
 
@@ -58,19 +60,19 @@ def draw_clusters(
             sums[a] = stats.moments[m, 0, columns[a]]
             for b in range(a + 1):
                 parts.factor[a, b] = stats.moments[m, b + 1, columns[a]]
-        add_prior(base, state.psi, probit, columns[:size], count, sums, parts.factor)
+        add_prior(base, state.psi, probit, columns[:size], stats.masses[m], sums, parts.factor)
         factorise(parts.factor, size)
         draw_bartlett(root, ZERO, size, size, count + base.dof, rng)
         divide_by_factor(root, parts.factor, size)
         gram(root, size, parts.precisions[m])
-        _draw_shift(root, sums, size, count + base.shrinkage, parts.shifts[m], rng)
+        _draw_shift(root, sums, size, stats.masses[m] + base.shrinkage, parts.shifts[m], parts.means[m], rng)
 
 
 @kernel
 def draw_background(
     kind: int, state: State, probit: Bools, stats: Statistics, background: Background, rng: Generator
 ) -> None:
-    """Leave S in `precision` and b in `shift`.
+    """Leave S in `precision`, its root in the last rows of `factor`, and b in `shift`.
 
     Take the whole table as one group, informative columns first. The rows of its precision's triangular
     root that belong to the other columns are their regression on the informative ones.
@@ -93,7 +95,15 @@ def draw_background(
         for b in range(q):
             rows[a, order[b]] = root[size + a, b]
     gram(rows, q, background.precision)
-    _draw_shift(rows, background.vector, q, n + base.shrinkage, background.shift, rng)
+    _draw_shift(
+        rows,
+        background.vector,
+        q,
+        stats.masses[0] + base.shrinkage,
+        background.shift,
+        background.centres,
+        rng,
+    )
 
 
 @kernel
@@ -101,6 +111,7 @@ def draw_components(state: State, context: Context, work: Workspace, rng: Genera
     """Draw θ, if a later move needs it."""
     kind, probit, schedule = context.prior.kind, context.layout.probit, context.schedule
     for_cells = len(context.cells.rows) > 0 and (schedule.cells or schedule.gaps)
-    if for_cells or (schedule.scale_matrix and kind != ADAPTIVE) or schedule.components:
+    for_tails = len(state.tails) > 0 and schedule.tails
+    if for_cells or for_tails or (schedule.scale_matrix and kind != ADAPTIVE) or schedule.components:
         draw_clusters(kind, state, probit, work.stats, work.components, rng)
         draw_background(kind, state, probit, work.stats, work.background, rng)

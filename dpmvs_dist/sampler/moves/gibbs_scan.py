@@ -4,7 +4,9 @@ With h = x'G⁻¹x (see `predictives`), a row's log weight for a cluster of n ro
 
     JOINING − ½ (n + ν + 1) log(1 + h)    or, for its own,    STAYING + ½ (n + ν − 1) log(1 − h),
 
-so it need not be taken out to be weighed. Most rows stay. The uniform is drawn first, and where it passes
+plus `extras` for its own weight and its levels, so it need not be taken out to be weighed.
+
+Most rows stay. The uniform is drawn first, and where it passes
 an upper bound on the chance of leaving, no logarithm or exponential is needed. The draw is the same.
 """
 
@@ -13,17 +15,20 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import LANES, from_bits, lane_dot
-from dpmvs_dist.model.compiler.jit import Floats, Ints, inlined, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.model.compiler.jit import NO, NONE, YES, Ints, inlined, kernel
+from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_cost
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.predictives import (
     JOINING,
     LOG_DET,
     STAYING,
+    add_mass_terms,
     move_row,
     open_cluster,
     prepare,
+    read_levels,
     read_row,
+    refresh_levels,
     refresh_terms,
 )
 from dpmvs_dist.sampler.shared.statistics import count_rows, list_columns, tabulate
@@ -31,6 +36,7 @@ from dpmvs_dist.sampler.shared.workspace import (
     CLUSTERS,
     COLUMNS,
     LABELS_CHANCE,
+    Predictives,
     Workspace,
 )
 from dpmvs_dist.sampler.state import State
@@ -46,31 +52,36 @@ def _exp_bound(x: float) -> float:
 
 
 @inlined
-def _leaving_odds(leverages: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float) -> float:
+def _leaving_odds(table: Predictives, counts: Ints, slots: int, own: int, dof: float) -> float:
     """An upper bound on the odds that a row leaves its cluster, within a few per cent for large clusters."""
+    leverages, terms, extras = table.weights, table.terms, table.extras
     h, odds = leverages[own], 0.0
     # log(1 − h) ≥ −h (2 − h) / 2(1 − h), and log(1 + h) ≥ 2h / (2 + h).
-    staying = terms[own, STAYING] - 0.25 * (counts[own] + dof - 1.0) * h * (2.0 - h) / abs(1.0 - h)
+    staying = (
+        terms[own, STAYING] + extras[own] - 0.25 * (counts[own] + dof - 1.0) * h * (2.0 - h) / abs(1.0 - h)
+    )
     for m in range(slots):
         h = leverages[m]
-        bound = _exp_bound(terms[m, JOINING] - (counts[m] + dof + 1.0) * h / (2.0 + h) - staying)
+        bound = _exp_bound(terms[m, JOINING] + extras[m] - (counts[m] + dof + 1.0) * h / (2.0 + h) - staying)
         odds += bound if m != own else 0.0
     return odds
 
 
 @inlined
 def _draw_slot(
-    weights: Floats, terms: Floats, counts: Ints, slots: int, own: int, dof: float, uniform: float
+    table: Predictives, counts: Ints, slots: int, own: int, dof: float, uniform: float
 ) -> tuple[int, float]:
     """Turn each h in `weights` into a weight; give the slot that `uniform` picks, and its probability.
 
     The row's own slot comes last, so that a large uniform means that it stays.
     """
-    largest, total = -math.inf, 0.0
+    weights, terms, largest, total = table.weights, table.terms, -math.inf, 0.0
     for m in range(slots):
         sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
         ratio, power = 1.0 + sign * weights[m], sign * (counts[m] + dof) + 1.0
-        weights[m] = terms[m, place] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
+        weights[m] = (
+            terms[m, place] + table.extras[m] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
+        )
         largest = weights[m] if weights[m] > largest else largest
     for m in range(slots):
         weights[m] = math.exp(weights[m] - largest) if weights[m] > largest - 50.0 else 0.0
@@ -100,53 +111,89 @@ def reassign_rows(state: State, context: Context, work: Workspace, rng: Generato
     """Redraw every label from its full conditional, and then build the statistics that later moves read."""
     list_columns(state.selected, context.layout.starts, work.stats)
     work.fit[LABELS_CHANCE] = _scan(state, context, work, rng) if context.schedule.scan else 0.0
-    tabulate(state.latent, state.labels, work.stats, work.grouped)
+    tabulate(state, context.classes, work.stats, work.grouped)
+
+
+@kernel
+def _prepare_slots(state: State, context: Context, base: Base, work: Workspace) -> int:
+    """Make slot 0 a new cluster and the others the present ones. Returns how many class variables count."""
+    classes, stats, table, chosen = context.classes, work.stats, work.predictives, 0
+    slots = stats.sizes[CLUSTERS] + 1
+    prepare(state, context.layout.probit, base, stats.columns[: stats.sizes[COLUMNS]], slots, table)
+    stats.counts[0], stats.masses[0] = 0, 0.0
+    table.opening[0] = state.hyper[CONCENTRATION] / math.exp(
+        cluster_cost(context.prior, state.selected, NONE, NONE)
+    )
+    for place in range(stats.levels.shape[1]):
+        stats.levels[0, place] = 0
+    for slot in range(len(classes.variables)):
+        table.chosen[chosen] = slot
+        chosen += state.selected[classes.variables[slot]]
+    for m in range(slots):
+        refresh_terms(state, base, m, stats, table)
+        refresh_levels(classes, chosen, m, stats, table)
+    return chosen
+
+
+@kernel
+def _shift_row(
+    state: State, context: Context, base: Base, classed: int, i: int, m: int, step: int, work: Workspace
+) -> None:
+    """Put row i, which has just been read, in slot m (step 1) or take it out (step −1)."""
+    classes, stats, table = context.classes, work.stats, work.predictives
+    stats.counts[m] += step
+    stats.masses[m] += step * table.products[0]
+    size = stats.sizes[COLUMNS] + 1
+    table.terms[m, LOG_DET] += move_row(table.inverses[m], table.values, table.pulled, size, float(step))
+    refresh_terms(state, base, m, stats, table)
+    for k in range(classed):
+        stats.levels[m, classes.places[i, table.chosen[k]]] += step
+    refresh_levels(classes, classed, m, stats, table)
 
 
 @kernel
 def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> float:
     """Returns about the sum of the log probabilities drawn."""
-    kind, probit, stats, table = context.prior.kind, context.layout.probit, work.stats, work.predictives
-    count_rows(state.labels, stats)
+    classes, stats, table, weighted = context.classes, work.stats, work.predictives, len(state.tails) > 0
+    count_rows(state, classes, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
-    base, columns, concentration = (
-        cluster_base(kind, state.hyper, size),
+    base, columns, products = (
+        cluster_base(context.prior.kind, state.hyper, size),
         stats.columns[:size],
-        state.hyper[CONCENTRATION],
+        table.products,
     )
-    inverses, terms, weights, by_count = table.inverses, table.terms, table.weights, table.by_count
-    values, products, pulled = table.values, table.products, table.pulled
     blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
-    prepare(state, probit, base, columns, slots, table)
-    counts[0], log_chance, chance = 0, 0.0, 1.0
-    for m in range(slots):
-        refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
+    classed, log_chance, chance = _prepare_slots(state, context, base, work), 0.0, 1.0
     for i in range(len(labels)):
-        read_row(state.latent[i], columns, values, products)
+        read_row(state.latent[i], state.roots[i], columns, table.values, products)
         own, uniform = labels[i], rng.random()
         for m in range(slots):
-            weights[m] = lane_dot(inverses[m], products, blocks)
+            table.weights[m] = lane_dot(table.inverses[m], products, blocks)
+        if classed:
+            read_levels(classes, classed, i, own, slots, stats, table)
         if counts[own] == 1:  # a row that is alone gives up its cluster, and may open one again
-            counts[own], terms[own, JOINING], own = 0, -math.inf, -1
+            counts[own], table.terms[own, JOINING], own = 0, -math.inf, -1
         else:
-            odds = _leaving_odds(weights, terms, counts, slots, own, base.dof)
+            if weighted:
+                add_mass_terms(base, products[0], own, slots, NO, stats, table)
+            odds = _leaving_odds(table, counts, slots, own, base.dof)
             if uniform * (1.0 + odds) > odds:
                 log_chance -= odds / math.sqrt(1.0 + odds)  # close to log(1 + odds)
                 continue
-        chosen, probability = _draw_slot(weights, terms, counts, slots, own, base.dof, uniform)
+        if weighted:
+            add_mass_terms(base, products[0], own, slots, YES, stats, table)
+        chosen, probability = _draw_slot(table, counts, slots, own, base.dof, uniform)
         chance *= probability
         if chance < 1e-200:
             log_chance, chance = log_chance + math.log(chance), 1.0
         if chosen == own:
             continue
         if chosen == 0:
-            chosen = open_cluster(counts, slots, inverses, terms)
+            chosen = open_cluster(slots, stats, table)
             slots += chosen == slots
         for m, step in ((own, -1), (chosen, 1)):
             if m > 0:
-                counts[m] += step
-                terms[m, LOG_DET] += move_row(inverses[m], values, pulled, size + 1, float(step))
-                refresh_terms(base, size, concentration, counts[m], terms[m], by_count)
+                _shift_row(state, context, base, classed, i, m, step, work)
         labels[i] = chosen
     _close_gaps(labels, counts, slots)
     return log_chance + math.log(chance)

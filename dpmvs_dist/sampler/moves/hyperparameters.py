@@ -4,11 +4,9 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.blas import gram
 from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.prior import (
     CONCENTRATION,
-    INDEPENDENT,
     PAPER,
     TABLE_EXCESS,
     TABLE_SPREAD,
@@ -44,8 +42,6 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
     """
     prior, probit, tuning = context.prior, context.layout.probit, context.schedule.tuning
     stats, scoring, background = work.stats, work.scoring, work.background
-    if len(context.cells.rows) and prior.kind != INDEPENDENT:
-        gram(state.latent, len(probit), background.scatter)
     if not context.schedule.hyperparameters:
         work.fit[SCORE] = work.fit[TABLE] = math.nan
         return

@@ -10,12 +10,12 @@ from dpmvs_dist.sampler.moves.split_merge import Change, propose_split_or_merge
 from dpmvs_dist.sampler.moves.variables import pick_variable
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import count_selected, log_prior_change
-from dpmvs_dist.sampler.shared.workspace import Workspace
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, Workspace
 from dpmvs_dist.sampler.state import State
 
 
 @kernel
-def _pick_change(prior: Prior, selected: Bools, rng: Generator) -> Change:
+def _pick_change(prior: Prior, selected: Bools, clusters: int, rng: Generator) -> Change:
     """Propose to add, delete or swap, a third of the time each."""
     n_selected, inside = count_selected(prior, selected)
     outside, choice = len(prior.free) - inside, int(3.0 * rng.random())
@@ -25,11 +25,15 @@ def _pick_change(prior: Prior, selected: Bools, rng: Generator) -> Change:
     leaving = pick_variable(prior.free, selected, leaves, rng) if leaves else -1
     entering = pick_variable(prior.free, selected, not enters, rng) if enters else -1
     ratio = 1.0 if leaves and enters else inside / (outside + 1.0) if leaves else outside / (inside + 1.0)
-    return leaving, entering, math.log(ratio) + log_prior_change(prior, n_selected, leaving, entering)
+    return (
+        leaving,
+        entering,
+        math.log(ratio) + log_prior_change(prior, selected, n_selected, clusters, leaving, entering),
+    )
 
 
 @kernel
 def split_or_merge_with_flip(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     for _ in range(context.schedule.joint_splits):
-        change = _pick_change(context.prior, state.selected, rng)
+        change = _pick_change(context.prior, state.selected, work.stats.sizes[CLUSTERS], rng)
         propose_split_or_merge(state, context, work, change, YES, rng)

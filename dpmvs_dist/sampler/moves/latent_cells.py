@@ -7,17 +7,22 @@ from numpy.random import Generator
 from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import ADAPTIVE
+from dpmvs_dist.model.shape import along, find_piece
 from dpmvs_dist.model.truncated import truncated_normal
+from dpmvs_dist.sampler.shaping import Shaping
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.surplus import set_cell, surplus, surplus_again
 from dpmvs_dist.sampler.shared.tally import log_uniform
 from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
     COLUMNS,
+    DRAWN_CHANCE,
     Workspace,
 )
 from dpmvs_dist.sampler.state import Cells, State
 
 CELLS_A_PROPOSAL = 12
+LEAST_CHANCE = 0.05  # that an iteration redraws a run of rounded values
 
 
 @kernel
@@ -52,65 +57,112 @@ def draw_within(mean: float, spread: float, root: float, lower: float, upper: fl
     return lower if value < lower else upper if value > upper else value
 
 
+@inlined
+def _through_curve(state: State, shaping: Shaping, slot: int, i: int, end: float) -> float:
+    if math.isinf(end):
+        return end
+    places = shaping.knots.places[slot]
+    piece = find_piece(places, shaping.knots.pieces[slot], int(shaping.pieces[slot, i]), end)
+    return along(state.curves[slot], places, piece, end)
+
+
+@kernel
+def _log_truncated_density(value: float, lower: float, upper: float) -> float:
+    """Of a standard normal within a range, up to a constant."""
+    if upper < -lower:
+        lower, upper = -upper, -lower
+    mass = math.erfc(lower / math.sqrt(2.0)) - math.erfc(upper / math.sqrt(2.0))
+    return -0.5 * value * value - math.log(mass) if mass > 0.0 else 0.0
+
+
 @kernel
 def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Draw each latent cell from its normal distribution given the rest of its row, within its range.
 
-    An informative column's cells also move the surplus, so there the draws are proposals, a few at a time.
+    Rounded values matter only as far as their ranges are wide beside that distribution, and are redrawn
+    about as often.
     """
-    kind, layout, cells = context.prior.kind, context.layout, context.cells
+    cells, stats = context.cells, work.stats
     if not (context.schedule.cells and len(cells.rows)):
         return
+    kind, probit, size = context.prior.kind, context.layout.probit, stats.sizes[COLUMNS]
+    present = surplus(kind, state, probit, stats, stats.columns, size, work.cell_scoring)
+    for run in range(len(cells.runs)):
+        if cells.widths[run] > 0.0:
+            column, sharpest = cells.runs[run, 0], 0.0
+            place = stats.place[column]
+            for m in range(1, stats.sizes[CLUSTERS] + 1 if place >= 0 else 0):
+                sharpest = max(sharpest, work.components.precisions[m, place, place])
+            width = cells.widths[run] * math.sqrt(sharpest + work.background.precision[column, column])
+            if rng.random() > LEAST_CHANCE + width * width:
+                continue
+        present = _redraw_run(state, context, run, present, work, rng)
+
+
+@kernel
+def _redraw_run(
+    state: State, context: Context, run: int, present: float, work: Workspace, rng: Generator
+) -> float:
+    """Redraw one run's cells, and return the surplus.
+
+    An informative column's cells move the surplus, so there the draws are proposals, a few at a time.
+    """
+    kind, layout, cells, shaping = context.prior.kind, context.layout, context.cells, context.shaping
     stats, parts, background, former = work.stats, work.components, work.background, work.sides.scratch
     q, size, scoring = len(layout.probit), stats.sizes[COLUMNS], work.cell_scoring
-    present = surplus(kind, state, layout.probit, stats, stats.columns, size, scoring)
-    for run in range(len(cells.runs)):
-        column, variable, start, end = (
-            cells.runs[run, 0],
-            cells.runs[run, 1],
-            cells.runs[run, 2],
-            cells.runs[run, 3],
-        )
-        first, last = layout.starts[variable], layout.starts[variable + 1]
-        shared, place = background.precision[column], stats.place[column]
-        root = math.sqrt(shared[column])
-        spread = 1.0 / root
-        if place >= 0:  # with this column last, the surplus need not factorise the others again
+    column, variable, start, end = (
+        cells.runs[run, 0],
+        cells.runs[run, 1],
+        cells.runs[run, 2],
+        cells.runs[run, 3],
+    )
+    first, last = layout.starts[variable], layout.starts[variable + 1]
+    shared, place, slot = background.precision[column], stats.place[column], shaping.slots[column]
+    root, weighing = math.sqrt(shared[column]), context.schedule.weighing and cells.widths[run] == 0.0
+    spread = 1.0 / root
+    if place >= 0:  # with this column last, the surplus need not factorise the others again
+        for a in range(size):
+            scoring.candidate[a] = stats.columns[a]
+        scoring.candidate[place], scoring.candidate[size - 1] = stats.columns[size - 1], column
+    for cell in range(start, end):
+        i = cells.rows[cell]
+        row = state.latent[i]
+        pull = background.shift[column] - dot(shared, row, q)
+        if place >= 0:
+            m = state.labels[i]
+            pull += parts.shifts[m, place]
             for a in range(size):
-                scoring.candidate[a] = stats.columns[a]
-            scoring.candidate[place], scoring.candidate[size - 1] = stats.columns[size - 1], column
-        for cell in range(start, end):
-            row = state.latent[cells.rows[cell]]
-            pull = background.shift[column] - dot(shared, row, q)
-            if place >= 0:
-                m = state.labels[cells.rows[cell]]
-                pull += parts.shifts[m, place]
-                for a in range(size):
-                    pull -= parts.precisions[m, place, a] * row[stats.columns[a]]
-                root = math.sqrt(shared[column] + parts.precisions[m, place, place])
-                spread = 1.0 / root
-            mean = row[column] + pull * spread * spread
-            lower, upper = cell_range(cells, cell, row, first, last, column)
-            value = draw_within(mean, spread, root, lower, upper, rng)
-            if place < 0 or kind != ADAPTIVE:
-                row[column] = value
-                continue
-            held = (cell - start) % CELLS_A_PROPOSAL
-            former[held] = row[column]
-            set_cell(row, column, value, stats)
-            if held == CELLS_A_PROPOSAL - 1 or cell == end - 1:
-                proposed = surplus_again(
-                    kind,
-                    state.hyper,
-                    layout.probit,
-                    stats,
-                    scoring.candidate,
-                    size,
-                    scoring,
-                    cell > start + held,
-                )
-                if proposed <= present or present - proposed > log_uniform(rng):
-                    present = proposed
-                else:
-                    for k in range(held + 1):
-                        set_cell(state.latent[cells.rows[cell - held + k]], column, former[k], stats)
+                pull -= parts.precisions[m, place, a] * row[stats.columns[a]]
+            root = math.sqrt(shared[column] + parts.precisions[m, place, place])
+            spread = 1.0 / root
+        mean, own_root = row[column] + pull * spread * spread, root * state.roots[i]
+        lower, upper = cell_range(cells, cell, row, first, last, column)
+        if slot >= 0:
+            lower, upper = (
+                _through_curve(state, shaping, slot, i, lower),
+                _through_curve(state, shaping, slot, i, upper),
+            )
+        value = draw_within(mean, 1.0 / own_root, own_root, lower, upper, rng)
+        if weighing:
+            work.fit[DRAWN_CHANCE] += math.log(own_root) + _log_truncated_density(
+                (value - mean) * own_root, (lower - mean) * own_root, (upper - mean) * own_root
+            )
+        if place < 0 or kind != ADAPTIVE:
+            row[column] = value
+            continue
+        held = (cell - start) % CELLS_A_PROPOSAL
+        former[held] = row[column]
+        set_cell(row, state.roots[i] * state.roots[i], column, value, stats)
+        if held < CELLS_A_PROPOSAL - 1 and cell < end - 1:
+            continue
+        again = cell > start + held
+        proposed = surplus_again(
+            kind, state.hyper, layout.probit, stats, scoring.candidate, size, scoring, again
+        )
+        if proposed <= present or present - proposed > log_uniform(rng):
+            present = proposed
+            continue
+        for k in range(held + 1):
+            i = cells.rows[cell - held + k]
+            set_cell(state.latent[i], state.roots[i] * state.roots[i], column, former[k], stats)
+    return present

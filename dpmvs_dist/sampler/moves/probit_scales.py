@@ -44,7 +44,7 @@ def rescale_probits(state: State, context: Context, work: Workspace, rng: Genera
     cluster, table = cluster_base(kind, state.hyper, size), table_base(kind, state.hyper, q)
     for variable in range(len(state.selected)):
         first, last = layout.starts[variable], layout.starts[variable + 1]
-        if not layout.probit[first]:
+        if first == last or not layout.probit[first]:
             continue
         dof = clusters * cluster.dof + q - size if state.selected[variable] else table.dof
         rate = 0.0

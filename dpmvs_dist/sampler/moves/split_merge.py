@@ -4,10 +4,11 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import NO, ZERO, Ints, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, cluster_base
+from dpmvs_dist.model.compiler.jit import NO, NONE, Ints, kernel
+from dpmvs_dist.model.prior import CONCENTRATION, cluster_base, cluster_cost
 from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.score import propose_columns, score
+from dpmvs_dist.sampler.shared.score import class_gain, propose_columns, score
+from dpmvs_dist.sampler.shared.split_levels import load_levels, log_level_gain
 from dpmvs_dist.sampler.shared.split_proposal import (
     draw_sides,
     launch,
@@ -26,7 +27,6 @@ from dpmvs_dist.sampler.shared.workspace import (
 from dpmvs_dist.sampler.state import State
 
 LAUNCH_SCANS = 3
-NONE = ZERO - 1
 
 # The variable that leaves γ, the one that enters (−1: none), and log p(γ*) q(γ | γ*) / p(γ) q(γ* | γ).
 Change = tuple[int, int, float]
@@ -73,7 +73,7 @@ def propose_split_or_merge(
 ) -> None:
     """Make one proposal, together with `change`."""
     layout, prior, stats, scoring, sides = context.layout, context.prior, work.stats, work.scoring, work.sides
-    kind, probit, psi, labels = prior.kind, layout.probit, state.psi, state.labels
+    kind, probit, psi, labels, classes = prior.kind, layout.probit, state.psi, state.labels, context.classes
     leaving, entering, log_ratio = change
     if len(labels) < 2 or log_ratio == -math.inf:
         return
@@ -82,26 +82,31 @@ def propose_split_or_merge(
     if joint:
         log_ratio += score(kind, state, probit, stats, scoring.candidate, new_size, scoring)
         log_ratio -= score(kind, state, probit, stats, stats.columns, size, scoring)
+        log_ratio += class_gain(classes, entering, stats) - class_gain(classes, leaving, stats)
     count = _pick_rows(labels, sides.rows, rng)
     columns, base = scoring.candidate[:new_size], cluster_base(kind, state.hyper, new_size)
-    load_values(state.latent, columns, count, sides)
+    load_values(state, columns, count, sides)
+    load_levels(classes, state.selected, leaving, entering, count, sides)
     threshold, log_concentration = log_uniform(rng), math.log(state.hyper[CONCENTRATION])
+    log_concentration -= cluster_cost(prior, state.selected, leaving, entering)
     if labels[sides.rows[0]] == labels[sides.rows[1]]:
         move = JOINT_SPLIT if joint else SPLIT
-        launch(base, psi, probit, columns, count, LAUNCH_SCANS, sides, rng)
+        launch(base, psi, probit, columns, classes, count, LAUNCH_SCANS, sides, rng)
         draw_sides(count, sides, rng)
         log_ratio += log_concentration + log_split_gain(base, psi, probit, columns, count, sides)
-        log_ratio -= log_proposal(count, sides)
+        log_ratio += log_level_gain(classes, count, sides) - log_proposal(count, sides)
     else:
         move = JOINT_MERGE if joint else MERGE
         _read_sides(labels, count, sides)
         log_ratio -= log_concentration + log_split_gain(base, psi, probit, columns, count, sides)
+        log_ratio -= log_level_gain(classes, count, sides)
         if log_ratio > threshold:  # the reverse probability is at most 1, so most merges fail without it
             # The launch takes the columns of the split state, whichever way the move goes.
             columns, base = stats.columns[:size], cluster_base(kind, state.hyper, size)
             if joint:
-                load_values(state.latent, columns, count, sides)
-            launch(base, psi, probit, columns, count, LAUNCH_SCANS, sides, rng)
+                load_values(state, columns, count, sides)
+                load_levels(classes, state.selected, NONE, NONE, count, sides)
+            launch(base, psi, probit, columns, classes, count, LAUNCH_SCANS, sides, rng)
             _read_sides(labels, count, sides)
             log_ratio += log_proposal(count, sides)
     if not accept(log_ratio, threshold, context.tally, move):
@@ -111,7 +116,7 @@ def propose_split_or_merge(
         if variable >= 0:
             state.selected[variable] = not state.selected[variable]
     list_columns(state.selected, layout.starts, stats)
-    tabulate(state.latent, state.labels, stats, work.grouped)
+    tabulate(state, classes, stats, work.grouped)
 
 
 @kernel

@@ -7,6 +7,7 @@ from numpy.random import Generator
 from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Ints, kernel
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import (
+    class_gain,
     column_terms,
     constant_terms,
     count_selected,
@@ -18,6 +19,7 @@ from dpmvs_dist.sampler.shared.statistics import exchange
 from dpmvs_dist.sampler.shared.surplus import surplus
 from dpmvs_dist.sampler.shared.tally import ADD, DELETE, SWAP, accept, log_uniform
 from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
     COLUMNS,
     Workspace,
 )
@@ -37,6 +39,7 @@ def pick_variable(free: Ints, selected: Bools, wanted: bool, rng: Generator) -> 
 def flip_variables(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Redraw each free γ_j in turn from its full conditional, then propose swaps."""
     layout, prior, stats, scoring = context.layout, context.prior, work.stats, work.scoring
+    classes = context.classes
     flips, swaps = len(prior.free) if context.schedule.flips else 0, context.schedule.swaps
     kind, probit, candidate, constants = prior.kind, layout.probit, scoring.candidate, scoring.constants
     for size in range(len(constants)):
@@ -58,6 +61,13 @@ def flip_variables(state: State, context: Context, work: Workspace, rng: Generat
             move, threshold = SWAP, log_uniform(rng)
         else:
             break
+        change = log_prior_change(prior, state.selected, n_selected, stats.sizes[CLUSTERS], leaving, entering)
+        change += class_gain(classes, entering, stats) - class_gain(classes, leaving, stats)
+        if (leaving < 0 or classes.slots[leaving] >= 0) and (entering < 0 or classes.slots[entering] >= 0):
+            if accept(change, threshold, context.tally, move):  # no latent column comes or goes
+                exchange(state.selected, layout.starts, leaving, entering, stats, work.grouped)
+                n_selected, n_free = count_selected(prior, state.selected)
+            continue
         size = propose_columns(layout.starts, leaving, entering, stats, candidate)
         if math.isnan(constants[size]):
             constants[size] = constant_terms(kind, state.hyper, stats, size)
@@ -69,7 +79,7 @@ def flip_variables(state: State, context: Context, work: Workspace, rng: Generat
                 kept = column_terms(kind, state, probit, stats, candidate, (ZERO, first, size), factors)
             proposed += kept
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
-        threshold += present - log_prior_change(prior, n_selected, leaving, entering)
+        threshold += present - change
         if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
             proposed -= surplus(kind, state, probit, stats, candidate, size, scoring)
         if accept(proposed, threshold, context.tally, move):

@@ -2,12 +2,22 @@
 
 import math
 
-from dpmvs_dist.model.compiler.blas import factorise
+from dpmvs_dist.model.compiler.blas import factorise, gram
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, kernel
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import INDEPENDENT, Base, table_base
-from dpmvs_dist.sampler.shared.workspace import COLUMNS, Background, Statistics
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.workspace import COLUMNS, Background, Statistics, Workspace
 from dpmvs_dist.sampler.state import State
+
+
+@kernel
+def fill_scatter(state: State, context: Context, work: Workspace) -> None:
+    """Bring Z'Z up to date, if it can change. The grouped rows must be so."""
+    weighted = len(state.tails) > 0
+    if (weighted or len(context.cells.rows)) and context.prior.kind != INDEPENDENT:
+        rows = work.grouped.latent if weighted else state.latent
+        gram(rows, rows.shape[1], work.background.scatter)
 
 
 @kernel
@@ -25,7 +35,7 @@ def factorise_table(
         background.vector[a] = stats.moments[0, 0, order[a]]
         for b in range(a + 1):
             factor[a, b] = background.scatter[order[a], order[b]]
-    add_prior(base, state.psi, probit, order, stats.counts[0], background.vector, factor)
+    add_prior(base, state.psi, probit, order, stats.masses[0], background.vector, factor)
     if kind != INDEPENDENT:
         factorise(factor, q)
         return
@@ -47,7 +57,7 @@ def log_table(kind: int, state: State, probit: Bools, stats: Statistics, backgro
         factorise_table(kind, base, state, probit, stats, background)
         for a in range(q):
             log_det += 2.0 * math.log(background.factor[a, a])
-    together = 1 if kind == INDEPENDENT else q
+    together = 1 if kind == INDEPENDENT or q == 0 else q
     log_scale = log_det_scale(base, state.psi, probit, background.order, ZERO, q, background.root)
-    constant = (q // together) * log_constant(base, n, together)
+    constant = (q // together) * log_constant(base, n, stats.masses[0], together)
     return constant + 0.5 * base.dof * log_scale - 0.5 * (n + base.dof) * log_det

@@ -1,17 +1,18 @@
 """What the Gibbs scan keeps of each cluster, so that weighing a row is cheap.
 
-Write a row as x = (1, z1) and a cluster as G = diag(λ, Ψ) + Σ xx', so that |G| = (n + λ)|V|. A row's weight
-depends on it only through h = x'G⁻¹x, one dot product of two packed triangles, and a row that joins or
+Write a row as x = √w (1, z1) and a cluster as G = diag(λ, Ψ) + Σ xx', so that |G| = (mass + λ)|V|. A row's
+chance depends on z1 only through h = x'G⁻¹x, one dot product of two packed triangles, and a row that joins or
 leaves changes G⁻¹ by rank one. Slot 0 holds the prior, and so stands for a new cluster.
 """
 
 import math
 
+from dpmvs_dist.model.classes import Classes, log_chance
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import Base, scale_entry
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Predictives
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, OutOfRoom, Predictives, Statistics
 from dpmvs_dist.sampler.state import State
 
 # Places in a row of Predictives.terms.
@@ -21,11 +22,11 @@ STAYING = 2  # the same for a row of this cluster
 
 
 @inlined
-def read_row(row: Floats, columns: Ints, values: Floats, products: Floats) -> None:
+def read_row(row: Floats, root: float, columns: Ints, values: Floats, products: Floats) -> None:
     """Leave x in `values` and the packed lower triangle of xx' in `products`."""
-    place = 1
+    values[0], products[0], place = root, root * root, 1
     for a in range(len(columns)):
-        values[a + 1] = value = row[columns[a]]
+        values[a + 1] = value = root * row[columns[a]]
         for b in range(a + 2):
             products[place + b] = value * values[b]
         place += a + 2
@@ -74,23 +75,75 @@ def move_row(packed: Floats, values: Floats, pulled: Floats, size: int, sign: fl
 
 
 @kernel
-def _count_terms(base: Base, size: int, others: int, concentration: float) -> float:
-    """The terms of a row's log weight that depend only on how many other rows the cluster has."""
+def _count_terms(base: Base, size: int, others: int, concentration: float, weighted: bool) -> float:
+    """The terms of a row's log weight that depend only on how many other rows the cluster has.
+
+    Unless rows are `weighted`, the terms in the cluster's mass are among them.
+    """
     mass, shape = others + base.shrinkage, 0.5 * (others + base.dof + 1.0)
-    total = math.log(others if others else concentration) + 0.5 * math.log(mass)
-    total += (0.5 * size - shape) * math.log(mass / (mass + 1.0))
+    total = math.log(others if others else concentration)
+    if not weighted:
+        total += 0.5 * math.log(mass)
+        total += (0.5 * size - shape) * math.log(mass / (mass + 1.0))
     return total + math.lgamma(shape) - math.lgamma(shape - 0.5 * size)
 
 
 @kernel
-def refresh_terms(
-    base: Base, size: int, concentration: float, count: int, terms: Floats, by_count: Floats
-) -> None:
-    """Bring a slot's JOINING and STAYING up to date with its count and log|G|."""
+def refresh_terms(state: State, base: Base, m: int, stats: Statistics, table: Predictives) -> None:
+    """Bring a slot's JOINING and STAYING up to date with its count, mass and log|G|."""
+    size, count, terms, by_count = stats.sizes[COLUMNS], stats.counts[m], table.terms[m], table.by_count
+    weighted = len(state.tails) > 0
+    log_det = terms[LOG_DET] - (math.log(stats.masses[m] + base.shrinkage) if weighted else 0.0)
     for place, others in ((JOINING, count), (STAYING, count - 1 if count else 0)):
         if math.isnan(by_count[others]):
-            by_count[others] = _count_terms(base, size, others, concentration)
-        terms[place] = by_count[others] - 0.5 * terms[LOG_DET]
+            by_count[others] = _count_terms(base, size, others, table.opening[0], weighted)
+        terms[place] = by_count[others] - 0.5 * log_det
+
+
+@inlined
+def add_mass_terms(
+    base: Base, weight: float, own: int, slots: int, exact: bool, stats: Statistics, table: Predictives
+) -> None:
+    """Set `extras` for a row of this weight. Unless `exact`, by bounds that overstate its chance to leave."""
+    counts, size = stats.counts, stats.sizes[COLUMNS]
+    for m in range(slots):
+        g, power = weight / (stats.masses[m] + base.shrinkage), 0.5 * (counts[m] + base.dof - size + 1.0)
+        if m == own:
+            term = (power - 1.0) * (-math.log1p(-g) if exact else 2.0 * g / (2.0 - g))
+        else:
+            term = power * (math.log1p(g) if exact else g * (6.0 + g) / (6.0 + 4.0 * g))
+        table.extras[m] = table.level_terms[m] + term
+
+
+@kernel
+def refresh_levels(classes: Classes, chosen: int, m: int, stats: Statistics, table: Predictives) -> None:
+    """Bring a slot's chances of the levels up to date."""
+    for k in range(chosen):
+        slot = table.chosen[k]
+        for place in range(classes.starts[slot], classes.starts[slot + 1]):
+            table.log_chances[place, m] = log_chance(
+                classes, slot, place, stats.levels[m], stats.counts[m], ZERO
+            )
+
+
+@kernel
+def read_levels(
+    classes: Classes, chosen: int, i: int, own: int, slots: int, stats: Statistics, table: Predictives
+) -> None:
+    """Set `level_terms`, and `extras` with them, to the log chance of row i's levels in each slot."""
+    terms, staying = table.level_terms, 0.0
+    for m in range(slots):
+        terms[m] = 0.0
+    for k in range(chosen):
+        slot = table.chosen[k]
+        place = classes.places[i, slot]
+        chances = table.log_chances[place]
+        for m in range(slots):
+            terms[m] += chances[m]
+        staying += log_chance(classes, slot, place, stats.levels[own], stats.counts[own], ZERO + 1)
+    terms[own] = staying
+    for m in range(slots):
+        table.extras[m] = terms[m]
 
 
 @kernel
@@ -99,11 +152,13 @@ def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, 
     entries = (len(columns) + 1) * (len(columns) + 2) // 2
     for count in range(len(table.by_count)):
         table.by_count[count] = math.nan
+    for m in range(len(table.extras)):
+        table.extras[m] = table.level_terms[m] = 0.0
     for m in range(slots):
         for k in range(len(table.products)):
             table.inverses[m, k] = 0.0
     for i in range(len(state.labels)):
-        read_row(state.latent[i], columns, table.values, table.products)
+        read_row(state.latent[i], state.roots[i], columns, table.values, table.products)
         packed = table.inverses[state.labels[i]]
         for k in range(entries):
             packed[k] += table.products[k]
@@ -112,14 +167,16 @@ def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, 
 
 
 @kernel
-def open_cluster(counts: Ints, slots: int, inverses: Floats, terms: Floats) -> int:
+def open_cluster(slots: int, stats: Statistics, table: Predictives) -> int:
     """Copy the prior into the first empty slot."""
     m = 1
-    while m < slots and counts[m]:
+    while m < slots and stats.counts[m]:
         m += 1
-    if m == len(counts):
+    if m == len(stats.counts):
         raise OutOfRoom(CLUSTERS)
-    terms[m, LOG_DET] = terms[0, LOG_DET]
-    for k in range(inverses.shape[1]):
-        inverses[m, k] = inverses[0, k]
+    table.terms[m, LOG_DET], stats.masses[m] = table.terms[0, LOG_DET], 0.0
+    for k in range(table.inverses.shape[1]):
+        table.inverses[m, k] = table.inverses[0, k]
+    for place in range(stats.levels.shape[1]):
+        stats.levels[m, place] = 0
     return m

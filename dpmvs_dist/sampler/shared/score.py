@@ -3,14 +3,25 @@
     score = Σ_m log m(Z1 of cluster m) − log m(Z1 as one group) − surplus
 
 The marginals are the sum of `constant_terms` and of `column_terms`, each column given those before it.
+Each selected class variable adds its `class_gain`.
 """
 
 import math
 
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
+from dpmvs_dist.model.classes import Classes, log_marginal
+from dpmvs_dist.model.compiler.jit import NONE, ZERO, Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
-from dpmvs_dist.model.prior import INDEPENDENT, Prior, cluster_base, scale_entry, table_base
+from dpmvs_dist.model.prior import (
+    BROAD,
+    COARSE,
+    INDEPENDENT,
+    Prior,
+    cluster_base,
+    cluster_cost,
+    scale_entry,
+    table_base,
+)
 from dpmvs_dist.sampler.shared.statistics import product
 from dpmvs_dist.sampler.shared.surplus import surplus
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, OutOfRoom, Scoring, Statistics
@@ -41,9 +52,9 @@ def propose_columns(starts: Ints, leaving: int, entering: int, stats: Statistics
 def constant_terms(kind: int, hyper: Floats, stats: Statistics, size: int) -> float:
     cluster, table = cluster_base(kind, hyper, size), table_base(kind, hyper, size)
     together = 1 if kind == INDEPENDENT or size == 0 else size
-    total = -(size // together) * log_constant(table, stats.counts[0], together)
+    total = -(size // together) * log_constant(table, stats.counts[0], stats.masses[0], together)
     for m in range(1, stats.sizes[CLUSTERS] + 1):
-        total += log_constant(cluster, stats.counts[m], size)
+        total += log_constant(cluster, stats.counts[m], stats.masses[m], size)
     return total
 
 
@@ -65,7 +76,7 @@ def column_terms(
     total -= 0.5 * table.dof * log_det
     for m in range(clusters + 1):
         base, factor, sums = cluster if m else table, factors[m], moments[m, 0]
-        weight = 1.0 / (stats.counts[m] + base.shrinkage)
+        weight = 1.0 / (stats.masses[m] + base.shrinkage)
         diagonal = m == 0 and kind == INDEPENDENT
         for a in range(first, last):
             row = columns[a]
@@ -90,12 +101,30 @@ def score(
 
 
 @kernel
-def log_prior_change(prior: Prior, n_selected: int, leaving: int, entering: int) -> float:
-    """The change in log p(γ) when one variable leaves and one enters (either may be −1)."""
+def class_gain(classes: Classes, variable: int, stats: Statistics) -> float:
+    """What a class variable gains by chances of its own in each cluster; 0 for any other, and for −1."""
+    slot = classes.slots[variable] if variable >= 0 else -1
+    if slot < 0:
+        return 0.0
+    gain = -log_marginal(classes, slot, stats.levels[0])
+    for m in range(1, stats.sizes[CLUSTERS] + 1):
+        gain += log_marginal(classes, slot, stats.levels[m])
+    return gain
+
+
+@kernel
+def log_prior_change(
+    prior: Prior, selected: Bools, n_selected: int, clusters: int, leaving: int, entering: int
+) -> float:
+    """The change in log p(γ, φ) when one variable leaves and one enters (either may be −1)."""
     if leaving >= 0 and entering < 0 and n_selected <= prior.least:
         return -math.inf
     gain = prior.log_odds[entering] if entering >= 0 else 0.0
-    return gain - prior.log_odds[leaving] if leaving >= 0 else gain
+    gain = gain - prior.log_odds[leaving] if leaving >= 0 else gain
+    if n_selected > BROAD / COARSE or clusters == 1:
+        return gain
+    costs = cluster_cost(prior, selected, leaving, entering) - cluster_cost(prior, selected, NONE, NONE)
+    return gain - (clusters - 1) * costs
 
 
 @kernel

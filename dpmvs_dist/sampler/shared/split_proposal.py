@@ -9,23 +9,28 @@ import math
 
 from numpy.random import Generator
 
+from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import Base
+from dpmvs_dist.sampler.shared.split_levels import BOTH, add_level_odds, add_shared_levels
 from dpmvs_dist.sampler.shared.workspace import Sides
-
-BOTH = 2
+from dpmvs_dist.sampler.state import State
 
 
 @kernel
-def load_values(latent: Floats, columns: Ints, count: int, sides: Sides) -> None:
+def load_values(state: State, columns: Ints, count: int, sides: Sides) -> None:
     """Copy the rows' values, and take the sums and products of all of them."""
+    latent, roots = state.latent, sides.roots
+    for k in range(count):
+        roots[k] = state.roots[sides.rows[k]]
+    sides.masses[BOTH] = dot(roots, roots, count)
     for a in range(len(columns)):
         values, column, total = sides.values[a], columns[a], 0.0
         for k in range(count):
-            values[k] = latent[sides.rows[k], column]
-            total += values[k]
+            values[k] = roots[k] * latent[sides.rows[k], column]
+            total += roots[k] * values[k]
         sides.sums[BOTH, a] = total
         for b in range(a + 1):
             sides.scatters[BOTH, a, b] = dot(values, sides.values[b], count)
@@ -37,29 +42,33 @@ def fit_sides(
 ) -> tuple[int, float, float]:
     """Leave each side's sums and the factor of its V; give the second side's count and both log|V|."""
     size, sums, scatters, masked = len(columns), sides.sums, sides.scatters, sides.scratch
-    second = int(dot(sides.side, sides.side, count))
+    second, masses = int(dot(sides.side, sides.side, count)), sides.masses
+    for k in range(count):
+        masked[k] = sides.roots[k] * sides.side[k]
+    masses[1] = dot(masked, masked, count)
+    masses[0] = masses[BOTH] - masses[1]
     for a in range(size):
         values = sides.values[a]
         for k in range(count):
             masked[k] = values[k] * sides.side[k]
-        sums[1, a] = dot(values, sides.side, count)
+        sums[1, a] = dot(masked, sides.roots, count)
         sums[0, a] = sums[BOTH, a] - sums[1, a]
         for b in range(a + 1):
             scatters[1, a, b] = dot(masked, sides.values[b], count)
             scatters[0, a, b] = scatters[BOTH, a, b] - scatters[1, a, b]
-    add_prior(base, psi, probit, columns, count - second, sums[0], scatters[0])
-    add_prior(base, psi, probit, columns, second, sums[1], scatters[1])
+    add_prior(base, psi, probit, columns, masses[0], sums[0], scatters[0])
+    add_prior(base, psi, probit, columns, masses[1], sums[1], scatters[1])
     return second, extend_factor(scatters[0], ZERO, size), extend_factor(scatters[1], ZERO, size)
 
 
 @kernel
-def _factorise_both(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> float:
+def _factorise_both(base: Base, psi: Floats, probit: Bools, columns: Ints, sides: Sides) -> float:
     """Leave in `factor` that of V for both sides together, and give log|V|."""
     size = len(columns)
     for a in range(size):
         for b in range(a + 1):
             sides.factor[a, b] = sides.scatters[BOTH, a, b]
-    add_prior(base, psi, probit, columns, count, sides.sums[BOTH], sides.factor)
+    add_prior(base, psi, probit, columns, sides.masses[BOTH], sides.sums[BOTH], sides.factor)
     return extend_factor(sides.factor, ZERO, size)
 
 
@@ -70,13 +79,13 @@ def log_split_gain(base: Base, psi: Floats, probit: Bools, columns: Ints, count:
     second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
     gain = 0.5 * base.dof * log_det_scale(base, psi, probit, columns, ZERO, size, factor)
     groups = (
-        (1.0, count - second, log_det_first),
-        (1.0, second, log_det_second),
-        (-1.0, count, _factorise_both(base, psi, probit, columns, count, sides)),
+        (1.0, count - second, sides.masses[0], log_det_first),
+        (1.0, second, sides.masses[1], log_det_second),
+        (-1.0, count, sides.masses[BOTH], _factorise_both(base, psi, probit, columns, sides)),
     )
-    for sign, rows, log_det in groups:
+    for sign, rows, mass, log_det in groups:
         gain += sign * (
-            math.lgamma(rows) + log_constant(base, rows, size) - 0.5 * (rows + base.dof) * log_det
+            math.lgamma(rows) + log_constant(base, rows, mass, size) - 0.5 * (rows + base.dof) * log_det
         )
     return gain
 
@@ -90,7 +99,7 @@ def _whiten(
     for a in range(size):
         whitened, values, mean, scale = sides.whitened[a], sides.values[a], sums[a] / mass, factor[a, a]
         for k in range(count):
-            whitened[k] = (values[k] - mean) * scale
+            whitened[k] = (values[k] - mean * sides.roots[k]) * scale
         for b in range(a):
             earlier, slope = sides.whitened[b], factor[a, b] * scale
             for k in range(count):
@@ -100,7 +109,9 @@ def _whiten(
 
 
 @kernel
-def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides) -> None:
+def _side_chances(
+    base: Base, psi: Floats, probit: Bools, columns: Ints, classes: Classes, count: int, sides: Sides
+) -> None:
     """Put in `odds` each row's chance of the second side, given the sides as they stand."""
     size, odds = len(columns), sides.odds
     second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
@@ -112,7 +123,16 @@ def _side_chances(base: Base, psi: Floats, probit: Bools, columns: Ints, count: 
     for side in range(2):
         rows = second if side else first
         weight = (0.5 - side) * (rows + base.dof)
-        _whiten(sides.scatters[side], sides.sums[side], rows + base.shrinkage, weight, size, count, sides)
+        _whiten(
+            sides.scatters[side],
+            sides.sums[side],
+            sides.masses[side] + base.shrinkage,
+            weight,
+            size,
+            count,
+            sides,
+        )
+    add_level_odds(classes, count, second, sides)
     for k in range(count):
         # The logistic function with (1 + x / 32)^32 for exp(x): any chance in (0, 1) is a valid proposal.
         power = 1.0 + min(abs(odds[k]), 30.0) / 32.0
@@ -127,6 +147,7 @@ def launch(
     psi: Floats,
     probit: Bools,
     columns: Ints,
+    classes: Classes,
     count: int,
     scans: int,
     sides: Sides,
@@ -135,12 +156,10 @@ def launch(
     """Leave in `odds` each row's proposed chance of the second side, after `scans` restricted scans."""
     side, odds, size = sides.side, sides.odds, len(columns)
     points = sides.values
-    if (
-        rng.random() < 0.5
-    ):  # nearness as the rows' own spread measures it, which parts long, parallel clusters
+    if rng.random() < 0.5:  # nearness by the rows' own spread, which parts long, parallel clusters
         points = sides.whitened
-        _factorise_both(base, psi, probit, columns, count, sides)
-        _whiten(sides.factor, sides.sums[BOTH], count + base.shrinkage, 0.0, size, count, sides)
+        _factorise_both(base, psi, probit, columns, sides)
+        _whiten(sides.factor, sides.sums[BOTH], sides.masses[BOTH] + base.shrinkage, 0.0, size, count, sides)
     for k in range(count):
         odds[k] = 0.0
     for a in range(size):
@@ -148,11 +167,12 @@ def launch(
         middle, direction = 0.5 * (values[0] + values[1]), values[1] - values[0]
         for k in range(count):
             odds[k] += (values[k] - middle) * direction
+    add_shared_levels(count, sides)
     for k in range(count):
         side[k] = odds[k] > 0.0
     side[0], side[1] = 0.0, 1.0
     for scan in range(scans + 1):
-        _side_chances(base, psi, probit, columns, count, sides)
+        _side_chances(base, psi, probit, columns, classes, count, sides)
         if scan < scans:
             draw_sides(count, sides, rng)
 

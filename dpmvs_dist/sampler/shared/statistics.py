@@ -1,8 +1,10 @@
 """Sums and cross-products of each cluster, built from the state and kept in step with γ."""
 
+from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.compiler.blas import cross_products
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Grouped, OutOfRoom, Statistics
+from dpmvs_dist.sampler.state import State
 
 
 @kernel
@@ -22,19 +24,39 @@ def list_columns(selected: Bools, starts: Ints, stats: Statistics) -> None:
 
 
 @kernel
-def count_rows(labels: Ints, stats: Statistics) -> None:
-    counts = stats.counts
+def count_rows(state: State, classes: Classes, stats: Statistics) -> None:
+    """Find each group's count, mass and counts of levels."""
+    labels, counts, masses = state.labels, stats.counts, stats.masses
     for m in range(len(counts)):
-        counts[m] = 0
+        counts[m], masses[m] = 0, 0.0
     clusters = 0
     for i in range(len(labels)):
         if labels[i] >= len(counts):
             raise OutOfRoom(CLUSTERS)
         counts[labels[i]] += 1
+        masses[labels[i]] += state.roots[i] * state.roots[i]
         if labels[i] > clusters:
             clusters = labels[i]
     counts[0] = len(labels)
     stats.sizes[CLUSTERS] = clusters
+    for m in range(1, clusters + 1):
+        masses[0] += masses[m]
+    if len(classes.variables):
+        _count_levels(labels, classes.places, clusters, stats.levels)
+
+
+@kernel
+def _count_levels(labels: Ints, places: Ints, clusters: int, levels: Ints) -> None:
+    for m in range(clusters + 1):
+        for place in range(levels.shape[1]):
+            levels[m, place] = 0
+    for i in range(len(labels)):
+        own, row = levels[labels[i]], places[i]
+        for slot in range(len(row)):
+            own[row[slot]] += 1
+    for m in range(1, clusters + 1):
+        for place in range(levels.shape[1]):
+            levels[0, place] += levels[m, place]
 
 
 @inlined
@@ -60,6 +82,8 @@ def _total(array: Floats, clusters: int, first: int, last: int) -> None:
 @kernel
 def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) -> None:
     """Compute moments[:, first:last]."""
+    if not len(stats.place):
+        return
     for a in range(first, last):
         if a > 0:
             column = stats.columns[a - 1]
@@ -74,9 +98,10 @@ def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) ->
 
 
 @kernel
-def tabulate(latent: Floats, labels: Ints, stats: Statistics, grouped: Grouped) -> None:
+def tabulate(state: State, classes: Classes, stats: Statistics, grouped: Grouped) -> None:
     """Build the statistics afresh for the listed columns, so that rounding never builds up."""
-    count_rows(labels, stats)
+    count_rows(state, classes, stats)
+    latent, labels = state.latent, state.labels
     clusters, band, ends = stats.sizes[CLUSTERS], stats.band, grouped.ends
     width, q = band.shape[1], band.shape[2]
     start = 0
@@ -89,14 +114,15 @@ def tabulate(latent: Floats, labels: Ints, stats: Statistics, grouped: Grouped) 
     for i in range(len(labels)):
         m = labels[i]
         row, copy, squares = latent[i], grouped.latent[ends[m]], band[m, 0]
+        grouped.informative[ends[m], 0] = root = state.roots[i]
         ends[m] += 1
         for j in range(q):
-            copy[j] = row[j]
-            squares[j] += row[j] * row[j]
+            copy[j] = value = root * row[j]
+            squares[j] += value * value
         for k in range(1, width):
-            products, shifted = band[m, k], row[k:]
+            products, shifted = band[m, k], copy[k:]
             for j in range(q - k):
-                products[j] += row[j] * shifted[j]
+                products[j] += copy[j] * shifted[j]
     _total(band, clusters, ZERO, width)
     _fill_moments(stats, grouped, ZERO, stats.sizes[COLUMNS] + 1)
 
@@ -123,5 +149,6 @@ def exchange(
         for column in range(starts[entering], starts[entering + 1]):
             stats.columns[size], stats.place[column] = column, size
             size += 1
-        _fill_moments(stats, grouped, first + 1, size + 1)
+        if size > first:
+            _fill_moments(stats, grouped, first + 1, size + 1)
     stats.sizes[COLUMNS] = size

@@ -39,7 +39,9 @@ def surplus(
     bases = _bases(kind, state.hyper, size)
     for k in range(len(bases)):
         log_det = log_det_scale(bases[k], state.psi, probit, columns, ZERO, size, scoring.factors[0])
-        scoring.offsets[k] = log_constant(bases[k], stats.counts[0], size) + 0.5 * bases[k].dof * log_det
+        scoring.offsets[k] = (
+            log_constant(bases[k], stats.counts[0], stats.masses[0], size) + 0.5 * bases[k].dof * log_det
+        )
     fixed = len(scoring.expected) > 0
     scoring.offsets[_FLOOR] = (
         _gain(kind, state.hyper, probit, stats, columns, size, scoring, YES, NO) if fixed else 0.0
@@ -84,7 +86,7 @@ def _gain(
     for k in range(len(bases)):
         base, factor = bases[k], scoring.ungrouped[k]
         for a in range(last if last_only else 0, size):
-            mean = sums[columns[a]] / (n + base.shrinkage)
+            mean = sums[columns[a]] / (stats.masses[0] + base.shrinkage)
             for b in range(a + 1):
                 if fixed:
                     factor[a, b] = scoring.expected[columns[a], columns[b]]
@@ -101,13 +103,14 @@ def _gain(
 
 
 @inlined
-def set_cell(row: Floats, column: int, value: float, stats: Statistics) -> None:
+def set_cell(row: Floats, weight: float, column: int, value: float, stats: Statistics) -> None:
     """Change a cell of an informative column, and with it the moments that the surplus reads."""
     whole, place, change = stats.moments[0], stats.place[column], value - row[column]
-    whole[0, column] += change
+    weighted = weight * change
+    whole[0, column] += weighted
     for a in range(stats.sizes[COLUMNS]):
-        step = change * row[stats.columns[a]]
+        step = weighted * row[stats.columns[a]]
         whole[a + 1, column] += step
         whole[place + 1, stats.columns[a]] += step
-    whole[place + 1, column] += change * change
+    whole[place + 1, column] += weighted * change
     row[column] = value

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Floats
@@ -16,7 +16,7 @@ _RIDGE = 1e-4
 def expected_scatter(table: LatentTable) -> Floats:
     """A positive semi-definite q × q matrix, about the columns' means."""
     covariance = _fit_covariance(table)
-    for variable in np.flatnonzero(table.probit[table.starts[:-1]]):
+    for variable in np.flatnonzero(np.append(table.probit, False)[table.starts[:-1]]):
         # Its data fix no scale, and that its levels exclude each other says nothing of its latent columns.
         own = slice(*table.starts[variable : variable + 2])
         values, vectors = np.linalg.eigh(covariance[own, own])
@@ -58,7 +58,25 @@ def _ranges(table: LatentTable) -> tuple[Floats, Floats]:
         (first, last), level = table.starts[variable : variable + 2], table.level[:, variable]
         own = level == np.arange(1, last - first + 1)[:, None]
         lower[first:last][own], upper[first:last][~own & (level >= 0)] = 0.0, 0.0
+    for column in table.shaped:  # no one curve is theirs, so they are taken at their normal scores
+        lower[column], upper[column] = _normal_scores(lower[column], upper[column])
     return lower.clip(-1e6, 1e6), upper.clip(-1e6, 1e6)
+
+
+def _normal_scores(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The ranges on the scale of the ranks. One that is closed becomes a point."""
+    closed, seen = np.isfinite(lower) & np.isfinite(upper), np.isfinite(lower) | np.isfinite(upper)
+    points = np.where(np.isfinite(lower), lower, upper)
+    points[closed] = (lower[closed] + upper[closed]) / 2
+    ranked = np.sort(points[seen])
+    before, upto = (np.searchsorted(ranked, points, side) for side in ("left", "right"))
+    low, middle, high = (
+        ndtri((rank + 0.5) / (len(ranked) + 1)) for rank in (before, (before + upto) / 2, upto)
+    )
+    return (
+        np.where(closed, middle, np.where(np.isfinite(lower), low, lower)),
+        np.where(closed, middle, np.where(np.isfinite(upper), high, upper)),
+    )
 
 
 def _draw_between(ends: Floats, rng: np.random.Generator) -> Floats:

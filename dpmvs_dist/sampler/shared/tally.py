@@ -5,8 +5,19 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import Ints, kernel
 
-MOVES = ("add", "delete", "swap", "split", "merge", "joint_split", "joint_merge", "hyperparameters")
-ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS = range(len(MOVES))
+MOVES = (
+    "add",
+    "delete",
+    "swap",
+    "split",
+    "merge",
+    "joint_split",
+    "joint_merge",
+    "hyperparameters",
+    "shape",
+    "tails",
+)
+ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS, SHAPE, TAILS = range(len(MOVES))
 
 
 def new_tally() -> Ints:

@@ -11,7 +11,9 @@ import numpy as np
 from dpmvs_dist.model.compiler.intrinsics import LANES
 from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
-from dpmvs_dist.sampler.state import Cells, Layout, State
+from dpmvs_dist.model.shape import PIECES, TERMS
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.state import State
 
 # Places in Statistics.sizes.
 CLUSTERS = 0  # M
@@ -20,6 +22,7 @@ COLUMNS = 1  # d: the informative latent columns
 LABELS_CHANCE = 0  # about the log probability with which the scan drew the labels
 SCORE = 1  # see `score`
 TABLE = 2  # see `background`
+DRAWN_CHANCE = 3  # while weighing: the same for the cells and the weights, less the weights' log prior
 
 
 class OutOfRoom(Exception):
@@ -33,16 +36,18 @@ class Statistics(NamedTuple):
     columns: Ints  # the informative latent columns, in the first d places
     place: Ints  # each latent column's place in `columns`, or −1
     counts: Ints
+    masses: Floats  # the sum of the rows' weights, by which the sums and products are weighted too
+    levels: Ints  # [m, place]: the counts of the class variables
     moments: Floats  # [m, 0, j]: the sum of column j; [m, 1 + a, j]: its product with columns[a]
     band: Floats  # [m, k, j]: the product of columns j and j + k, as far as one variable reaches
 
 
 class Grouped(NamedTuple):
-    """The rows in the order of their clusters."""
+    """The rows in the order of their clusters, each times the root of its weight."""
 
     ends: Ints  # cluster m is rows ends[m − 1]:ends[m]
     latent: Floats
-    informative: Floats  # a column of ones, then the informative columns
+    informative: Floats  # the roots, then the informative columns
 
 
 class Scoring(NamedTuple):
@@ -63,9 +68,14 @@ class Predictives(NamedTuple):
     inverses: Floats
     terms: Floats
     weights: Floats
+    opening: Floats  # the prior weight of a new cluster
     by_count: Floats  # the terms that depend on a cluster's size alone; NaN until needed
-    values: Floats  # begins with 1
-    products: Floats  # begins with 1
+    extras: Floats  # the terms of a row's log weight that come from its own weight and its levels
+    level_terms: Floats  # the last of those alone
+    log_chances: Floats  # (places, slots): of each level of the selected class variables
+    chosen: Ints  # those variables' slots
+    values: Floats
+    products: Floats
     pulled: Floats
     factor: Floats
     root: Floats
@@ -76,7 +86,7 @@ class Components(NamedTuple):
 
     shifts: Floats  # b_m
     precisions: Floats  # Q_m
-    means: Floats  # these two only for `gaps`
+    means: Floats  # these two only after `find_means`
     log_dets: Floats
     sums: Floats
     factor: Floats
@@ -87,14 +97,20 @@ class Sides(NamedTuple):
     """The rows of a split or merge, column by column so that loops over them vectorise."""
 
     rows: Ints
-    values: Floats  # (d, rows)
+    roots: Floats  # of the rows' weights
+    values: Floats  # (d, rows), times the roots
     whitened: Floats  # (d, rows)
     side: Floats  # 0 with the first anchor, 1 with the second
     odds: Floats
     scratch: Floats
-    sums: Floats  # (3, d): the two sides, then both
+    masses: Floats  # of the two sides, then of both
+    sums: Floats  # (3, d)
     scatters: Floats  # (3, d, d)
     factor: Floats
+    chosen: Ints  # the slots of the class variables that count; the last entry is their number
+    places: Ints  # (chosen, rows)
+    levels: Ints  # (3, places)
+    level_odds: Floats  # by place
 
 
 class Background(NamedTuple):
@@ -107,6 +123,7 @@ class Background(NamedTuple):
     root: Floats
     precision: Floats  # S: the part of a row's precision that clusters share
     shift: Floats  # the matching linear term
+    centres: Floats  # where S's root takes the mean
     vector: Floats
 
 
@@ -123,6 +140,18 @@ class Bridge(NamedTuple):
     root: Floats
 
 
+class Reshaping(NamedTuple):
+    """For a proposed curve of one column."""
+
+    terms: Floats
+    curve: Floats
+    values: Floats  # the column's cells
+    products: Floats  # with every column, and last their sum
+    moments: Floats  # [m, 0]: their sum; [m, 1 + a]: their product with an informative column
+    unit: Floats  # the column's unit vector, whitened by the whole table's V
+    whitened: Floats
+
+
 class Workspace(NamedTuple):
     stats: Statistics
     grouped: Grouped
@@ -133,18 +162,21 @@ class Workspace(NamedTuple):
     sides: Sides
     background: Background
     bridge: Bridge
+    reshaping: Reshaping
     fit: Floats  # what the moves learn of the state's fit, for the record
 
 
 def make_workspace(
-    state: State, layout: Layout, cells: Cells, prior: Prior, expected: Floats, clusters: int, columns: int
+    state: State, context: Context, expected: Floats, clusters: int, columns: int
 ) -> Workspace:
     """Buffers for up to `clusters` clusters and `columns` informative latent columns."""
-    n, q = state.latent.shape
-    groups, d, width = clusters + 1, columns, int(np.diff(layout.starts).max())
+    (n, q), layout, classes = state.latent.shape, context.layout, context.classes
+    groups, d, width = clusters + 1, columns, int(np.diff(layout.starts).max(initial=1))
+    slots, places = len(classes.variables), int(classes.starts[-1])
+    fixed = not (len(context.cells.rows) or layout.probit.any() or len(context.shaping.columns))
 
-    def ints(size: int) -> Ints:
-        return np.zeros(size, dtype=np.int64)
+    def ints(*shape: int) -> Ints:
+        return np.zeros(shape, dtype=np.int64)
 
     zeros, packed = np.zeros, (d + 1) * (d + 2) // 2 + LANES
     factors = (groups + 1, d, d)
@@ -153,7 +185,14 @@ def make_workspace(
     )
     return Workspace(
         Statistics(
-            ints(2), ints(d), ints(q), ints(groups), zeros((groups, d + 1, q)), zeros((groups, width, q))
+            sizes=ints(2),
+            columns=ints(d),
+            place=ints(q),
+            counts=ints(groups),
+            masses=zeros(groups),
+            levels=ints(groups, places),
+            moments=zeros((groups, d + 1, q)),
+            band=zeros((groups, width, q)),
         ),
         Grouped(ints(groups), zeros((n, q)), np.ones((n, d + 1))),
         scoring,
@@ -162,7 +201,12 @@ def make_workspace(
             inverses=zeros((groups, packed)),
             terms=zeros((groups, 3)),
             weights=zeros(groups),
+            opening=zeros(1),
             by_count=zeros(n + 1),
+            extras=zeros(groups),
+            level_terms=zeros(groups),
+            log_chances=zeros((places, groups)),
+            chosen=ints(slots),
             values=np.ones(d + 1),
             products=np.ones(packed),
             pulled=zeros(d + 1),
@@ -180,16 +224,22 @@ def make_workspace(
         ),
         Sides(
             rows=ints(n),
+            roots=zeros(n),
             values=zeros((d, n)),
             whitened=zeros((d, n)),
             side=zeros(n),
             odds=zeros(n),
             scratch=zeros(n),
+            masses=zeros(3),
             sums=zeros((3, d)),
             scatters=zeros((3, d, d)),
             factor=zeros((d, d)),
+            chosen=ints(slots + 1),
+            places=ints(slots, n),
+            levels=ints(3, places),
+            level_odds=zeros(places),
         ),
-        _make_background(state, prior, fixed=not len(cells.rows) and not layout.probit.any()),
+        _make_background(state, context.prior, fixed),
         Bridge(
             rows=np.ones((n, d + 1)),
             pulls=zeros((width, n)),
@@ -200,7 +250,16 @@ def make_workspace(
             roots=zeros(groups),
             root=zeros((d + 1, d + 1)),
         ),
-        zeros(3),
+        Reshaping(
+            terms=zeros((len(TERMS), 2)),
+            curve=zeros((3, PIECES + 1)),
+            values=zeros(n),
+            products=zeros(q + 1),
+            moments=zeros((groups, d + 1)),
+            unit=zeros(q),
+            whitened=zeros(q),
+        ),
+        zeros(4),
     )
 
 
@@ -214,5 +273,13 @@ def _make_background(state: State, prior: Prior, fixed: bool) -> Background:
         spectrum = np.linalg.eigvalsh(scatter - np.outer(sums, sums) / (n + shrinkage)).clip(0.0)
     square = [np.zeros((q, q)) for _ in range(3)]
     return Background(
-        scatter, spectrum, np.arange(q), square[0], square[1], square[2], np.zeros(q), np.zeros(q)
+        scatter,
+        spectrum,
+        np.arange(q),
+        square[0],
+        square[1],
+        square[2],
+        np.zeros(q),
+        np.zeros(q),
+        np.zeros(q),
     )

@@ -46,7 +46,7 @@ def drop_idle_probits(state: State, layout: Layout, prior: Prior) -> None:
 
 
 def selected_probits(state: State, layout: Layout) -> Ints:
-    return np.flatnonzero(state.selected & layout.probit[layout.starts[:-1]])
+    return np.flatnonzero(state.selected & np.append(layout.probit, False)[layout.starts[:-1]])
 
 
 def _levels(state: State, layout: Layout, variable: int) -> Floats:

@@ -42,7 +42,7 @@ class WarmUp:
         self._best = state.copy()
         self._best_merit, self._merits = np.array([-np.inf]), np.zeros(START_LENGTH)
         if saved is not None and "best_merit" in saved:
-            copy_state(State(*(saved[f"best_{name}"] for name in State._fields)), self._best)
+            copy_state(State.named(saved, "best_"), self._best)
             self._best_merit[:], self._merits[:] = saved["best_merit"], saved["merits"]
 
     def save(self, iteration: int) -> ChainState:
@@ -70,7 +70,7 @@ class WarmUp:
             )
         number, age = divmod(iteration - self._settled, START_LENGTH)
         if age == 0:
-            place_start(number, state, engine.layout, self._prior, rng)
+            place_start(number, state, engine, self._prior, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
         schedule, length = (_CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
         trace = engine.run(state, self._sparse, schedule, length, rng, new_tally(), searching=True)

@@ -8,6 +8,7 @@ from scipy.special import gammaln
 
 from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, TABLE_SPREAD, Prior
+from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.state import Layout, State
 
 _MOST_COLUMNS = 30
@@ -38,16 +39,16 @@ def fit_background(state: State, layout: Layout, prior: Prior) -> None:
     state.hyper[[TABLE_EXCESS, TABLE_SPREAD]] = excess[row, 0], spread[row, column]
 
 
-def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np.random.Generator) -> None:
+def place_start(number: int, state: State, engine: Engine, prior: Prior, rng: np.random.Generator) -> None:
     """Set φ by k-means on a random view of the table, and γ to a few of that view's variables.
 
     The views take turns, since each finds groups that the others miss: many columns at once (in a wide table,
     every other time those most related); a column that is far from normal, with those most like it; and such
     columns with their correlations taken out, which shows groups that a common factor would hide.
     """
-    owner = np.repeat(np.arange(len(state.selected)), np.diff(layout.starts))
+    values, owner = as_numbers(state, engine)
     allowed = np.flatnonzero(prior.log_odds[owner] > -np.inf)
-    z = state.latent[:, allowed] - state.latent[:, allowed].mean(axis=0)
+    z = values[:, allowed] - values[:, allowed].mean(axis=0)
     z /= np.maximum(z.std(axis=0), 1e-12)
     view = ("broad", "close", "broad", "whitened")[number % 4]
     most = min(len(allowed), _MOST_COLUMNS)
@@ -58,9 +59,28 @@ def place_start(number: int, state: State, layout: Layout, prior: Prior, rng: np
     else:
         columns = _neighbours(z, rng)[: rng.integers(1, 5) if view == "close" else rng.integers(2, 7)]
     points = np.linalg.svd(z[:, columns], full_matrices=False)[0] if view == "whitened" else z[:, columns]
-    state.labels[:] = _k_means(points, int(rng.integers(2, 6)), rng)
+    state.labels[:] = k_means(points, int(rng.integers(2, 6)), rng)
     state.selected[:] = prior.log_odds == np.inf
     state.selected[owner[allowed[columns if view == "whitened" else columns[:1]]]] = True
+
+
+def as_numbers(state: State, engine: Engine) -> tuple[Floats, Ints]:
+    """The latent columns and indicators of the classes' commonest levels, with each one's variable."""
+    classes = engine.classes
+    columns, owners = (
+        [state.latent],
+        [np.repeat(np.arange(len(state.selected)), np.diff(engine.layout.starts))],
+    )
+    for slot, variable in enumerate(classes.variables):
+        codes, levels = classes.places[:, slot] - classes.starts[slot], np.diff(classes.starts)[slot] - 1
+        shown = np.argsort(-np.bincount(codes, minlength=levels)[:levels], kind="stable")[
+            : min(levels - 1, 3)
+        ]
+        indicators = (codes[:, None] == shown).astype(float)
+        indicators[codes == levels] = indicators[codes < levels].mean(axis=0)
+        columns.append(indicators)
+        owners.append(np.full(len(shown), variable))
+    return np.hstack(columns), np.concatenate(owners)
 
 
 def _neighbours(z: Floats, rng: np.random.Generator) -> Ints:
@@ -80,7 +100,7 @@ def _most_related(z: Floats, rng: np.random.Generator) -> Ints:
     return ranked[np.argsort(rng.exponential(np.arange(1, len(ranked) + 1)), kind="stable")]
 
 
-def _k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
+def k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
     centres = points[rng.permutation(len(points))[:k]]
     with warnings.catch_warnings(action="ignore"):  # a centre may lose all its rows
         labels = kmeans2(points, centres, minit="matrix")[1]

@@ -1,0 +1,87 @@
+"""Whether a table's categorical columns are modelled as classes or by the probit.
+
+Classes are quick, and their chains agree. But they can explain any dependence only by groups, so they would
+cut a continuous trait into slices. The probit allows for correlation, and is taken where that is at stake.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.latent import LatentTable
+
+SHORT_SCALE = 4  # an ordinal column with at most this many levels counts as categorical
+FEWEST = 3  # columns; fewer cannot define latent classes
+CLEAR = 6.0  # a lead in log likelihood that chance does not explain
+MOST_ROWS, MOST_COLUMNS = 2000, 60  # that are looked at
+
+
+@dataclass(frozen=True)
+class Choice:
+    treatment: Literal["classes", "probit"]
+    reason: str
+
+    def describe(self) -> str:
+        how = "as classes" if self.treatment == "classes" else "by the probit"
+        return f"Categorical columns are modelled {how}, {self.reason}."
+
+
+def categorical(dataset: Dataset) -> list[int]:
+    return [
+        j
+        for j, column in enumerate(dataset.variables)
+        if column.levels and (column.kind != "ordinal" or len(column.levels) <= SHORT_SCALE)
+    ]
+
+
+def as_classes(table: LatentTable, dataset: Dataset) -> LatentTable:
+    codes, own = dataset.codes(), categorical(dataset)
+    return table.with_classes(
+        {j: codes[:, j] for j in own}, {j: len(dataset.variables[j].levels) for j in own}
+    )
+
+
+@lru_cache(maxsize=1)
+def choose_treatment(dataset: Dataset) -> Choice:
+    own = categorical(dataset)
+    alone = len(own) == len(dataset.variables)
+    if len(own) < FEWEST and not alone:
+        return Choice("probit", "since they are few, and may be correlated with the other columns")
+    rng = np.random.default_rng(0)  # not the run's: the choice is the table's
+    own = sorted(rng.permutation(own)[:MOST_COLUMNS])
+    codes = dataset.codes()[np.sort(rng.permutation(dataset.n_rows)[:MOST_ROWS])][:, own]
+    with threadpool_limits(1, user_api="blas"):
+        return _by_dependence(codes, np.array([dataset.variables[j].kind == "nominal" for j in own]), alone)
+
+
+def _by_dependence(codes: NDArray[np.int64], nominal: NDArray[np.bool_], alone: bool) -> Choice:
+    groups, traits = _gains(codes)
+    if max(groups, traits) < CLEAR and (nominal.any() or alone):
+        return Choice("classes", "since they are nearly independent of each other")
+    if groups > traits + CLEAR + 0.001 * traits:
+        return Choice("classes", "since groups explain how they hang together better than normal traits do")
+    if nominal.any() and (
+        nominal.all() or max(groups, traits) > CLEAR + 1.1 * max(_gains(codes[:, ~nominal]))
+    ):
+        return Choice(
+            "classes",
+            "since nominal columns hang together with others, which the probit samples poorly. Continuous "
+            "traits fit them as well, so the groups that they define may be slices of a gradient",
+        )
+    return Choice("probit", "since normal traits explain how they hang together as well as groups do")
+
+
+def _gains(codes: NDArray[np.int64]) -> tuple[float, float]:
+    """What groups gain over independent columns, and what normal traits do."""
+    from dpmvs_dist.data.dependence import Answers, merit_of_classes, merit_of_traits  # loads an optimiser
+
+    answers = Answers(codes)
+    if len(answers.widths) < 2:
+        return 0.0, 0.0
+    independent, (normal, peaked) = merit_of_classes(answers, most=1), merit_of_traits(answers)
+    return max(merit_of_classes(answers), peaked) - independent, max(normal - independent, 0.0)

@@ -1,0 +1,106 @@
+"""How categorical columns hang together: as a few latent classes, or along continuous traits.
+
+Both are mixtures in which the columns are independent given the component. A trait model's components are
+the nodes of a quadrature, and its log odds are linear in the node.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+Floats = NDArray[np.float64]
+
+MOST_CLASSES, STARTS, STEPS = 12, 3, 40
+NODES = (15, 5, 4)  # along the first trait, the second and the third
+SLOPE_SD = 2.0
+
+
+class Answers:
+    """Rows as indicators of their levels; a missing cell has none."""
+
+    def __init__(self, codes: NDArray[np.int64]) -> None:
+        blocks = [own[:, None] == np.unique(own[own >= 0]) for own in codes.T]
+        blocks = [block for block in blocks if block.shape[1] > 1] or [np.ones((len(codes), 1))]
+        self.marks, self.widths = np.hstack(blocks).astype(float), np.array([b.shape[1] for b in blocks])
+        self.free = int((self.widths - 1).sum())
+
+    def totals(self, by_level: Floats) -> Floats:
+        """Each entry's column's sum over its levels."""
+        return np.add.reduceat(by_level, np.cumsum(self.widths) - self.widths).repeat(self.widths, axis=0)
+
+    def fit(self, log_chances: Floats, log_shares: Floats) -> tuple[float, Floats]:
+        """The log likelihood of a mixture, and each row's chances of its components."""
+        joint = self.marks @ log_chances + log_shares
+        peak = joint.max(axis=1, keepdims=True)
+        joint = np.exp(joint - peak)
+        total = joint.sum(axis=1, keepdims=True)
+        return float((np.log(total) + peak).sum()), joint / total
+
+    def merit(self, log_likelihood: float, parameters: int) -> float:
+        """About the log likelihood that as many new rows would have, by Akaike's correction."""
+        return log_likelihood - parameters
+
+
+def merit_of_classes(answers: Answers, most: int = MOST_CLASSES) -> float:
+    """That of the best number of classes. One class means independent columns."""
+    rng, best = np.random.default_rng(0), -math.inf
+    for count in range(1, most + 1):
+        fit = max(_fit_classes(answers, count, rng) for _ in range(STARTS))
+        before, best = best, max(best, answers.merit(fit, count * (answers.free + 1) - 1))
+        if best == before:
+            break
+    return best
+
+
+def _fit_classes(answers: Answers, count: int, rng: np.random.Generator) -> float:
+    marks, fit = answers.marks, -math.inf
+    members = softmax(marks @ marks[rng.integers(len(marks), size=count)].T, axis=1)  # about random rows
+    for _ in range(STEPS if count > 1 else 1):
+        counts = marks.T @ members + 0.1
+        fit, members = answers.fit(
+            np.log(counts / answers.totals(counts)), np.log(members.mean(axis=0) + 1e-12)
+        )
+    return fit
+
+
+def merit_of_traits(answers: Answers) -> tuple[float, float]:
+    """That of the best number of normal traits, and that when the first of them may have two peaks."""
+    axes = np.linalg.eigh(np.cov(answers.marks.T) + np.eye(answers.marks.shape[1]))[1][:, ::-1]
+    best, slopes, parameters = -math.inf, np.log(answers.marks.mean(axis=0))[:, None], 0
+    for count in range(1, min(len(NODES), len(axes)) + 1):
+        fit, found = _fit_traits(answers, np.column_stack([slopes, axes[:, count - 1]]), peaks=False)
+        more = (count + 1) * answers.free - count * (count - 1) // 2
+        if answers.merit(fit, more) <= best:
+            break
+        best, slopes, parameters = answers.merit(fit, more), found, more
+    return best, answers.merit(_fit_traits(answers, slopes, peaks=True)[0], parameters + slopes.shape[1] + 1)
+
+
+def _fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, Floats]:
+    """The log likelihood at the best (levels, 1 + traits) slopes, and those slopes."""
+    rules = [np.polynomial.hermite_e.hermegauss(size) for size in NODES[1 : slopes.shape[1] - 1]]
+    rules.insert(0, (first := np.linspace(-3.5, 3.5, NODES[0]), np.exp(-(first**2) / 2)))
+    nodes = np.array([(1.0, *node) for node in product(*(points for points, _ in rules))])
+    normal = np.log([math.prod(node) for node in product(*(weights for _, weights in rules))])
+    # Humps and hollows in the first trait's log density.
+    humps = np.exp(-2 * (nodes[:, 1:2] - np.array([-1, 0, 1] if peaks else [])) ** 2)
+    shrink = np.array([0.0] + [SLOPE_SD**-2] * len(rules))
+
+    def loss(flat: Floats) -> tuple[float, Floats]:
+        own, heights = flat[: slopes.size].reshape(slopes.shape), flat[slopes.size :]
+        odds = np.exp((own @ nodes.T).clip(-200, 200))
+        chances, log_shares = odds / answers.totals(odds), log_softmax(normal + humps @ heights)
+        fit, members = answers.fit(np.log(chances), log_shares)
+        counts = answers.marks.T @ members
+        by_slope = (counts - answers.totals(counts) * chances) @ nodes - shrink * own
+        by_height = (members.sum(axis=0) - len(members) * np.exp(log_shares)) @ humps
+        return 0.5 * float((shrink * own**2).sum()) - fit, -np.append(by_slope, by_height)
+
+    start = np.append(slopes, np.zeros(humps.shape[1]))
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 2 * STEPS})
+    slopes = found.x[: slopes.size].reshape(slopes.shape)
+    return 0.5 * float((shrink * slopes**2).sum()) - float(found.fun), slopes

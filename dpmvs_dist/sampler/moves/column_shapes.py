@@ -1,0 +1,233 @@
+"""Change a continuous column's curve (see `model.shape`), with the component parameters integrated out.
+
+An exact or rounded cell keeps its value in the user's units, a censored one its distance from its limit,
+and a missing one its latent value. With the other columns fixed, the whole table's likelihood changes only
+by the column's residual scatter given them, which one factor of V gives for any proposed cells.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.linalg import dot
+from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base
+from dpmvs_dist.model.shape import (
+    AMOUNT,
+    LOG_SLOPE,
+    LONG_TAILS,
+    POWER,
+    REACH,
+    SLOPE,
+    TERM_LOG_ODDS,
+    TERM_LOG_SDS,
+    TERM_MEDIANS,
+    TERMS,
+    VALUE,
+    along,
+    fill_curve,
+    find_piece,
+    log_slab,
+)
+from dpmvs_dist.sampler.shaping import CENSORED, EXACT, ROUNDED, Shaping
+from dpmvs_dist.sampler.shared.background import factorise_table
+from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.score import score
+from dpmvs_dist.sampler.shared.tally import SHAPE, accept, log_uniform
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Reshaping, Statistics, Workspace
+from dpmvs_dist.sampler.state import State
+
+
+@kernel
+def _add_or_drop(terms: Floats, term: int, rng: Generator) -> float:
+    """Drop a term, or draw it from its prior. Returns the log ratio but for the likelihood."""
+    if terms[term, AMOUNT] > 0.0:
+        terms[term, AMOUNT] = terms[term, REACH] = 0.0
+        return -TERM_LOG_ODDS
+    for part in range(2):
+        terms[term, part] = TERM_MEDIANS[term][part] * math.exp(
+            TERM_LOG_SDS[term][part] * rng.standard_normal()
+        )
+    return TERM_LOG_ODDS
+
+
+@kernel
+def _walk(terms: Floats, term: int, part: int, rows: int, rng: Generator) -> float:
+    """Take a step, of any length that the data may call for. Returns the change in the log prior."""
+    amount, reach = terms[term, AMOUNT], terms[term, REACH]
+    step = 2.5 * TERM_LOG_SDS[term][part] * rows ** (-0.4 * rng.random())
+    terms[term, part] *= math.exp(step * rng.standard_normal())
+    # The data fix the bend in the bulk of the column, so the amount follows the reach: a shear.
+    new = terms[term, REACH]
+    terms[term, AMOUNT] *= (
+        (4.0 + new * new) / (4.0 + reach * reach) if term == LONG_TAILS else (0.7 + new) / (0.7 + reach)
+    )
+    change = 0.0
+    for which, old in enumerate((amount, reach)):
+        change += log_slab(term, which, terms[term, which]) - log_slab(term, which, old)
+    return change
+
+
+@kernel
+def _map_cells(state: State, shaping: Shaping, slot: int, reshaping: Reshaping) -> float:
+    """Leave in `values` the cells under the proposed curve. Returns the log of that map's Jacobian."""
+    old, new, places = state.curves[slot], reshaping.curve, shaping.knots.places[slot]
+    kinds, points, pieces, column = (
+        shaping.kinds[slot],
+        shaping.points[slot],
+        shaping.pieces[slot],
+        shaping.columns[slot],
+    )
+    jacobian = 0.0
+    for i in range(len(kinds)):
+        value, point, piece = state.latent[i, column], points[i], int(pieces[i])
+        if kinds[i] == ROUNDED:
+            piece = find_piece(old[VALUE], shaping.knots.pieces[slot], piece, value)
+            point = places[piece] + (value - old[VALUE, piece]) / old[SLOPE, piece]
+        if kinds[i] == EXACT or kinds[i] == ROUNDED:
+            value = along(new, places, piece, point)
+            jacobian += new[LOG_SLOPE, piece] - old[LOG_SLOPE, piece]
+        elif kinds[i] == CENSORED:
+            value += along(new, places, piece, point) - along(old, places, piece, point)
+        reshaping.values[i] = value
+    return jacobian
+
+
+@kernel
+def _multiply(state: State, column: int, stats: Statistics, reshaping: Reshaping) -> None:
+    """Find the proposed cells' `products` and, if their column is informative, their `moments`."""
+    (n, q), products, moments, place = (
+        state.latent.shape,
+        reshaping.products,
+        reshaping.moments,
+        stats.place[column],
+    )
+    size, clusters = stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
+    for j in range(q):
+        products[j] = 0.0
+    for m in range(clusters + 1):
+        for a in range(size + 1):
+            moments[m, a] = 0.0
+    total = square = 0.0
+    for i in range(n):
+        row, value = state.latent[i], reshaping.values[i]
+        weighted = value * state.roots[i] * state.roots[i]
+        total, square = total + weighted, square + weighted * value
+        for j in range(q):
+            products[j] += weighted * row[j]
+        if place >= 0:
+            own = moments[state.labels[i]]
+            own[0] += weighted
+            for a in range(size):
+                own[a + 1] += weighted * (value if a == place else row[stats.columns[a]])
+    products[column], products[q] = square, total
+    for m in range(1, clusters + 1):
+        for a in range(size + 1):
+            moments[0, a] += moments[m, a]
+
+
+@kernel
+def _swap_moments(column: int, stats: Statistics, moments: Floats) -> None:
+    for m in range(stats.sizes[CLUSTERS] + 1):
+        own = stats.moments[m]
+        for a in range(stats.sizes[COLUMNS] + 1):
+            own[a, column], moments[m, a] = moments[m, a], own[a, column]
+        for a in range(stats.sizes[COLUMNS]):
+            own[stats.place[column] + 1, stats.columns[a]] = own[a + 1, column]
+
+
+@kernel
+def _whiten(factor: Floats, vector: Floats) -> None:
+    for a in range(len(vector)):
+        vector[a] = (vector[a] - dot(factor[a], vector, a)) / factor[a, a]
+
+
+@kernel
+def _residual(state: State, context: Context, base: Base, column: int, work: Workspace) -> float:
+    """|V| with the proposed cells, over |V| without their column."""
+    background, reshaping, probit = work.background, work.reshaping, context.layout.probit
+    q, products, vector, unit = len(probit), reshaping.products, reshaping.whitened, reshaping.unit
+    mean, own = products[q] / (work.stats.masses[0] + base.shrinkage), 0.0
+    for a in range(q):
+        other = background.order[a]
+        vector[a] = products[other] + scale_entry(base, state.psi, probit, column, other)
+        vector[a] -= mean * (products[q] if other == column else background.vector[a])
+        own = vector[a] if other == column else own
+    if context.prior.kind == INDEPENDENT:
+        return own
+    _whiten(background.factor, vector)
+    return own - dot(vector, vector, q) + dot(unit, vector, q) ** 2 / dot(unit, unit, q)
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for a in range(source.shape[0]):
+        for b in range(source.shape[1]):
+            target[a, b] = source[a, b]
+
+
+@kernel
+def _keep(state: State, context: Context, slot: int, work: Workspace) -> None:
+    """Make the proposal the state, and update the sums that the iteration's later moves read."""
+    column, reshaping, scatter = context.shaping.columns[slot], work.reshaping, work.background.scatter
+    _copy(reshaping.terms, state.shapes[slot])
+    _copy(reshaping.curve, state.curves[slot])
+    for i in range(len(state.latent)):
+        state.latent[i, column] = reshaping.values[i]
+    for j in range(len(scatter) if context.prior.kind != INDEPENDENT else 0):
+        scatter[column, j] = scatter[j, column] = reshaping.products[j]
+    work.stats.moments[0, 0, column] = reshaping.products[len(scatter)]
+    work.stats.band[0, 0, column] = reshaping.products[column]
+
+
+@kernel
+def _visit(state: State, context: Context, base: Base, slot: int, work: Workspace, rng: Generator) -> bool:
+    """Propose to add or drop one term, then a step for each that is present. True if any is accepted."""
+    kind, probit, shaping = context.prior.kind, context.layout.probit, context.shaping
+    stats, reshaping, column, (n, q) = work.stats, work.reshaping, shaping.columns[slot], state.latent.shape
+    size, informative, changed = stats.sizes[COLUMNS], stats.place[column] >= 0, False
+    for a in range(q):
+        reshaping.unit[a] = work.background.order[a] == column
+    _whiten(work.background.factor, reshaping.unit)
+    residual = 1.0 / dot(reshaping.unit, reshaping.unit, q)
+    present = score(kind, state, probit, stats, stats.columns, size, work.scoring) if informative else 0.0
+    for step in range(-1, 2 * len(TERMS)):
+        term, part = step // 2 if step >= 0 else int(rng.random() * len(TERMS)), step % 2
+        idle = step >= 0 and (state.shapes[slot, term, AMOUNT] == 0.0 or (part == REACH and term >= POWER))
+        if idle or not shaping.knots.allowed[slot, term]:
+            continue
+        _copy(state.shapes[slot], reshaping.terms)
+        if step < 0:
+            log_ratio = _add_or_drop(reshaping.terms, term, rng)
+        else:
+            log_ratio = _walk(reshaping.terms, term, part, n, rng)
+        fill_curve(shaping.knots, slot, reshaping.terms, reshaping.curve)
+        log_ratio += _map_cells(state, shaping, slot, reshaping)
+        _multiply(state, column, stats, reshaping)
+        new_residual, proposed = _residual(state, context, base, column, work), 0.0
+        if informative:
+            _swap_moments(column, stats, reshaping.moments)
+            proposed = score(kind, state, probit, stats, stats.columns, size, work.scoring)
+        log_ratio += proposed - present - 0.5 * (n + base.dof) * math.log(new_residual / residual)
+        if accept(log_ratio, log_uniform(rng), context.tally, SHAPE):
+            _keep(state, context, slot, work)
+            present, residual, changed = proposed, new_residual, True
+        elif informative:
+            _swap_moments(column, stats, reshaping.moments)
+    return changed
+
+
+@kernel
+def reshape_columns(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Visit a few shaped columns, half of the time an informative one."""
+    kind, shaping, stats = context.prior.kind, context.shaping, work.stats
+    shaped, size, stale = len(shaping.columns), stats.sizes[COLUMNS], True
+    base = table_base(kind, state.hyper, len(shaping.slots))
+    for _ in range(context.schedule.shapes * (3 + shaped // 16) if shaped else 0):
+        slot = int(rng.random() * shaped)
+        if rng.random() < 0.5 and size > 0:
+            slot = shaping.slots[stats.columns[int(rng.random() * size)]]
+        if slot >= 0:
+            if stale:
+                factorise_table(kind, base, state, context.layout.probit, stats, work.background)
+            stale = _visit(state, context, base, slot, work, rng)

@@ -1,0 +1,36 @@
+"""How far a row lies from a cluster, given the drawn parameters."""
+
+from dpmvs_dist.model.compiler.jit import ZERO, Floats, inlined, kernel
+from dpmvs_dist.model.linalg import dot, extend_factor
+from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Components, Statistics
+
+
+@kernel
+def find_means(stats: Statistics, parts: Components) -> None:
+    """Solve Q_m μ_m = b_m for each cluster, and keep log|Q_m|."""
+    size, factor = stats.sizes[COLUMNS], parts.factor
+    for m in range(1, stats.sizes[CLUSTERS] + 1):
+        mean = parts.means[m]
+        for a in range(size):
+            for b in range(a + 1):
+                factor[a, b] = parts.precisions[m, a, b]
+        parts.log_dets[m] = extend_factor(factor, ZERO, size)
+        for a in range(size):
+            mean[a] = (parts.shifts[m, a] - dot(factor[a], mean, a)) * factor[a, a]
+        for a in range(size - 1, -1, -1):
+            mean[a] *= factor[a, a]
+            for b in range(a):
+                mean[b] -= factor[a, b] * mean[a]
+
+
+@inlined
+def less_distance(
+    total: float, weight: float, row: Floats, m: int, stats: Statistics, parts: Components
+) -> float:
+    """`total` less `weight` times the informative cells' squared Mahalanobis distance in cluster m."""
+    size, centred = stats.sizes[COLUMNS], parts.root[0]
+    for a in range(size):
+        centred[a] = row[stats.columns[a]] - parts.means[m, a]
+    for a in range(size):
+        total -= weight * centred[a] * dot(parts.precisions[m, a], centred, size)
+    return total
