@@ -10,10 +10,10 @@ import pandas as pd
 from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
 from dpmvs_dist.api.config import FILE_KEYS, from_keywords
+from dpmvs_dist.api.placing import placer
 from dpmvs_dist.api.scratch import Scratch, copy_run, run_files
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.posterior.prediction.impute import impute
-from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording.findings import describe
 from dpmvs_dist.settings import Settings
@@ -105,11 +105,18 @@ class Result:
         Columns are matched by name. `file_options`, such as `sheet`, say how to open a file.
         """
         source = frames.as_source(data)
-        new = self._run.dataset.like(source, from_keywords(Settings(), file_options, FILE_KEYS).columns)
+        options = from_keywords(Settings(), file_options, FILE_KEYS).columns
+        place, parts = placer(self._run, self._posterior), []
+        for new in self._run.dataset.batches_like(source, options):
+            parts.append(place(new))
         for message in new.warnings:
             warnings.warn(message, DataWarning, stacklevel=2)
-        table = predict(self._run, self._posterior.labels, new)
-        return table.iloc[:, 1:].set_axis(frames.row_index(source, new))
+        table = pd.concat(parts, ignore_index=True)
+        if isinstance(source, pd.DataFrame):
+            table.index = source.index
+        elif new.id_column is not None:
+            table.index = pd.Index(table.iloc[:, 0], name=new.id_column)
+        return table.iloc[:, 1:]
 
     @overload
     def impute(self, draws: None = None) -> pd.DataFrame: ...

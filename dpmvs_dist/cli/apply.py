@@ -1,8 +1,8 @@
 """The commands that put a fitted run to use: `predict` and `impute`."""
 
 import os
-import shlex
-import sys
+from collections import Counter
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,15 +11,13 @@ import typer
 from dpmvs_dist.cli import columns
 from dpmvs_dist.cli.console import note, say, warn
 from dpmvs_dist.cli.flags import Run
+from dpmvs_dist.cli.output import STANDARD_OUTPUT, table_writer
 from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from dpmvs_dist.posterior.result import Posterior
     from dpmvs_dist.store.run import RunFolder
 
-STANDARD_OUTPUT = Path("-")
 _UNWRITTEN = (
     ".xlsx",
     ".xls",
@@ -51,24 +49,28 @@ def predict_command(
 ) -> None:
     """Give new rows' probabilities of belonging to each fitted cluster."""
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.placing import placer
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
-    from dpmvs_dist.posterior.prediction.predict import predict
 
     folder = pipeline.open_run(run)
     _check_target(out, folder, data)
-    new = folder.dataset.like(data, columns.with_flags(ColumnOptions(), **file_flags))
+    reading = folder.dataset.batches_like(data, columns.with_flags(ColumnOptions(), **file_flags))
+    batches = chain([next(reading)], reading)  # so that a file that cannot be used is refused at once
+    place = placer(folder, _fitted(folder))
+    sizes: Counter[int] = Counter()
+    strays = 0
+    with table_writer(out) as write:
+        for new in batches:
+            note(f"Placing rows {new.first_row:,} to {new.first_row + new.n_rows - 1:,}.")
+            write(table := place(new))
+            sizes.update(table["cluster"].value_counts().to_dict())
+            strays += int(table["outlier"].sum())
     for warning in new.warnings:
         warn(warning)
-    labels = _fitted(folder).labels
-    note(f"Placing {counted(new.n_rows, 'row')}.")
-    table = predict(folder, labels, new)
-    sizes = ", ".join(
-        f"{size:,} in cluster {k}" for k, size in table["cluster"].value_counts().sort_index().items()
-    )
-    strays = int(table["outlier"].sum())
+    shares = ", ".join(f"{size:,} in cluster {k}" for k, size in sorted(sizes.items()))
     remark = f" Marked as outliers, more likely than not in none of them: {strays:,}." if strays else ""
-    _write(table, out, f"Placed {counted(len(table), 'row')}: {sizes}.{remark}")
+    _report(out, f"Placed {counted(sizes.total(), 'row')}: {shares}.{remark}")
 
 
 def impute_command(
@@ -103,19 +105,22 @@ def impute_command(
             key = f"_{key}"
         table = pd.concat(tables, keys=range(1, draws + 1), names=[key]).reset_index(key)
         done += f" in each of {counted(draws, 'table')}, which the column {quoted(key)} numbers"
-    _write(table, out, f"{done}.")
+    with table_writer(out) as write:
+        write(table)
+    _report(out, f"{done}.")
 
 
 def _fitted(run: "RunFolder") -> "Posterior":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.data.names import shell_quoted
     from dpmvs_dist.sampler.build import kernels_cached
 
     posterior = pipeline.merge(run)
     if not posterior.converged:
         warn(
             "the run has not converged, so do not rely on this output yet. "
-            f"`dpmvs-dist status {shlex.quote(run.location)}` says what to do."
+            f"`dpmvs-dist status {shell_quoted(run.location)}` says what to do."
         )
     if not run.progress().finished:
         warn("the run is unfinished, so its clusters and their numbers may still change.")
@@ -155,17 +160,8 @@ def _belongs_to_run(target: Path, folder: Path) -> bool:
     return any(target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}" for r in results)))
 
 
-def _write(table: "pd.DataFrame", out: Path, done: str) -> None:
-    from dpmvs_dist.data.safe import csv_text
-    from dpmvs_dist.store.files import Folder
-
+def _report(out: Path, done: str) -> None:
     if out == STANDARD_OUTPUT:
-        sys.stdout.write(csv_text(table))
         note(done)
-        return
-    content = table.to_parquet(index=False) if out.suffix.lower() == ".parquet" else csv_text(table).encode()
-    if out.exists() and not out.is_file():
-        out.write_bytes(content)  # a pipe or a device is written to, never replaced
     else:
-        Folder(out.resolve().parent).write(out.resolve().name, content)
-    say(f"{done}\nWrote {out}")
+        say(f"{done}\nWrote {out}")

@@ -1,5 +1,6 @@
 """The flags that say how to read a table, declared once for every command that reads one."""
 
+import csv
 import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -28,7 +29,7 @@ COLUMN_FLAGS = {
     "exclude": Annotated[Many, _column("--exclude", "COL", "Leave this column out of the model.")],
     "continuous": Annotated[Many, _column("--continuous", "COL", "A measurement; infer no censoring in it.")],
     "ordinal": Annotated[Many, _column("--ordinal", "COL", "Ordered levels.")],
-    "binary": Annotated[Many, _column("--binary", "COL", "Two levels.")],
+    "binary": Annotated[Many, _column("--binary", "COL", "Two levels, or ticked and blank.")],
     "nominal": Annotated[Many, _column("--nominal", "COL", "Levels with no order.")],
     "log": Annotated[Many, _column("--log", "COL", "Model the logarithm of this column.")],
     "lower": Annotated[Many, _column("--lower", "COL=V", "Values at or below V are left-censored.")],
@@ -37,7 +38,7 @@ COLUMN_FLAGS = {
     "missing": Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
 }
 FILE_FLAGS = {
-    "sheet": Annotated[str | None, _file("--sheet", "NAME", "The sheet of a workbook, by name or position.")],
+    "sheet": Annotated[str | None, _file("--sheet", "NAME", "A sheet or R data frame, by name or position.")],
     "header": Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")],
     "encoding": Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")],
     "separator": Annotated[str | None, _file("--separator", "CHAR", "One character, or tab or space.")],
@@ -99,4 +100,6 @@ def _levels(text: str) -> tuple[str, list[str]]:
         raise InputError(
             f"--levels {text!r}: expected a column and its levels, as in --levels pain=low,high."
         )
-    return name, [level.strip() for level in levels.split(",")]
+    return name, [
+        level.strip() for level in next(csv.reader([" ".join(levels.splitlines())], skipinitialspace=True))
+    ]

@@ -33,6 +33,7 @@ def inspect_command(
     """Show how each column of a table would be read, and why."""
     from dpmvs_dist.api.config import choose
     from dpmvs_dist.data.dataset import inspect_table
+    from dpmvs_dist.data.names import flag
 
     chosen = choose(data, config)
     if chosen.data is None:
@@ -51,7 +52,8 @@ def inspect_command(
     for warning in dataset.warnings:
         console.warn(warning)
     if write_config is not None:
-        console.note(f"Wrote {write_config}. Edit it, then run: dpmvs-dist launch --config {write_config}")
+        command = f"dpmvs-dist launch {flag('config', str(write_config))}"
+        console.note(f"Wrote {write_config}. Edit it, then run: {command}")
 
 
 def print_columns(dataset: "Dataset") -> None:
@@ -124,10 +126,19 @@ def _decisions(dataset: "Dataset", options: "ColumnOptions") -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value not in (None, [], {})}
 
 
+def _seen_from(config: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), config.resolve().parent)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.resolve().as_posix()
+
+
 def _write_config(path: Path, data: Path, others: dict[str, Any], decisions: dict[str, Any]) -> None:
     import tomli_w
 
-    location = Path(os.path.relpath(data.resolve(), path.resolve().parent)).as_posix()
+    location = _seen_from(path, data)
+    if "catalog" in decisions:
+        decisions = decisions | {"catalog": _seen_from(path, Path(decisions["catalog"]).expanduser())}
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(tomli_w.dumps({"data": location, **others, "columns": decisions}))

@@ -1,6 +1,8 @@
 """Turn a raw column into cells of a known kind, and into the column that the stored table holds."""
 
 import re
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,15 +10,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.column import Cells, Column, as_level
+from dpmvs_dist.data.column import UNTICKED, Cells, Column, Level, as_level
 from dpmvs_dist.data.encode import within_limits
 from dpmvs_dist.data.formats.frames import to_text
+from dpmvs_dist.data.meaning import forms, precision
+from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, quoted, tidy
-from dpmvs_dist.data.numbers import NumberReader, Numbers, matches, without_missing
+from dpmvs_dist.data.numbers import NumberReader, Numbers, code_values, matches, without_missing
 from dpmvs_dist.data.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
-
-_BELOW_LIMIT = r"(?i)^(<\s*(lod|loq|lloq|dl|mdl|rl)|n\.?d\.?|bdl|blq|bql)$"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class ReadColumn:
     column: Column
     stored: pd.Series  # numbers with a decimal point, or text; missing codes are gone
     cells: Cells | None = None  # of a modelled column
+    suspects: tuple[Suspect, ...] = ()
+    codes: tuple[float | str, ...] = ()  # the values that labels stand in for
 
 
 def text_series(cells: pa.Array) -> pd.Series:
@@ -34,41 +38,111 @@ def text_series(cells: pa.Array) -> pd.Series:
 
 def set_aside(column: Column, raw: RawColumn, reader: NumberReader) -> ReadColumn:
     """An id stays exactly as written. So does any other column, unless it is plainly numbers."""
+    raw = raw if column.kind == "id" else as_meant(column, raw)
     cells = raw.cells if column.kind == "id" else without_missing(raw.cells, column.missing_codes)
     column = replace(column, missing=cells.null_count)
     if raw.declared == "boolean":
         return ReadColumn(column, _booleans(cells))
     if raw.labels and column.kind != "id":
-        return ReadColumn(column, text_series(labelled(raw, column.missing_codes)))
+        return ReadColumn(column, text_series(read_texts(column, raw)))
     # A leading zero, or more digits than a float holds, marks a code.
-    if not raw.is_text or (column.kind != "id" and not matches(cells, r"^0\d|^\d{16,}$|\pL\pL").any()):
+    as_written = column.kind == "id" or column.form == "listed"
+    if not raw.is_text or not (as_written or matches(cells, r"^0\d|^\d{16,}$|\pL\pL").any()):
         try:
-            numbers = reader.read(replace(raw, cells=cells), ())
+            plain = replace(column, missing_codes=(), rules=1) if column.kind == "id" else column
+            numbers = read_numbers(plain, replace(raw, cells=cells), reader)
         except InputError:  # an open decimal mark does not matter in a column that is not modelled
             return ReadColumn(column, text_series(cells))
-        if not numbers.unreadable.any() and not numbers.marks.any():
+        guessed = reader.guesses.pop(raw.name, None)
+        if not (guessed or numbers.unreadable.any() or numbers.marks.any()):
             return ReadColumn(column, _number_series(numbers, nullable=column.kind == "id"))
     return ReadColumn(column, text_series(to_text(cells)))
 
 
-def labelled(raw: RawColumn, codes: tuple[str, ...]) -> pa.Array:
+def as_meant(column: Column, raw: RawColumn) -> RawColumn:
+    """The column with its stored numbers as they were meant, and without those whose label is a code."""
+    if column.rules < 2:
+        return raw
+    cells = raw.cells
+    if not raw.is_text:
+        values = cells.to_numpy(zero_copy_only=False)
+        if raw.single:
+            values = np.where(values == np.rint(values), values, precision.shortest(cells).to_numpy(False))
+        cells = pa.array(precision.as_meant(values, _named_numbers(column), raw.single), from_pandas=True)
+    if codes := labelled_codes(raw, column.missing_codes):
+        cells = pc.if_else(pc.is_in(cells, pa.array(codes, cells.type)), None, cells)
+    return replace(raw, cells=cells)
+
+
+def labelled_codes(raw: RawColumn, codes: tuple[str, ...]) -> list:
+    """The values whose labels are among the codes for missing."""
+    named = {fold(code) for code in codes}
+    return [value for value, label in raw.labels.items() if fold(label) in named]
+
+
+def _named_numbers(column: Column) -> list[float]:
+    limits = [limit for limit in (column.lower, column.upper) if limit is not None]
+    return [*code_values(column.missing_codes), *limits]
+
+
+def read_texts(column: Column, raw: RawColumn) -> pa.Array:
     """The cells as text, with each value label in place of its code."""
-    cells = without_missing(raw.cells, codes)
-    encoded = cells.dictionary_encode()
+    levels = [str(level) for level in column.levels] if column.rules > 1 else []
+    encoded = without_missing(raw.cells, column.missing_codes, levels).dictionary_encode()
     pairs = zip(encoded.dictionary.to_pylist(), to_text(encoded.dictionary).to_pylist(), strict=True)
-    texts = pa.array([raw.labels.get(value) or text for value, text in pairs], pa.large_string())
-    return without_missing(texts, codes).take(encoded.indices)
+    spellings = pa.array([raw.labels.get(value) or text for value, text in pairs], pa.large_string())
+    texts = without_missing(spellings, column.missing_codes, levels).take(encoded.indices)
+    if column.form == "ticked":
+        return pc.if_else(without_missing(raw.cells, ()).is_null(), pa.scalar(UNTICKED, texts.type), texts)
+    return texts
 
 
-def count_levels(texts: pa.Array) -> dict[str, int]:
-    """Rows by level. Spellings that differ only in case or spaces go by the most frequent of them."""
+def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: str | None = None) -> Numbers:
+    """The cells as numbers. Words such as ND or >ULOQ are censored at the column's limit, if it has one."""
+    if not raw.is_text:
+        return reader.read(raw, column.missing_codes)
+    if column.form == "numbered":
+        encoded = without_missing(raw.cells, column.missing_codes).dictionary_encode()
+        found = [(forms.numbered(text) or [text])[0] for text in encoded.dictionary.to_pylist()]
+        raw = replace(raw, cells=pa.array(map(str, found), raw.cells.type).take(encoded.indices))
+    numbers = reader.read(raw, column.missing_codes, decimal)
+    if column.rules > 1:
+        numbers.values[:] = precision.as_meant(numbers.values, _named_numbers(column), single=False)
+        numbers.values[np.isin(numbers.values, code_values(column.missing_codes)) & (numbers.marks == 0)] = (
+            np.nan
+        )
+    for limit, mark, pattern in ((column.lower, -1, forms.BELOW_LIMIT), (column.upper, 1, forms.ABOVE_LIMIT)):
+        if limit is not None and numbers.unreadable.any():
+            beyond = numbers.unreadable & matches(raw.cells, pattern)
+            numbers.values[beyond], numbers.marks[beyond], numbers.unreadable[beyond] = limit, mark, False
+    return numbers
+
+
+def spellings(texts: pa.Array) -> dict[str, int]:
+    """Rows by spelling, the most frequent first."""
     found = sorted(pc.value_counts(texts.drop_null()).to_pylist(), key=lambda v: (-v["counts"], v["values"]))
-    spellings: dict[str, str] = {}
     counts: dict[str, int] = {}
     for entry in found:
-        level = spellings.setdefault(fold(entry["values"]), tidy(entry["values"]))
-        counts[level] = counts.get(level, 0) + entry["counts"]
+        counts[tidy(entry["values"])] = counts.get(tidy(entry["values"]), 0) + entry["counts"]
     return counts
+
+
+def count_levels(spelled: dict[str, int], apart: Sequence[str] = ()) -> dict[str, int]:
+    """Rows by level. Spellings that differ only in case or spaces go by the most frequent, unless `apart`."""
+    keys, first = Counter(map(fold, apart)), dict[str, str]()
+    counts: dict[str, int] = {}
+    for text, rows in spelled.items():
+        level = text if keys[fold(text)] > 1 else first.setdefault(fold(text), text)
+        counts[level] = counts.get(level, 0) + rows
+    return counts
+
+
+def level_finder(levels: Sequence[Level]) -> Callable[[str], int | None]:
+    """From a text to its level's position: the one spelled like it, or the only one that folds like it."""
+    exact = {tidy(str(level)): position for position, level in enumerate(levels)}
+    keys = Counter(map(fold, exact))
+    folded = {fold(level): position for level, position in exact.items() if keys[fold(level)] == 1}
+    return lambda text: exact.get(tidy(text), folded.get(fold(text)))
 
 
 def from_texts(column: Column, raw: RawColumn, texts: pa.Array) -> ReadColumn:
@@ -77,7 +151,8 @@ def from_texts(column: Column, raw: RawColumn, texts: pa.Array) -> ReadColumn:
     known = pa.array(column.levels, pa.large_string()).take(
         pa.array(codes, from_pandas=True).cast(pa.int64())
     )
-    stored = _booleans(texts) if raw.declared == "boolean" else text_series(pc.coalesce(known, texts))
+    truths = raw.declared == "boolean" and column.form != "ticked"
+    stored = _booleans(texts) if truths else text_series(pc.coalesce(known, texts))
     return _counted(column, stored, Cells(codes, np.zeros(len(codes), np.int8)))
 
 
@@ -100,14 +175,6 @@ def from_stored(column: Column, stored: pd.Series) -> Cells:
     return _number_cells(column, Numbers(values, marks, np.zeros(len(values), bool)))
 
 
-def with_non_detects(numbers: Numbers, raw: RawColumn, lower: float | None) -> Numbers:
-    """Cells such as ND or <LOD, censored at the column's lower limit if it has one."""
-    if lower is not None and raw.is_text and numbers.unreadable.any():
-        below = numbers.unreadable & matches(raw.cells, _BELOW_LIMIT)
-        numbers.values[below], numbers.marks[below], numbers.unreadable[below] = lower, -1, False
-    return numbers
-
-
 def refuse_unreadable(numbers: Numbers, raw: RawColumn, table: RawTable, flags: bool = True) -> None:
     """Stop at the first cell that is not a finite number."""
     rows = np.flatnonzero(numbers.unreadable)
@@ -116,16 +183,29 @@ def refuse_unreadable(numbers: Numbers, raw: RawColumn, table: RawTable, flags: 
     cell = str(raw.cells[rows[0]].as_py())
     finite = "finite " if re.fullmatch(r"[+-]?(inf|infinity|∞|[\d.]+e\+?\d+)", cell, re.IGNORECASE) else ""
     more = f" The column has {counted(len(rows) - 1, 'more such cell')}." if len(rows) > 1 else ""
-    ways = [flag("missing", cell), flag("exclude", raw.name)]
-    if matches(pa.array([cell]), _BELOW_LIMIT)[0]:
-        ways.insert(0, f"{flag('lower', raw.name + '=LIMIT')} if it means below a detection limit")
-    elif len(rows) > 1 and len(pc.unique(raw.cells)) <= 20 and not finite:
-        ways.append(f"{flag('nominal', raw.name)} if the cells are levels")
-    advice = f"Correct the cell, or pass {' or '.join(ways)}." if flags else "Correct the cell, or empty it."
+    advice = _ways_out(raw, rows) if flags else "Correct the cell, or empty it."
     raise InputError(
         f"column {quoted(raw.name)}, {table.where(rows[0])}: cannot read {quoted(cell)} as a {finite}number."
         f"{more}\n{advice}"
     )
+
+
+def _ways_out(raw: RawColumn, rows: np.ndarray) -> str:
+    """Advice on cells that are not numbers. --missing is offered only for those that say nothing."""
+    texts = [str(text) for text in pc.unique(raw.cells.take(rows))[:20].to_pylist()]
+    cell, ways = texts[0], []
+    if re.match(forms.BELOW_LIMIT, cell):
+        ways.append(f"{flag('lower', raw.name + '=LIMIT')} if it means below a detection limit")
+    elif re.match(forms.ABOVE_LIMIT, cell):
+        ways.append(f"{flag('upper', raw.name + '=LIMIT')} if it means above a limit")
+    elif forms.is_non_answer(cell):
+        ways.append(" ".join(flag("missing", text) for text in texts if forms.is_non_answer(text)))
+    elif not forms.carries_information(cell):
+        ways.append(f"{flag('missing', cell)} if it stands for no value")
+    ways.append(flag("exclude", raw.name))
+    if len(rows) > 1 and raw.is_text and len(pc.unique(raw.cells)) <= 20:
+        ways.append(f"{flag('nominal', raw.name)} if the cells are levels")
+    return f"Correct the cell, or pass {' or '.join(ways)}."
 
 
 def refuse_outside_log(read: ReadColumn, numbers: Numbers, table: RawTable) -> None:
@@ -140,9 +220,8 @@ def refuse_outside_log(read: ReadColumn, numbers: Numbers, table: RawTable) -> N
 
 
 def _text_codes(column: Column, texts: pa.Array) -> np.ndarray:
-    positions = {fold(str(level)): float(position) for position, level in enumerate(column.levels)}
     encoded = texts.dictionary_encode()
-    codes = pa.array([positions.get(fold(text)) for text in encoded.dictionary.to_pylist()], pa.float64())
+    codes = pa.array(map(level_finder(column.levels), encoded.dictionary.to_pylist()), pa.float64())
     return codes.take(encoded.indices).to_numpy(zero_copy_only=False)
 
 

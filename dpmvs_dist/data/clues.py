@@ -1,13 +1,10 @@
 """What names, labels and the spread of values suggest about a column."""
 
-import re
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.names import fold, words
+from dpmvs_dist.data.names import words
 from dpmvs_dist.data.numbers import matches
 
 MAX_ORDINAL_LEVELS = 14  # the paper takes fewer than 15 values as ordinal
@@ -33,29 +30,18 @@ _CODE_WORDS = _set(
     "occupation diagnosis id"
 )
 _NOTE_WORDS = _set("comment comments note notes remark remarks description")
-_SCALES = [
-    [fold(level) for level in scale.split(",")]
-    for scale in (
-        "none,very low,low,medium,mid,moderate,normal,high,very high",
-        "none,absent,minimal,slight,mild,moderate,severe,very severe,extreme",
-        "very poor,very bad,poor,bad,fair,average,good,very good,excellent",
-        "never,almost never,rarely,seldom,occasionally,sometimes,often,frequently,usually,very often,always",
-        "never,yearly,monthly,weekly,daily",
-        "strongly disagree,disagree,somewhat disagree,neutral,neither agree nor disagree,somewhat agree,"
-        "agree,strongly agree",
-        "very dissatisfied,dissatisfied,neutral,satisfied,very satisfied",
-        "not at all,a little,slightly,somewhat,moderately,quite a bit,very,a lot,very much,extremely",
-        "very small,small,medium,large,very large",
-        "none,primary,secondary,tertiary",
-        "0,I,II,III,IV,V",
-    )
-]
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATE = (
-    rf"(?i)^(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{{4}})|(19|20)\d\d-[01]\d|\d\d?:\d\d(:\d\d.*)?"
-    rf"|(\d\d?[-. ]*)?{_MONTH}[-, ]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}|\d\d?-{_MONTH})([T ].*)?$"
+    rf"(?i)^{_DAY}(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(\d\d|\d{{4}})|(19|20)\d\d-[01]\d"
+    rf"|(-?\d+ days?,? )?\d\d?:\d\d(:\d\d.*)?|(\d\d?(st|nd|rd|th)?[-./ ]*)?{_MONTH}[-,/ ]*\d{{2,4}}(:\d\d.*)?"
+    rf"|{_MONTH} \d\d?(st|nd|rd|th)?,? \d{{4}}|\d\d?-{_MONTH}|(19|20)\d\d[- ]?({_MONTH}(-?\d\d)?|[qmw]\d\d?)"
+    rf"|[01]?\d/(19|20)\d\d|q[1-4][ /-](19|20)\d\d|\d{{4}}年\d\d?月(\d\d?日)?)([T ,].*)?$"
 )
-_MISSING_CODE = re.compile(r"-?(9+[678]?|8{2,}|7{2,})(\.9+)?|-[1-8]|8")
+_EVENT_WORDS = _set(
+    "dt dat day time visit birth born birthdate death died onset admitted admission discharge discharged "
+    "enrolled enrolment enrollment start end datum fecha"
+)
 
 
 def named_as_id(name: str) -> bool:
@@ -96,6 +82,19 @@ def are_date_numbers(distinct: Floats) -> bool:
     return any(low <= distinct[0] and distinct[-1] <= high for low, high in spans)
 
 
+def may_be_dates(name: str, distinct: Floats) -> bool:
+    """Whether numbers keep to the narrow range that dates since 1990 have, in one of the usual counts."""
+    if len(distinct) < 5:
+        return False
+    if distinct[0] >= 19_000_101 and distinct[-1] <= 21_001_231:
+        months, days = distinct // 100 % 100, distinct % 100
+        return bool(((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)).all())
+    spans = [(32_874, 49_310), (6.3e8, 2.1e9), (6.3e11, 2.1e12), (1.28e10, 1.43e10)]  # sheets, Unix, SPSS
+    if _EVENT_WORDS.intersection(words(name)):
+        spans.append((7_000, 49_310))  # SAS and Stata count days from 1960; births lie further back
+    return any(low <= distinct[0] and distinct[-1] <= high for low, high in spans)
+
+
 def number_rows(values: Floats, distinct: Floats) -> bool:
     """Whether whole numbers, all different, are packed too closely to be measurements."""
     if len(distinct) < len(values) or (distinct % 1).any():
@@ -104,20 +103,6 @@ def number_rows(values: Floats, distinct: Floats) -> bool:
     if len(values) < 20:
         return len(values) >= 6 and rising and span == len(values) and distinct[0] in (0, 1)
     return bool(span <= len(values) * (2 if rising else 1.05))
-
-
-def known_order(levels: Sequence[str]) -> list[str] | None:
-    """The levels from lowest to highest, if they all belong to one common scale."""
-    for scale in _SCALES:
-        if all(fold(level) in scale for level in levels):
-            return sorted(levels, key=lambda level: scale.index(fold(level)))
-    return None
-
-
-def look_ordered(labels: Sequence[str]) -> bool:
-    """Whether value labels read as a scale: most are words of a common one, or hold a number."""
-    ranked = [any(fold(label) in scale for scale in _SCALES) or re.search(r"\d", label) for label in labels]
-    return sum(map(bool, ranked)) > len(labels) / 2
 
 
 def few_valued(counts: Counts) -> bool:
@@ -145,33 +130,6 @@ def piles_up(counts: Counts) -> bool:
             return False
         rate = max(rate, counts[1:6].mean() - 1)
     return bool(pdtrc(pile - 2, rate) < 0.005)
-
-
-def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
-    """Values such as -99 or 888888 that stand apart from the rest, or tie far more often."""
-    if len(distinct) < 3 or np.ptp(np.diff(distinct)) == 0:  # a scale with equal steps, such as −3 to 3
-        return []
-    outer = np.union1d(np.arange(len(distinct))[:3], np.arange(len(distinct))[-3:])
-    tried = np.union1d(outer, [counts.argmax()])
-    coded = [i for i in tried if _MISSING_CODE.fullmatch(f"{distinct[i]:.12g}")]
-    found = []
-    for i in coded:
-        # A one-digit value is often real, so it counts among the rest when another is judged.
-        others = [i, *(j for j in coded if abs(distinct[j]) > 9 or len(distinct) <= MAX_ORDINAL_LEVELS)]
-        rest = np.delete(distinct, others)
-        spike = abs(distinct[i]) > 9 and counts[i] >= 5 * np.delete(counts, others).max(initial=1)
-        if len(rest) > 1 and (_stands_apart(distinct[i], rest) or (spike and abs(distinct[i]) > 900)):
-            found.append(float(distinct[i]))
-    return found
-
-
-def _stands_apart(value: float, rest: Floats) -> bool:
-    gap, spread = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
-    if value < 0 <= rest[0]:
-        return bool(gap > 1 or len(rest) > MAX_ORDINAL_LEVELS)
-    if abs(value) <= 9:
-        return bool(gap >= 3 and spread == len(rest) - 1)
-    return bool(gap > spread * (0.25 if abs(value) > 900 else 0.5))
 
 
 def skewness(values: Floats) -> float:

@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 
 Kind = Literal["continuous", "ordinal", "binary", "nominal", "id", "excluded"]
 Level = int | float | str
+# Cells such as "1 - Not at all"; a box where blank means no; lists such as "2,4", which are no numbers.
+Form = Literal["plain", "numbered", "ticked", "listed"]
+
+UNTICKED = "(blank)"
+# A stored column's new rows are read by the rules that its own were. From 2, a level that is named wins over
+# the words for missing, a code finds its value label and its single-precision form, and SAS's zero is 0.
+RULES = 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,8 @@ class Column:
     scale: float = 1.0
     missing_codes: tuple[str, ...] = ()
     decimal: str = "."
+    form: Form = "plain"
+    rules: int = 1
 
     @property
     def modelled(self) -> bool:

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,11 +16,12 @@ from dpmvs_dist.data import encode
 from dpmvs_dist.data.cells import ReadColumn, from_stored
 from dpmvs_dist.data.column import Cells, Column
 from dpmvs_dist.data.encode import Cuts
+from dpmvs_dist.data.formats.source import Source, read_batches, read_raw
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.data.names import counted, listing, quoted
-from dpmvs_dist.data.new_rows import read_like
+from dpmvs_dist.data.new_rows import NewRows
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.table import Source, read_columns, read_raw
+from dpmvs_dist.data.table import read_columns
 from dpmvs_dist.errors import InputError
 
 __all__ = ["Column", "Cuts", "Dataset", "inspect_table", "read_dataset"]
@@ -40,7 +42,7 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     """Read a table, even one with too little in it to fit."""
     options = options or ColumnOptions()
     table, name = read_raw(source, options)
-    columns, id_column = read_columns(table, options)
+    columns, id_column = read_columns(table, options, name)
     return _assemble(columns, id_column, table.warnings, name)
 
 
@@ -55,6 +57,7 @@ class Dataset:
     id_column: str | None
     warnings: list[str]
     source_name: str
+    first_row: int = 1  # of a batch, its first row's number in the whole table
 
     @property
     def n_rows(self) -> int:
@@ -73,7 +76,7 @@ class Dataset:
     def ids(self) -> pd.Series:
         """Each row's id, or its number from 1."""
         if self.id_column is None:
-            return pd.Series(np.arange(1, self.n_rows + 1), name=self.id_name)
+            return pd.Series(self.first_row + np.arange(self.n_rows), name=self.id_name)
         return self.frame[self.id_column]
 
     @cached_property
@@ -132,11 +135,20 @@ class Dataset:
 
     def like(self, source: Source, options: ColumnOptions | None = None) -> "Dataset":
         """New rows, with this table's kinds, scaling, levels and cuts. `options` says how to open a file."""
+        return next(self.batches_like(source, options, whole=True))
+
+    def batches_like(
+        self, source: Source, options: ColumnOptions | None = None, whole: bool = False
+    ) -> Iterator["Dataset"]:
+        """As `like`, a batch at a time. Each batch has the warnings of all the rows so far."""
         options = options or ColumnOptions()
-        table, name = read_raw(source, options)
-        columns = read_like(table, self.columns, options.decimal)
-        has_id = any(read.column.name == self.id_column for read in columns)
-        return _assemble(columns, self.id_column if has_id else None, table.warnings, name)
+        reader, first = NewRows(self.columns, options.decimal), 1
+        for table, name in read_batches(source, options, [one.name for one in self.variables], whole):
+            columns = reader.read(table)
+            has_id = any(read.column.name == self.id_column for read in columns)
+            batch = _assemble(columns, self.id_column if has_id else None, reader.warnings(), name)
+            yield replace(batch, first_row=first)
+            first += batch.n_rows
 
     def complete(self, latent: NDArray[np.float64], cuts: Cuts) -> pd.DataFrame:
         """The frame with the variables' missing cells filled from (n, q) latent values."""

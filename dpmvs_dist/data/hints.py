@@ -1,41 +1,142 @@
 """Warnings about a column that can be read, but perhaps not as the user means it."""
 
 import difflib
+import re
+from collections.abc import Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from dpmvs_dist.data import clues
 from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.names import counted, flag, fold, listing, quoted
+from dpmvs_dist.data.encode import scores
+from dpmvs_dist.data.meaning import forms, scales
+from dpmvs_dist.data.meaning.codes import Suspect
+from dpmvs_dist.data.names import counted, flag, fold, levels_flag, listing, quoted
 from dpmvs_dist.data.numbers import Numbers
+from dpmvs_dist.data.raw import RawColumn
 
+TICKED = "one value or blank, like a box to tick"
 _HEAVY_SKEW = 2.0
-_LIKELY_MISSING = {"?", "-", "--", "—", "missing", "unknown", "refused", "-99", "-999", "999", "-9", "nil"}
+_SYNONYMS = (
+    {"yes", "y", "true", "t", "1"},
+    {"no", "n", "false", "0"},
+    {"male", "m", "man", "men", "boy"},
+    {"female", "f", "woman", "women", "w", "girl"},
+    {"positive", "pos", "+"},
+    {"negative", "neg"},
+)
 
 
-def about_codes(name: str, distinct: np.ndarray, counts: np.ndarray, warnings: list[str]) -> list[float]:
-    """Warn of values that look like missing codes, and return them."""
-    suspects = clues.likely_codes(distinct, counts)
-    for value in suspects:
-        _warn_of_code(name, f"{value:.12g}", int(counts[distinct == value][0]), warnings)
-    return suspects
+def about_codes(columns: Sequence[ReadColumn], warnings: list[str]) -> None:
+    """Warn of values that look like missing codes. One that is real elsewhere is tied to its column."""
+    numbers = {suspect.code for read in columns for suspect in read.suspects if _is_number(suspect.code)}
+    real = {code for code in numbers if any(_holds(read, code) for read in columns)}
+    for read in columns:
+        for suspect in read.suspects:
+            warnings.append(_about_code(read.column, suspect, suspect.code in real))
 
 
-def about_text_levels(column: Column, counts: dict[str, int], inferred: bool, warnings: list[str]) -> None:
+def _is_number(code: str) -> bool:
+    return re.fullmatch(r"-?[\d.]+(e[+-]?\d+)?", code) is not None
+
+
+def _holds(read: ReadColumn, code: str) -> bool:
+    """Whether the column may have the code as a real value. Labelled levels hide theirs."""
+    if read.column.kind == "id" or any(suspect.code == code for suspect in read.suspects):
+        return False
+    if read.cells is not None and not read.column.has_text_levels:
+        values = scores(read.column, read.cells)
+        values = values[~np.isin(values, [suspect.value for suspect in read.suspects if suspect.value])]
+        return bool((values <= float(code)).any() and (values >= float(code)).any())
+    return float(code) in read.codes or bool(read.stored.isin([code, float(code)]).any())
+
+
+def _about_code(column: Column, suspect: Suspect, real_elsewhere: bool) -> str:
+    own, rows = flag("missing", f"{column.name}={suspect.code}"), counted(suspect.rows, "row")
+    place = f"column {quoted(column.name)}"
+    if suspect.value == 0 and not suspect.label:
+        return (
+            f"{place}: the zeros ({rows}) stand apart from all other values, but are not read as missing. "
+            f"If they stand for no value, pass {own}"
+        )
+    shown = suspect.code if _is_number(suspect.code) else quoted(suspect.code)
+    ways = own if real_elsewhere else f"{flag('missing', suspect.code)}, or {own} for this column alone"
+    if suspect.label:
+        shown = f"{shown}, labelled {quoted(suspect.label)},"
+        ways = f"{flag('missing', suspect.label)}, or {own} for this column alone"
+    answers = [str(level) for level in column.levels if not forms.is_non_answer(str(level))]
+    scale = (
+        column.kind == "nominal"
+        and len(answers) > 2
+        and column.has_text_levels
+        and scales.known_order(answers)
+    )
+    gain = " The other levels then get their order." if scale else ""
+    return (
+        f"{place}: {shown} ({rows}) looks like a code for missing, but is read as a value. "
+        f"If it is one, pass {ways}.{gain}"
+    )
+
+
+def about_text_levels(column: Column, counts: dict[str, int], warnings: list[str]) -> None:
     name = quoted(column.name)
     common = {fold(level): level for level, count in counts.items() if count >= 5}
     for level, count in counts.items():
-        if fold(level) in _LIKELY_MISSING:
-            _warn_of_code(column.name, level, count, warnings)
-        elif count <= 2 and (close := difflib.get_close_matches(fold(level), common, n=1, cutoff=0.8)):
+        if column.kind == "ordinal" or count > 2 or fold(level) in common or forms.is_non_answer(level):
+            continue
+        if close := difflib.get_close_matches(fold(level), common, n=1, cutoff=0.8):
             warnings.append(
                 f"column {name}: {quoted(level)} ({counted(count, 'row')}) is a level of its own. "
                 f"If it is a slip for {quoted(common[close[0]])}, correct it."
             )
-    if inferred and column.kind == "nominal" and (order := clues.known_order(list(counts))):
-        ordered = flag("levels", f"{column.name}={','.join(order)}")
-        warnings.append(f"column {name} is read as unordered. If it is a scale, pass {ordered}")
+    if column.kind == "nominal" and (pairs := _synonyms(list(counts))):
+        warnings.append(
+            f"column {name}: {listing([f'{quoted(a)} and {quoted(b)}' for a, b in pairs])} are read as "
+            "different levels. If they are the same, give each one spelling."
+        )
+
+
+def _synonyms(levels: list[str]) -> list[tuple[str, str]]:
+    """Pairs of levels that mean the same, or of which one is the other's initial."""
+    keys = {level: level.casefold().rstrip(".") for level in levels[:50]}
+    pairs = []
+    for short, key in keys.items():
+        longer = [level for level in keys if len(level) > len(short)]
+        begun = [level for level in longer if len(level) > 2 and level.isalpha() and keys[level][0] == key]
+        same = [level for level in longer if any({key, keys[level]} <= group for group in _SYNONYMS)]
+        pairs += [(short, level) for level in (same or begun * (len(begun) == 1))[:1]]
+    return pairs
+
+
+def about_folding(name: str, spelled: dict[str, int], counts: dict[str, int], warnings: list[str]) -> None:
+    """Say which spellings were taken as one level."""
+    kept = {fold(level): level for level in counts}
+    if merged := [f"{quoted(text)} as {quoted(kept[fold(text)])}" for text in spelled if text not in counts]:
+        way = flag("nominal", name) if len(counts) == 1 else "--levels, and list every spelling"
+        warnings.append(
+            f"column {quoted(name)}: spellings that differ only in case or spaces are one level: "
+            f"{listing(merged)}. To keep them apart, pass {way}"
+        )
+
+
+def about_na(raw: RawColumn, counts: dict[str, int], warnings: list[str]) -> None:
+    """Among codes such as EU and APAC, NA may be one more."""
+    coded = raw.is_text and all(re.fullmatch(r"[A-Z]{2,5}", level) for level in counts)
+    if coded and "NA" not in counts and (rows := pc.sum(pc.equal(raw.cells, "NA")).as_py()):
+        warnings.append(
+            f'column {quoted(raw.name)}: "NA" ({counted(rows, "row")}) is read as missing. '
+            f"If it is a level, pass {flag('nominal', raw.name)} {levels_flag(raw.name, [*counts, 'NA'])}"
+        )
+
+
+def about_boxes(columns: Sequence[ReadColumn], warnings: list[str]) -> None:
+    if names := [read.column.name for read in columns if read.column.reason == TICKED]:
+        warnings.append(
+            f"set aside {listing([quoted(name) for name in names], 10)}, with one value or a blank in each "
+            f"cell. If blank means not ticked, pass {' '.join(flag('binary', name) for name in names)}"
+        )
 
 
 def partly_numbers(column: Column, numbers: Numbers | None, warnings: list[str]) -> None:

@@ -44,7 +44,10 @@ def quoted(text: object) -> str:
 def shell_quoted(text: str) -> str:
     """`text` as one argument that the user can paste: for a POSIX shell, or on Windows for cmd.exe."""
     if sys.platform != "win32":
-        return shlex.quote(text)
+        plain = "'" in text and not re.search(
+            r'["$`\\!]', text
+        )  # "Don't know" reads better than shlex's form
+        return f'"{text}"' if plain else shlex.quote(text)
     if re.fullmatch(r"[\w+=:./\\-]+", text):
         return text
     # Only double quotes shield < > & | from cmd.exe. Inside them a quote is doubled, as are the
@@ -56,6 +59,14 @@ def shell_quoted(text: str) -> str:
 def flag(option: str, value: str) -> str:
     """A flag as the user can paste it into a shell."""
     return f"--{option} {shell_quoted(printable(value))}"
+
+
+def levels_flag(name: str, levels: Sequence[str]) -> str:
+    """--levels, with a level that holds a comma or a quotation mark quoted as in CSV."""
+    written = [
+        '"' + level.replace('"', '""') + '"' if re.search('[,"]', level) else level for level in levels
+    ]
+    return flag("levels", f"{name}={','.join(written)}")
 
 
 def listing(items: Sequence[object], limit: int = 6) -> str:

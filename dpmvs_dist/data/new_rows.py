@@ -1,5 +1,6 @@
 """Read new rows by the descriptions of a fitted table's columns. Nothing is inferred from them."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,63 +17,81 @@ from dpmvs_dist.errors import InputError
 _FAR = 10  # standard deviations of the fitted table
 
 
-def read_like(table: RawTable, fitted: list[Column], decimal: str | None) -> list[ReadColumn]:
-    """The fitted columns that the table has, in their fitted order, and then its other columns."""
-    unused = {raw.name: raw for raw in table.columns}
-    found = {column.name: find_name(column.name, list(unused)) for column in fitted}
+class NewRows:
+    """Reads batch after batch, and counts across them the cells that it warns of."""
+
+    def __init__(self, fitted: list[Column], decimal: str | None) -> None:
+        self._fitted, self._decimal = fitted, decimal
+        self._general: dict[str, None] = {}
+        self._first: dict[tuple[str, str], str] = {}  # by column and outcome, the first such cell
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    def read(self, table: RawTable) -> list[ReadColumn]:
+        """The fitted columns that the table has, in their fitted order, and then its other columns."""
+        unused = {raw.name: raw for raw in table.columns}
+        found = _match(self._fitted, list(unused))
+        reader = NumberReader(table, self._decimal)
+        columns = []
+        for column in self._fitted:
+            if raw := unused.pop(found[column.name] or "", None):
+                read = self._variable(column, raw, table, reader) if column.modelled else None
+                columns.append(read or cells.set_aside(column, raw, reader))
+        self._general |= dict.fromkeys(table.warnings)
+        others = [(Column(name, "excluded", "not in the fitted table"), raw) for name, raw in unused.items()]
+        return columns + [cells.set_aside(column, raw, reader) for column, raw in others]
+
+    def warnings(self) -> list[str]:
+        about_cells = [
+            f"column {quoted(name)}, {first} {outcome} ({counted(self._counts[name, outcome], 'such cell')})."
+            for (name, outcome), first in self._first.items()
+        ]
+        return [*self._general, *about_cells]
+
+    def _variable(self, column: Column, raw: RawColumn, table: RawTable, reader: NumberReader) -> ReadColumn:
+        raw = cells.as_meant(column, replace(raw, declared=None))
+        if column.has_text_levels:
+            read = cells.from_texts(column, raw, cells.read_texts(column, raw))
+        else:
+            numbers = cells.read_numbers(column, raw, reader, column.decimal)
+            cells.refuse_unreadable(numbers, raw, table, flags=False)
+            read = cells.from_numbers(column, numbers)
+            cells.refuse_outside_log(read, numbers, table)
+            rows, outcome = _new_values(column, numbers.values)
+            if len(rows):
+                self._note(
+                    column, outcome, f"{table.where(rows[0])}: {as_level(numbers.values[rows[0]])}", rows
+                )
+        assert read.cells is not None
+        rows = np.flatnonzero(read.stored.notna().to_numpy() & ~read.cells.observed)
+        if len(rows):
+            outcome = "is not a level of the fitted table, and is taken as missing"
+            self._note(column, outcome, f"{table.where(rows[0])}: {quoted(read.stored[rows[0]])}", rows)
+        return read
+
+    def _note(self, column: Column, outcome: str, first: str, rows: np.ndarray) -> None:
+        self._first.setdefault((column.name, outcome), first)
+        self._counts[column.name, outcome] += len(rows)
+
+
+def _match(fitted: list[Column], names: list[str]) -> dict[str, str | None]:
+    """Each fitted column's name among the new rows."""
+    found = {column.name: find_name(column.name, names) for column in fitted}
     lacking = [column.name for column in fitted if column.modelled and found[column.name] is None]
     if lacking:
-        close = nearest(lacking[0], unused.keys() - found.values())
+        close = nearest(lacking[0], set(names) - set(found.values()))
         guess = f"Is {quoted(close)} meant as {quoted(lacking[0])}? " if close else ""
         raise InputError(
             f"the new rows lack {listing([quoted(name) for name in lacking])}, which the fit used.\n"
             f"{guess}Give them the fitted table's names; a column that was not measured may be empty."
         )
-    reader = NumberReader(table, decimal)
-    columns = []
-    for column in fitted:
-        if raw := unused.pop(found[column.name] or "", None):
-            read = _variable(column, raw, table, reader) if column.modelled else None
-            columns.append(read or cells.set_aside(column, raw, reader))
-    others = [(Column(name, "excluded", "not in the fitted table"), raw) for name, raw in unused.items()]
-    return columns + [cells.set_aside(column, raw, reader) for column, raw in others]
+    return found
 
 
-def _variable(column: Column, raw: RawColumn, table: RawTable, reader: NumberReader) -> ReadColumn:
-    if column.has_text_levels:
-        read = cells.from_texts(
-            column, replace(raw, declared=None), cells.labelled(raw, column.missing_codes)
-        )
-    else:
-        numbers = cells.with_non_detects(
-            reader.read(raw, column.missing_codes, column.decimal), raw, column.lower
-        )
-        cells.refuse_unreadable(numbers, raw, table, flags=False)
-        read = cells.from_numbers(column, numbers)
-        cells.refuse_outside_log(read, numbers, table)
-        _warn_of_new_values(column, numbers.values, table)
-    assert read.cells is not None
-    unknown = np.flatnonzero(read.stored.notna().to_numpy() & ~read.cells.observed)
-    if len(unknown):
-        table.warnings.append(
-            f"column {quoted(column.name)}, {table.where(unknown[0])}: {quoted(read.stored[unknown[0]])} "
-            f"is not a level of the fitted table, and is taken as missing "
-            f"({counted(len(unknown), 'such cell')})."
-        )
-    return read
-
-
-def _warn_of_new_values(column: Column, values: np.ndarray, table: RawTable) -> None:
+def _new_values(column: Column, values: np.ndarray) -> tuple[np.ndarray, str]:
+    """The rows whose values the fit never met, and what becomes of them."""
     if column.kind == "ordinal":
         rows = np.flatnonzero(~np.isin(values, column.levels) & ~np.isnan(values))
-        outcome = "is not a level of the fitted table, and is taken as the nearest one"
-    elif column.kind == "continuous" and not column.log:
-        rows = np.flatnonzero(np.abs(values - column.centre) > _FAR * column.scale)
-        outcome = "lies far outside the fitted table; check its units, and that it is not a missing code"
-    else:
-        return
-    if len(rows):
-        table.warnings.append(
-            f"column {quoted(column.name)}, {table.where(rows[0])}: {as_level(values[rows[0]])} {outcome} "
-            f"({counted(len(rows), 'such cell')})."
-        )
+        return rows, "is not a level of the fitted table, and is taken as the nearest one"
+    far = np.abs(values - column.centre) > _FAR * column.scale
+    rows = np.flatnonzero(far & (column.kind == "continuous" and not column.log))
+    return rows, "lies far outside the fitted table; check its units, and that it is not a missing code"

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.meaning.forms import LIMIT_FORMS
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
@@ -36,10 +37,14 @@ MISSING_WORDS = frozenset(
     }
     | {"Null", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NV"}
 )
+# Letters and the degree sign, roughly. Arrow compiles a pattern at every call, and \pL takes it milliseconds.
+_LETTER = r"[A-Za-z°µ\x{C0}-\x{1FFF}\x{3040}-\x{D7FF}]"
 _PARTS = (
     r"^'?(?P<mark>[<>≤≥]=?)?\s*(?P<sign>[+-]?)(?P<currency>[$€£¥]?)\s?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)"
-    r"(?P<unit>\s?[%€£$‰]|[km]?g|[cmk]m|m[lL]|°[CF]?|\s[\pL°µ][\pL°/]{0,7})?$"
+    r"(?P<unit>\s?[%€£$‰]|[km]?g|[cmk]m|m[lL]|°[CF]?"
+    rf"|\s{_LETTER}(?:{_LETTER}|/){{0,7}}"
+    rf"|\s?(?:{_LETTER}{{1,5}}|[x×*]\s?10\^?\d+|\s10[\^*]\d+)/(?:{_LETTER}|[\d./])+)?$"
 )
 _ACCOUNTING = r"^\(([$€£]?[\d.,' ]+%?)\)$|^([\d.,' ]*\d)-$"  # (12.5) and 12.5- are negative
 _BY_MARK = {
@@ -59,14 +64,19 @@ def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def without_missing(cells: pa.Array, codes: Sequence[str]) -> pa.Array:
-    """The cells, null where they hold a word for missing or one of the user's codes."""
+def without_missing(cells: pa.Array, codes: Sequence[str], levels: Sequence[str] = ()) -> pa.Array:
+    """The cells, null where they hold a word for missing or one of the user's codes.
+
+    Named `levels` are kept, unless a code is spelled exactly like one.
+    """
     if pa.types.is_floating(cells.type):
         return pc.if_else(pc.is_in(cells, pa.array(code_values(codes), pa.float64())), None, cells)
     absent = pc.is_in(cells, pa.array(MISSING_WORDS, cells.type))
     if codes:
         spellings = pa.array([code.strip().lower() for code in codes], cells.type)
         absent = pc.or_(absent, pc.is_in(pc.utf8_lower(cells), spellings))
+    if kept := [level for level in levels if level not in codes]:
+        absent = pc.and_not(absent, pc.is_in(cells, pa.array(kept, cells.type)))
     return pc.if_else(absent, None, cells)
 
 
@@ -102,6 +112,7 @@ class NumberReader:
     def __init__(self, table: RawTable, decimal: str | None) -> None:
         self._table = table
         self._decimal = decimal
+        self.guesses: dict[str, str] = {}  # a warning for each column whose mark nothing settled
 
     def read(self, column: RawColumn, codes: Sequence[str], fallback: str | None = None) -> Numbers:
         cells = without_missing(column.cells, codes)
@@ -112,6 +123,9 @@ class NumberReader:
         return numbers
 
     def _read_text(self, column: RawColumn, cells: pa.Array, fallback: str | None) -> Numbers:
+        if not matches(cells, r"(?i)[\d０-９]|inf").any():
+            words = cells.is_valid().to_numpy(zero_copy_only=False, writable=True)
+            return Numbers(np.full(len(cells), math.nan), np.zeros(len(cells), np.int8), words)
         if self._decimal != "," and not matches(cells.drop_null()[:_SAMPLE], _AMBIGUOUS).all():
             try:
                 return Numbers.plain(cells.cast(pa.float64()))
@@ -125,8 +139,8 @@ class NumberReader:
         decimal = self._decimal or _evident_mark(parts["digits"], counts)
         decimal = decimal or self._settle(column, parts["digits"], encoded.dictionary, rows, fallback)
         values = _to_floats(parts, decimal)
-        values[_odd_units(parts, counts, np.isfinite(values))] = math.nan
         marks = matches(parts["mark"], "[>≥]").astype(np.int8) - matches(parts["mark"], "[<≤]")
+        values[_odd_units(parts, counts * np.isfinite(values), marks != 0)] = math.nan
         marks[np.isnan(values)] = 0
         unreadable = np.append(~np.isfinite(values), False)
         return Numbers(
@@ -140,29 +154,50 @@ class NumberReader:
         doubtful = np.flatnonzero(matches(digits, r"^[1-9]\d{0,2}[.,]\d{3}$"))
         if not len(doubtful):
             return "."
-        if mark := self._table_mark or fallback:
+        if mark := self._table_mark() or fallback:
             return mark
         cell, separator = spellings[doubtful[0]].as_py(), self._table.separator
         # Programs that separate cells with commas write decimal points; those that use semicolons seldom do.
         if separator == "," or ("." in cell and separator != ";"):
             return "."
         where = self._table.where(int(np.argmax(rows == doubtful[0])))
+        if separator is None:  # a sheet or a frame, whose true numbers show no mark
+            self.guesses.setdefault(
+                column.name,
+                f"column {quoted(column.name)}, {where}: the comma in {quoted(cell)} is taken to mark "
+                "thousands. If it is the decimal mark, pass --decimal ,",
+            )
+            return "."
         raise InputError(
             f"column {quoted(column.name)}, {where}: {quoted(cell)} could be a decimal or thousands, "
             "and the rest of the table does not say which.\nName the decimal mark: --decimal . or --decimal ,"
         )
 
-    @cached_property
-    def _table_mark(self) -> str | None:
-        texts = [column.cells.drop_null()[:_SAMPLE] for column in self._table.columns if column.is_text]
-        marks = {_evident_mark(_split(cells)["digits"], np.ones(len(cells))) for cells in texts} - {None}
+    def mark_beside(self, column: RawColumn) -> str | None:
+        """The decimal mark that the user names, or that the other columns agree on."""
+        return self._decimal or self._table_mark(column.name) or {";": ","}.get(self._table.separator or "")
+
+    def _table_mark(self, but: str = "") -> str | None:
+        marks = {mark for name, mark in self._marks.items() if mark and name != but}
         return marks.pop() if len(marks) == 1 else None
+
+    @cached_property
+    def _marks(self) -> dict[str, str | None]:
+        texts = {one.name: one.cells.drop_null()[:_SAMPLE] for one in self._table.columns if one.is_text}
+        digits = _split(pa.concat_arrays(list(texts.values())))["digits"]
+        point, comma = matches(digits, _BY_MARK["."]), matches(digits, _BY_MARK[","])
+        ends = np.cumsum([len(cells) for cells in texts.values()])[:-1]
+        sides = zip(texts, np.split(point & ~comma, ends), np.split(comma & ~point, ends), strict=True)
+        return {name: _likelier_mark(points.sum(), commas.sum()) for name, points, commas in sides}
 
 
 def _split(cells: pa.Array) -> dict[str, pa.Array]:
     """The parts of each cell that has the form of a number; null for the others."""
     plain = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-")
     plain = pc.replace_substring_regex(plain, _ACCOUNTING, r"-\1\2")
+    if matches(plain, r"(?i)\d.*(\+|plus| (or|and|&) )|([a-z.] |[a-z.][(<]|=[<>]).*\d").any():
+        for pattern, signed in LIMIT_FORMS:
+            plain = pc.replace_substring_regex(plain, pattern, signed)
     parts = pc.extract_regex(pc.replace_substring(plain, "’", "'"), _PARTS)
     return dict(zip((field.name for field in parts.type), parts.flatten(), strict=True))
 
@@ -170,7 +205,10 @@ def _split(cells: pa.Array) -> dict[str, pa.Array]:
 def _evident_mark(digits: pa.Array, counts: NDArray) -> str | None:
     """The decimal mark that more cells insist on, if any does."""
     point, comma = matches(digits, _BY_MARK["."]), matches(digits, _BY_MARK[","])
-    only_point, only_comma = counts[point & ~comma].sum(), counts[comma & ~point].sum()
+    return _likelier_mark(counts[point & ~comma].sum(), counts[comma & ~point].sum())
+
+
+def _likelier_mark(only_point: int, only_comma: int) -> str | None:
     if not only_point and not only_comma:
         return None
     return "." if only_point >= only_comma else ","
@@ -183,10 +221,17 @@ def _to_floats(parts: dict[str, pa.Array], decimal: str) -> NDArray[np.float64]:
     return np.where(matches(parts["sign"], "-"), -values, values)
 
 
-def _odd_units(parts: dict[str, pa.Array], counts: NDArray, readable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _odd_units(parts: dict[str, pa.Array], counts: NDArray, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Cells whose unit is not the column's: 50% among fractions, or 70 lb among kilograms."""
     odd = np.zeros(len(counts), dtype=bool)
     for part in ("currency", "unit"):
-        units = pc.utf8_trim_whitespace(parts[part]).fill_null("").dictionary_encode().indices.to_numpy()
-        odd |= units != np.argmax(np.bincount(units, counts * readable, minlength=1))
+        texts = pc.utf8_trim_whitespace(parts[part]).fill_null("")
+        ratio = matches(texts, "/")
+        units = pc.if_else(ratio, pc.utf8_lower(texts), texts).dictionary_encode().indices.to_numpy()
+        differs = units != np.argmax(np.bincount(units, counts, minlength=1))
+        # A laboratory may spell its one unit out only in some cells, such as those at a limit.
+        spelled = matches(texts, ".") & (counts > 0)
+        plain = (counts > 0) & ~marked & ~ratio
+        if len(np.unique(units[spelled])) != 1 or len(np.unique(units[plain])) > 1:
+            odd |= differs
     return odd

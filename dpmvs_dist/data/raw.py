@@ -19,6 +19,8 @@ class RawColumn:
     declared: Literal["date", "index", "boolean", "ordinal", "nominal", "continuous"] | None = None
     labels: dict[float, str] | dict[str, str] = field(default_factory=dict)  # value labels, by code
     order: tuple[str, ...] = ()  # the source's own order of the levels
+    title: str = ""  # the source's description of the column
+    single: bool = False  # stored in single precision
 
     @property
     def is_text(self) -> bool:

@@ -20,7 +20,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
 
 
-def csv_text(frame: "pd.DataFrame") -> str:
+def csv_text(frame: "pd.DataFrame", header: bool = True) -> str:
     """The frame as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     import pandas as pd
 
@@ -30,7 +30,7 @@ def csv_text(frame: "pd.DataFrame") -> str:
             cells = [_defused(cell) for cell in frame.iloc[:, position]]
             safe.isetitem(position, pd.Series(cells, index=frame.index, dtype=object))
     safe.columns = pd.Index([_defused(name) for name in frame.columns])
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _defused(cell: object) -> object:

@@ -1,38 +1,26 @@
 """Read a whole table: check the options against it, read each column, then look across the columns."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data import hints, redundancy
+from dpmvs_dist.data import hints, limits, redundancy
 from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.formats.detect import read_file
-from dpmvs_dist.data.formats.frames import read_frame
+from dpmvs_dist.data.formats.source import Source, read_raw
 from dpmvs_dist.data.infer import read_column
+from dpmvs_dist.data.meaning import purpose, sideways
 from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, suggestion, tidy
 from dpmvs_dist.data.numbers import NumberReader
 from dpmvs_dist.data.options import ROLES, ColumnOptions
 from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-Source: TypeAlias = str | Path | pd.DataFrame
+__all__ = ["Source", "find_name", "read_columns", "read_raw"]
+
 _FEW_ROWS = 20
-
-
-def read_raw(source: Source, options: ColumnOptions) -> tuple[RawTable, str]:
-    """The table, and a name for it that gives away no folder."""
-    if isinstance(source, pd.DataFrame):
-        return read_frame(source), "data frame"
-    if not isinstance(source, str | Path):
-        raise InputError(
-            f"cannot read a table from {type(source).__name__}.\nPass a path or a pandas DataFrame."
-        )
-    path = Path(source).expanduser()
-    return read_file(path, options), path.name
+_TRANSPOSE = "Transpose it, so that each case has a row and each variable a column."
 
 
 def find_name(name: str, names: list[str]) -> str | None:
@@ -43,34 +31,90 @@ def find_name(name: str, names: list[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def read_columns(table: RawTable, options: ColumnOptions) -> tuple[list[ReadColumn], str | None]:
+def read_columns(
+    table: RawTable, options: ColumnOptions, place: str = "the table"
+) -> tuple[list[ReadColumn], str | None]:
     """Every column, read, and the name of the one that labels the rows."""
-    names = [raw.name for raw in table.columns]
-    options = _matched(options, names)
-    reader = NumberReader(table, options.decimal)
-    codes = _missing_codes(options, names)
-    columns = [read_column(raw, table, reader, options, codes[raw.name]) for raw in table.columns]
+    options = _matched(options, [raw.name for raw in table.columns])
+    side = sideways.evidence(table)
+    try:
+        columns = _read_each(table, options, place)
+    except InputError as error:
+        if not side:
+            raise
+        raise InputError(f"{place}: the table seems to lie on its side: {side}.\n{_TRANSPOSE}") from error
+    if side:
+        table.warnings.append(f"the table seems to lie on its side: {side}. {_TRANSPOSE}")
     _set_aside_redundant(columns, options, table.warnings)
+    width = sum(read.column.width for read in columns if read.cells)
+    limits.check_width(place, width, len(table.positions), len(columns))
+    hints.about_codes(columns, table.warnings)
+    hints.about_boxes(columns, table.warnings)
     hints.about_skew(columns, table.warnings)
     _warn_of_rows(columns, table)
     return columns, _choose_id(columns, options, table.warnings)
 
 
+def _read_each(table: RawTable, options: ColumnOptions, place: str) -> list[ReadColumn]:
+    reader = NumberReader(table, options.decimal)
+    codes = _missing_codes(options, [raw.name for raw in table.columns])
+    purposes = purpose.find(table.columns)
+    reasons = {name: family.reason for name, (family, sure) in purposes.items() if sure}
+    columns, different = [], set()
+    for raw in table.columns:
+        columns.append(
+            read := read_column(raw, table, reader, options, codes[raw.name], reasons.get(raw.name))
+        )
+        if read.cells:  # copies do not count, since they will be set aside
+            different.add(hash(read.cells.values.tobytes()))
+            limits.check_width(place, len(different), len(table.positions), len(table.columns))
+    _warn_of_purposes(columns, purposes, options, table.warnings)
+    table.warnings += [
+        reader.guesses[name] for read in columns if (name := read.column.name) in reader.guesses
+    ]
+    return columns
+
+
+def _warn_of_purposes(
+    columns: list[ReadColumn],
+    purposes: dict[str, tuple[purpose.Family, bool]],
+    options: ColumnOptions,
+    warnings: list[str],
+) -> None:
+    aside: dict[str, list[str]] = {}
+    for column in (read.column for read in columns if read.column.name in purposes):
+        family, _ = purposes[column.name]
+        if column.reason == family.reason:
+            aside.setdefault(family.reason, []).append(quoted(column.name))
+        elif column.modelled and not options.role(column.name):
+            warnings.append(
+                f"column {quoted(column.name)} may be {family.reason}, and is modelled. "
+                f"If it is, pass {flag('exclude', column.name)}"
+            )
+    warnings += [
+        f"set aside {listing(names, 20)} as {reason}. To model such a column, give it a kind, as with "
+        "--continuous or --nominal; --exclude leaves it out with no warning."
+        for reason, names in aside.items()
+    ]
+
+
 def _matched(options: ColumnOptions, names: list[str]) -> ColumnOptions:
     """The options with every column under its name in the table."""
 
+    known = set(names)
+
     def match(key: str, name: str) -> str:
-        if tidy(name) not in names:
+        if tidy(name) not in known:
             raise InputError(f"{key}: the table has no column {quoted(name)}.\n{suggestion(name, names)}")
         return tidy(name)
 
-    update: dict[str, object] = {}
+    update: dict[str, tuple | dict] = {}
     for key in (*ROLES, "log"):
         update[key] = tuple(dict.fromkeys(match(key, name) for name in getattr(options, key)))
     for key in ("lower", "upper", "levels"):
         update[key] = {match(key, name): value for name, value in getattr(options, key).items()}
     options = options.model_copy(update=update)
-    for name in names:
+    for name in dict.fromkeys(name for named in update.values() for name in named):
         _check_consistent(options, name)
     return options
 
@@ -131,7 +175,14 @@ def _set_aside_redundant(columns: list[ReadColumn], options: ColumnOptions, warn
             warnings.append(f"column {quoted(names[0])} is {found.reason}, and is set aside.")
         for j in found.dropped:
             old = variables[j]
-            column = Column(old.name, "excluded", found.reason, old.missing, missing_codes=old.missing_codes)
+            column = Column(
+                old.name,
+                "excluded",
+                found.reason,
+                old.missing,
+                missing_codes=old.missing_codes,
+                rules=old.rules,
+            )
             columns[positions[j]] = ReadColumn(column, columns[positions[j]].stored)
 
 
@@ -151,9 +202,10 @@ def _warn_of_rows(columns: list[ReadColumn], table: RawTable) -> None:
     if sum(read.column.kind == "continuous" for read in modelled) > 1:
         _warn_of_repeats(values[~empty], table)
     if rows < _FEW_ROWS or rows < len(modelled):
+        side = " If each column is a case, the table lies on its side: transpose it." * (rows < len(modelled))
         table.warnings.append(
             f"with {counted(rows, 'row')} for {counted(len(modelled), 'variable')}, the prior weighs "
-            "heavily, and only very distinct groups can be found."
+            f"heavily, and only very distinct groups can be found.{side}"
         )
 
 

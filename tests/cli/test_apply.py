@@ -4,7 +4,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from typer.testing import CliRunner
 
+from dpmvs_dist.cli.main import app
+from dpmvs_dist.data import limits
 from tests.api.tables import patients, true_clusters
 from tests.cli.conftest import SHORT, invoke
 
@@ -66,3 +69,31 @@ def test_a_target_that_would_lose_data_or_cannot_be_written_is_refused(run, here
     patients(12).to_csv("new.csv", index=False)
     done = invoke(line.format(run=run))
     assert done.exit_code == 2 and message in done.stderr
+
+
+@pytest.mark.parametrize("out", ["placed.csv", "placed.parquet"])
+def test_predict_in_batches_writes_what_it_would_at_once(run, here, monkeypatch, out):
+    patients(240, seed=4).drop(columns="patient").to_csv("new.csv", index=False)
+    load = pd.read_csv if out.endswith("csv") else pd.read_parquet
+    invoke(f"predict {run} new.csv --out whole-{out}")
+    monkeypatch.setattr(limits, "BATCH_ROWS", 100)
+    done = invoke(f"predict {run} new.csv --out {out}")
+    assert "Placing rows 100 to" in done.stderr and "Placed 240 rows" in done.stdout
+    assert_frame_equal(load(out), load(f"whole-{out}"))
+
+
+@pytest.mark.parametrize("out", ["placed.csv", "-"])
+def test_a_bad_cell_in_a_late_batch_leaves_no_part_of_the_output(run, here, monkeypatch, out):
+    new = patients(200).astype({"glucose": object})
+    new.loc[new.index[-1], "glucose"] = "oops"
+    new.to_csv("new.csv", index=False)
+    monkeypatch.setattr(limits, "BATCH_ROWS", 100)
+    done = invoke(f"predict {run} new.csv --out {out}")
+    assert (done.exit_code, done.stdout) == (2, "") and "line 201" in done.stderr
+    assert sorted(path.name for path in here.iterdir()) == ["new.csv", "patients.csv"]
+
+
+def test_standard_output_is_utf8_whatever_the_consoles_encoding(run, here):
+    patients(3).assign(patient=["Łukasz", "Zoë", "花子"]).to_csv("new.csv", index=False)
+    done = CliRunner(charset="cp1252").invoke(app, ["predict", str(run), "new.csv", "--out", "-"])
+    assert pd.read_csv(io.BytesIO(done.stdout_bytes))["patient"].tolist() == ["Łukasz", "Zoë", "花子"]

@@ -17,6 +17,12 @@ def read_text(folder, text, encoding="utf-8", **options):
     return read(path, **options)
 
 
+def beside(folder, cells, name="x", rows=60, **options):
+    """A CSV file with the cells, repeated, beside two measurements."""
+    frame = noise(rows, "ab").round(2).assign(**{name: np.resize(np.array(cells, dtype=object), rows)})
+    return read_text(folder, frame.to_csv(index=False), **options)
+
+
 def kinds(dataset):
     return {column.name: column.kind for column in dataset.columns}
 

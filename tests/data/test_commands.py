@@ -53,6 +53,34 @@ def test_a_written_config_repeats_the_decisions_and_is_never_overwritten(tmp_pat
     assert invoke("inspect table.csv --write-config sub/c.toml").exit_code == 2
 
 
+def test_a_config_on_another_drive_names_the_table_in_full(tmp_path, monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.path.relpath", across_drives)
+        described("table.csv --write-config c.toml")
+    assert (tmp_path / "table.csv").resolve().as_posix() in (tmp_path / "c.toml").read_text()
+    assert described("--config c.toml")["rows"] == 40
+
+
+def test_a_written_config_repeats_the_reading_of_a_survey():
+    cells = {
+        "ends": ["1 - Low", "2", "3", "4 - High"],
+        "bands": ["<3", ">=3", ">=3"],
+        "income": ["<$1,000", "$1,000-$5,000", ">$5,000", "<$1,000", "<$1,000"],
+        "box": ["x", None, None, "x", "x", "x"],
+        "gene": ["aa", "Aa", "AA", "aa", "aa", "aa", "AA"],
+        "list": ["1,2", "2,3", "1,3", "2"],
+    }
+    noise().assign(**{name: np.resize(one, 60) for name, one in cells.items()}).to_csv("s.csv", index=False)
+    first = described("s.csv --binary box --nominal gene --write-config c.toml")["columns"]
+    assert [c["kind"] for c in first[3:]] == ["ordinal", "binary", "ordinal", "binary", "nominal", "excluded"]
+    assert [c | {"reason": ""} for c in described("--config c.toml")["columns"]] == [
+        c | {"reason": ""} for c in first
+    ]
+
+
 @pytest.mark.parametrize(
     "flags", ["--lower mass", "--lower mass=nan", "--levels pain", "--decimal x", "--id di"]
 )

@@ -139,7 +139,7 @@ def test_rows_are_numbered_from_one_when_there_is_no_id():
 
 def test_ordered_text_takes_its_order_from_the_settings():
     values = ["Low", "high", "low ", "MEDIUM", "High", "low"] * 5
-    assert warned(alone(values), "--levels x=low,MEDIUM,High")
+    assert alone(values).columns[0].levels == ("low", "MEDIUM", "High")
     dataset = alone(values, levels={"x": ["low", "medium", "high"]})
     assert kinds(dataset) == {"x": "ordinal"}
     assert dataset.codes()[:6, 0].tolist() == [0, 2, 0, 1, 2, 0]

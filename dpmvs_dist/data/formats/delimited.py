@@ -1,57 +1,126 @@
 """CSV and its relatives: find the separator and split the text into a grid."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 
-from dpmvs_dist.data.formats.encoding import decode
-from dpmvs_dist.data.formats.grid import Grid, is_number
-from dpmvs_dist.data.formats.layout import find_table
+from dpmvs_dist.data import limits
+from dpmvs_dist.data.formats.encoding import guess_encoding, read_lines, stated_encoding
+from dpmvs_dist.data.formats.grid import is_number
+from dpmvs_dist.data.formats.layout import find_tables
+from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _SEPARATORS = "\t;|,"  # a comma is the likeliest to be part of a cell, so it loses ties
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n?', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
 
 
-def read(content: bytes, path: Path, options: ColumnOptions) -> RawTable:
-    warnings: list[str] = []
-    lines = io.StringIO(decode(content, path, options.encoding, warnings), newline=None).readlines()
-    separator = options.separator
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*\n?', lines[0], re.IGNORECASE)):
-        separator, lines[0] = separator or declared.group(1), "\n"
-    separator = separator or _find_separator(lines)
-    if separator == " ":
-        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
-    table = find_table(Grid.from_rows(_records(lines, separator, path), "line"), str(path), options.header)
-    table.separator = separator
-    if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
-        table.warnings.append("blank lines were skipped. In a table of one column, write a gap as NA.")
-    table.warnings[:0] = warnings
-    return table
+class TextFile:
+    streams = True
+
+    def __init__(self, file: Opened, options: ColumnOptions) -> None:
+        self._file, self._options = file, options
+        self._encoding = stated_encoding(file, options.encoding)
+        sample = self._sample()
+        declared = _DECLARATION.fullmatch(sample[0]) if sample else None
+        self._separator = options.separator or (declared.group(1) if declared else _find_separator(sample))
+        bare = [_QUOTED.sub("x", line) for line in sample]
+        widths = [
+            len(line.split() if self._separator == " " else line.split(self._separator)) for line in bare
+        ]
+        self._width = median_high(widths or [0])
+
+    def size(self) -> Size:
+        opens = re.compile(f'(^|{re.escape(self._separator)}) *"')
+        blank, separator = f"{self._separator} \t\n", self._separator
+        rows = cells = 0
+        inside = False  # of a quoted cell that spans lines
+        for number, line in enumerate(self._rough_lines(), 1):
+            if not inside and line != "\n":
+                rows += bool(line.strip(blank))
+                cells += self._width if separator == " " or '"' in line else line.count(separator) + 1
+            if '"' in line and line.count('"') % 2:
+                inside = not inside and opens.search(line) is not None
+            if (number % 1000 == 0 or len(line) > 1000) and not self._size(rows, cells).fits():
+                break
+            if number > limits.MAX_LINES:
+                raise limits.too_many_lines(str(self._file.path))
+        return self._size(rows, cells)
+
+    def width(self) -> int:
+        return self._width
+
+    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
+        warnings: list[str] = []
+        how = (self._encoding, "strict") if self._encoding else guess_encoding(self._file, warnings)
+        path = self._file.path
+        records = _records(read_lines(self._file, *how), self._separator, path)
+        for table in find_tables(records, "line", str(path), self._options, rows, names):
+            table.separator = self._separator
+            if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
+                table.warnings.append(
+                    "blank lines were skipped. In a table of one column, write a gap as NA."
+                )
+            table.warnings[:0] = warnings
+            yield table
+
+    def _size(self, rows: int, cells: int) -> Size:
+        return Size(rows, self._width, cells, self._file.stream.tell(), limits.SPARE_LINES)
+
+    def _rough_lines(self) -> Iterator[str]:
+        """The lines with their separators, digits and quotes right, which needs no guess at the encoding."""
+        return read_lines(self._file, self._encoding or "utf-8", "replace")
+
+    def _sample(self) -> list[str]:
+        sample, length = [], 0
+        for number, line in enumerate(self._rough_lines()):
+            length += len(line)
+            if line.strip():
+                sample.append(line)
+            enough = len(sample) == _SAMPLE_LINES or (length > _SAMPLE_CHARACTERS and len(sample) > 4)
+            if enough or length > 5 * limits.MAX_LINE or number > limits.MAX_LINES:
+                break
+        return sample
 
 
-def _records(lines: list[str], separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: Iterable[str], separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not a blank line, with the line it starts on."""
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    start = 0
+    taken: list[str] = []  # the lines of the record that is being read
+
+    def noted() -> Iterator[str]:
+        for number, line in enumerate(lines):
+            if not number and _DECLARATION.fullmatch(line):
+                line = "\n"
+            taken.append(line.replace("\t", " ").strip() + "\n" if separator == " " else line)
+            yield taken[-1]
+
+    start = 1
     try:
-        for record in reader:
-            if reader.line_num > start + 1:
-                _check_quotes(lines[start : reader.line_num], separator)
-            if len(record) > 1 or lines[start].strip():
-                yield start + 1, record
-            start = reader.line_num
+        for record in csv.reader(noted(), delimiter=separator, skipinitialspace=True):
+            if len(taken) > 1:
+                _check_quotes(taken, separator)
+            if len(record) > 1 or taken[0].strip():
+                yield start, record
+            start += len(taken)
+            taken.clear()
     except csv.Error:
+        if len(taken) == 1:
+            raise InputError(
+                f"{path}, line {start}: a cell is longer than the limit of {csv.field_size_limit():,} "
+                "characters.\nShorten or remove it. If the separator was misjudged, pass --separator."
+            ) from None
         raise InputError(
-            f"{path}, line {start + 1}: a quotation mark opens here and swallows the lines after it.\n"
+            f"{path}, line {start}: a quotation mark opens here and swallows the lines after it.\n"
             'Close it or remove it; inside a quoted cell, write it twice ("").'
         ) from None
 
@@ -62,7 +131,7 @@ def _check_quotes(lines: list[str], separator: str) -> None:
 
 
 def _find_separator(lines: list[str]) -> str:
-    sample = list(islice((line for line in lines if line.strip()), _SAMPLE_LINES))
+    sample = [line[:100_000] for line in lines]
     if len(sample) > 1 and "," not in sample[0] and _is_one_column_with_commas(sample[1:]):
         return ";"
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
@@ -83,7 +152,7 @@ def _is_one_column_with_commas(lines: list[str]) -> bool:
 
 def _score(sample: list[str], separator: str) -> float:
     """High if the separator cuts most lines into equally many cells that hold no other separator."""
-    rows = [row for line in sample for row in csv.reader([line[:100_000]], delimiter=separator)]
+    rows = [row for line in sample for row in csv.reader([line], delimiter=separator)]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if widths.total() < len(rows) / 3 or not widths:
         return 0

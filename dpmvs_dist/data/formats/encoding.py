@@ -1,9 +1,13 @@
-"""From a text file's bytes to its text."""
+"""From a text file's bytes to its lines."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from dpmvs_dist.data import limits
+from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.errors import InputError
 
@@ -27,13 +31,49 @@ _CODE_PAGES = [
     "cp950",
 ]
 _STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, as surrogateescape keeps it
+_EVIDENCE = 1_000_000  # bytes of lines that are UTF-8, and as many of lines that are not
+_STRAYS_AS_CP1252 = "dpmvs_dist.cp1252"
 
 
-def decode(content: bytes, path: Path, encoding: str | None, warnings: list[str]) -> str:
-    encoding = encoding or _marked(content)
-    text = _decode_as(content, path, encoding) if encoding else _decode_unmarked(content, path, warnings)
-    # Padding, and the end-of-file mark of old Windows programs.
-    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAYS_AS_CP1252, _as_cp1252)
+
+
+def stated_encoding(file: Opened, named: str | None) -> str | None:
+    """The encoding that the user names, or that the file's first bytes show."""
+    start = file.rewound().read(4096)
+    encoding = named or _marked(start)
+    if not encoding and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+        raise InputError(f"{file.path}: this is not a text file, nor a known format.\nSave the table as CSV.")
+    return encoding
+
+
+def read_lines(file: Opened, encoding: str, errors: str) -> Iterator[str]:
+    """The lines from the start, whatever ends them. No other use may be made of the file meanwhile."""
+    try:
+        text = io.TextIOWrapper(file.rewound(), encoding, errors)
+    except LookupError:
+        raise InputError(f"there is no encoding {quoted(encoding)}.\nTry utf-8, utf-16 or cp1252.") from None
+    file.stack.callback(text.close)  # or else it would close the file when it is dropped
+    number = 1
+    try:
+        while line := text.readline(limits.MAX_LINE + 1):
+            if len(line) > limits.MAX_LINE:
+                raise limits.line_too_long(str(file.path), number)
+            # Padding, and the end-of-file mark of old Windows programs.
+            yield line.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+            number += 1
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            number += error.object.count(b"\n", 0, error.start)
+        raise InputError(
+            f"{file.path}, line {number}: the text is not {encoding}.\n"
+            "Name another --encoding, or save it as UTF-8."
+        ) from None
 
 
 def _marked(content: bytes) -> str | None:
@@ -47,39 +87,37 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _decode_as(content: bytes, path: Path, encoding: str) -> str:
-    try:
-        return content.decode(encoding)
-    except LookupError:
-        raise InputError(f"there is no encoding {quoted(encoding)}.\nTry utf-8, utf-16 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: the text is not {encoding}.\nName another --encoding, or save it as UTF-8."
-        ) from None
-
-
-def _decode_unmarked(content: bytes, path: Path, warnings: list[str]) -> str:
-    start = content[:4096]
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-        raise InputError(f"{path}: this is not a text file, nor a known format.\nSave the table as CSV.")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        text = content.decode(errors="surrogateescape")
+def guess_encoding(file: Opened, warnings: list[str]) -> tuple[str, str]:
+    """The encoding of a file that states none, and the name of the handler for bytes outside it."""
+    content = _evidence(file)
+    text = content.decode(errors="surrogateescape")
     stray = len(_STRAY.findall(text))
+    if not stray:
+        return "utf-8", "strict"
     if len(re.findall("[^\0-\x7f]", text)) - stray >= 2 * stray:
-        encoding = "UTF-8 with stray cp1252 letters"
-        text = _STRAY.sub(lambda byte: bytes([ord(byte.group()) - 0xDC00]).decode("cp1252", "replace"), text)
+        name, encoding, errors = "UTF-8 with stray cp1252 letters", "utf-8", _STRAYS_AS_CP1252
     else:
-        encoding = _code_page(content, path)
-        text = _decode_as(content, path, encoding)
-    example = re.findall(r'[^\n\r,;\t"]{0,20}[^\0-\x7f][^\n\r,;\t"]{0,20}', text[:200_000])[:1]
-    looks = quoted(example[0]) if example else "the text"
+        name = encoding = _code_page(content, file.path)
+        errors = "strict"
+    text = content[:200_000].decode(encoding, _STRAYS_AS_CP1252)
+    example = re.search(r'[^\n\r,;\t"]{0,20}[^\0-\x7f][^\n\r,;\t"]{0,20}', text)
+    looks = quoted(example.group()) if example else "the text"
     warnings.append(
-        f"the file is not UTF-8, and was read as {encoding}. If {looks} looks wrong, pass --encoding."
+        f"the file is not UTF-8, and was read as {name}. If {looks} looks wrong, pass --encoding."
     )
-    return text
+    return encoding, errors
+
+
+def _evidence(file: Opened) -> bytes:
+    """The first lines that are not ASCII: those that are UTF-8, and those that are not."""
+    kept, sizes = [], {True: 0, False: 0}
+    for line in read_lines(file, "utf-8", "surrogateescape"):
+        if not line.isascii() and sizes[stray := bool(_STRAY.search(line))] < _EVIDENCE:
+            kept.append(line.encode(errors="surrogateescape"))
+            sizes[stray] += len(kept[-1])
+        if sizes[True] >= _EVIDENCE:
+            break
+    return b"".join(kept)
 
 
 def _code_page(content: bytes, path: Path) -> str:

@@ -1,32 +1,22 @@
-"""pandas frames, and the Parquet and Feather files that hold them."""
+"""pandas frames."""
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpmvs_dist.data.meaning.precision import shortest
 from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 _EXACT_INTEGERS = 2**53  # beyond this, float64 would change an id
 
 
-def read_arrow(content: bytes, path: Path) -> RawTable:
-    from pyarrow import feather, parquet
-
-    read = parquet.read_table if content.startswith(b"PAR1") else feather.read_table
-    try:
-        frame = read(pa.BufferReader(content)).to_pandas(integer_object_nulls=True)
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({error}).\nCopy or export it again.") from None
-    return read_frame(frame)
-
-
-def read_frame(frame: pd.DataFrame) -> RawTable:
+def read_frame(frame: pd.DataFrame, before: int = 0) -> RawTable:
+    """The frame, which follows `before` rows of its table."""
     if frame.empty:
         raise InputError(f"the table has {len(frame)} rows and {frame.shape[1]} columns.\nGive it some data.")
     index = frame.index
@@ -42,7 +32,7 @@ def read_frame(frame: pd.DataFrame) -> RawTable:
     for position, column in enumerate(columns):
         if position < len(levels) or re.fullmatch(r"Unnamed: 0(\.\d+)?", column.name):
             columns[position] = replace(column, declared="index")
-    return RawTable(columns, np.arange(1, len(frame) + 1), warnings=warnings)
+    return RawTable(columns, before + np.arange(1, len(frame) + 1), warnings=warnings)
 
 
 def to_column(name: str, series: pd.Series) -> RawColumn:
@@ -58,9 +48,8 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
         return to_column(name, series.dt.total_seconds())
     if dtype.kind == "f" or (dtype.kind in "iu" and not (series.abs() > _EXACT_INTEGERS).any()):
         numbers = pa.array(series.to_numpy(dtype="float64", na_value=np.nan), from_pandas=True)
-        if getattr(dtype, "itemsize", 8) == 4 and dtype.kind == "f":  # 0.1 should stay 0.1
-            numbers = numbers.cast(pa.float32()).cast(pa.string()).cast(pa.float64())
-        return RawColumn(name, numbers)
+        single = getattr(dtype, "itemsize", 8) == 4 and dtype.kind == "f"
+        return RawColumn(name, shortest(numbers) if single else numbers, single=single)
     held = pd.api.types.infer_dtype(series, skipna=True)
     if held == "integer" and all(abs(cell) <= _EXACT_INTEGERS for cell in series.dropna()):
         held = "floating"

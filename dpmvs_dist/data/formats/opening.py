@@ -1,0 +1,135 @@
+"""From a path to a stream of its unpacked bytes, and what every format's reader does with one."""
+
+import bz2
+import gzip
+import lzma
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+from dpmvs_dist.data import limits
+from dpmvs_dist.data.limits import Size
+from dpmvs_dist.data.names import listing, nearest, quoted
+from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.errors import InputError
+
+FORMATS = "CSV, TSV, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
+BLOCK = 1 << 22
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+class Reader(Protocol):
+    """One file's table."""
+
+    streams: bool  # whether a batch can be read without holding the whole file
+
+    def size(self) -> Size:
+        """How large it is, found in little time and memory. Counting may stop at the first limit passed."""
+
+    def width(self) -> int:
+        """About how many columns it has."""
+
+    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
+        """Its rows, in batches of about `rows` or else in one. `names` help to find the header."""
+
+
+@dataclass
+class Opened:
+    """A file's content."""
+
+    path: Path
+    stream: IO[bytes]
+    suffix: str  # of the file inside, if it was packed
+    packed: bool
+    stack: ExitStack
+
+    def rewound(self) -> IO[bytes]:
+        self.stream.seek(0)
+        return self.stream
+
+    def blocks(self) -> Iterator[bytes]:
+        stream = self.rewound()
+        return iter(lambda: stream.read(BLOCK), b"")
+
+    def unpack(self, bounded: bool) -> None:
+        """Make it quick to jump about in the stream, as binary formats need."""
+        if self.packed:
+            self.stream, self.packed = _copied(self.rewound(), self.path, bounded, self.stack), False
+
+    def length(self) -> int:
+        return self.stream.seek(0, 2)
+
+
+@contextmanager
+def opened(path: Path, bounded: bool) -> Iterator[Opened]:
+    """The file, or the one that is packed in it. Unless `bounded`, it may be of any size."""
+    with ExitStack() as stack:
+        stream = stack.enter_context(_open(path))
+        if not stream.seekable():  # a pipe
+            stream = _copied(stream, path, bounded, stack)
+        start = stream.read(8)
+        stream.seek(0)
+        unpacker = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
+        zipped = start.startswith(b"PK\x03\x04") and path.suffix.lower() == ".zip"
+        name = path.name
+        try:
+            if unpacker:
+                stream, name = stack.enter_context(unpacker(stream)), path.stem
+            elif zipped:
+                stream, name = _only_member(stack.enter_context(zipfile.ZipFile(stream)), path)
+            suffix = Path(name).suffix.lower() or path.suffix.lower()
+            yield Opened(path, stream, suffix, bool(unpacker or zipped), stack)
+        except _DAMAGE as error:
+            if not (unpacker or zipped):
+                raise
+            raise _not_unpacked(path, error) from None
+
+
+def _open(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except FileNotFoundError:
+        siblings = [other.name for other in path.parent.glob("*") if other.is_file()]
+        close = nearest(path.name, siblings)
+        advice = (
+            f"Did you mean {path.with_name(close)}?" if close else "Check the path; it must be a local one."
+        )
+        raise InputError(f"{path}: there is no such file.\n{advice}") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder.\nName one file, in {FORMATS}.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be opened ({error.strerror}).\nCheck the path and its rights."
+        ) from None
+
+
+def _copied(stream: IO[bytes], path: Path, bounded: bool, stack: ExitStack) -> IO[bytes]:
+    """The rest of the stream, in memory or, if it is long, in a file that has no name."""
+    copy = stack.enter_context(tempfile.SpooledTemporaryFile(max_size=16 * BLOCK))  # noqa: SIM115
+    while block := stream.read(BLOCK):
+        copy.write(block)
+        if bounded:
+            limits.check_held(str(path), Size(unpacked=copy.tell()))
+    copy.seek(0)
+    return copy
+
+
+def _only_member(archive: zipfile.ZipFile, path: Path) -> tuple[IO[bytes], str]:
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(names) != 1:
+        held = listing([quoted(name) for name in names]) or "nothing"
+        raise InputError(f"{path}: the archive holds {held}.\nUnpack it and name one table.")
+    try:
+        return archive.open(names[0]), names[0]
+    except RuntimeError as error:  # a password, or a method that Python lacks
+        raise _not_unpacked(path, error) from None
+
+
+def _not_unpacked(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: cannot be unpacked ({error}).\nCopy or compress it again.")

@@ -1,0 +1,81 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+from rdata.conversion import convert_python_to_r_data
+from rdata.unparser import unparse_file
+
+from dpmvs_dist.errors import InputError
+from tests.data.tables import column, kinds, mixed, noise, read, warned
+
+
+def for_r(frame):
+    texts = [name for name in frame if frame[name].dtype.kind == "O" and frame[name].dtype != "category"]
+    return frame.astype(dict.fromkeys(texts, object)).set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def write_with(path, frame, **attributes):
+    """An .rds file whose last column has these attributes, which rdata's writer cannot give it."""
+    data = convert_python_to_r_data(for_r(frame))
+    vector = data.object.value[-1]
+    values = {key.rstrip("_"): np.array(value) for key, value in attributes.items()}
+    vector.attributes = convert_python_to_r_data(values, file_type="rda").object
+    vector.info.attributes = vector.info.object = True
+    unparse_file(path, data, file_type="rds")
+    return path
+
+
+@pytest.mark.parametrize("compression", ["gzip", "bzip2", "xz", None])
+def test_a_data_frame_reads_like_the_same_table_elsewhere(tmp_path, compression):
+    rdata.write_rds(tmp_path / "t.rds", for_r(mixed()), compression=compression)
+    assert read(tmp_path / "t.rds").fingerprint() == read(mixed()).fingerprint()
+
+
+def test_a_workspace_gives_its_first_data_frame_or_the_one_named(tmp_path):
+    path = tmp_path / "work.RData"
+    rdata.write_rda(path, {"n": np.arange(3), "first": for_r(noise(20)), "second": for_r(noise(30))})
+    assert (read(path).n_rows, read(path, sheet="second").n_rows) == (20, 30)
+    assert warned(read(path), "--sheet", '"second"')
+
+
+def test_an_ordered_factor_keeps_its_order_and_its_gaps(tmp_path):
+    frame = noise(40).assign(x=pd.array([3, 1, None, 2] * 10, dtype="Int32"))
+    path = write_with(
+        tmp_path / "t.rds", frame, levels=["twinge", "ache", "agony"], class_=["ordered", "factor"]
+    )
+    found = column(read(path), "x")
+    assert (found.kind, found.levels, found.missing) == ("ordinal", ("twinge", "ache", "agony"), 10)
+
+
+@pytest.mark.parametrize(
+    ("levels", "kind", "ordered"),
+    [
+        (["twinge", "ache", "agony"], "nominal", ("twinge", "ache", "agony")),
+        (["high", "low", "medium"], "ordinal", ("low", "medium", "high")),
+        (["1", "2", "3"], "nominal", ("1", "2", "3")),
+    ],
+)
+def test_a_plain_factor_is_a_scale_only_by_its_words_or_if_set(tmp_path, levels, kind, ordered):
+    frame = noise(40).assign(x=np.resize([3, 1, 2], 40).astype("int32"))
+    path = write_with(tmp_path / "t.rds", frame, levels=levels, class_=["factor"])
+    assert (kinds(read(path))["x"], column(read(path, ordinal="x"), "x").levels) == (kind, ordered)
+
+
+def test_dates_and_row_names_are_not_modelled(tmp_path):
+    path = write_with(tmp_path / "t.rds", noise(9).assign(x=np.arange(9.0) ** 2), class_=["Date"])
+    assert (kinds(read(path))["x"], read(path).frame["x"][2]) == ("excluded", "1970-01-05")
+    rdata.write_rds(path, noise(3).set_axis(pd.Index(["u", "v", "w"], dtype=object)))
+    assert read(path).ids.tolist() == ["u", "v", "w"]
+
+
+def test_another_object_or_half_a_file_is_refused(tmp_path):
+    path = tmp_path / "t.rds"
+    rdata.write_rds(path, np.arange(5.0))
+    with pytest.raises(InputError, match="no data frame"):
+        read(path)
+    rdata.write_rds(path, for_r(mixed()))
+    path.write_bytes(gzip.decompress(path.read_bytes())[:300])
+    with pytest.raises(InputError, match="cannot be read as R data"):
+        read(path)
