@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from dpmvs_dist.data.column import UNTICKED, Cells, Column, Level, as_level
 from dpmvs_dist.data.encode import within_limits
 from dpmvs_dist.data.formats.frames import to_text
-from dpmvs_dist.data.meaning import forms, precision
+from dpmvs_dist.data.meaning import forms, lists, precision
 from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, quoted, tidy
 from dpmvs_dist.data.numbers import NumberReader, Numbers, code_values, matches, without_missing
@@ -46,17 +46,21 @@ def set_aside(column: Column, raw: RawColumn, reader: NumberReader) -> ReadColum
     if raw.labels and column.kind != "id":
         return ReadColumn(column, text_series(read_texts(column, raw)))
     # A leading zero, or more digits than a float holds, marks a code.
-    as_written = column.kind == "id" or column.form == "listed"
-    if not raw.is_text or not (as_written or matches(cells, r"^0\d|^\d{16,}$|\pL\pL").any()):
+    if not raw.is_text or not (column.kind == "id" or matches(cells, r"^0\d|^\d{16,}$|\pL\pL").any()):
         try:
             plain = replace(column, missing_codes=(), rules=1) if column.kind == "id" else column
             numbers = read_numbers(plain, replace(raw, cells=cells), reader)
         except InputError:  # an open decimal mark does not matter in a column that is not modelled
             return ReadColumn(column, text_series(cells))
         guessed = reader.guesses.pop(raw.name, None)
-        if not (guessed or numbers.unreadable.any() or numbers.marks.any()):
+        listed = numbers.decimal == "," and are_choices(cells, raw, reader)
+        if not (guessed or listed or numbers.unreadable.any() or numbers.marks.any()):
             return ReadColumn(column, _number_series(numbers, nullable=column.kind == "id"))
     return ReadColumn(column, text_series(to_text(cells)))
+
+
+def are_choices(cells: pa.Array, raw: RawColumn, reader: NumberReader) -> bool:
+    return lists.are_choices(lists.answers(cells), lambda: reader.mark_beside(raw))
 
 
 def as_meant(column: Column, raw: RawColumn) -> RawColumn:
@@ -69,6 +73,10 @@ def as_meant(column: Column, raw: RawColumn) -> RawColumn:
         if raw.single:
             values = np.where(values == np.rint(values), values, precision.shortest(cells).to_numpy(False))
         cells = pa.array(precision.as_meant(values, _named_numbers(column), raw.single), from_pandas=True)
+    elif whole := [f"{value:.0f}" for value in code_values(column.missing_codes) if value.is_integer()]:
+        cells = pc.if_else(
+            matches(cells, rf"^\(?({'|'.join(whole)}) ?[-–=:.)] ?[A-Za-z]\D*$"), None, cells
+        )  # 9 - Refused
     if codes := labelled_codes(raw, column.missing_codes):
         cells = pc.if_else(pc.is_in(cells, pa.array(codes, cells.type)), None, cells)
     return replace(raw, cells=cells)

@@ -73,7 +73,11 @@ def named_as_date(name: str) -> bool:
 
 
 def are_dates(cells: pa.Array) -> bool:
-    return bool(matches(cells.drop_null()[:200], _DATE).mean() >= 0.8)
+    sample = cells.drop_null()[:200]
+    # The first pattern is quick to compile, and spares plain numbers and plain words the second.
+    return all(
+        matches(sample, pattern).mean() >= 0.8 for pattern in (r"\d[^\d.]|[^\d.-]\d|\..*\.|\D-\d", _DATE)
+    )
 
 
 def are_date_numbers(distinct: Floats) -> bool:

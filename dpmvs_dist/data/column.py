@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 Kind = Literal["continuous", "ordinal", "binary", "nominal", "id", "excluded"]
 Level = int | float | str
-# Cells such as "1 - Not at all"; a box where blank means no; lists such as "2,4", which are no numbers.
-Form = Literal["plain", "numbered", "ticked", "listed"]
+Form = Literal["plain", "numbered", "ticked"]  # cells such as "1 - Not at all"; a box where blank means no
 
 UNTICKED = "(blank)"
 # A stored column's new rows are read by the rules that its own were. From 2, a level that is named wins over

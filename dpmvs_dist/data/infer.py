@@ -1,7 +1,5 @@
 """Decide each column's kind, and say why: the user's word first, then the file's, then the cells'."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pyarrow.compute as pc
 
@@ -60,7 +58,7 @@ def _id_or_date(subject: Subject) -> ReadColumn | None:
         fractions = matches(sample, r"^-?\d*[.,]\d*[1-9]\d*$").mean() > 0.5
         padded = matches(sample, r"^0\d+$").any() and len(pc.unique(pc.utf8_length(sample))) == 1
     else:
-        fractions, padded = bool((sample.to_numpy() % 1).any()), False
+        fractions, padded = bool((np.rint(sample.to_numpy()) != sample.to_numpy()).any()), False
     named, unit = clues.named_as_id(name), clues.named_as_unit(name)
     if fractions or not (named or unit or padded):
         return None
@@ -77,11 +75,10 @@ def _several_values(subject: Subject) -> ReadColumn | None:
     """A column whose cells hold lists or pairs is set aside, since the model takes one value a cell."""
     if not subject.raw.is_text or not matches(subject.present[:5000], "[,;|/x× \n]").any():
         return None
-    spellings = pc.unique(subject.present)[: lists.MAX_SPELLINGS].to_pylist()
-    spellings = [text for text in spellings if len(text) > 30 or not forms.is_non_answer(text)]
-    if lists.are_pairs(spellings):
+    spellings = lists.answers(subject.present)
+    if lists.are_pairs(spellings, len(subject.present)):
         reason, advice = "two numbers in each cell", "To model them, give each a column."
-    elif _are_choices(subject, spellings):
+    elif not subject.raw.order and cells.are_choices(subject.present, subject.raw, subject.reader):
         reason = "lists of choices"
         advice = (
             f"To model them, give each choice a column of 0 and 1, or pass {flag('nominal', subject.name)} "
@@ -93,12 +90,7 @@ def _several_values(subject: Subject) -> ReadColumn | None:
     subject.warnings.append(
         f"column {quoted(subject.name)} holds {reason}, such as {quoted(example)}, and is set aside. {advice}"
     )
-    subject.form = "listed"
     return subject.aside(reason)
-
-
-def _are_choices(subject: Subject, spellings: Collection[str]) -> bool:
-    return lists.are_choices(spellings, lambda: subject.reader.mark_beside(subject.raw))
 
 
 def _has_labelled_levels(subject: Subject) -> bool:
@@ -117,9 +109,10 @@ def _has_labelled_levels(subject: Subject) -> bool:
 
 def _answers(subject: Subject) -> list[str]:
     """The spellings that are answers, if they are few and not all plain numbers."""
-    if not subject.raw.is_text or not matches(subject.present, r"[^\d.,+-]|\d[+-]").any():
+    if not subject.raw.is_text or len(pc.unique(subject.present[:500])) > _FEW_SPELLINGS:
         return []
-    if len(pc.unique(subject.present)) > _FEW_SPELLINGS:
+    distinct = pc.unique(subject.present)
+    if len(distinct) > _FEW_SPELLINGS or not matches(distinct, r"[^\d.,+-]|\d[+-]").any():
         return []
     return [text for text in cells.count_levels(subject.spelled) if not forms.is_non_answer(text)]
 
@@ -146,9 +139,8 @@ def _is_text(subject: Subject, numbers: Numbers) -> bool:
     if not subject.raw.is_text or subject.must_be_numbers:
         return False
     if not numbers.unreadable.any():
-        listed = (
-            subject.role == "nominal" and numbers.decimal == "," and _are_choices(subject, subject.spelled)
-        )
+        commas = subject.role == "nominal" and numbers.decimal == ","
+        listed = commas and cells.are_choices(subject.present, subject.raw, subject.reader)
         return listed or (subject.role is not None and bool(numbers.marks.any()))
     if subject.role in ("binary", "nominal"):
         return True

@@ -10,7 +10,7 @@ MAX_COLUMNS = 10_000  # modelled or not, leaving out those that the user names a
 MAX_CELLS = 50_000_000
 MAX_BYTES = 500_000_000  # unpacked
 MAX_LINE = 4_000_000  # characters
-MAX_LINES = 2_000_000  # blank ones too; a spreadsheet writes up to 1,048,576
+MAX_LINES = 1_100_000  # blank ones too; a spreadsheet writes up to 1,048,576
 SPARE_LINES = 200  # of titles, headers and notes, which count as rows until the table has been found
 
 BATCH_ROWS = 50_000  # new rows are read and placed so many at a time, or fewer if they are wide

@@ -123,7 +123,7 @@ class NumberReader:
         return numbers
 
     def _read_text(self, column: RawColumn, cells: pa.Array, fallback: str | None) -> Numbers:
-        if not matches(cells, r"(?i)[\d０-９]|inf").any():
+        if not any(matches(part, r"(?i)[\d０-９]|inf").any() for part in (cells[:_SAMPLE], cells)):
             words = cells.is_valid().to_numpy(zero_copy_only=False, writable=True)
             return Numbers(np.full(len(cells), math.nan), np.zeros(len(cells), np.int8), words)
         if self._decimal != "," and not matches(cells.drop_null()[:_SAMPLE], _AMBIGUOUS).all():
@@ -225,7 +225,7 @@ def _odd_units(parts: dict[str, pa.Array], counts: NDArray, marked: NDArray[np.b
     """Cells whose unit is not the column's: 50% among fractions, or 70 lb among kilograms."""
     odd = np.zeros(len(counts), dtype=bool)
     for part in ("currency", "unit"):
-        texts = pc.utf8_trim_whitespace(parts[part]).fill_null("")
+        texts = pc.replace_substring_regex(parts[part], r"^\s|([a-z]{3})s$", r"\1").fill_null("")  # day, days
         ratio = matches(texts, "/")
         units = pc.if_else(ratio, pc.utf8_lower(texts), texts).dictionary_encode().indices.to_numpy()
         differs = units != np.argmax(np.bincount(units, counts, minlength=1))

@@ -106,6 +106,7 @@ def test_a_scale_with_labelled_ends_is_its_numbers_in_new_rows_too(tmp_path, end
         "Less than 6 months|6-12 months|1-2 years|More than 2 years",
         "(0,5]|(5,10]|(10,Inf]",
         "0-4 years|5-9 years|10-14 years",
+        "Under 18|18 - 24 years old|65+ years old",
     ],
 )
 def test_scales_and_bands_get_their_order_unasked(tmp_path, scale):
@@ -174,6 +175,15 @@ def test_a_comma_alone_makes_no_list(tmp_path, cells, kind):
     assert kinds(beside(tmp_path, cells))["x"] == kind
 
 
+def test_a_code_finds_its_numbered_answer(tmp_path):
+    found = column(beside(tmp_path, ["1 - Low", "2 - Mid", "3 - High", "9 - Refused"], missing=9), "x")
+    assert (found.kind, found.missing) == ("ordinal", 15)
+
+
+def test_an_excluded_list_stays_as_written(tmp_path):
+    assert beside(tmp_path, ["2,4", "3", "3,4", "1,3"], exclude="x").frame["x"][0] == "2,4"
+
+
 def test_a_list_set_as_nominal_keeps_its_text(tmp_path):
     assert "2,4" in column(beside(tmp_path, ["2,4", "3", "3,4", "1,3"], nominal="x"), "x").levels
 
@@ -220,6 +230,7 @@ def test_one_digit_codes_above_a_scale_are_advised_only_for_their_column(scale, 
         [0] * 30 + [1] * 30 + [2] * 20 + [3] * 9 + [4] * 4 + [5, 7],
         [-3, -2, -1, 0, 1, 2, 4] * 9,
         ["nil", "some", "lots"] * 9,
+        ["granted", "refused"] * 9,
         ["-", "+", "++"] * 9,
         np.maximum(RNG.normal(size=99), 0),
         RNG.exponential(size=99) * (RNG.random(99) < 0.7),

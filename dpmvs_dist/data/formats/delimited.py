@@ -2,8 +2,10 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from statistics import median_high
 
@@ -45,17 +47,30 @@ class TextFile:
         blank, separator = f"{self._separator} \t\n", self._separator
         rows = cells = 0
         inside = False  # of a quoted cell that spans lines
+        last: deque[str] = deque(maxlen=_SAMPLE_LINES)
         for number, line in enumerate(self._rough_lines(), 1):
+            if rows > limits.MAX_ROWS - _SAMPLE_LINES and line.strip(blank):
+                last.append(line)
             if not inside and line != "\n":
                 rows += bool(line.strip(blank))
                 cells += self._width if separator == " " or '"' in line else line.count(separator) + 1
             if '"' in line and line.count('"') % 2:
                 inside = not inside and opens.search(line) is not None
             if (number % 1000 == 0 or len(line) > 1000) and not self._size(rows, cells).fits():
-                break
+                return self._size(rows, cells)
             if number > limits.MAX_LINES:
                 raise limits.too_many_lines(str(self._file.path))
-        return self._size(rows, cells)
+        size = self._size(rows, cells)
+        if size.fits() and rows > max(limits.MAX_ROWS, 2 * _SAMPLE_LINES):
+            with suppress(InputError):  # the ends may cut through a cell; reading it all then decides
+                return replace(size, rows=rows - self._not_data([*self._sample(), *last]), spare=0)
+        return size
+
+    def _not_data(self, lines: list[str]) -> int:
+        """How many records at the two ends of the file are titles, names or notes."""
+        records = list(_records(lines, self._separator, self._file.path))
+        table = next(find_tables(records, "line", "", self._options, None, ()))
+        return len(records) - len(table.positions)
 
     def width(self) -> int:
         return self._width

@@ -59,6 +59,7 @@ def read_lines(file: Opened, encoding: str, errors: str) -> Iterator[str]:
     except LookupError:
         raise InputError(f"there is no encoding {quoted(encoding)}.\nTry utf-8, utf-16 or cp1252.") from None
     file.stack.callback(text.close)  # or else it would close the file when it is dropped
+    text._CHUNK_SIZE = 1 << 18  # type: ignore[attr-defined]  # unpacking 8 kB at a time is slow
     number = 1
     try:
         while line := text.readline(limits.MAX_LINE + 1):

@@ -24,6 +24,11 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
         return subject.aside(["empty", "one observed value", "constant"][min(len(observed), 2)])
     if subject.free and (found := _not_measurements(subject, observed, distinct)):
         return found
+    if numbers.decimal == "," and subject.reader.mark_beside(subject.raw) == ".":
+        subject.warnings.append(
+            f"column {quoted(subject.name)} is read with decimal commas, though the others have points. "
+            f"If its cells are lists, pass {flag('exclude', subject.name)}"
+        )
     suspects = _suspects(subject, numbers, distinct, counts)
     column = _with_levels(subject, numbers, distinct, counts) or _continuous(subject, numbers, suspects)
     column = replace(column, decimal=numbers.decimal, missing_codes=subject.codes_of_labels())

@@ -32,7 +32,8 @@ def from_text(subject: Subject, numbers: Numbers | None = None) -> ReadColumn:
         hints.partly_numbers(found.column, numbers, subject.warnings)
         return found
     column = _with_levels(subject, counts, numbers)
-    suspects = [] if subject.order else codes.among_texts(counts)
+    # "refused" beside "granted" is an outcome: without it, nothing would be left to tell apart.
+    suspects = [] if subject.order or len(counts) == 2 else codes.among_texts(counts)
     if not subject.order:
         hints.about_folding(subject.name, spelled, counts, subject.warnings)
         hints.about_na(raw, counts, subject.warnings)

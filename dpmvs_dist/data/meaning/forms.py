@@ -26,7 +26,7 @@ BELOW_LIMIT, ABOVE_LIMIT = f"(?i)^{_BELOW}$", f"(?i)^{_ABOVE}$"
 
 # Limits in words, and how each is written with a sign.
 LIMIT_FORMS = (
-    (rf"(?i)^{_X}\s*(?:\+|plus)(\s*[a-z]*)$", r">=\1\2"),
+    (rf"(?i)^{_X}\s*(?:\+|plus)([a-z ]*)$", r">=\1\2"),
     (rf"(?i)^{_X}\s+(?:or|and|&)\s+(?:more|over|older|above|higher|greater|longer|up)(\s.*|)$", r">=\1\2"),
     (rf"(?i)^{_X}\s+(?:or|and|&)\s+(?:less|under|younger|below|lower|fewer)(\s.*|)$", r"<=\1\2"),
     (rf"(?i)^(?:over|above|(?:more|greater|older|higher|longer) than)\s+{_X}$", r">\1"),

@@ -3,17 +3,26 @@
 import re
 from collections.abc import Callable, Collection
 
-MAX_SPELLINGS = 5000  # of a column that is worth splitting to see
+import pyarrow as pa
+
+from dpmvs_dist.data.meaning import forms
+
+_SPELLINGS = 2000  # that are looked at
 _MAX_CHOICES = 40
 _CODES = re.compile(r"(0|[1-9]\d?)((\s*[,;|]\s*| )(0|[1-9]\d?))*[,;|]?")
 _PAIR = re.compile(r"(?i)[1-9]\d{0,2}(\.\d+)?\s*[/x×]\s*[1-9]\d{0,2}(\.\d+)?(\s?[a-z]{1,4})?")
 
 
-def are_pairs(spellings: Collection[str]) -> bool:
+def answers(cells: pa.Array) -> list[str]:
+    """The first different cells, without those that decline to answer."""
+    spellings = cells.drop_null().unique()[:_SPELLINGS].to_pylist()
+    return [text for text in spellings if text[0].isdigit() or not forms.is_non_answer(text)]
+
+
+def are_pairs(spellings: Collection[str], rows: int) -> bool:
     """Whether the cells are two measurements each. A few such texts, as 6/6 and 6/12, are levels."""
-    return len(spellings) > 10 and sum(bool(_PAIR.fullmatch(text)) for text in spellings) >= 0.8 * len(
-        spellings
-    )
+    pairs = sum(bool(_PAIR.fullmatch(text)) for text in spellings)
+    return pairs > min(10, rows / 2) and pairs >= 0.8 * len(spellings)
 
 
 def are_choices(spellings: Collection[str], decimal: Callable[[], str | None]) -> bool:
@@ -33,13 +42,14 @@ def _are_codes(spellings: Collection[str], decimal: Callable[[], str | None]) ->
     lists = [[int(code) for code in re.findall(r"\d+", text)] for text in spellings]
     several = [codes for codes in lists if len(codes) > 1]
     choices = {code for codes in lists for code in codes}
-    if len(several) < 2 or len(choices) > _MAX_CHOICES or any(len(set(one)) < len(one) for one in several):
+    if not several or len(choices) > _MAX_CHOICES or any(len(set(one)) < len(one) for one in several):
         return False
     if sum(not re.fullmatch(r"\d+(,\d+)?", text) for text in spellings) > 1:
         return True
     # Each could be a number with a decimal comma, but then the digit after it would not always be larger.
     rising = len(several) > 2 and all(0 < codes[0] < codes[1] for codes in several)
-    return (rising and decimal() != ",") or (_recur(lists) and decimal() == ".")
+    alone = choices == {codes[0] for codes in lists if len(codes) == 1}
+    return (rising and decimal() != ",") or ((alone or _recur(lists)) and decimal() == ".")
 
 
 def _recur(lists: list[list]) -> bool:

@@ -135,6 +135,7 @@ def _stacked(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> Header 
     if all(own[1:]) and not _has_repeats(own):
         above = grid.row(row - 1) if row and _adjoins(grid, row - 1) and grid.filled[row - 1] > 1 else [""]
         return Header([above[0], *grid.row(row)[1:]], row - 1, row + 1) if above[0] and not own[0] else None
+    found = []
     for height, rise in ((2, 1), (2, 0), (3, 2), (3, 1), (3, 0)):
         rows = range(row - rise, row - rise + height)
         if rows[0] < 0 or grid.filled[rows[0]] < 2 or not all(_adjoins(grid, one) for one in rows[:-1]):
@@ -143,13 +144,15 @@ def _stacked(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> Header 
         names = _joined(tiers)
         lower = all(_is_lower_tier(shape, tiers[0], tier) for tier in tiers[1:])
         if lower and all(map(any, list(zip(*tiers, strict=True))[1:])) and not _has_repeats(names):
-            first, last = grid.positions[rows[0]], grid.positions[rows[-1]]
-            warnings.append(
-                f"the names were put together from {grid.unit}s {first} to {last}. "
-                "To take them from one alone, pass --header."
-            )
-            return Header(names, rows[0], rows[-1] + 1)
-    return None
+            found.append(Header(names, rows[0], rows[-1] + 1))
+    if not found:
+        return None
+    header = next((one for one in found if one.names and one.names[0]), found[0])
+    warnings.append(
+        f"the names were put together from {grid.unit}s {grid.positions[header.start]} to "
+        f"{grid.positions[header.stop - 1]}. To take them from one alone, pass --header."
+    )
+    return header
 
 
 def _alone(top: list[str]) -> list[bool]:
