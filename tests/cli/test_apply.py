@@ -94,6 +94,6 @@ def test_a_bad_cell_in_a_late_batch_leaves_no_part_of_the_output(run, here, monk
 
 
 def test_standard_output_is_utf8_whatever_the_consoles_encoding(run, here):
-    patients(3).assign(patient=["Łukasz", "Zoë", "花子"]).to_csv("new.csv", index=False)
+    patients(12).head(3).assign(patient=["Łukasz", "Zoë", "花子"]).to_csv("new.csv", index=False)
     done = CliRunner(charset="cp1252").invoke(app, ["predict", str(run), "new.csv", "--out", "-"])
     assert pd.read_csv(io.BytesIO(done.stdout_bytes))["patient"].tolist() == ["Łukasz", "Zoë", "花子"]

@@ -207,6 +207,14 @@ def test_a_hidden_sheet_is_read_only_if_named(tmp_path, state):
     assert warned(read(path), "hidden", '"old"')
 
 
+def test_a_table_away_from_the_corner_of_its_sheet_keeps_its_row_numbers(tmp_path):
+    frame = noise(30).astype(object)
+    frame.loc[4, "b"] = "oops"
+    frame.to_excel(tmp_path / "book.xlsx", index=False, startrow=3, startcol=2)
+    with pytest.raises(InputError, match='"b", row 9'):
+        read(tmp_path / "book.xlsx")
+
+
 def test_thousands_in_a_sheets_text_are_read_as_in_a_csv_file(tmp_path):
     noise(3).assign(x=["319,076", "169,952", "230,855"]).to_excel(tmp_path / "book.xlsx", index=False)
     dataset = read(tmp_path / "book.xlsx")

@@ -144,12 +144,14 @@ def test_a_survey_with_its_choices_under_the_questions_keeps_every_case(tmp_path
     assert list(dataset.frame)[1:] == ["Do you smoke?", "Which pets? Dog", "Which pets? Cat", "Your age"]
 
 
-@pytest.mark.parametrize("first", ["?,40.5,5.5", "?,?,5.5", "<0.5,40.5,ND", ",40.5,5.5", "MV,40.5,5.5"])
+@pytest.mark.parametrize(
+    "first", ["?,40.5,5.5", "?,?,5.5", "<0.5,40.5,ND", ",40.5,5.5", ",40.5,", "MV,40.5,5.5"]
+)
 def test_a_first_row_with_gaps_is_not_taken_for_the_header(tmp_path, first):
     text = f"{first}\n{BODY.to_csv(index=False, header=False)}"
     dataset = read_text(tmp_path, text, missing=["?", "ND", "MV"])
     assert dataset.n_rows == 31
-    assert warned(dataset, "--header 1")
+    assert warned(dataset, "taken as data", "--header")
 
 
 def test_a_table_of_words_with_no_header_loses_no_row(tmp_path):

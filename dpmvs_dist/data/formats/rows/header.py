@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,8 @@ def _names_all(cells: list[str], wanted: set[str]) -> bool:
 def _likeliest(grid: Grid, shape: Shape, used: list[int], warnings: list[str]) -> Header:
     candidates, stop = _rows_of_names(grid, shape, used)
     if not candidates and _is_data(grid, shape, stop, warnings):
+        while stop and _adjoins(grid, stop - 1) and _is_sparse_data(grid, shape, stop - 1):
+            stop -= 1
         return Header(None, stop, stop)
     row = max(candidates or [stop], key=lambda row: _score(grid, shape, row))
     return _stacked(grid, shape, row, warnings) or _single(grid, row)
@@ -97,7 +99,10 @@ def _is_data(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> bool:
         headed = not cells[0] and all(map(str.isdigit, numbers))  # row names have no name above them
         data = found.like > found.unlike or not (headed or _counts_upwards(numbers))
     else:
+        recurring = _recurring(grid, row)
         data = found.like + bool(found.gaps) > 1 and found.like >= 3 * found.unlike
+        data = data or recurring > max(1, 0.6 * grid.filled[row])
+        found = replace(found, like=max(found.like, recurring))
     if data:
         why = "holds numbers" if numbers else "is like the rows below it"
         warnings.append(
@@ -110,6 +115,20 @@ def _is_data(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> bool:
             f"the {what} in {grid.where(row)} were taken as names. If they are data, pass --header 0."
         )
     return data
+
+
+def _recurring(grid: Grid, row: int) -> int:
+    """How many of a row's cells come again in their columns, among other values."""
+    cells = grid.row(row)[:50]
+    others = (grid.row(other, len(cells))[:50] for other in range(row + 1, len(grid.filled))[:_TOP_ROWS])
+    columns = [set(column) - {""} for column in zip(*(one for one in others if one != cells), strict=False)]
+    return sum(cell in column and len(column) > 1 for cell, column in zip(cells, columns, strict=False))
+
+
+def _is_sparse_data(grid: Grid, shape: Shape, row: int) -> bool:
+    found = shape.compare(grid.row(row))
+    whole = grid.widths[row] >= shape.width and not is_comment(grid, row)
+    return bool(whole and not found.texts and found.numbers + found.like > found.unlike)
 
 
 def _has_repeats(cells: list[str]) -> bool:
