@@ -31,8 +31,8 @@ _SYNONYMS = (
 
 def about_codes(columns: Sequence[ReadColumn], warnings: list[str]) -> None:
     """Warn of values that look like missing codes. One that is real elsewhere is tied to its column."""
-    numbers = {suspect.code for read in columns for suspect in read.suspects if _is_number(suspect.code)}
-    real = {code for code in numbers if any(_holds(read, code) for read in columns)}
+    codes = {suspect.code for read in columns for suspect in read.suspects}
+    real = {code for code in codes if any(_holds(read, code) for read in columns)}
     for read in columns:
         for suspect in read.suspects:
             warnings.append(_about_code(read.column, suspect, suspect.code in real))
@@ -46,6 +46,8 @@ def _holds(read: ReadColumn, code: str) -> bool:
     """Whether the column may have the code as a real value. Labelled levels hide theirs."""
     if read.column.kind == "id" or any(suspect.code == code for suspect in read.suspects):
         return False
+    if not _is_number(code):
+        return code in read.column.levels
     if read.cells is not None and not read.column.has_text_levels:
         values = scores(read.column, read.cells)
         values = values[~np.isin(values, [suspect.value for suspect in read.suspects if suspect.value])]

@@ -240,6 +240,17 @@ def test_real_values_are_not_called_codes(values):
     assert not warned(read(pd.DataFrame({"x": values})), "--missing")
 
 
+def test_a_word_that_is_a_result_elsewhere_is_advised_only_for_its_column():
+    frame = pd.DataFrame({"ward": ["north", "south", "-", "east"] * 9, "test": ["-", "+", "++"] * 12})
+    assert pasted(read(frame)) == ["ward=-"]
+
+
+def test_a_code_matches_the_number_that_sas_cut_to_four_bytes():
+    cut = (np.array([99.9]).view(np.uint64) >> 32 << 32).view(np.float64)[0]
+    frame = pd.DataFrame({"x": [cut, 99.8999, 5.5, 7]})
+    assert read(frame, missing=99.9).missing()[:, 0].tolist() == [True, False, False, False]
+
+
 def test_zeros_that_stand_apart_get_advice_for_their_column_alone():
     frame = noise(100).assign(bmi=np.append(RNG.normal(30, 5, 97), [0, 0, 0]), smoker=[0, 1] * 50)
     assert pasted(read(frame)) == ["bmi=0"]

@@ -16,13 +16,16 @@ def for_r(frame):
     return frame.astype(dict.fromkeys(texts, object)).set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
+def attach(vector, attributes):
+    vector.attributes = convert_python_to_r_data(attributes, file_type="rda").object
+    vector.info.attributes, vector.info.object = True, "class" in attributes
+    return vector.attributes
+
+
 def write_with(path, frame, **attributes):
     """An .rds file whose last column has these attributes, which rdata's writer cannot give it."""
     data = convert_python_to_r_data(for_r(frame))
-    vector = data.object.value[-1]
-    values = {key.rstrip("_"): np.array(value) for key, value in attributes.items()}
-    vector.attributes = convert_python_to_r_data(values, file_type="rda").object
-    vector.info.attributes = vector.info.object = True
+    attach(data.object.value[-1], {key.rstrip("_"): np.array(value) for key, value in attributes.items()})
     unparse_file(path, data, file_type="rds")
     return path
 
@@ -61,6 +64,20 @@ def test_a_plain_factor_is_a_scale_only_by_its_words_or_if_set(tmp_path, levels,
     frame = noise(40).assign(x=np.resize([3, 1, 2], 40).astype("int32"))
     path = write_with(tmp_path / "t.rds", frame, levels=levels, class_=["factor"])
     assert (kinds(read(path))["x"], column(read(path, ordinal="x"), "x").levels) == (kind, ordered)
+
+
+def test_havens_value_labels_and_missing_codes_are_used(tmp_path):
+    data = convert_python_to_r_data(for_r(noise(40).assign(x=[3.0, 1, 9, 2] * 10)))
+    labels = {
+        "labels": np.array([1.0, 2, 3]),
+        "na_values": np.array([9.0]),
+        "class": np.array(["haven_labelled"]),
+    }
+    attributes = attach(data.object.value[-1], labels)
+    attach(attributes.value[0], {"names": np.array(["low", "medium", "high"])})
+    unparse_file(tmp_path / "t.rds", data, file_type="rds")
+    found = column(read(tmp_path / "t.rds"), "x")
+    assert (found.kind, found.levels, found.missing) == ("ordinal", ("low", "medium", "high"), 10)
 
 
 def test_dates_and_row_names_are_not_modelled(tmp_path):
