@@ -33,8 +33,18 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether the chains agree. If not, `summary["problems"]` says why, and nothing here is reliable."""
+        """Whether the chains agree. If not, `summary["problems"]` says why; see `groups_agree`."""
         return bool(self._posterior.converged)
+
+    @property
+    def groups_agree(self) -> bool:
+        """Whether the chains put the rows together alike, even if they differ on the variables."""
+        return bool(self.summary.get("groups_agree", self.converged))
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the run ended: "converged", "stuck", "cap" or "length". None if it is unfinished."""
+        return self.summary.get("stopped")
 
     @property
     def n_clusters(self) -> int:
@@ -126,7 +136,8 @@ class Result:
 
     def impute(self, draws: int | None = None) -> pd.DataFrame | list[pd.DataFrame]:
         """The table with its gaps filled by best guesses; or `draws` tables for multiple imputation."""
-        tables = [frames.filled_like(self._table, self._run.dataset, one) for one in impute(self._run, draws)]
+        filled = impute(self._run, draws, self._posterior.leading_chains)
+        tables = [frames.filled_like(self._table, self._run.dataset, one) for one in filled]
         return tables[0] if draws is None else tables
 
     def to_arviz(self) -> "DataTree":

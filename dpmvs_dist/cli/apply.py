@@ -94,8 +94,7 @@ def impute_command(
 
     folder = pipeline.open_run(run)
     _check_target(out, folder)
-    _fitted(folder)
-    tables = impute(folder, draws)
+    tables = impute(folder, draws, _fitted(folder).leading_chains)
     table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
     if left := [quoted(name) for name in table.columns[table.isna().any()]]:
         warn(f"gaps remain in columns that are not modelled: {listing(left)}.")

@@ -92,8 +92,8 @@ def _shapes(view: View) -> list[str]:
     shapes = view.posterior.summary.get("shapes", {})
     bent = [short(name) for name, shape in shapes.items() if shape["corrects"] != "nothing"]
     sentences = [
-        "The degrees of freedom and a monotone transformation of each continuous variable were estimated "
-        "with the clusters, and tied values were treated as rounded.",
+        "The degrees of freedom and a monotone transformation of each continuous variable were "
+        "estimated with the clusters, and tied values were treated as rounded.",
         f"The data favoured transforming {listed(bent, 12) if bent else 'no variable'}.",
     ]
     if apart := [short(name) for name, shape in shapes.items() if shape["zeros_apart"]]:

@@ -164,6 +164,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
     )
     blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
     classed, log_chance, chance = _prepare_slots(state, context, base, work), 0.0, 1.0
+    passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
     for i in range(len(labels)):
         read_row(state.latent[i], state.roots[i], columns, table.values, products)
         own, uniform = labels[i], rng.random()
@@ -177,7 +178,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
             if weighted:
                 add_mass_terms(base, products[0], own, slots, NO, stats, table)
             odds = _leaving_odds(table, counts, slots, own, base.dof)
-            if uniform * (1.0 + odds) > odds:
+            if uniform * (1.0 + odds) > odds and odds < passable:
                 log_chance -= odds / math.sqrt(1.0 + odds)  # close to log(1 + odds)
                 continue
         if weighted:
