@@ -3,6 +3,7 @@
 import difflib
 import re
 import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -40,9 +41,21 @@ def quoted(text: object) -> str:
     return f'"{shown}"' if len(shown) <= 70 else f'"{shown[:67]}..."'
 
 
+def shell_quoted(text: str) -> str:
+    """`text` as one argument that the user can paste: for a POSIX shell, or on Windows for cmd.exe."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w+=:./\\-]+", text):
+        return text
+    # Only double quotes shield < > & | from cmd.exe. Inside them a quote is doubled, as are the
+    # backslashes that come before a quote.
+    inner = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""')
+    return f'"{inner}"'
+
+
 def flag(option: str, value: str) -> str:
     """A flag as the user can paste it into a shell."""
-    return f"--{option} {shlex.quote(printable(value))}"
+    return f"--{option} {shell_quoted(printable(value))}"
 
 
 def listing(items: Sequence[object], limit: int = 6) -> str:
