@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[2]
+_TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_DISABLE_JIT")
 
 
 def _sources() -> list[Path]:
@@ -49,5 +50,17 @@ def kernel_folder() -> Path:
     that make Numba compile anew, so that a finished folder always loads.
     """
     stamp = max(path.stat().st_mtime for path in _sources())
-    install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')}"
+    install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')} {_processor()}"
     return cache_root() / f"{source_hash()}-{hashlib.sha256(install.encode()).hexdigest()[:8]}"
+
+
+def _processor() -> str:
+    """What Numba compiles for. Nodes that share a home folder need not share this."""
+    from llvmlite import binding
+
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on every system, and Numba then does without them too
+        features = ""
+    settings = [os.environ.get(name) for name in _TARGET_SETTINGS]
+    return f"{binding.get_process_triple()} {binding.get_host_cpu_name()} {features} {settings}"
