@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.summary import Posterior, summarise
@@ -16,6 +17,7 @@ from dpmvs_dist.runner.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.results import write_together
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.store.study import is_study
 
@@ -91,9 +93,10 @@ def merge(run: RunFolder) -> Posterior:
 
     reached, warmup = min(run.progress().iterations), run.settings.warmup or 0
     if reached <= warmup:
+        command = f"dpmvs-dist resume {shell_quoted(run.location)}"
         raise InputError(
             f"{run.location} has no results yet: its slowest chain is at iteration {reached:,}, and "
-            f"warm-up lasts {warmup:,}.\nLet it run, or go on with `dpmvs-dist resume {run.location}`."
+            f"warm-up lasts {warmup:,}.\nLet it run, or go on with `{command}`."
         )
     states = [run.state(chain) for chain in range(run.chains)]
     rates = pd.DataFrame([acceptance(state) for state in states])  # a chain may never have tried a move
@@ -111,9 +114,9 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     """Write results/ and the report. The caller holds the lock."""
     from dpmvs_dist.report.page import render  # plotly and jinja2 load only when a page is written
 
-    for path, text in result_files(posterior).items():
-        run.write_result(path, text)
-    run.write_result(REPORT, render(posterior, run.dataset, run.settings))
+    write_together(
+        run.folder, result_files(posterior) | {REPORT: render(posterior, run.dataset, run.settings)}
+    )
 
 
 def _plan(run: RunFolder) -> str:

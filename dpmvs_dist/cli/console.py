@@ -18,6 +18,13 @@ def warn(text: str) -> None:
     _write(f"warning: {text}", sys.stderr)
 
 
+def pasteable(*arguments: str) -> str:
+    """A dpmvs-dist command, quoted for the user's shell."""
+    from dpmvs_dist.data.names import shell_quoted
+
+    return " ".join(["dpmvs-dist", *map(shell_quoted, arguments)])
+
+
 def _write(text: str, stream: TextIO) -> None:
     from dpmvs_dist.data.safe import printable  # not at the top: --help prints nothing through here
 

@@ -1,7 +1,6 @@
 """How a command ends when it does not succeed: a message and an exit status, never a traceback."""
 
 import functools
-import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from dpmvs_dist.cli.console import note
+from dpmvs_dist.cli.console import note, pasteable
 from dpmvs_dist.errors import DpmvsError, InputError
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
@@ -41,10 +40,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def resumable(location: str, address: str | None, no_ray: bool, strict: bool) -> Iterator[None]:
     """Have an interruption or a failure say how to go on with the run at `location`."""
-    flags = ["--address", address] if address else []
-    command = shlex.join(
-        ["dpmvs-dist", "resume", location, *flags, *["--no-ray"] * no_ray, *["--strict"] * strict]
-    )
+    flags = (["--address", address] if address else []) + ["--no-ray"] * no_ray + ["--strict"] * strict
+    command = pasteable("resume", location, *flags)
     try:
         yield
     except (KeyboardInterrupt, Exception) as error:

@@ -1,13 +1,12 @@
 """`dpmvs-dist status`: progress and diagnostics. It only reads, so it is safe beside a live run."""
 
 import json
-import shlex
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli.console import say
+from dpmvs_dist.cli.console import pasteable, say, warn
 from dpmvs_dist.cli.flags import Run
 from dpmvs_dist.cli.summary import print_summary, say_paragraph
 
@@ -23,6 +22,7 @@ def status_command(
 ) -> None:
     """Show a run's progress and diagnostics, also while it is live."""
     from dpmvs_dist.cli.study import study_status
+    from dpmvs_dist.store.results import MIXED, is_mixed
     from dpmvs_dist.store.run import RunFolder
     from dpmvs_dist.store.study import is_study
 
@@ -31,7 +31,10 @@ def status_command(
         return
     folder = RunFolder.open(run)
     progress = folder.progress()
-    summary = _current_summary(folder, progress)
+    mixed = is_mixed(folder.folder)
+    if mixed and not progress.live:
+        warn(MIXED)
+    summary = None if mixed else _current_summary(folder, progress)
     state = "running" if progress.live else "finished" if progress.finished and summary else "stopped"
     if as_json:
         converged = summary["converged"] if summary else bool(progress.check and progress.check.converged)
@@ -47,7 +50,7 @@ def status_command(
         say()
         print_summary(folder, summary)
     if state == "stopped":
-        say(f"\nGo on with: dpmvs-dist resume {shlex.quote(folder.location)}")
+        say(f"\nGo on with: {pasteable('resume', folder.location)}")
 
 
 def _current_summary(run: "RunFolder", progress: "Progress") -> dict[str, Any] | None:

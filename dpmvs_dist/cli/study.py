@@ -1,14 +1,13 @@
 """`simulate` and `study`, and what `resume`, `status` and `report` do with a study's folder."""
 
 import json
-import shlex
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli.console import note, say, warn
+from dpmvs_dist.cli.console import note, pasteable, say, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
 from dpmvs_dist.cli.flags import Address, NoRay
 from dpmvs_dist.errors import InputError, RunError
@@ -38,7 +37,7 @@ def simulate_command(
     rows, columns = simulated.data.shape
     say(f"Wrote {rows} rows of {columns} columns to {folder.locate('data.csv')}.")
     say(f"The informative columns are {', '.join(simulated.informative)}; truth.csv has the clusters.")
-    say(f"Fit it with: dpmvs-dist launch --config {shlex.quote(folder.locate('dpmvs.toml'))}")
+    say(f"Fit it with: {pasteable('launch', '--config', folder.locate('dpmvs.toml'))}")
 
 
 def study_command(
@@ -84,9 +83,13 @@ def resume_study_command(
 
 
 def study_status(run: str, *, as_json: bool = False) -> None:
+    from dpmvs_dist.store.results import MIXED, is_mixed
+
     folder, study = _open(run)
-    total, running = len(study.plan.fits()), folder.folder.locked()
-    state = "running" if running else "stopped" if study.waiting else "finished"
+    total, running, mixed = len(study.plan.fits()), folder.folder.locked(), is_mixed(folder.folder)
+    if mixed and not running:
+        warn(MIXED)
+    state = "running" if running else "stopped" if study.waiting or mixed else "finished"
     if as_json:
         counts = {
             "done": len(study.stored),
@@ -98,7 +101,7 @@ def study_status(run: str, *, as_json: bool = False) -> None:
     say(f"Study {folder.location}: {state}, with {len(study.stored):,} of {total:,} fits stored.")
     _print_table(study)
     if state == "stopped":
-        say(f"Go on with: dpmvs-dist resume {shlex.quote(folder.location)}")
+        say(f"Go on with: {pasteable('resume', folder.location)}")
 
 
 def report_study(run: str) -> None:

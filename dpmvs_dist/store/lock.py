@@ -6,15 +6,15 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import filelock
 import psutil
 
 from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.store.storage import Storage
 
 LOCK_FILE = ".lock"
 LEASE_FILE = ".lease"
@@ -22,22 +22,6 @@ RENEW_SECONDS = 4.0
 LAPSE_SECONDS = 20.0  # a lease that has not been renewed for this long is a dead writer's
 _SETTLE_SECONDS = 0.5  # of two writers that claim a lease together, the later write wins within this
 _READS = 8  # a lease that is unreadable so many times running is damaged, and holds nobody out
-
-
-class Storage(Protocol):
-    """What a lock needs of the folder that it guards."""
-
-    location: str
-
-    def read(self, relative: str) -> bytes: ...
-
-    def write(self, relative: str, content: str | bytes) -> None: ...
-
-    def delete(self, relative: str) -> None: ...
-
-    def make(self, relative: str = "") -> None: ...
-
-    def writing(self, relative: str) -> AbstractContextManager[None]: ...
 
 
 def _in_use(folder: Storage, who: str) -> InputError:
@@ -53,9 +37,9 @@ class DiskLock:
     def __init__(self, folder: Storage, path: Path) -> None:
         self._folder = folder
         self._path = path / LOCK_FILE
+        self._held: filelock.BaseFileLock | None = None
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
+    def acquire(self) -> None:
         lock = filelock.FileLock(self._path, thread_local=False)
         self._folder.make()
         with self._folder.writing(LOCK_FILE):
@@ -63,9 +47,11 @@ class DiskLock:
                 lock.acquire(timeout=1)  # `taken` holds it for an instant
             except filelock.Timeout:
                 raise _in_use(self._folder, "another driver") from None
-        try:
-            yield
-        finally:
+        self._held = lock
+
+    def release(self) -> None:
+        lock, self._held = self._held, None
+        if lock is not None:
             lock.release()
 
     def taken(self) -> bool:
@@ -84,52 +70,54 @@ class DiskLock:
 
 
 class Lease:
-    """Object stores have no locks, so the holder rewrites a small file for as long as it lives."""
+    """Object stores have no locks, so the holder rewrites a small file for as long as it lives.
+
+    Each method may be called again after the store has failed in the middle of it.
+    """
 
     def __init__(self, folder: Storage) -> None:
         self._folder = folder
-        self._token: str | None = None
+        self._token = secrets.token_hex(8)
+        self._keeper: threading.Thread | None = None  # while the lease is held
+        self._released = threading.Event()
         self._renewed = 0.0
-        self._renewing = threading.RLock()
+        self._renewing = threading.Lock()
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        self._claim()
-        released = threading.Event()
-        keeper = threading.Thread(target=self._keep, args=(released,), daemon=True)
-        keeper.start()
-        try:
-            yield
-        finally:
-            released.set()
+    def acquire(self) -> None:
+        holder = self._holder()
+        # Our own token without a keeper is that of a claim or a release which failed half-way.
+        if self._keeper or (holder and holder.get("token") != self._token and self._lives(holder)):
+            raise _in_use(self._folder, f"process {holder.get('pid')} on {holder.get('host')}")
+        self._sign()
+        time.sleep(_SETTLE_SECONDS)
+        if self._holder().get("token") != self._token:
+            raise _in_use(self._folder, "another driver")
+        self._released = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, args=(self._released,), daemon=True)
+        self._keeper.start()
+
+    def release(self) -> None:
+        keeper, self._keeper = self._keeper, None
+        self._released.set()
+        if keeper is not None:
             keeper.join()
-            token, self._token = self._token, None
-            with suppress(RunError):
-                if self._holder().get("token") == token:
-                    self._folder.delete(LEASE_FILE)
+        if self._holder().get("token") == self._token:
+            self._folder.delete(LEASE_FILE)
 
     def taken(self) -> bool:
         holder = self._holder()
-        if holder.get("machine") == _machine():
-            return _alive(holder)
-        return time.time() - holder.get("time", 0) < LAPSE_SECONDS
+        return _fresh(holder) and (holder.get("machine") != _machine() or _alive(holder))
 
     def confirm(self) -> None:
-        """A writer that was paused for long may have been replaced; it must then write nothing."""
-        with self._renewing:
-            if self._token is not None and time.time() - self._renewed > LAPSE_SECONDS / 2:
-                self._renew()
+        """A writer that was paused or cut off for long may have been replaced; it must then write nothing."""
+        if self._keeper is not None and time.time() - self._renewed > LAPSE_SECONDS / 2:
+            self._renew()
 
-    def _claim(self) -> None:
-        holder = self._holder()
-        if holder and (_alive(holder) if holder.get("machine") == _machine() else self._renews(holder)):
-            raise _in_use(self._folder, f"process {holder.get('pid')} on {holder.get('host')}")
-        token = secrets.token_hex(8)
-        self._sign(token)
-        time.sleep(_SETTLE_SECONDS)
-        if self._holder().get("token") != token:
-            raise _in_use(self._folder, "another driver")
-        self._token = token
+    def _lives(self, holder: dict[str, Any]) -> bool:
+        if holder.get("machine") != _machine():
+            return self._renews(holder)
+        # A notebook outlives a lease that it could not give back.
+        return _alive(holder) and (_fresh(holder) or self._renews(holder))
 
     def _renews(self, holder: dict[str, Any]) -> bool:
         # Watching for a change, and not reading the lease's time, needs no agreement between clocks.
@@ -142,33 +130,31 @@ class Lease:
 
     def _keep(self, released: threading.Event) -> None:
         while not released.wait(RENEW_SECONDS):
-            with self._renewing, suppress(RunError):  # `confirm` raises it in the writer's own thread
+            with suppress(RunError):  # `confirm` raises it in the writer's own thread
                 self._renew()
 
     def _renew(self) -> None:
-        if self._token is None or self._holder().get("token") != self._token:
-            self._renewed = 0.0
-            raise RunError(
-                f"another driver has taken over {self._folder.location}, so this one stops.\n"
-                "Watch the run with `dpmvs-dist status`."
-            )
-        self._sign(self._token)
+        with self._renewing:
+            if self._holder().get("token") != self._token:
+                self._renewed = 0.0
+                raise RunError(
+                    f"another driver has taken over {self._folder.location}, so this one stops.\n"
+                    "Watch the run with `dpmvs-dist status`."
+                )
+            self._sign()
 
-    def _sign(self, token: str) -> None:
-        before, self._renewed = self._renewed, time.time()  # set first, as the write calls `confirm`
+    def _sign(self) -> None:
+        now = time.time()
         lease = {
-            "token": token,
+            "token": self._token,
             "host": socket.gethostname(),
             "machine": _machine(),
             "pid": os.getpid(),
             "started": _started(psutil.Process()),
-            "time": self._renewed,
+            "time": now,
         }
-        try:
-            self._folder.write(LEASE_FILE, json.dumps(lease))
-        except RunError:
-            self._renewed = before
-            raise
+        self._folder.write(LEASE_FILE, json.dumps(lease))
+        self._renewed = now
 
     def _holder(self) -> dict[str, Any]:
         # A store gives a file's size and then its bytes, so a renewal between the two can cut it short.
@@ -193,6 +179,10 @@ def _machine() -> str:
 
 def _started(process: psutil.Process) -> float:
     return process.create_time() - psutil.boot_time()
+
+
+def _fresh(holder: dict[str, Any]) -> bool:
+    return time.time() - holder.get("time", 0) < LAPSE_SECONDS
 
 
 def _alive(holder: dict[str, Any]) -> bool:

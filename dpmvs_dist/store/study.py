@@ -12,6 +12,7 @@ from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import MANIFEST
 from dpmvs_dist.store.parquet import open_bytes, table_bytes
+from dpmvs_dist.store.results import write_together
 from dpmvs_dist.version import __version__
 
 FORMAT = 1
@@ -108,3 +109,7 @@ class StudyFolder:
 
     def write_result(self, name: str, text: str) -> None:
         self.folder.write(f"{RESULTS}/{name}", text)
+
+    def write_results(self, files: Mapping[str, str]) -> None:
+        """Replace these files of results/ together."""
+        write_together(self.folder, {f"{RESULTS}/{name}": text for name, text in files.items()})

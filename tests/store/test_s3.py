@@ -1,6 +1,5 @@
 """A run in an object store, against an S3 server on loopback."""
 
-import itertools
 import json
 import threading
 import time
@@ -13,29 +12,9 @@ from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store import lock
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.store.storage import Storage
 from tests.runner.processes import Process, wait_until
 from tests.runner.runs import ENDLESS, assert_unbroken, create, drive, table
-
-NUMBERS = itertools.count()
-
-
-@pytest.fixture(scope="module")
-def server():
-    from moto.server import ThreadedMotoServer
-
-    moto = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    moto.start()
-    query = f"scheme=http&region=us-east-1&endpoint_override=127.0.0.1:{moto.get_host_and_port()[1]}"
-    template = "s3://tester:hush-hush@{}?" + query
-    system, _ = fs.FileSystem.from_uri(template.format("bucket") + "&allow_bucket_creation=true")
-    system.create_dir("bucket")
-    yield template
-    moto.stop()
-
-
-@pytest.fixture
-def uri(server):
-    return server.format(f"bucket/runs/{next(NUMBERS)}")
 
 
 def stored_draws(uri):
@@ -76,7 +55,7 @@ def test_a_run_on_s3_outlives_its_driver_and_never_shows_its_keys(uri, tmp_path)
 def test_a_lease_that_is_read_during_its_renewal_still_blocks(uri, monkeypatch):
     folder, whole = Folder(uri), foreign_lease().encode()
     reads = iter([whole[:-1], whole])
-    monkeypatch.setattr(folder, "read", lambda _: next(reads))
+    monkeypatch.setattr(Storage, "read", lambda *_: next(reads))
     assert folder.locked()
 
 
@@ -114,7 +93,7 @@ def test_a_writer_that_was_replaced_writes_no_more(uri, monkeypatch):
 
 def test_a_missing_bucket_is_a_clear_error(server):
     with pytest.raises(InputError, match="s3://absent/run") as caught:
-        create(server.format("absent/run"))
+        create(server.uri("absent/run"))
     assert "hush" not in str(caught.value)
 
 

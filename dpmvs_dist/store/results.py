@@ -1,0 +1,55 @@
+"""Replace a set of result files together: all of them, or none, or else with a note that says so."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from dpmvs_dist.errors import RunError
+from dpmvs_dist.store.files import Folder
+
+INCOMPLETE = "results/INCOMPLETE.txt"
+MIXED = "The results were left half written, so their files may not belong together."
+_NOTE = f"{MIXED}\n`dpmvs-dist report` writes them all anew, and removes this note.\n"
+
+
+def write_together(folder: Folder, files: Mapping[str, str]) -> None:
+    """Write the files in their order, and put back the old ones if one fails. The caller holds the lock."""
+    was_whole = not is_mixed(folder)
+    before: dict[str, bytes | None] = {}
+    folder.write(INCOMPLETE, _NOTE)  # what a kill leaves behind
+    try:
+        for path, text in files.items():
+            before[path] = _content(folder, path)
+            if before[path] != text.encode():  # a file that is already right may stay open in Excel
+                folder.write(path, text)
+    except (RunError, KeyboardInterrupt) as error:
+        outcome = f"{MIXED} {folder.locate(INCOMPLETE)} says so until they are written again."
+        if was_whole:
+            with suppress(RunError):
+                _put_back(folder, before)
+                outcome = "No result file was changed: any that are there are the earlier ones."
+        error.add_note(outcome)
+        raise
+    folder.delete(INCOMPLETE)
+
+
+def is_mixed(folder: Folder) -> bool:
+    """Whether a writer is in the middle of the results, or was stopped there."""
+    return folder.exists(INCOMPLETE)
+
+
+def _put_back(folder: Folder, before: dict[str, bytes | None]) -> None:
+    for path, content in reversed(before.items()):
+        if _content(folder, path) == content:
+            continue
+        if content is None:
+            folder.delete(path)
+        else:
+            folder.write(path, content)
+    folder.delete(INCOMPLETE)
+
+
+def _content(folder: Folder, path: str) -> bytes | None:
+    try:
+        return folder.read(path)
+    except FileNotFoundError:
+        return None

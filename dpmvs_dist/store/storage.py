@@ -1,0 +1,207 @@
+"""Files on a disk or in an object store: one try at each step, and its failure in the user's words."""
+
+import errno
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import fs
+
+from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.store import uris
+from dpmvs_dist.store.patience import PassingFault
+
+# Parquet readers pass over names that begin with a dot, so a half-written file is never read.
+PARTIAL = ".partial-"
+OUTAGE_SECONDS = 120.0
+IN_USE_SECONDS = 2.5  # a virus scanner or `status` lets go of a file sooner
+_WITHOUT_FOLDERS = ("s3", "gcs")
+# Arrow gives these faults no error number, only the words of the store's own library.
+_OVERLOADED = re.compile(
+    r"AWS Error (SERVICE_UNAVAILABLE|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|REQUEST_TIMEOUT)"
+    r"|HTTP status (408|429|50[0234])"
+)
+_UNREACHABLE = "AWS Error NETWORK_CONNECTION"
+_INTACT = "then try again; what was saved before is intact."
+
+
+class Storage:
+    """Paths are relative, with forward slashes. Nothing is created before the first write.
+
+    `location` is for showing: a URI's secrets are left out of it.
+    """
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        text = os.fspath(out)
+        self._uri = text if uris.is_uri(text) else None
+        if self._uri:
+            self.location = uris.shown(text)
+            self._system, self._root = _resolve(text)
+        else:
+            self.location = text
+            self._system, self._root = fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text))
+        on_disk = isinstance(self._system, fs.LocalFileSystem)
+        self.path: Path | None = Path(self._root) if on_disk else None
+        self._has_answered = False
+
+    def locate(self, relative: str) -> str:
+        """Where a file is, for showing."""
+        if not self._uri:
+            return os.path.join(self.location, relative)
+        base, mark, query = self.location.partition("?")
+        return f"{base.rstrip('/')}/{relative}{mark}{query}"
+
+    def exists(self, relative: str) -> bool:
+        with self._reading(relative):
+            return self._system.get_file_info(self._full(relative)).type != fs.FileType.NotFound
+
+    def list(self, relative: str) -> list[str]:
+        if self.path is not None:
+            # A writer may rename a file between the listing and the look at each entry that Arrow adds.
+            with suppress(FileNotFoundError, NotADirectoryError), self._reading(relative):
+                return sorted(os.listdir(self.path / relative))
+            return []
+        selector = fs.FileSelector(self._full(relative), allow_not_found=True)
+        with self._reading(relative):
+            return sorted(entry.base_name for entry in self._system.get_file_info(selector))
+
+    def read(self, relative: str) -> bytes:
+        with self._reading(relative):
+            if self.path is not None:
+                return (self.path / relative).read_bytes()
+            with self._system.open_input_stream(self._full(relative), compression=None) as stream:
+                return stream.read()
+
+    def write(self, relative: str, content: str | bytes) -> None:
+        data = content.encode() if isinstance(content, str) else content
+        with self.writing(relative):
+            if self.path is not None:
+                self._write_to_disk(self.path / relative, relative, data)
+            else:
+                self._upload(self._full(relative), data)
+
+    def delete(self, relative: str) -> None:
+        with self.writing(relative), suppress(FileNotFoundError):
+            if self.path is not None:
+                with self._displacing(self.path / relative, relative):
+                    (self.path / relative).unlink()
+            else:
+                self._system.delete_file(self._full(relative))
+
+    def make(self, relative: str = "") -> None:
+        if self._system.type_name not in _WITHOUT_FOLDERS:
+            with self.writing(relative):
+                self._system.create_dir(self._full(relative))
+
+    @contextmanager
+    def writing(self, relative: str) -> Iterator[None]:
+        """Word a failure to write for the user."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                cause, way_out = "the disk is full", "Free some space"
+            elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+                cause, way_out = "the folder is not writable", "Make it writable or copy it elsewhere"
+            else:
+                cause, way_out = self._cause(error), "Check the storage"
+            what = f"cannot write {self.locate(relative)}: {cause}."
+            raise self._fault(what, f"{way_out}, {_INTACT}", error) from self._safe_to_show(error)
+
+    @contextmanager
+    def _reading(self, relative: str) -> Iterator[None]:
+        try:
+            yield
+        except (FileNotFoundError, NotADirectoryError) as error:
+            missing = FileNotFoundError(errno.ENOENT, "No such file", self.locate(relative))
+            raise missing from self._safe_to_show(error)
+        except OSError as error:
+            what = f"cannot read {self.locate(relative)}: {self._cause(error)}."
+            fault = self._fault(what, "Check the location and your access to it.", error)
+            raise fault from self._safe_to_show(error)
+        self._has_answered = True
+
+    @contextmanager
+    def _displacing(self, target: Path, relative: str) -> Iterator[None]:
+        """Tell a file that will not give way, as on Windows while it is open, from a folder that is shut."""
+        try:
+            yield
+        except OSError as error:
+            held = error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY)
+            if not held or not os.access(target.parent, os.W_OK):
+                raise
+            raise PassingFault(
+                f"cannot replace {self.locate(relative)}: another program has it open, or it is read-only.\n"
+                f"Close it there or make it writable, {_INTACT}",
+                IN_USE_SECONDS,
+            ) from error
+
+    def _fault(self, what: str, way_out: str, error: OSError) -> RunError:
+        # A store that has never answered is more likely misspelt than down.
+        if _OVERLOADED.search(str(error)) or (self._has_answered and _UNREACHABLE in str(error)):
+            return PassingFault(f"{what}\nWait until the store answers, {_INTACT}", OUTAGE_SECONDS)
+        return RunError(f"{what}\n{way_out}")
+
+    def _cause(self, error: OSError) -> str:
+        text = (error.strerror or str(error)).strip().rstrip(".")
+        return uris.scrubbed(text, self._uri) if self._uri else text
+
+    def _safe_to_show(self, error: OSError) -> OSError | None:
+        """A traceback prints the error behind ours, in which Arrow may repeat a URI's secrets."""
+        return None if self._uri else error
+
+    def _full(self, relative: str) -> str:
+        return f"{self._root.rstrip('/')}/{relative}" if relative else self._root
+
+    def _upload(self, target: str, data: bytes) -> None:
+        # Arrow cannot abandon an upload: closing the stream commits whatever it has, even after an exception
+        # (apache/arrow#40502). Only a finished one is moved to its name, which the store does in one step.
+        parent, _, _ = target.rpartition("/")
+        staged = f"{parent}/{PARTIAL}{secrets.token_hex(8)}"
+        if self._system.type_name not in _WITHOUT_FOLDERS:
+            self._system.create_dir(parent)
+        with self._system.open_output_stream(staged, compression=None) as stream:
+            stream.write(data)
+        self._system.move(staged, target)
+
+    def _write_to_disk(self, target: Path, relative: str, data: bytes) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        staged = target.with_name(PARTIAL + secrets.token_hex(8))
+        try:
+            with staged.open("wb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            with self._displacing(target, relative):
+                staged.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                staged.unlink()
+            raise
+        # So that files outlast a power cut in the order they were written. Not every system can do this.
+        with suppress(OSError):
+            descriptor = os.open(target.parent, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+def _resolve(uri: str) -> tuple[fs.FileSystem, str]:
+    if hidden := uris.hidden_options(uri):
+        raise InputError(
+            f"{uris.shown(uri)} was printed without the values of {', '.join(hidden)}, which may be secret.\n"
+            f"Put them back in place of {uris.HIDDEN}."
+        )
+    try:
+        return fs.FileSystem.from_uri(uri)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        # Not chained, since Arrow's message repeats the URI with its keys.
+        raise InputError(
+            f"cannot use {uris.shown(uri)} as a folder: {uris.scrubbed(str(error), uri).rstrip('.')}.\n"
+            "Give a path, or a URI that pyarrow.fs knows, such as s3://bucket/folder."
+        ) from None

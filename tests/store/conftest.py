@@ -1,0 +1,19 @@
+import itertools
+
+import pytest
+
+NUMBERS = itertools.count()
+
+
+@pytest.fixture(scope="module")
+def server():
+    from scripts.mock_s3 import MockS3
+
+    with MockS3() as made:
+        yield made
+
+
+@pytest.fixture
+def uri(server):
+    yield server.uri(f"bucket/runs/{next(NUMBERS)}")
+    server.meddle = None
