@@ -1,6 +1,7 @@
 """The `dpmvs-dist` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
 
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -60,6 +61,8 @@ for _name, _command in COMMANDS.items():
 
 
 def main() -> None:
+    # For --no-ray. Apple's Accelerate reads this as NumPy loads, and cannot be held to one thread later.
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column name that the terminal cannot encode must not cost the user the summary.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
 
+POLL_SECONDS = 0.2
+
 
 class Link(Protocol):
     """The driver's end of the exchange."""

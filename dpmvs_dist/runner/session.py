@@ -1,13 +1,11 @@
-"""The driver's line to Ray.
+"""The driver's line to Ray, or to plain processes on a machine that cannot have a private Ray.
 
 Unless the caller has a Ray session of its own, Ray is used from a child process, the broker. Ray reads its
 privacy settings on import, prints from C++, takes over signals, blocks for minutes on a wrong address and
 ends its process when the head dies. In a child, none of that reaches the user's terminal or notebook.
 """
 
-import os
 import queue
-import re
 import socket
 import subprocess
 import sys
@@ -18,51 +16,32 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from dpmvs_dist.errors import InputError
 from dpmvs_dist.runner import janitor
+from dpmvs_dist.runner.address import LOCAL, check_address, choose, why_no_ray
 from dpmvs_dist.runner.environment import broker_environment
-from dpmvs_dist.runner.messages import Chains, Failure, Jobs, Link, Pulse
+from dpmvs_dist.runner.messages import POLL_SECONDS, Chains, Failure, Jobs, Link, Pulse
+from dpmvs_dist.runner.processes.links import ChainLink, JobLink
 
-_POLL_SECONDS = 0.2
+__all__ = ["check_address", "open_link"]
+
 _LEAVE_SECONDS = 10
-_ADDRESS = re.compile(r"auto|local|(ray://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
-
-
-def check_address(address: str | None) -> None:
-    """Refuse an address, given or in RAY_ADDRESS, that cannot be a Ray cluster's."""
-    address = _choose(address)
-    if address is None:
-        return
-    match = _ADDRESS.fullmatch(address)
-    if match is None or int(match["port"] or 0) > 65535:
-        dashboard = " An http:// address is the dashboard's, for `ray job submit`." * address.startswith(
-            "http"
-        )
-        raise InputError(
-            f'"{address}" (from --address or RAY_ADDRESS) is not a Ray address.{dashboard}\n'
-            "Give the head as HOST:PORT, as `ray start` printed it, or `auto` on a node of the cluster."
-        )
 
 
 @contextmanager
 def open_link(opening: Chains | Jobs, address: str | None) -> Iterator[Link]:
-    """Serve `opening` on the cluster at `address`, in the caller's Ray session, or on a private Ray."""
-    chosen = _choose(address)
-    link = _InSession(opening) if chosen is None else _Broker(opening, chosen)
+    """Serve `opening` on the cluster at `address`, in the caller's Ray session, or on this machine."""
+    chosen = choose(address)
+    link: _InSession | _Broker | ChainLink | JobLink
+    if chosen is None:
+        link = _InSession(opening)
+    elif chosen == LOCAL and why_no_ray():
+        link = ChainLink(opening) if isinstance(opening, Chains) else JobLink(opening)
+    else:
+        link = _Broker(opening, chosen)
     try:
         yield link
     finally:
         link.close()
-
-
-def _choose(address: str | None) -> str | None:
-    """The address to use: "local" for a private Ray, None for the caller's session."""
-    if address:
-        return address
-    ray = sys.modules.get("ray")
-    if ray is not None and ray.is_initialized():
-        return None
-    return os.environ.get("RAY_ADDRESS") or "local"
 
 
 class _InSession:
@@ -83,7 +62,7 @@ class _InSession:
 
     def receive(self) -> Any:
         with suppress(queue.Empty):
-            return self._replies.get(timeout=_POLL_SECONDS)
+            return self._replies.get(timeout=POLL_SECONDS)
         return None
 
     def close(self) -> None:
@@ -93,9 +72,7 @@ class _InSession:
 
 class _Broker:
     def __init__(self, opening: Chains | Jobs, address: str) -> None:
-        if os.name != "posix":
-            raise InputError("Ray runs need Linux or macOS.\nPass --no-ray, or use WSL.")
-        self._private = address == "local"
+        self._private = address == LOCAL
         self._folder = janitor.make_folder()
         self._log = self._folder / "broker.log"
         ours, theirs = socket.socketpair()
@@ -130,9 +107,9 @@ class _Broker:
 
     def receive(self) -> Any:
         try:
-            if not self._connection.poll(_POLL_SECONDS):
+            if not self._connection.poll(POLL_SECONDS):
                 # Counted, not read from a clock, so that a suspended laptop does not look like a dead head.
-                self._silence += _POLL_SECONDS
+                self._silence += POLL_SECONDS
                 return Failure(self._expected.otherwise) if self._silence > self._expected.seconds else None
             message = self._connection.recv()
         except (EOFError, OSError):

@@ -1,4 +1,4 @@
-"""The work itself, the same in a Ray worker and in the driver's own process. It imports no pandas."""
+"""The work itself, the same in a worker and in the driver's own process. It imports no pandas."""
 
 import pickle
 import time
@@ -9,6 +9,7 @@ from dpmvs_dist.runner.messages import Advance, Segment
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 
 COMPILING = "Compiling the sampler{where}; this happens once and takes about half a minute."
+RETRIES = 3  # of a segment or a job whose worker has died
 
 
 class ChainWork:
@@ -29,6 +30,12 @@ class ChainWork:
         draws = self._chain.advance(order.end - order.start)
         seconds = time.perf_counter() - began
         return Segment(order.chain, order.start, order.end, draws, self._chain.state(), seconds)
+
+
+def advance_anew(item: tuple[LatentTable, ChainSpec, ChainState | None, Advance]) -> Segment:
+    """One segment, for a worker that keeps no chain between calls."""
+    table, spec, state, order = item
+    return ChainWork(table, spec, order.chain, state).advance(order)
 
 
 def run_job(call: bytes) -> bytes:

@@ -13,8 +13,9 @@ import ray
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.messages import Advance, Chains, Notice, Retire
 from dpmvs_dist.runner.ray_side import remote
-from dpmvs_dist.runner.ray_side.calls import RETRIES, Calls, explain, on_node
+from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
 from dpmvs_dist.runner.ray_side.nodes import Node, Nodes
+from dpmvs_dist.runner.work import RETRIES
 from dpmvs_dist.sampler.records import ChainState
 
 WAIT_NOTICE_SECONDS = 10

@@ -15,12 +15,18 @@ from typing import Any
 import psutil
 
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.address import CLIENT, LOCAL
 from dpmvs_dist.runner.messages import Chains, Failure, Pulse
-from dpmvs_dist.runner.work import briefly, in_words
+from dpmvs_dist.runner.work import RETRIES, briefly, in_words
 
 KNOCK_SECONDS = 5
 JOIN_SECONDS = 18
-_TOKEN_HELP = "Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token."
+CLIENT_JOIN_SECONDS = 120  # Ray's client tries for 30 s, and the head then has 30 s to start a server for it
+# Ray gives one error for a missing token and for a token that the cluster has no use for.
+_TOKEN_HELP = (
+    "If the cluster asks for a token, set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to "
+    "what `ray get-auth-token` prints on its head. If its authentication is off, set RAY_AUTH_MODE=disabled."
+)
 
 
 def main(address: str, descriptor: str, folder: str) -> None:
@@ -34,7 +40,7 @@ def main(address: str, descriptor: str, folder: str) -> None:
     opening = orders.get()
     os.chdir(folder)  # Ray puts the working folder on its workers' import path
     try:
-        if address == "local":
+        if address == LOCAL:
             from dpmvs_dist.runner.ray_side.private import start_private
 
             start_private(len(opening.states) if isinstance(opening, Chains) else opening.count)
@@ -47,7 +53,7 @@ def main(address: str, descriptor: str, folder: str) -> None:
     else:
         from dpmvs_dist.runner.ray_side.service import serve
 
-        serve(opening, orders, replies.put, private=address == "local")
+        serve(opening, orders, replies.put, private=address == LOCAL)
         sys.modules["ray"].shutdown()
     _become_janitor(folder)
 
@@ -73,32 +79,43 @@ def _become_janitor(folder: str) -> None:
 
 def _join(address: str, reply: Callable[[Any], None]) -> None:
     if address != "auto":
-        host, _, port = address.removeprefix("ray://").rpartition(":")
+        host, _, port = address.removeprefix(CLIENT).rpartition(":")
         _knock(address, host.strip("[]"), int(port))
         if host in ("127.0.0.1", "localhost") and _on_loopback_only(int(port)):
             # Ray would otherwise swap the host for this machine's network address, where nothing listens.
             os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    import ray
-
     where = f"the Ray cluster at {address}"
-    reply(
-        Pulse(
-            JOIN_SECONDS,
-            f"{where} did not let this driver join within {JOIN_SECONDS} s.\nCheck that the port is the "
-            f"head's, and that this machine is a node of the cluster. {_TOKEN_HELP}",
-        )
-    )
+    if address.startswith(CLIENT):
+        seconds, check = CLIENT_JOIN_SECONDS, "that of the head's client server, 10001 by default"
+    else:
+        seconds, check = JOIN_SECONDS, "the head's, and that this machine is a node of the cluster"
+    silence = f"{where} did not let this driver join within {seconds} s."
+    patience = Pulse(seconds, f"{silence}\nCheck that the port is {check}. {_TOKEN_HELP}")
     try:
-        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        _connect(address, lambda: reply(patience))
     except Exception as error:
         if "authentic" in in_words(error).lower():
-            raise RunError(
-                f"{where} refused the authentication token, or got none.\n{_TOKEN_HELP}"
-            ) from error
+            cause = "refused the authentication token, got none, or uses none"
+            raise RunError(f"{where} {cause}.\n{_TOKEN_HELP}") from error
         raise RunError(
             f"cannot connect to {where}: {briefly(error)}.\nCheck that it is running, with the same "
             "versions of Ray and Python as here, or leave out the address to run on this machine."
         ) from error
+
+
+def _connect(address: str, before_each_try: Callable[[], None]) -> None:
+    import ray  # only now: it reads the environment on import
+
+    for tries_left in reversed(range(1 + RETRIES)):
+        before_each_try()
+        try:
+            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+            return
+        except ConnectionAbortedError:
+            # The server that the head forks for a ray:// client now and then dies (ray-project/ray#63202).
+            if not tries_left:
+                raise
+            ray.shutdown()
 
 
 def _on_loopback_only(port: int) -> bool:

@@ -16,8 +16,6 @@ from dpmvs_dist.runner.work import in_words
 
 ray.cloudpickle.register_pickle_by_value(remote)
 
-RETRIES = 3
-
 
 class Calls:
     def __init__(self, events: "queue.SimpleQueue[Any]", reply: Callable[[Any], None]) -> None:

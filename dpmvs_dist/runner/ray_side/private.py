@@ -1,13 +1,13 @@
 """Starts a one-node Ray for one run. Only the broker imports this, in the confined environment."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 
 import ray
 
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.environment import usable_cores
 from dpmvs_dist.runner.work import briefly
 
 
@@ -33,7 +33,7 @@ def start_private(most_cpus: int) -> None:
 
 
 def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     within_quota = getattr(ray._private.utils, "get_num_cpus", lambda: cores)()  # a container's
     return max(1, min(cores, int(within_quota)))
 

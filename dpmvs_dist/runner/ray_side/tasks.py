@@ -10,7 +10,8 @@ import ray
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.messages import Job, Outcome
 from dpmvs_dist.runner.ray_side import remote
-from dpmvs_dist.runner.ray_side.calls import RETRIES, Calls, explain
+from dpmvs_dist.runner.ray_side.calls import Calls, explain
+from dpmvs_dist.runner.work import RETRIES
 
 
 class JobService:
