@@ -27,6 +27,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=2, help="worker nodes (default 2)")
     parser.add_argument("--cpus", type=int, default=1, help="CPUs of each worker node (default 1)")
     parser.add_argument("--jobs-port", type=int, help="serve `ray job submit` here; needs ray[default]")
+    parser.add_argument("--client-port", type=int, help="serve ray:// addresses here; needs ray[default]")
     parser.add_argument("command", nargs="*", help="after --; the default is `dpmvs-dist launch --chains 16`")
     options = parser.parse_args()
     outside, home = dict(os.environ), make_folder()
@@ -53,7 +54,8 @@ def start(home: Path, options: argparse.Namespace) -> Any:
 
     cluster = Cluster()
     jobs = {"include_dashboard": bool(options.jobs_port), "dashboard_port": options.jobs_port}
-    cluster.add_node(num_cpus=0, **jobs)  # as in a real cluster, the head is left to the driver
+    # As in a real cluster, the head is left to the driver.
+    cluster.add_node(num_cpus=0, ray_client_server_port=options.client_port, **jobs)
     for _ in range(options.workers):
         cluster.add_node(num_cpus=options.cpus)
     return cluster

@@ -57,6 +57,7 @@ def main() -> None:
     parser.add_argument("--s3", action="store_true")
     parser.add_argument("--outage", type=float, default=15, help="seconds of 503 replies, with --s3")
     options = parser.parse_args()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job's children would ignore it
     print(f"Seed {options.seed}.", flush=True)
     rng, flags = random.Random(options.seed), ["--no-ray"] * options.no_ray
     faults = [

@@ -5,9 +5,10 @@ metadata:
   name: dpmvs-dist
 spec:
   # A retry finds the run on the volume, and goes on with it.
+  # KubeRay pastes this unquoted into a bash script, so it must be one command. Inside, use double quotes.
   entrypoint: >-
-    if [ -e /data/run/run.json ]; then dpmvs-dist resume /data/run;
-    else dpmvs-dist launch /data/table.csv --chains 16 --out /data/run; fi
+    sh -c 'if [ -e /data/run/run.json ]; then exec dpmvs-dist resume /data/run;
+    else exec dpmvs-dist launch /data/table.csv --chains 16 --out /data/run; fi'
   backoffLimit: 2
   shutdownAfterJobFinishes: true
   rayClusterSpec:

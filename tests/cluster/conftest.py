@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.runner.processes import Process, named, resume
 
@@ -49,6 +50,21 @@ class Cluster:
             return status.output
 
 
+def as_kuberay_submits(entrypoint):
+    """The command of a RayJob's submitter pod, after BuildJobSubmitCommand in KubeRay's common/job.go."""
+    at = "--address http://127.0.0.1:8265"
+    script = (
+        f"if ! ray job status {at} job-1 >/dev/null 2>&1 ; "
+        f"then ray job submit {at} --no-wait --submission-id job-1 -- {entrypoint.strip()} ; fi ; "
+        f"ray job logs {at} --follow job-1"
+    )
+    return ["bash", "-ce", "--", script]
+
+
+def rayjob():
+    return yaml.safe_load((ROOT / "cluster/kuberay/rayjob.yaml").read_text())["spec"]
+
+
 def actors_on(node):
     return named(node.children(recursive=True), "ray::ChainActor")
 
@@ -60,6 +76,8 @@ def cluster(network):
         ROOT / "cluster/local.py",
         "--jobs-port",
         8265,
+        "--client-port",
+        10001,
         "--",
         sys.executable,
         "-c",

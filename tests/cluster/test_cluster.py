@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dpmvs_dist.store.run import RunFolder
-from tests.cluster.conftest import actors_on
+from tests.cluster.conftest import actors_on, as_kuberay_submits, rayjob
 from tests.runner.processes import alive, assert_no_noise, named, resume, wait_until
 from tests.runner.runs import assert_unbroken, create, create_endless, drive, table
 
@@ -37,14 +37,26 @@ def test_a_wrong_or_missing_token_is_a_clear_error(tmp_path, cluster, env):
         assert_no_noise(driver.output)
 
 
-def test_a_submitted_job_runs_its_chains_on_the_cluster(tmp_path, cluster):
+def test_the_rayjob_as_kuberay_submits_it_runs_its_chains_on_the_cluster(tmp_path, cluster):
     table().to_csv(tmp_path / "table.csv", index=False)
-    launch = ["dpmvs-dist", "launch", tmp_path / "table.csv", "--chains", 3, "--iterations", 300]
-    with cluster.run(["ray", "job", "submit", "--", *launch, "--out", tmp_path / "run"]) as job:
+    entrypoint = rayjob()["entrypoint"].replace("/data", str(tmp_path))
+    with cluster.run(
+        as_kuberay_submits(entrypoint.replace("--chains 16", "--chains 3 --iterations 300"))
+    ) as job:
         job.until(lambda: any(actors_on(node) for node in cluster.nodes()), "an actor on the cluster")
         assert job.wait() == 0 and "succeeded" in job.output, job.output
     assert json.loads((tmp_path / "run/results/summary.json").read_text())["iterations"] == 300
     assert_unbroken(RunFolder.open(tmp_path / "run"))
+
+
+def test_a_client_address_with_a_relative_token_path_gives_the_same_draws(tmp_path, cluster):
+    (tmp_path / "token").write_text(cluster.env["RAY_AUTH_TOKEN"])
+    run, env = create(tmp_path / "run", iterations=300), {"RAY_AUTH_TOKEN_PATH": "token"}
+    flags = ["--address", "ray://127.0.0.1:10001"]
+    with resume(run, *flags, network=cluster.network, env=env, cwd=tmp_path) as driver:
+        assert driver.wait() == 0, driver.output
+        assert_no_noise(driver.output)
+    assert_unbroken(run)
 
 
 def test_a_pool_runs_on_the_cluster_in_silence(cluster):
