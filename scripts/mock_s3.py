@@ -5,19 +5,26 @@ import threading
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
-from moto.server import DomainDispatcherApplication, create_backend_app
 from pyarrow import fs
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
 SECRET = "hush-hush"
-_CODES = {403: "AccessDenied", 500: "InternalError", 503: "SlowDown"}
+_CODES = {
+    403: "AccessDenied",
+    429: "TooManyRequests",
+    500: "InternalError",
+    502: "BadGateway",
+    503: "SlowDown",
+}
 
 
 class MockS3:
     """Has one bucket, `bucket`. `meddle` sees each request first, and may give a status to refuse it with."""
 
     def __init__(self) -> None:
+        from moto.server import DomainDispatcherApplication, create_backend_app  # slow to load
+
         self.meddle: Callable[[Request], int | None] | None = None
         self._moto = DomainDispatcherApplication(create_backend_app)
         self._one_at_a_time = threading.Lock()  # moto cannot read an object while it replaces it
@@ -32,6 +39,7 @@ class MockS3:
 
     def __exit__(self, *details: object) -> None:
         self._server.shutdown()
+        self._server.server_close()
 
     def uri(self, path: str) -> str:
         options = f"scheme=http&region=us-east-1&endpoint_override=127.0.0.1:{self._server.port}"

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -120,6 +121,8 @@ class Storage:
             missing = FileNotFoundError(errno.ENOENT, "No such file", self.locate(relative))
             raise missing from self._safe_to_show(error)
         except OSError as error:
+            if isinstance(error, PermissionError) and sys.platform == "win32":
+                raise self._in_use("read", relative) from error
             what = f"cannot read {self.locate(relative)}: {self._cause(error)}."
             fault = self._fault(what, "Check the location and your access to it.", error)
             raise fault from self._safe_to_show(error)
@@ -134,11 +137,14 @@ class Storage:
             held = error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY)
             if not held or not os.access(target.parent, os.W_OK):
                 raise
-            raise PassingFault(
-                f"cannot replace {self.locate(relative)}: another program has it open, or it is read-only.\n"
-                f"Close it there or make it writable, {_INTACT}",
-                IN_USE_SECONDS,
-            ) from error
+            raise self._in_use("replace", relative) from error
+
+    def _in_use(self, verb: str, relative: str) -> PassingFault:
+        return PassingFault(
+            f"cannot {verb} {self.locate(relative)}: another program has it open, or it is protected.\n"
+            f"Close it there or check its permissions, {_INTACT}",
+            IN_USE_SECONDS,
+        )
 
     def _fault(self, what: str, way_out: str, error: OSError) -> RunError:
         # A store that has never answered is more likely misspelt than down.

@@ -2,13 +2,13 @@ import itertools
 
 import pytest
 
+from scripts.mock_s3 import MockS3
+
 NUMBERS = itertools.count()
 
 
 @pytest.fixture(scope="module")
 def server():
-    from scripts.mock_s3 import MockS3
-
     with MockS3() as made:
         yield made
 

@@ -14,6 +14,7 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.store import lock, patience, storage
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.run import RunFolder
+from scripts.mock_s3 import MockS3
 from tests.runner.runs import assert_unbroken, create, drive
 from tests.store.test_s3 import foreign_lease, stored_draws
 
@@ -125,6 +126,26 @@ def test_an_endless_outage_is_waited_for_once_and_the_run_can_be_resumed(server,
     server.meddle = None
     assert drive(run).notices == []
     assert_unbroken(RunFolder.open(uri), stored_draws(uri))
+
+
+@pytest.mark.parametrize(("status", "waits"), [(429, True), (502, True), (403, False)])
+def test_only_a_fault_that_may_pass_is_waited_for(server, uri, clock, status, waits):
+    server.meddle = lambda _: status
+    for step in (lambda folder: folder.read("file"), lambda folder: folder.write("file", "x"), Folder.list):
+        clock.now = 0.0
+        with pytest.raises(RunError):
+            step(Folder(uri))
+        assert (clock.now >= storage.OUTAGE_SECONDS) if waits else (clock.now == 0)
+
+
+def test_a_lost_connection_is_waited_for_unless_the_store_has_never_answered(clock):
+    with MockS3() as server:
+        known, unknown = Folder(server.uri("bucket/run")), Folder(server.uri("bucket/run"))
+        assert not known.exists()
+    for folder, waits in ((unknown, False), (known, True)):
+        with pytest.raises(RunError, match="NETWORK_CONNECTION"):
+            folder.write("file", "x")
+        assert (clock.now > 0) == waits
 
 
 def test_a_writer_that_was_replaced_during_an_outage_does_not_finish_its_write(
