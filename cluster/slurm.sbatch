@@ -23,6 +23,8 @@ fi
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=nowhere
+# A cancelled node would wait 30 s for its work to drain, by when Slurm has killed what clears up after it.
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 export DPMVS_CACHE_DIR=${DPMVS_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/dpmvs-dist}
 export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
 
