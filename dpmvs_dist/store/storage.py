@@ -52,7 +52,7 @@ class Storage:
     def locate(self, relative: str) -> str:
         """Where a file is, for showing."""
         if not self._uri:
-            return os.path.join(self.location, relative)
+            return os.path.join(self.location, *relative.split("/"))
         base, mark, query = self.location.partition("?")
         return f"{base.rstrip('/')}/{relative}{mark}{query}"
 
