@@ -158,7 +158,9 @@ class Settings(BaseModel):
         )
 
     def _cuts(self) -> Cuts:
-        return self.cuts or (DEFAULT_CUTS if self.prior == "adaptive" else "levels")
+        if self.cuts or self._shape() == "learned":  # a cut by frequency is an ordinal column's learned curve
+            return self.cuts or "frequency"
+        return DEFAULT_CUTS if self.prior == "adaptive" else "levels"
 
     def _cap(self, table: "LatentTable", warmup: int) -> int:
         if self.iterations or "max_iterations" in self.model_fields_set:

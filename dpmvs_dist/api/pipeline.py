@@ -107,6 +107,7 @@ def merge(run: RunFolder) -> Posterior:
         sampling_seconds=sum(state["seconds"].item() for state in states),
         acceptance=rates.mean().to_dict(),
         iterations=reached,
+        states=states,
     )
 
 

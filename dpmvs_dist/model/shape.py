@@ -20,9 +20,9 @@ AMOUNT, REACH = 0, 1  # a, which is 0 for an absent term, and δ
 PIECES = 32
 
 # A term's prior: its log odds of being present, and then log-normals for a and δ.
-TERM_LOG_ODDS = math.log(0.05 / 0.95)
-TERM_MEDIANS = ((0.8, 0.15), (0.8, 0.15), (0.8, 2.0), (1.0, 1.0), (1.0, 1.0))
-TERM_LOG_SDS = ((0.5, 2.0), (0.5, 2.0), (0.5, 0.8), (0.4, 1.0), (0.2, 1.0))
+TERM_LOG_ODDS = tuple(math.log(chance / (1 - chance)) for chance in (0.05, 0.05, 0.05, 0.25, 0.05))
+TERM_MEDIANS = ((0.8, 0.15), (0.8, 0.15), (0.8, 2.0), (0.8, 1.0), (1.0, 1.0))
+TERM_LOG_SDS = ((0.5, 2.0), (0.5, 2.0), (0.5, 0.8), (0.5, 1.0), (0.2, 1.0))
 
 # A row is Student's t. Its degrees of freedom less LEAST_DOF are log-normal.
 LEAST_DOF, DOF_MEDIAN, DOF_LOG_SD = 2.0, 30.0, 1.5

@@ -198,7 +198,7 @@ class LearnedTwin(Twin):
         if self.knots.allowed[slot, term]:
             present = terms[term, 0] > 0
             terms[term] = 0 if present else draw_term(term, self.rng)
-            self.propose(slot, terms, shape.TERM_LOG_ODDS * (-1 if present else 1))
+            self.propose(slot, terms, shape.TERM_LOG_ODDS[term] * (-1 if present else 1))
         for term in np.flatnonzero(self.terms[slot, :, 0]):
             for part in range(2 if term < shape.POWER else 1):
                 terms, old = self.terms[slot].copy(), self.terms[slot, term].copy()

@@ -60,7 +60,7 @@ def one_draw(blank, gamma, rng, log_odds, dof_median):
     if rng.standard_exponential() < model.surplus(z, gamma) + model.cluster_cost(gamma) * (phi.max() - 1):
         return None
     terms = np.array(
-        [[draw_term(t, rng) * (rng.random() < expit(log_odds)) for t in shape.TERMS] for _ in range(2)]
+        [[draw_term(t, rng) * (rng.random() < expit(log_odds[t])) for t in shape.TERMS] for _ in range(2)]
     )
     curves = [Curve(KNOTS, slot, terms[slot], FIXED) for slot in range(2)]
     x = np.column_stack([curves[0].back(z[:, 0]), curves[1].back(z[:, 1]), z[:, 2]])
@@ -159,7 +159,7 @@ def test_a_move_leaves_the_joint_distribution_unchanged(move):
 @pytest.mark.parametrize(
     ("move", "wrong"),
     [
-        ("shapes", {"log_odds": shape.TERM_LOG_ODDS + np.log(1.5)}),
+        ("shapes", {"log_odds": tuple(np.add(shape.TERM_LOG_ODDS, np.log(1.5)))}),
         ("tails", {"dof_median": 1.5 * shape.DOF_MEDIAN}),
     ],
 )

@@ -43,12 +43,12 @@ def _add_or_drop(terms: Floats, term: int, rng: Generator) -> float:
     """Drop a term, or draw it from its prior. Returns the log ratio but for the likelihood."""
     if terms[term, AMOUNT] > 0.0:
         terms[term, AMOUNT] = terms[term, REACH] = 0.0
-        return -TERM_LOG_ODDS
+        return -TERM_LOG_ODDS[term]
     for part in range(2):
         terms[term, part] = TERM_MEDIANS[term][part] * math.exp(
             TERM_LOG_SDS[term][part] * rng.standard_normal()
         )
-    return TERM_LOG_ODDS
+    return TERM_LOG_ODDS[term]
 
 
 @kernel

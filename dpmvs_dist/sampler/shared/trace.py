@@ -17,7 +17,7 @@ from dpmvs_dist.sampler.state import State
 # around the state given its cells, curves and weights; MERIT, while weighing, sums over those as well.
 LOG_LIKELIHOOD, N_CLUSTERS, EVIDENCE, MERIT, TAIL_DOF = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 5)
 N_SCALARS = N_HYPERPARAMETERS + 5
-_TERM_COST = 2.0 - TERM_LOG_ODDS  # a present term's prior odds, and about the share of its prior that fits
+_TERM_COST = 2.0  # about the log of how much narrower than its prior a present term's posterior is
 
 
 class Trace(NamedTuple):
@@ -71,7 +71,7 @@ def record(state: State, context: Context, work: Workspace, trace: Trace, draw: 
     scalars[LOG_LIKELIHOOD], scalars[EVIDENCE], scalars[MERIT] = score + table, evidence, evidence + table
     for slot in range(len(state.shapes)):
         for term in range(len(TERMS)):
-            scalars[MERIT] -= _TERM_COST * (state.shapes[slot, term, AMOUNT] > 0.0)
+            scalars[MERIT] += (TERM_LOG_ODDS[term] - _TERM_COST) * (state.shapes[slot, term, AMOUNT] > 0.0)
     scalars[N_CLUSTERS] = clusters if informed else 1
     scalars[TAIL_DOF] = state.tails[0] if len(state.tails) else math.inf
     for place in range(N_HYPERPARAMETERS):
