@@ -23,6 +23,7 @@ Shape = Literal["learned", "normal"]
 Categories = Literal["auto", "classes", "probit"]
 
 DEFAULT_CUTS: Cuts = "auto"
+RELEASED = "as in release 0.2.0"  # the reason for the model of a run in format 1
 DEFAULT_WARMUP = 1000
 # A wide table needs more starts before one of them meets the informative columns.
 WARMUP_A_VARIABLE = 20
@@ -117,7 +118,15 @@ class Settings(BaseModel):
             by_variable if self.inclusion else (),
             (self.shape, self.categories) == ("normal", "probit"),
         )
-        return ChainSpec(self.seed, self.warmup, self.prior, self.thin, inclusion, wary=not released)
+        return ChainSpec(
+            self.seed,
+            self.warmup,
+            self.prior,
+            self.thin,
+            inclusion,
+            wary=not released,
+            watched=self.categories_reason != RELEASED,
+        )
 
     def latent(self, dataset: "Dataset", fitted: "Dataset | None" = None) -> "LatentTable":
         """The table as the sampler sees it under these settings; or new rows, beside the `fitted` table."""

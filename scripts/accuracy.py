@@ -2,7 +2,7 @@
 
     python scripts/accuracy.py DATA_FOLDER [--only PART ...]
 
-DATA_FOLDER holds the public tables that docs/accuracy.md lists; one that is absent is named and skipped.
+DATA_FOLDER holds the public tables that docs/accuracy.md lists, each with its classes in a column `class`.
 Every fit goes through the same code as `launch --no-ray`. Its seed is its replicate's number, except that
 the `simulated` fits are those of `dpmvs-dist study`.
 """
@@ -35,21 +35,8 @@ from dpmvs_dist.study.metrics import selection_scores
 from dpmvs_dist.study.plan import Fit, Sampling
 from dpmvs_dist.study.simulated import Simulated
 
-# The columns that are left out; the first holds the classes.
-PUBLIC = {
-    "crabs": ["group"],
-    "banknote": ["Status"],
-    "thyroid": ["Diagnosis"],
-    "diabetes": ["class"],
-    "wine27": ["Type"],
-    "coffee": ["Variety", "Country"],
-    "penguins": ["species", "island", "sex", "year"],
-    "heart": ["Class"],
-    "byar": ["Stage", "SurvStat"],
-}
-# Columns that a table's documentation calls nominal, but whose codes look ordinal.
-DOCUMENTED_NOMINAL = {"heart": ["ResElectrocardiographic", "Thal"]}
-FIXED_LENGTH = {"iterations": 5000}
+SHORT = {"iterations": 1500, "warmup": 500, "chains": 2}
+MEDIUM = {"iterations": 2000, "warmup": 1000, "chains": 2}
 
 
 @dataclass(frozen=True)
@@ -60,80 +47,83 @@ class Job:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def public_table(path: Path, nominal: list[str], _: int) -> Simulated:
-    frame, left_out = pd.read_csv(path), PUBLIC[path.stem]
-    classes = pd.factorize(frame[left_out[0]])[0] + 1
-    options = ColumnOptions.model_validate({"exclude": left_out, "nominal": nominal})
-    return Simulated(frame, classes, (), options, frame)
+def public_table(path: Path, _: int) -> Simulated:
+    frame = pd.read_csv(path)
+    return Simulated(frame, pd.factorize(frame["class"])[0] + 1, (), ColumnOptions(exclude=["class"]), frame)
 
 
-def shuffled_within_classes(path: Path, replicate: int) -> Simulated:
-    """The table with each column shuffled within each class, so that only the classes relate its columns."""
-    case, rng = public_table(path, [], replicate), np.random.default_rng(replicate)
-    frame = case.data.groupby(case.labels).transform(lambda column: rng.permutation(column.to_numpy()))
-    return Simulated(frame, case.labels, (), case.options, frame)
+def jobs(part: str, folder: Path, replicates: int | None) -> Iterator[Job]:
+    def first(usual: int) -> range:
+        return range(1, 1 + (replicates or usual))
 
-
-def jobs(part: str, folder: Path) -> Iterator[Job]:
     if part == "simulated":
-        for case, replicate in product(PAPER_CASES, range(1, 31)):
-            seed = Fit(case, replicate, "dpm-vs", Sampling()).seed
-            yield Job(case, replicate, partial(simulate, case), FIXED_LENGTH | {"seed": seed})
+        for case, replicate, shape in product(PAPER_CASES, first(30), ("learned", "normal")):
+            settings = {
+                "seed": Fit(case, replicate, "dpm-vs", Sampling()).seed,
+                "shape": shape,
+                "categories": "probit" if shape == "normal" else None,
+            }
+            yield Job(f"{case}, {shape}", replicate, partial(simulate, case), MEDIUM | settings)
+    if part == "skewed":
+        for case, replicate in product(("1a", "2b"), first(10)):
+            yield Job(case, replicate, partial(simulate, case), MEDIUM)
+            yield Job(f"exp of {case}", replicate, partial(controls.exponentiated, case), MEDIUM)
+    if part == "categories":
+        for replicate in first(5):
+            yield Job("latent classes", replicate, controls.latent_classes, MEDIUM)
+            yield Job("groups beside a trait", replicate, controls.beside_a_trait, MEDIUM)
+            yield Job("binary and nominal, three groups", replicate, partial(controls.categorical, 3), MEDIUM)
+            yield Job("binary and nominal, one group", replicate, partial(controls.categorical, 1), MEDIUM)
     if part == "agreement":
-        for case, replicate in product(("2c", "2d", "clinic"), range(1, 6)):
+        for case, replicate in product(("2c", "2d", "clinic"), first(5)):
             yield Job(case, replicate, partial(simulate, case), {"chains": 16})
     if part == "public":
-        for name in PUBLIC:
-            if not (path := folder / f"{name}.csv").exists():
-                print(f"{path} is absent: skipped.", file=sys.stderr)
-                continue
-            yield from (Job(name, seed, partial(public_table, path, [])) for seed in (1, 2, 3))
-            if nominal := DOCUMENTED_NOMINAL.get(name):
-                make = partial(public_table, path, nominal)
-                yield from (Job(f"{name}, kinds as documented", seed, make) for seed in (1, 2, 3))
-    if part == "shuffled" and (path := folder / "heart.csv").exists():
-        make = partial(shuffled_within_classes, path)
-        yield from (Job("heart, shuffled within classes", seed, make, FIXED_LENGTH) for seed in range(1, 7))
+        for seed, path in product(first(2), sorted(folder.glob("*.csv"))):
+            yield Job(path.stem, seed, partial(public_table, path))
+    if part == "shapes":
+        for shape, rows, correlated, replicate in product(
+            controls.SHAPES, (300, 2000), (False, True), first(3)
+        ):
+            # Fresh replicates: the first ten helped to shape the model.
+            yield Job(shape, 10 + replicate, partial(controls.shaped_noise, shape, rows, correlated), SHORT)
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]
             make = partial(controls.noise, rows, columns, *kind)
-            yield from (Job(name, replicate, make, FIXED_LENGTH) for replicate in range(1, 4))
+            yield from (Job(name, replicate, make, SHORT) for replicate in first(3))
     if part == "distractions":
-        tables = {
-            "2(a) in 300 columns of independent noise": partial(controls.padded, 300, False),
-            "2(a) in 300 columns of correlated noise": partial(controls.padded, 300, True),
-            "binary and nominal, three groups": partial(controls.categorical, 3),
-            "binary and nominal, one group": partial(controls.categorical, 1),
-        }
-        for (name, make), replicate in product(tables.items(), range(1, 4)):
-            yield Job(name, replicate, make, FIXED_LENGTH)
+        for correlated, replicate in product((False, True), first(3)):
+            name = f"2(a) in 300 columns of {'correlated' if correlated else 'independent'} noise"
+            yield Job(
+                name, replicate, partial(controls.padded, 300, correlated), {"chains": 2, "iterations": 6000}
+            )
 
 
 def fit(job: Job) -> dict[str, Any]:
-    case, began = job.make(job.replicate), time.perf_counter()
+    case, began = job.make(job.replicate), time.process_time()
     dataset = read_dataset(case.data, case.options)
     settings = Settings(columns=case.options, **{"seed": job.replicate} | job.settings)
     with tempfile.TemporaryDirectory() as out:
         posterior = complete(begin(dataset, settings, out), Placement(use_ray=False), Listener(), write=False)
     summary, variables = posterior.summary, posterior.variables
     selected = variables.loc[variables["inclusion"] > 0.5, "variable"]
-    last_draws = posterior.traces.labels[:, -1]
     return {
         "table": job.name,
         "replicate": job.replicate,
         "ari": adjusted_rand_score(case.labels, posterior.labels),
-        "ari_mode": adjusted_rand_score(case.labels, posterior.estimate_by("mode").labels),
-        "worst_chain": min(adjusted_rand_score(case.labels, labels) for labels in last_draws),
+        "rows": dataset.n_rows,
+        "categories": summary["categories"],
         "groups": summary["n_clusters"],
         "selected": len(summary["selected"]),
         "pvc": selection_scores(case.informative, selected, len(variables))["pvc"]
         if case.informative
         else np.nan,
         "converged": summary["converged"],
-        "disagree": summary["chains_disagree"],
+        "groups_agree": summary["groups_agree"],
+        "stopped": summary["stopped"],
         "iterations": summary["iterations"],
-        "seconds": time.perf_counter() - began,
+        "seconds": time.process_time() - began,
+        "labels": posterior.labels.tolist(),
     }
 
 
@@ -142,31 +132,43 @@ def tabulate(fits: pd.DataFrame) -> str:
         return " to ".join(f"{value:,}" for value in sorted({values.min(), values.max()}))
 
     lines = [
-        "| table | fits | ARI | least | under 0.3 | ARI by mode | PVC | groups | selected | worst chain "
-        "| converged | chains disagree | iterations |",
-        "|---" * 13 + "|",
+        "| table | fits | ARI | least | ARI between fits | PVC | groups | fits with groups | selected "
+        "| converged | groups agree | stopped | iterations | CPU seconds |",
+        "|---" * 14 + "|",
     ]
     for name, own in fits.groupby("table", sort=False):
-        cells = [name, len(own), f"{own.ari.mean():.3f}", f"{own.ari.min():.3f}", (own.ari < 0.3).sum()]
-        cells += [f"{own.ari_mode.mean():.3f}", f"{own.pvc.mean():.3f}".replace("nan", "")]
-        cells += [span(own.groups), span(own.selected), f"{own.worst_chain.min():.2f}"]
-        cells += [own.converged.sum(), own.disagree.sum(), span(own.iterations)]
+        same_table = own.rows.nunique() == 1 and len(own) > 1 and (own.stopped != "length").all()
+        between = f"{adjusted_rand_score(*own.labels.iloc[:2]):.2f}" if same_table else ""
+        cells = [name, len(own), f"{own.ari.mean():.3f}", f"{own.ari.min():.3f}", between]
+        cells += [
+            f"{own.pvc.mean():.3f}".replace("nan", ""),
+            span(own.groups),
+            (own.groups > 1).sum(),
+            span(own.selected),
+        ]
+        cells += [own.converged.sum(), own.groups_agree.sum(), ", ".join(own.stopped.unique())]
+        cells += [span(own.iterations), f"{own.seconds.mean():.0f}"]
         lines.append(f"| {' | '.join(map(str, cells))} |")
-    return "\n".join(lines)
+    return "\n".join([*lines, "", f"Mean ARI: {fits.ari.mean():.3f}"])
 
 
 def main() -> None:
-    parts = ["simulated", "agreement", "public", "shuffled", "noise", "distractions"]
+    parts = ["simulated", "skewed", "categories", "agreement", "public", "shapes", "noise", "distractions"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where the public tables are")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--workers", type=int, help="default: one for each core")
     parser.add_argument("--fits", type=Path, help="a folder for each part's figures, fit by fit")
+    parser.add_argument("--replicates", type=int, help="or seeds, in place of each part's own number")
     options = parser.parse_args()
     load_kernels()
     with ProcessPoolExecutor(options.workers) as pool:
         for part in options.only:
-            fits = pd.DataFrame(pool.map(fit, jobs(part, options.folder)))
+            lines = []
+            for line in pool.map(fit, jobs(part, options.folder, options.replicates)):
+                lines.append(line)
+                print(*(f"{key}={line[key]}" for key in line if key != "labels"), file=sys.stderr, flush=True)
+            fits = pd.DataFrame(lines)
             if len(fits):
                 print(f"## {part}\n\n{tabulate(fits)}\n", flush=True)
             if options.fits:

@@ -20,7 +20,7 @@ def inflated_columns(table: LatentTable) -> tuple[int, ...]:
     columns, origins = list(table.shaped), np.array(table.origins)
     upper = table.upper[:, columns]
     zeros = (np.abs(upper - origins) < 1e-9) & (upper.min(axis=0) > origins - 1e-9)
-    piled = np.flatnonzero(zeros.mean(axis=0) >= LEAST_PILE)
+    piled = np.flatnonzero(zeros.mean(axis=0) >= LEAST_PILE).tolist()
     if not len(piled):
         return ()
     known = (table.lower[:, columns] == upper) & ~zeros

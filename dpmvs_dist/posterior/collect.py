@@ -100,7 +100,7 @@ def collect(source: DrawSource, n_rows: int, names: Sequence[str], upto: int | N
     for chain, total in enumerate(totals):
         for batch in source.read_draws(chain):
             draws = batch if upto is None else batch[: np.count_nonzero(batch.iteration <= upto)]
-            monitor.add(chain, draws)
+            monitor.add(chain, batch)
             total.add(draws)
         if not total.last:
             raise InputError(

@@ -51,7 +51,8 @@ def summarise(
     """
     names, table = [column.name for column in dataset.variables], settings.latent(dataset)
     collected = collect(source, dataset.n_rows, names, iterations)
-    convergence = collected.monitor.check(collected.last)
+    method = _method(collected, dataset, settings, iterations)
+    convergence = collected.monitor.check(method["iterations"])
     positions = _positions(table, collected.inclusion.mean(axis=0))
     with one_thread():
         answers = rival_answers(collected, convergence, names, settings.estimate, positions)
@@ -65,7 +66,6 @@ def summarise(
         trust = _trust(convergence, answers)
         one_grouping = all(answer["ari_with_first"] >= SAME_GROUPING for answer in trust["answers"])
         found = _findings(led, estimate, names, one_grouping or len(leading) < source.chains)
-    method = _method(collected, dataset, settings, iterations)
     dofs = collected.traces.loc[~collected.traces["warmup"]].get("tail_dof")
     summary = {
         "converged": convergence.converged,

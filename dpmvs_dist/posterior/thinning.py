@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-SAMPLE_SEED = 2000  # row samples are the same in every run, so results depend on the draws alone
+from dpmvs_dist.sampler.records import SAMPLE_SEED, sampled_rows
+
+__all__ = ["SAMPLE_SEED", "EvenSample", "sampled_rows", "spaced"]
 
 
 class EvenSample:
@@ -48,8 +50,3 @@ class EvenSample:
 def spaced(count: int, most: int) -> NDArray[np.int64]:
     """At most `most` evenly spaced positions among `count`."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
-
-
-def sampled_rows(n_rows: int, most: int) -> NDArray[np.int64]:
-    """At most `most` rows, in order. They are drawn at random since files often repeat a pattern of rows."""
-    return np.sort(np.random.default_rng(SAMPLE_SEED).permutation(n_rows)[:most])

@@ -139,8 +139,7 @@ class _Driver:
                     if full or track.accepted == self._target or track.checkpoint_due():
                         track.checkpoint()
                 self._interrupts.check()
-                if len(draws):
-                    self._monitor.add(track.chain, draws)
+                self._monitor.add(track.chain, draws)
         self._report_progress()
 
     def _judge(self) -> bool:

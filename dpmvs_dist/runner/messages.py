@@ -55,7 +55,10 @@ class Segment:
     @property
     def draw_bytes(self) -> int:
         draws = self.draws
-        return sum(part.nbytes for part in (draws.iteration, draws.gamma, draws.phi, *draws.scalars.values()))
+        parts = [draws] if draws.every is None else [draws, draws.every]
+        return sum(
+            a.nbytes for one in parts for a in (one.iteration, one.gamma, one.phi, *one.scalars.values())
+        )
 
     @property
     def state_bytes(self) -> int:

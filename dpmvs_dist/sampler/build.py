@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -43,10 +44,13 @@ def _no_collection() -> Iterator[None]:
 
 def _call_once() -> None:
     from dpmvs_dist.model.prior import make_prior
+    from dpmvs_dist.model.shape import fill_curve_for_python
     from dpmvs_dist.sampler.engine import Engine, first_state
     from dpmvs_dist.sampler.shared.tally import new_tally
     from dpmvs_dist.sampler.sweep import Schedule
 
     table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", np.arange(3))
-    rng = np.random.default_rng(0)
-    Engine(table).run(first_state(table, prior, rng), prior, Schedule(), 0, rng, new_tally())
+    table, rng = replace(table, shaped=(0,)), np.random.default_rng(0)
+    engine, state = Engine(table), first_state(table, prior, rng)
+    engine.run(state, prior, Schedule(), 0, rng, new_tally())
+    fill_curve_for_python(engine.shaping.knots, 0, state.shapes[0], state.curves[0])

@@ -1,6 +1,7 @@
 """One Markov chain: its state, its generator, and where it stands in warm-up."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dpmvs_dist.model.shape import AMOUNT
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
-from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws, Mixture
+from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainSpec, ChainState, Draws, Mixture, sampled_rows
 from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
 from dpmvs_dist.sampler.shared.trace import TAIL_DOF
 from dpmvs_dist.sampler.state import State
@@ -32,6 +33,7 @@ class Chain:
     ) -> None:
         load_kernels()
         self._spec, self._engine = spec, Engine(table)
+        self._watched = sampled_rows(table.n_rows, WATCHED_ROWS)
         self.schedule = Schedule()  # the moves after warm-up; only benchmarks and the study change it
         self._prior = make_prior(
             spec.prior, table.starts, spec.inclusion, self._engine.breadths() if spec.wary else None
@@ -79,19 +81,22 @@ class Chain:
         return trace
 
     def _keep(self, trace: Trace) -> Draws:
-        thin = self._spec.thin
-        kept = slice(-(self.iteration + 1) % thin, None, thin)
-        iteration = self.iteration + 1 + np.arange(len(trace.scalars))[kept]
-        values, gamma, labels = trace.scalars[kept], trace.selected[kept], trace.labels[kept]
+        values, thin = trace.scalars, self._spec.thin
+        iteration = self.iteration + 1 + np.arange(len(values))
         scalars = {
             "n_clusters": values[:, N_CLUSTERS].astype(np.int64),
-            "n_selected": gamma.sum(axis=1),
+            "n_selected": trace.selected.sum(axis=1),
             "log_likelihood": values[:, LOG_LIKELIHOOD],
         } | {name: values[:, place] for name, place in SAMPLED[self._prior.kind].items()}
         if len(self._state.tails):
             scalars["tail_dof"] = values[:, TAIL_DOF]
-        phi = labels.astype(np.int16) if labels.shape[1] < 2**15 else labels.astype(np.int32)
-        return Draws(iteration, iteration <= self._spec.warmup, scalars, gamma, phi)
+        every = Draws(iteration, iteration <= self._spec.warmup, scalars, trace.selected, trace.labels)
+        kept = every[-(self.iteration + 1) % thin :: thin]
+        small = np.int16 if trace.labels.shape[1] < 2**15 else np.int32
+        if thin == 1 or not self._spec.watched:
+            return replace(kept, phi=kept.phi.astype(small))
+        every = replace(every, phi=trace.labels[:, self._watched].astype(small))
+        return replace(kept, phi=kept.phi.astype(small), every=every)
 
     def state(self) -> ChainState:
         """A copy of all that the chain needs to go on."""
@@ -121,6 +126,7 @@ class Chain:
     def keep_rows(self, rows: Ints) -> None:
         """Make a copy of a chain that is past its warm-up go on without the other rows."""
         self._state, self._engine = self._state.of_rows(rows), self._engine.of_rows(rows)
+        self._watched = sampled_rows(len(rows), WATCHED_ROWS)
 
     def reseed(self, *entropy: int) -> None:
         """Give a copy of a chain a random stream of its own."""

@@ -14,6 +14,15 @@ PriorName = Literal["adaptive", "paper", "independent"]
 ChainState = dict[str, NDArray[Any]]
 
 
+WATCHED_ROWS = 200  # those whose co-clustering the checks compare
+SAMPLE_SEED = 2000  # row samples are the same in every run, so results depend on the draws alone
+
+
+def sampled_rows(n_rows: int, most: int) -> NDArray[np.int64]:
+    """At most `most` rows, in order. They are drawn at random since files often repeat a pattern of rows."""
+    return np.sort(np.random.default_rng(SAMPLE_SEED).permutation(n_rows)[:most])
+
+
 @dataclass(frozen=True)
 class ChainSpec:
     """All that a chain's draws depend on, beside the table and the chain's number."""
@@ -26,6 +35,7 @@ class ChainSpec:
     inclusion: tuple[float | None, ...] = ()
     # Whether groups in few columns need more evidence, and warm-up searches for as long as the table needs.
     wary: bool = False
+    watched: bool = False  # whether thinned draws carry `every`
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Draws:
     scalars: dict[str, NDArray[Any]]
     gamma: NDArray[np.bool_]  # (draws, variables): γ
     phi: NDArray[np.signedinteger[Any]]  # (draws, rows): φ, numbered from 1 by falling size
+    # If draws are thinned: every iteration that they span, for the checks, with φ of the watched rows only.
+    every: "Draws | None" = None
 
     def __len__(self) -> int:
         return len(self.iteration)
@@ -54,6 +66,9 @@ class Draws:
             {name: np.concatenate([part.scalars[name] for part in parts]) for name in parts[0].scalars},
             np.concatenate([part.gamma for part in parts]),
             np.concatenate([part.phi for part in parts]),
+            Draws.join(every)
+            if (every := [part.every for part in parts if part.every is not None])
+            else None,
         )
 
 

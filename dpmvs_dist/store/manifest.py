@@ -5,13 +5,13 @@ import json
 from typing import Any
 
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.settings import Settings
+from dpmvs_dist.settings import RELEASED, Settings
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.version import __version__
 
 FORMAT = 2
 # Format 1 had one model, which its runs keep.
-FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": "as in release 0.2.0"}
+FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED}
 MANIFEST = "run.json"
 DATA = "data.parquet"
 # Extending a run changes these, and no draw depends on them.

@@ -1,6 +1,8 @@
 """Draws and chain states as Parquet bytes, and back."""
 
+import base64
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -9,9 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from dpmvs_dist.sampler.records import ChainState, Draws
+from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainState, Draws
 
 LABELS_PER_BATCH = 4_000_000
+_EVERY = b"dpmvs_every_iteration"
 _NOT_SCALARS = ("chain", "iteration", "warmup", "gamma", "phi")
 # A Parquet page holds under 2 GB, which a latent table can pass, so a large array takes several rows.
 _PIECE_BYTES = 1 << 20
@@ -41,18 +44,28 @@ def encode_draws(chain: int, draws: Draws) -> bytes:
         "gamma": _lists(draws.gamma),
         "phi": _lists(draws.phi.astype(label_type, copy=False)),
     }
-    return table_bytes(
-        pa.table(columns),
-        use_dictionary=["chain", "phi.list.element"],
-        write_statistics=["chain", "iteration", "warmup"],
-    )
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    dictionary, statistics = ["chain", "phi.list.element"], ["chain", "iteration", "warmup"]
+    with pq.ParquetWriter(
+        sink, table.schema, compression="zstd", use_dictionary=dictionary, write_statistics=statistics
+    ) as writer:
+        writer.write_table(table)
+        if draws.every is not None:  # in the footer, where readers of the dataset do not meet it
+            writer.add_key_value_metadata({_EVERY: base64.b64encode(encode_draws(chain, draws.every))})
+    return sink.getvalue().to_pybytes()
 
 
 def decode_draws(content: bytes, n_rows: int) -> Iterator[Draws]:
-    for batch in open_bytes(content).iter_batches(max(1, LABELS_PER_BATCH // n_rows), use_threads=False):
+    file, every = open_bytes(content), None
+    if footer := (file.metadata.metadata or {}).get(_EVERY):
+        every = Draws.join(list(decode_draws(base64.b64decode(footer), WATCHED_ROWS)))
+    if every is not None and not file.metadata.num_rows:
+        yield replace(every[:0], phi=np.zeros((0, n_rows), dtype=every.phi.dtype), every=every)
+    for batch in file.iter_batches(max(1, LABELS_PER_BATCH // n_rows), use_threads=False):
         scalars = {name: _array(batch[name]) for name in batch.schema.names if name not in _NOT_SCALARS}
         gamma, phi = (_array(batch[name].flatten()).reshape(len(batch), -1) for name in ("gamma", "phi"))
-        yield Draws(_array(batch["iteration"]), _array(batch["warmup"]), scalars, gamma, phi)
+        yield Draws(_array(batch["iteration"]), _array(batch["warmup"]), scalars, gamma, phi, every)
+        every = None if every is None else every[:0]  # the first batch carries it all
 
 
 def encode_state(state: ChainState, run_id: str) -> bytes:

@@ -15,7 +15,7 @@ from dpmvs_dist.store.parquet import open_bytes, table_bytes
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 PLAN = "study.json"
 FITS = "fits"
 RESULTS = "results"
@@ -69,6 +69,8 @@ class StudyFolder:
         try:
             stored = json.loads(self.folder.read(PLAN))
             newer, plan = stored["format_version"] > FORMAT, stored["plan"]
+            if stored["format_version"] == 1:  # its fits keep the one model that there was
+                plan["sampling"]["shape"] = "normal"
         except FileNotFoundError:
             raise InputError(
                 f"{self.location} is not a study: it holds no {PLAN}.\n"

@@ -43,6 +43,8 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         iterations=sampling.iterations,
         warmup=sampling.warmup,
         seed=fit.seed,
+        shape=sampling.shape,
+        categories="probit" if sampling.shape == "normal" else None,
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **(method.settings or {}),

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dpmvs_dist.data.names import nearest
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.settings import DEFAULT_WARMUP, MAX_CHAINS
+from dpmvs_dist.settings import DEFAULT_WARMUP, MAX_CHAINS, Shape
 from dpmvs_dist.study.cases import CASES, PAPER_CASES, case_name
 from dpmvs_dist.study.methods import METHODS, is_sampled
 
@@ -24,6 +24,7 @@ class Sampling(BaseModel):
     iterations: int = 5000
     warmup: int = DEFAULT_WARMUP
     seed: int = 0
+    shape: Shape | None = None  # None leaves it to each method's prior; a study of format 1 has "normal"
 
     def check(self) -> None:
         if not 1 <= self.chains <= MAX_CHAINS:
@@ -71,7 +72,9 @@ class Request(NamedTuple):
     seed: int | None = None
 
     def sampling(self) -> dict[str, int]:
-        return {name: value for name in Sampling.model_fields if (value := getattr(self, name)) is not None}
+        return {
+            name: value for name in Sampling.model_fields if (value := getattr(self, name, None)) is not None
+        }
 
 
 class Plan(BaseModel):
@@ -86,7 +89,7 @@ class Plan(BaseModel):
     def first(cls, request: Request) -> "Plan":
         given = request.sampling()
         warmup = max(0, min(DEFAULT_WARMUP, given.get("iterations", Sampling().iterations) // 2))
-        sampling = Sampling(**{"warmup": warmup, **given})
+        sampling = Sampling.model_validate({"warmup": warmup, **given})
         sampling.check()
         return cls(sampling=sampling)._with(
             PAPER_CASES if request.cases is None else request.cases,

@@ -61,11 +61,15 @@ class Study:
     def write_results(self, folder: StudyFolder) -> None:
         if not self.stored:
             return
-        folder.write_result("replicates.csv", csv_text(self.replicates.round(6)))
-        folder.write_result("table.csv", csv_text(self.table.round(6)))
-        folder.write_result("table.md", markdown(self.table, self.plan.sampling))
-        folder.write_result("table.tex", latex(self.table, self.plan.sampling))
-        folder.write_result("ari.svg", ari_plot(self.replicates, self.table))
+        folder.write_results(
+            {
+                "replicates.csv": csv_text(self.replicates.round(6)),
+                "table.csv": csv_text(self.table.round(6)),
+                "table.md": markdown(self.table, self.plan.sampling),
+                "table.tex": latex(self.table, self.plan.sampling),
+                "ari.svg": ari_plot(self.replicates, self.table),
+            }
+        )
 
 
 def read_plan(folder: StudyFolder) -> Plan:

@@ -17,7 +17,7 @@ from dpmvs_dist.posterior.checks.agreement import (
     tolerance,
 )
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS, Mixing, measure_mixing
-from dpmvs_dist.posterior.checks.stuck import LEAST_ITERATIONS, settled_apart
+from dpmvs_dist.posterior.checks.stuck import LEAST_ITERATIONS, seldom_crossing, settled_apart
 from dpmvs_dist.posterior.wording.english import listed
 
 MIN_DRAWS = 100  # in each chain
@@ -100,8 +100,11 @@ def judge(evidence: Evidence | None, names: Sequence[str], iteration: int) -> Co
     lines = [*(_mixing_line(*item) for item in mixing.items()), row_line, *variable_lines]
     comparable = len(evidence.gamma) > 1 and draws >= MIN_DRAWS
     groups_agree = not problems or (comparable and same_groups(together))
-    long = comparable and evidence.iterations >= LEAST_ITERATIONS
-    stuck = bool(problems) and long and settled_apart(evidence.scalars, evidence.gamma, evidence.phi)
+    least_ess = min((m.ess_bulk for m in mixing.values() if m.ess_bulk > 0), default=np.inf)
+    stuck = (bool(problems) and comparable and evidence.iterations >= LEAST_ITERATIONS) and (
+        seldom_crossing(evidence.iterations, least_ess, inclusion, groups_agree)
+        or settled_apart(evidence.scalars, evidence.gamma, evidence.phi)
+    )
     return Convergence(iteration, _table(lines), problems, inclusion, together, groups_agree, stuck)
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
 from dpmvs_dist.posterior.thinning import EvenSample, sampled_rows
-from dpmvs_dist.sampler.records import Draws
+from dpmvs_dist.sampler.records import WATCHED_ROWS, Draws
 
 __all__ = ["Convergence", "Monitor", "next_check", "one_thread"]
 
@@ -19,7 +19,6 @@ CHECK_GROWTH = 1.25
 SCALAR_DRAWS = 100_000  # over all chains
 GAMMA_DRAWS = 16_384  # over all chains
 FEWEST_DRAWS = 512  # capacity a chain never falls below, and that for labels
-WATCHED_ROWS = 200
 
 
 def next_check(iteration: int, warmup: int) -> int:
@@ -74,7 +73,8 @@ class Monitor:
 
     def add(self, chain: int, draws: Draws) -> None:
         """Take a chain's next draws. Warm-up, and draws replayed after a failure, are passed over."""
-        record = self._records[chain]
+        record, n_rows, whole = self._records[chain], draws.phi.shape[1], draws.every is None
+        draws = draws if draws.every is None else draws.every
         draws = draws[np.count_nonzero(draws.warmup | (draws.iteration <= record.last)) :]
         if not len(draws):
             return
@@ -82,11 +82,11 @@ class Monitor:
             # A fixed order, since stored draws may list their scalars in another than live ones.
             leading = ["n_clusters", "n_selected", "log_likelihood", "alpha"]
             self._scalar_names = leading + sorted(set(draws.scalars) - set(leading))
-            self.rows = sampled_rows(draws.phi.shape[1], WATCHED_ROWS)
+            self.rows = sampled_rows(n_rows, WATCHED_ROWS)
         record.first, record.last = record.first or int(draws.iteration[0]), int(draws.iteration[-1])
         record.scalars.add(np.column_stack([draws.scalars[name] for name in self._scalar_names]))
         record.gamma.add(draws.gamma)
-        record.phi.add(draws.phi, self.rows)
+        record.phi.add(draws.phi, self.rows if whole else None)
 
     def check(self, upto: int) -> Convergence:
         """Judge the draws with iteration ≤ upto, as far as every chain has them."""

@@ -2,6 +2,9 @@
 
 Two chains have if a quantity parts them in every quarter of their draws, by far more than either moves from
 one quarter to another. A chain that is merely slow wanders as far as the gaps between chains.
+
+So have chains that still give different answers after long, and pass between them so seldom that the highest
+default cap would not bring half of the effective draws that convergence needs.
 """
 
 from typing import Any
@@ -12,6 +15,7 @@ from numpy.typing import NDArray
 from dpmvs_dist.posterior.checks.agreement import coclustering
 
 LEAST_ITERATIONS = 3000  # after warm-up
+LONG, ITERATIONS_A_DRAW = 10_000, 500  # the second for one effective draw of all chains together
 QUARTERS = 4
 GAP_OVER_WANDER = 2.0
 PROBABILITY_GAP, SCALAR_GAP = 0.5, 0.5  # the second in standard deviations within a chain
@@ -32,6 +36,13 @@ def settled_apart(scalars: dict[str, NDArray[Any]], gamma: NDArray[np.bool_], ph
         [[coclustering(part).ravel() for part in np.array_split(own, QUARTERS)] for own in rows]
     )
     return bool(_parted(together, PROBABILITY_GAP).mean() > FEW_PAIRS)
+
+
+def seldom_crossing(
+    iterations: int, least_ess: float, inclusion: NDArray[np.float64], groups_agree: bool
+) -> bool:
+    apart = not groups_agree or np.ptp(inclusion, axis=0).max() > PROBABILITY_GAP
+    return bool(apart and iterations >= LONG and least_ess * ITERATIONS_A_DRAW < iterations)
 
 
 def _quarter_means(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -46,7 +46,9 @@ def _all_latent(
         if table.upper[:, column].min() > origin - 1e-9:  # no value is negative, so no gap is
             latent[:, column] = np.maximum(latent[:, column], origin + 1e-12)
     blocks = np.split(latent, table.starts[1:-1], axis=1)
-    for variable in np.flatnonzero(np.isin(table.starts[:-1], table.inflated) & (np.diff(table.starts) > 0)):
+    for variable in np.flatnonzero(
+        np.isin(table.starts[:-1], table.inflated) & (np.diff(table.starts) > 0)
+    ).tolist():
         zeros = dataset.values().iloc[:, variable].dropna().eq(0).mean()
         origin = table.origins[table.shaped.index(table.starts[variable])]
         blocks[variable][rng.random(len(latent)) < zeros] = origin + 1e-12

@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.sweep import NO_MOVES
 def take_logarithms(state: State, engine: Engine) -> None:
     """Put every positive column on a log scale, where products and ratios of columns are linear."""
     knots, before = engine.shaping.knots, state.curves.copy()
-    for slot in np.flatnonzero(knots.allowed[:, POWER]):
+    for slot in np.flatnonzero(knots.allowed[:, POWER]).tolist():
         state.shapes[slot], column = 0.0, engine.shaping.columns[slot]
         state.shapes[slot, POWER] = 1.0
         fill_curve_for_python(knots, slot, state.shapes[slot], state.curves[slot])

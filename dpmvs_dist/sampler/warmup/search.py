@@ -18,6 +18,7 @@ from dpmvs_dist.sampler.sweep import MERIT, NO_MOVES, Schedule, Trace
 from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logarithms
 from dpmvs_dist.sampler.warmup.jolts import jolt
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits
+from dpmvs_dist.sampler.warmup.sample_of_rows import choose_rows, extend
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 # Shares of the warm-up's length.
@@ -30,6 +31,7 @@ _SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True,
 _CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
 _SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
 _UNDIVIDED = _SEARCH._replace(scan=False, splits=0, shapes=3)
+_FILL = NO_MOVES._replace(cells=True, gaps=True, tails=True)
 _TUNE = Schedule(tuning=0.1)
 
 _BASES = ("plain", "logged", "bent")
@@ -44,11 +46,12 @@ class Search:
         # A variable costs a factor p in every prior's search, or a poor start would hide behind many.
         cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
         self._sparse = prior._replace(log_odds=prior.log_odds - cost)
-        self._close = 3.0 + 0.1 * math.sqrt(len(state.labels))  # about the error of a difference in merit
         self._score = np.array(
             [-np.inf, 0, 0, 0, 0] if saved is None else saved.get("search", [0.0, 0, 0, 1, 0])
         )
         held = saved or {}
+        self._rows = np.array(held.get("search_rows", np.arange(0)))
+        self._engine: Engine | None = None  # of those rows
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
@@ -57,7 +60,7 @@ class Search:
         kept = {
             f"{k}_{name}": array.copy() for k, s in self._kept.items() for name, array in s._asdict().items()
         }
-        return {} if self._score[_OVER] else kept | {"search": self._score.copy()}
+        return {} if self._score[_OVER] else kept | {"search": self._score.copy(), "search_rows": self._rows}
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`."""
@@ -65,6 +68,19 @@ class Search:
             return engine.run(
                 state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
             )
+        if iteration == 0:
+            self._rows = choose_rows(len(state.labels), rng)
+        if not len(self._rows):
+            return self._step(iteration, state, engine, rng)
+        self._engine, part = self._engine or engine.of_rows(self._rows), state.of_rows(self._rows)
+        trace = self._step(iteration, part, self._engine, rng)
+        if self._score[_OVER]:
+            extend(part, self._rows, state, engine)
+            engine.run(state, self._prior, _FILL, BLOCK, rng, new_tally())
+            self._engine = None
+        return trace._replace(labels=state.labels[None].copy())
+
+    def _step(self, iteration: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         trace = self._try(iteration, state, engine, rng) if iteration else self._settle(state, engine, rng)
         if self._is_over(iteration, engine):
             self._choose(state, engine, rng)
@@ -105,7 +121,8 @@ class Search:
             self._sweep(state, engine, _CHOOSE_VARIABLES, 1, rng)
         else:
             self._sweep(state, engine, jolt(state, base, engine, self._prior, _SEARCH, rng), BLOCK, rng)
-        merit, best, close = -np.inf, self._score[_MERIT], self._close
+        merit, best = -np.inf, self._score[_MERIT]
+        close = 3.0 + 0.1 * math.sqrt(len(state.labels))  # about the error of a difference in merit
         for _ in range(MOST_BLOCKS):
             trace = self._sweep(state, engine, _SEARCH, BLOCK, rng)
             before, merit = merit, self._merit(trace)

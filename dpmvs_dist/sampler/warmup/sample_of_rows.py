@@ -1,0 +1,40 @@
+"""Search a long table on a sample of its rows, and carry what is found over to the others."""
+
+import numpy as np
+
+from dpmvs_dist.model.compiler.jit import Ints
+from dpmvs_dist.sampler.engine import Engine, copy_state
+from dpmvs_dist.sampler.shaping import read_curve
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.warmup.starts import as_numbers
+
+SEARCHED_ROWS = 3000
+_RIDGE = 0.02
+
+
+def choose_rows(n_rows: int, rng: np.random.Generator) -> Ints:
+    """Each chain draws its own, so more chains see more of the table. Empty if the table is short."""
+    return np.sort(rng.permutation(n_rows)[:SEARCHED_ROWS]) if n_rows > 1.5 * SEARCHED_ROWS else np.arange(0)
+
+
+def extend(found: State, rows: Ints, state: State, engine: Engine) -> None:
+    """Give a first state, whose curves are straight, what was `found` on `rows`."""
+    for slot, column in enumerate(engine.shaping.columns):
+        state.latent[:, column] = read_curve(engine.shaping.knots, found.curves, slot)(
+            state.latent[:, column]
+        )
+    copy_state(found._replace(latent=state.latent, labels=state.labels, roots=state.roots), state)
+    state.latent[rows] = found.latent
+    values, owner = as_numbers(state, engine)
+    gaps = np.zeros(values.shape, dtype=bool)
+    gaps[:, : state.latent.shape[1]] = engine.cells.gaps
+    values, gaps, fits = values[:, state.selected[owner]], gaps[:, state.selected[owner]], []
+    for cluster in range(1, found.labels.max() + 1):
+        own = values[rows[found.labels == cluster]]
+        centred = np.where(gaps, 0.0, values - own.mean(axis=0))
+        scatter = (own - own.mean(axis=0)).T @ (own - own.mean(axis=0))
+        covariance = scatter / len(own) + _RIDGE * np.eye(values.shape[1])
+        distances = (centred * np.linalg.solve(covariance, centred.T).T).sum(axis=1)
+        fits.append(np.log(len(own)) - 0.5 * (np.linalg.slogdet(covariance)[1] + distances))
+    state.labels[:] = np.argmax(fits, axis=0) + 1
+    state.labels[rows] = found.labels
