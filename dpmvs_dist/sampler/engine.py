@@ -69,8 +69,8 @@ class Engine:
 
     @cached_property
     def expected(self) -> Floats:
-        """The scatter that gives the surplus its floor. It is empty if every cell is exact or rounded."""
-        return expected_scatter(self._table) if (self.cells.widths == 0).any() else _NO_FLOOR
+        """The scatter that gives the surplus its floor. It is empty if no cell can change."""
+        return expected_scatter(self._table) if len(self.cells.rows) or self._table.shaped else _NO_FLOOR
 
     @property
     def work_per_sweep(self) -> int:

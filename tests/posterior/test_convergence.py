@@ -175,3 +175,41 @@ def test_coclustering_is_the_share_of_draws_with_equal_labels():
     labels = np.random.default_rng(0).integers(1, 6, size=(40, 9))
     expected = (labels[:, :, None] == labels[:, None, :]).mean(axis=0)
     np.testing.assert_allclose(coclustering(labels), expected, atol=1e-6)
+
+
+LONG = 4000
+OTHER_GROUPS = np.arange(60) % 3
+
+
+def test_chains_in_different_modes_are_stuck_and_their_groups_do_not_agree():
+    other = noisy_labels(np.random.default_rng(9), LONG, OTHER_GROUPS)
+    chains = [chain(0, LONG), chain(1, LONG), chain(2, LONG, labels=other)]
+    early, late = verdict(chains, upto=1000), verdict(chains)
+    assert not early.settled and not early.groups_agree
+    assert late.stuck and late.settled and not late.converged and not late.groups_agree
+
+
+@pytest.mark.parametrize(
+    "other", [np.repeat([0, 1, 1], [30, 20, 10]), np.repeat([0, 3, 1, 2], [24, 6, 20, 10])]
+)
+def test_a_merged_or_split_group_is_another_grouping(other):
+    labels = noisy_labels(np.random.default_rng(9), 600, other)
+    assert not verdict([chain(0), chain(1, labels=labels)]).groups_agree
+
+
+def test_chains_that_differ_only_on_a_variable_agree_on_the_groups():
+    found = verdict([chain(0, LONG, inclusion=(1, 1, 0, 0)), chain(1, LONG, inclusion=(1, 0, 1, 0))])
+    assert found.groups_agree and found.stuck and not found.converged
+
+
+@pytest.mark.parametrize("correlation", [0.99, 0.999])
+@pytest.mark.parametrize("seed", range(3))
+def test_chains_that_are_merely_slow_run_on(correlation, seed):
+    slow = autoregression(np.random.default_rng(seed), (4, LONG), correlation)
+    found = verdict([chain(number, LONG, log_likelihood=values) for number, values in enumerate(slow)])
+    assert not found.converged and not found.settled
+
+
+def test_a_chain_that_is_still_climbing_runs_on():
+    climbing = np.linspace(-40, -3, LONG) + np.random.default_rng(0).normal(size=LONG)
+    assert not verdict([chain(0, LONG), chain(1, LONG, log_likelihood=climbing)]).settled

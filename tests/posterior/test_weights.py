@@ -8,11 +8,11 @@ from scipy.special import log_ndtr, logsumexp
 from scipy.stats import multivariate_normal, multivariate_t, norm
 
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
+from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints, log_memberships
 from dpmvs_dist.posterior.prediction.impute import best_guess
 from dpmvs_dist.posterior.prediction.interval_chances import sample_rectangles, stratified_uniforms
 from dpmvs_dist.posterior.prediction.predict import average_memberships, reported_numbers
-from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.sampler.records import Curve, Mixture
 
 INF = np.inf
 FREE = (-INF, INF)
@@ -152,3 +152,39 @@ def test_best_guess_is_the_mean_or_the_most_frequent_level():
     levels = [[0.1, -9], [0.1, -9], [-9, -9], [-9, 50], [0.2, 0.1]]
     latents = [np.array([[k, 0, 0, *nominal]]) for k, nominal in enumerate(levels)]
     assert best_guess(latents, make_table([(FREE, 0, 0, -1)])).tolist() == [[2, 0, 0, 1, -1]]
+
+
+def heavy(mixture):
+    """With the tails of t(4), no new cluster, a curve on column 0, and a class variable."""
+    curve = Curve(np.array([-1.0, 0.0]), np.array([-2.0, 0.0]), np.array([2.0, 0.5]))
+    chances = np.array([[0.7, 0.3], [0.2, 0.8], [0.5, 0.5]])
+    return replace(
+        mixture, dof=4.0, weights=np.array([0.6, 0.4, 1e-12]), curves={0: curve}, chances={4: chances}
+    )
+
+
+@pytest.mark.parametrize("informative", [[2, 0], [3, 4, 1]])
+def test_tails_curves_and_classes_give_the_joint_chances_of_plain_simulation(informative):
+    mixture, rng = heavy(make_mixture(informative)), np.random.default_rng(3)
+    z, source = simulate(mixture)
+    centres = np.empty((2, 5))
+    centres[:, informative], centres[:, mixture.others] = (
+        mixture.means,
+        mixture.means @ mixture.slopes.T + mixture.intercept,
+    )
+    z = centres[source] + (z - centres[source]) / np.sqrt(rng.chisquare(4, (len(z), 1)) / 4)
+    z[:, 0] = mixture.curves[0].inverse()(z[:, 0])
+    level, answer = np.column_stack([np.zeros(len(z)), z[:, 3:]]).argmax(axis=1), rng.random(len(z))
+    table = make_table(ROWS)
+    table = replace(
+        table, starts=np.append(STARTS, 5), level=np.column_stack([table.level, np.ones(len(ROWS), int)])
+    )
+    found = np.exp(log_joints(mixture, Cells.of(table), stratified_uniforms(rng, 6, 4096)))
+    for row, joint in zip(ROWS, found, strict=True):
+        match, volume = ((level == row[3]) | (row[3] < 0)) & (answer < mixture.chances[4][source, 1]), 1.0
+        for j, cell in enumerate(row[:3]):
+            low, high = cell if isinstance(cell, tuple) else (cell - 0.05, cell + 0.05)
+            match &= (low < z[:, j]) & (z[:, j] < high)
+            volume *= 1 if isinstance(cell, tuple) else 0.1 / np.sqrt(2 * np.pi)
+        counts = np.bincount(source[match], minlength=2)
+        assert (np.abs(joint[:2] * volume * len(z) - counts) < 4 * np.sqrt(counts + 1) + 0.02 * counts).all()

@@ -30,7 +30,7 @@ class Model:
 
     @classmethod
     def of(cls, prior, table, state, inclusion=()):
-        expected = expected_scatter(table) if (table.lower < table.upper).any() else None
+        expected = expected_scatter(table) if (table.lower < table.upper).any() or table.shaped else None
         return cls(prior, table.starts, table.probit, state.psi.copy(), *state.hyper, inclusion, expected)
 
     def columns(self, gamma):

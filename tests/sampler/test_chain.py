@@ -8,6 +8,7 @@ from dpmvs_dist.model.prior import CONCENTRATION
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.records import ChainSpec, Draws
 from dpmvs_dist.sampler.sweep import N_CLUSTERS, Schedule
+from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.controls import categorical
 from tests.sampler.harness import PRIORS, Bench, exact_table, only
 
@@ -20,6 +21,24 @@ def table():
 
 def as_lists(draws):
     return [array.tolist() for array in (draws.iteration, draws.gamma, draws.phi, *draws.scalars.values())]
+
+
+@pytest.mark.parametrize("categories", ["classes", "probit"])
+@pytest.mark.parametrize("segment", [1, 64])
+def test_a_chain_that_learns_shapes_is_rebuilt_at_any_point_too(categories, segment):
+    data = categorical(3, rows=60).data.round(1)
+    dataset = read_dataset(data.mask(np.random.default_rng(0).random(data.shape) < 0.1))
+    settings = Settings(seed=5, warmup=70, categories=categories).resolved(dataset)
+    table, spec, parts, state = settings.latent(dataset), settings.chain_spec(dataset), [], None
+    for _ in range(0, 128, segment):
+        chain = Chain(table, spec, 1, state)
+        parts.append(chain.advance(segment))
+        state = chain.state()
+    unbroken = Chain(table, spec, 1)
+    assert as_lists(Draws.join(parts)) == as_lists(unbroken.advance(128))
+    assert state["shapes_seen"].any() and np.array_equal(
+        state["shapes_seen"], unbroken.state()["shapes_seen"]
+    )
 
 
 @pytest.mark.parametrize("prior", PRIORS)

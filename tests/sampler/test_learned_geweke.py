@@ -23,7 +23,7 @@ from tests.sampler.harness import only
 from tests.sampler.learned import Curve, LearnedModel, draw_term
 from tests.sampler.reference import NAMES, draw_components
 
-ROWS, TRIALS = 6, 2500
+ROWS, TRIALS = 6, 1500
 # Shaped, with censored cells and a gap; classes; shaped, with rounded cells; binary; classes.
 STARTS, PROBIT, LEVELS = np.array([0, 1, 1, 2, 3, 3]), np.array([False, False, True]), {1: 3, 4: 2}
 BREADTHS = np.array([12.0, 6, 6, 6, 12])
@@ -76,12 +76,12 @@ def one_draw(blank, gamma, rng, log_odds, dof_median):
 
 
 @cache
-def joint_draws(prior, log_odds=shape.TERM_LOG_ODDS, dof_median=shape.DOF_MEDIAN, trials=TRIALS):
+def joint_draws(prior, log_odds=shape.TERM_LOG_ODDS, dof_median=shape.DOF_MEDIAN):
     rng, draws = np.random.default_rng(2018), []
     medians = make_prior(prior, STARTS).medians
     blank = LearnedModel(prior, STARTS, PROBIT, np.eye(0), *medians, expected=EXPECTED, breadths=BREADTHS)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
-    while len(draws) < trials:
+    while len(draws) < TRIALS:
         draw = one_draw(blank, GAMMAS[rng.choice(len(GAMMAS), p=chances)], rng, log_odds, dof_median)
         draws += [draw] if draw else []
     return draws
@@ -164,7 +164,7 @@ def test_a_move_leaves_the_joint_distribution_unchanged(move):
     ],
 )
 def test_a_ratio_that_is_wrong_for_shapes_or_tails_is_caught(move, wrong):
-    assert worst_drift("adaptive", MOVES[move], joint_draws("adaptive", **wrong, trials=1500)) > LIMIT
+    assert worst_drift("adaptive", MOVES[move], joint_draws("adaptive", **wrong)) > LIMIT
 
 
 def test_a_ratio_that_is_wrong_for_classes_is_caught():

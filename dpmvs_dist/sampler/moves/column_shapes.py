@@ -190,7 +190,9 @@ def _visit(state: State, context: Context, base: Base, slot: int, work: Workspac
         reshaping.unit[a] = work.background.order[a] == column
     _whiten(work.background.factor, reshaping.unit)
     residual = 1.0 / dot(reshaping.unit, reshaping.unit, q)
-    present = score(kind, state, probit, stats, stats.columns, size, work.scoring) if informative else 0.0
+    present = (
+        score(kind, state, probit, stats, stats.columns, size, work.cell_scoring) if informative else 0.0
+    )
     for step in range(-1, 2 * len(TERMS)):
         term, part = step // 2 if step >= 0 else int(rng.random() * len(TERMS)), step % 2
         idle = step >= 0 and (state.shapes[slot, term, AMOUNT] == 0.0 or (part == REACH and term >= POWER))
@@ -207,7 +209,7 @@ def _visit(state: State, context: Context, base: Base, slot: int, work: Workspac
         new_residual, proposed = _residual(state, context, base, column, work), 0.0
         if informative:
             _swap_moments(column, stats, reshaping.moments)
-            proposed = score(kind, state, probit, stats, stats.columns, size, work.scoring)
+            proposed = score(kind, state, probit, stats, stats.columns, size, work.cell_scoring)
         log_ratio += proposed - present - 0.5 * (n + base.dof) * math.log(new_residual / residual)
         if accept(log_ratio, log_uniform(rng), context.tally, SHAPE):
             _keep(state, context, slot, work)

@@ -6,8 +6,8 @@ weighted by exp(−surplus), which makes clusters beat the best of three fits of
 
     surplus = max of log m(Z1) under the background's, a cluster's and a fixed prior, less the first
 
-That weight would also reward latent cells for weakening the correlations, and gaps would be filled with wild
-values. So the surplus is never less than that of `expected_scatter`, which no latent cell changes.
+That weight would also reward cells and curves for weakening the correlations, and gaps would be filled with
+wild values. So the surplus is never less than that of `expected_scatter`, which neither changes.
 """
 
 from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Floats, Ints, inlined, kernel

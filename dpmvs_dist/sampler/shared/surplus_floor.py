@@ -11,6 +11,7 @@ from dpmvs_dist.model.compiler.jit import Floats
 _SETTLING, _AVERAGED = 12, 8  # sweeps
 _PREDICTORS = 10
 _RIDGE = 1e-4
+_NEAR_NORMAL = 0.95  # a column's correlation with its normal scores
 
 
 def expected_scatter(table: LatentTable) -> Floats:
@@ -58,13 +59,13 @@ def _ranges(table: LatentTable) -> tuple[Floats, Floats]:
         (first, last), level = table.starts[variable : variable + 2], table.level[:, variable]
         own = level == np.arange(1, last - first + 1)[:, None]
         lower[first:last][own], upper[first:last][~own & (level >= 0)] = 0.0, 0.0
-    for column in table.shaped:  # no one curve is theirs, so they are taken at their normal scores
-        lower[column], upper[column] = _normal_scores(lower[column], upper[column])
+    for column in table.shaped:  # no one curve is theirs
+        lower[column], upper[column] = _near_normal(lower[column], upper[column])
     return lower.clip(-1e6, 1e6), upper.clip(-1e6, 1e6)
 
 
-def _normal_scores(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The ranges on the scale of the ranks. One that is closed becomes a point."""
+def _near_normal(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The ranges, at their normal scores if they are far from those. A closed one becomes a point."""
     closed, seen = np.isfinite(lower) & np.isfinite(upper), np.isfinite(lower) | np.isfinite(upper)
     points = np.where(np.isfinite(lower), lower, upper)
     points[closed] = (lower[closed] + upper[closed]) / 2
@@ -73,6 +74,8 @@ def _normal_scores(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     low, middle, high = (
         ndtri((rank + 0.5) / (len(ranked) + 1)) for rank in (before, (before + upto) / 2, upto)
     )
+    if np.ptp(points[seen]) == 0 or np.corrcoef(points[seen], middle[seen])[0, 1] > _NEAR_NORMAL:
+        low = middle = high = points
     return (
         np.where(closed, middle, np.where(np.isfinite(lower), low, lower)),
         np.where(closed, middle, np.where(np.isfinite(upper), high, upper)),
