@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
@@ -54,14 +55,18 @@ def choose_treatment(dataset: Dataset) -> Choice:
         return Choice("probit", "since they are few, and may be correlated with the other columns")
     rng = np.random.default_rng(0)  # not the run's: the choice is the table's
     own = sorted(rng.permutation(own)[:MOST_COLUMNS])
-    codes = dataset.codes()[np.sort(rng.permutation(dataset.n_rows)[:MOST_ROWS])][:, own]
+    rows = np.sort(rng.permutation(dataset.n_rows)[:MOST_ROWS])
+    codes = dataset.codes()[rows][:, own]
+    others = dataset.values().iloc[rows, np.setdiff1d(range(len(dataset.variables)), categorical(dataset))]
     with threadpool_limits(1, user_api="blas"):
-        return _by_dependence(codes, np.array([dataset.variables[j].kind == "nominal" for j in own]), alone)
+        return _by_dependence(codes, np.array([dataset.variables[j].kind == "nominal" for j in own]), others)
 
 
-def _by_dependence(codes: NDArray[np.int64], nominal: NDArray[np.bool_], alone: bool) -> Choice:
+def _by_dependence(codes: NDArray[np.int64], nominal: NDArray[np.bool_], others: pd.DataFrame) -> Choice:
     groups, traits = _gains(codes)
-    if max(groups, traits) < CLEAR and (nominal.any() or alone):
+    if max(groups, traits) < CLEAR:
+        if _follow_others(codes, others):
+            return Choice("probit", "since they are correlated with other columns, and not with each other")
         return Choice("classes", "since they are nearly independent of each other")
     if groups > traits + CLEAR + 0.001 * traits:
         return Choice("classes", "since groups explain how they hang together better than normal traits do")
@@ -74,6 +79,15 @@ def _by_dependence(codes: NDArray[np.int64], nominal: NDArray[np.bool_], alone: 
             "traits fit them as well, so the groups that they define may be slices of a gradient",
         )
     return Choice("probit", "since normal traits explain how they hang together as well as groups do")
+
+
+def _follow_others(codes: NDArray[np.int64], others: pd.DataFrame) -> bool:
+    """Whether some level is clearly correlated with a column that is not categorical."""
+    ranks = others.select_dtypes("number").rank()
+    scores = ((ranks - ranks.mean()) / ranks.std()).fillna(0.0).to_numpy()
+    marks = np.hstack([own[:, None] == np.unique(own[own >= 0]) for own in codes.T])
+    gains = (marks.T @ scores) ** 2 / (2 * len(marks) * marks.var(axis=0).clip(1e-9))[:, None]
+    return bool(gains.size and gains.max() > CLEAR / 2 + np.log(gains.size))
 
 
 def _gains(codes: NDArray[np.int64]) -> tuple[float, float]:

@@ -11,8 +11,9 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
 from dpmvs_dist.model.compiler.jit import Floats, Ints
-from dpmvs_dist.model.prior import ADAPTIVE, CLASS, COARSE, FINE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
 from dpmvs_dist.model.shape import DOF_MEDIAN, LEAST_DOF, TERMS, Knots
+from dpmvs_dist.sampler.breadths import find_breadths
 from dpmvs_dist.sampler.shaping import make_shaping, straight_curves
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
@@ -82,10 +83,7 @@ class Engine:
         return Engine(self._table.of_rows(rows), knots=self.shaping.knots)
 
     def breadths(self) -> Floats:
-        """Each variable's, for `model.prior.cluster_cost`."""
-        breadths = np.where(self.classes.slots >= 0, CLASS, FINE)
-        breadths[self.cells.coarse] = COARSE
-        return breadths
+        return find_breadths(self._table, self.cells.coarse)
 
     def run(
         self,

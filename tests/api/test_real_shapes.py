@@ -100,3 +100,10 @@ def test_a_long_table_is_searched_on_a_sample_and_resumes_exactly(monkeypatch):
     resumed = Chain(*makings, chain.state()).advance(110)
     assert np.array_equal(chain.advance(110).phi, resumed.phi)
     assert adjusted_rand_score(case.labels, resumed.phi[-1]) > 0.8
+
+
+def test_groups_in_one_column_bring_no_noise_column_in_with_them():
+    values = np.random.default_rng(0).standard_normal((120, 5))
+    values[::2, 0] += 6
+    result = fit(pd.DataFrame(values, columns=list("abcde")))
+    assert result.n_clusters == 2 and result.variables["inclusion"].iloc[1:].max() < 0.2

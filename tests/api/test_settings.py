@@ -60,7 +60,7 @@ def test_the_default_cap_falls_with_the_work_and_yields_to_the_user(rows, rated,
 
 def test_the_papers_priors_cut_at_the_levels(dataset):
     cuts = [Settings(prior=prior).resolved(dataset).cuts for prior in ("adaptive", "paper", "independent")]
-    assert cuts == [module.DEFAULT_CUTS, "levels", "levels"]
+    assert cuts == ["frequency", "levels", "levels"]
 
 
 def test_inclusion_reaches_the_sampler_in_the_order_of_the_variables(dataset):

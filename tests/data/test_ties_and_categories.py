@@ -58,3 +58,8 @@ def test_the_papers_prior_keeps_the_papers_model_unless_asked():
     )
     assert (usual.shape, usual.categories, asked.categories) == ("normal", "probit", "classes")
     assert not usual.latent(dataset).shaped and asked.latent(dataset).class_levels == (2, 3, 2, 4)
+
+
+def test_a_category_that_follows_a_continuous_column_takes_the_probit():
+    data = controls.categorical(1).data
+    assert choose_treatment(read_dataset(data.assign(binary=data["noise"] > 0.3))).treatment == "probit"
