@@ -2,15 +2,17 @@
 
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from dpmvs_dist.data.names import nearest, quoted, suggestion
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.followup.questions import KEYS as QUESTION_KEYS
+from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.settings import Settings
 
 DEFAULT_CONFIG = Path("dpmvs.toml")
@@ -22,6 +24,7 @@ _BOUNDS = {"ge": "at least", "le": "at most", "lt": "below"}
 
 # Spells a setting's path, such as ("columns", "lower", "Zn"), as the user wrote it.
 Spelling = Callable[[tuple[str, ...]], str]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Config:
     data: Path | None = None
     settings: Settings = field(default_factory=Settings)
     path: Path | None = None  # the file that it came from
+    questions: Questions = field(default_factory=Questions)
 
 
 def choose(data: Path | None, path: Path | None) -> Config:
@@ -38,7 +42,7 @@ def choose(data: Path | None, path: Path | None) -> Config:
     if path is None and data is None and DEFAULT_CONFIG.exists():
         path = DEFAULT_CONFIG
     config = Config() if path is None else read_config(path)
-    return Config(data or config.data, config.settings, config.path)
+    return replace(config, data=data or config.data)
 
 
 def read_config(path: Path) -> Config:
@@ -48,19 +52,24 @@ def read_config(path: Path) -> Config:
     if data is not None and not (isinstance(data, str) and data):
         raise InputError(f'{path}: data must be the path of a table, as in data = "table.csv".')
     _check_keys(path, values)
-    settings = _validated(values, lambda keys: f"{path}: {'.'.join(keys)}")
+
+    def spell(keys: tuple[str, ...]) -> str:
+        return f"{path}: {'.'.join(keys)}"
+
+    questions = asked({key: values.pop(key, None) for key in QUESTION_KEYS}, spell)
+    settings = _validated(Settings, values, spell)
     if settings.columns.catalog:
         catalog = str(_beside(path, settings.columns.catalog))
         columns = settings.columns.model_copy(update={"catalog": catalog})
         settings = settings.model_copy(update={"columns": columns})
-    return Config(None if data is None else _beside(path, data), settings, path)
+    return Config(None if data is None else _beside(path, data), settings, path, questions)
 
 
 def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> Settings:
     """`base` with `changes`, keyed by RUN_KEYS and COLUMN_KEYS, laid over it. None changes nothing."""
     given = {key: value for key, value in changes.items() if value is not None}
     columns = {key: given.pop(key) for key in COLUMN_KEYS if key in given}
-    new = _validated({**given, "columns": columns}, spell)
+    new = _validated(Settings, {**given, "columns": columns}, spell)
     update = {key: getattr(new, key) for key in given}
     update["inclusion"] = base.inclusion | new.inclusion
     update["columns"] = base.columns.overridden_by(new.columns)
@@ -71,15 +80,33 @@ def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> S
     return base.model_copy(update=update)
 
 
+def asked(values: Mapping[str, Any], spell: Spelling = ".".join) -> Questions:
+    """The questions in `values`, which is keyed by QUESTION_KEYS. None asks nothing."""
+    given = {key: value for key, value in values.items() if value is not None}
+    return Questions().overridden_by(_validated(Questions, given, spell))
+
+
+def changing(keywords: Mapping[str, Any]) -> Callable[[Questions], Questions]:
+    """How a Python caller's keyword arguments change a run's questions."""
+    check_keywords(keywords, (*QUESTION_KEYS, "nominal", "forget"))
+    new, forget = asked({**keywords, "forget": None}), keywords.get("forget") or ()
+    return lambda old: old.without([forget] if isinstance(forget, str) else forget).overridden_by(new)
+
+
 def from_keywords(
-    base: Settings, keywords: Mapping[str, Any], known: Sequence[str] = RUN_KEYS + COLUMN_KEYS
+    base: Settings, keywords: Mapping[str, Any], known: Sequence[str] = RUN_KEYS + COLUMN_KEYS + QUESTION_KEYS
 ) -> Settings:
-    """`base` with a Python caller's keyword arguments laid over it."""
+    """`base` with a Python caller's keyword arguments laid over it, apart from the questions among them."""
+    check_keywords(keywords, known)
+    own = {key: value for key, value in keywords.items() if key not in QUESTION_KEYS}
+    return overridden(base, own, lambda keys: ".".join(keys).removeprefix("columns."))
+
+
+def check_keywords(keywords: Mapping[str, Any], known: Sequence[str]) -> None:
     for key in keywords:
         if key not in known:
             advice = "Pass use_ray=False." if key in ("no_ray", "ray") else suggestion(key, known)
             raise InputError(f"unknown argument {quoted(key)}.\n{advice}")
-    return overridden(base, keywords, lambda keys: ".".join(keys).removeprefix("columns."))
 
 
 def _beside(config: Path, path: str) -> Path:
@@ -105,7 +132,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check_keys(path: Path, values: dict[str, Any]) -> None:
     columns = values.get("columns")
     inner = list(columns) if isinstance(columns, dict) else []
-    unknown = [(key, False) for key in values if key not in (*RUN_KEYS, "columns")]
+    unknown = [(key, False) for key in values if key not in (*RUN_KEYS, *QUESTION_KEYS, "columns")]
     unknown += [(key, True) for key in inner if key not in COLUMN_KEYS]
     if unknown:
         key, in_columns = unknown[0]
@@ -116,7 +143,7 @@ def _check_keys(path: Path, values: dict[str, Any]) -> None:
 def _advice(key: str, in_columns: bool) -> str:
     if flag := _FLAG_ONLY.get(key.replace("-", "_")):
         return f"It changes no draw, so it is not part of a config: pass {flag}."
-    top = ("data", *RUN_KEYS, "columns")
+    top = ("data", *RUN_KEYS, *QUESTION_KEYS, "columns")
     here = COLUMN_KEYS if in_columns else top
     close = nearest(key, (*top, *COLUMN_KEYS))
     if close is None:
@@ -126,9 +153,9 @@ def _advice(key: str, in_columns: bool) -> str:
     return f"{quoted(close)} belongs {'above the first [table]' if in_columns else 'under [columns]'}."
 
 
-def _validated(values: Mapping[str, Any], spell: Spelling) -> Settings:
+def _validated(model: type[Model], values: Mapping[str, Any], spell: Spelling) -> Model:
     try:
-        return Settings.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
     bounds = [

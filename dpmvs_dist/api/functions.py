@@ -9,12 +9,12 @@ import pandas as pd
 
 from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import DataWarning
-from dpmvs_dist.api.config import from_keywords, read_config
+from dpmvs_dist.api.config import QUESTION_KEYS, Config, asked, changing, from_keywords, read_config
 from dpmvs_dist.api.pipeline import Location, Placement
 from dpmvs_dist.api.progress import watching
+from dpmvs_dist.api.reading import read_for
 from dpmvs_dist.api.result import Result, warn_unless_converged
 from dpmvs_dist.api.scratch import Scratch
-from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.runner.events import Listener
@@ -52,20 +52,23 @@ def fit(
         address: A Ray cluster. Default: the caller's Ray session, $RAY_ADDRESS, or else a private Ray.
         use_ray: False makes the same draws in this process.
         progress: Whether to show progress on standard error.
-        **options: Any other key of a config or of its [columns], such as `exclude=["site"]`.
+        **options: Any other key of a config or of its [columns], such as `exclude=["site"]`,
+            `outcome=["relapse"]`, `clusters=3` or `weights="weight"`.
     """
     placement = Placement(address, use_ray)
     named = {"chains": chains, "seed": seed, "iterations": iterations, "warmup": warmup, "prior": prior}
-    base = None if config is None else read_config(Path(config))
-    settings = from_keywords(base.settings if base else Settings(), named | options)
-    if data is None and (data := base.data if base else None) is None:
+    base = Config() if config is None else read_config(Path(config))
+    settings = from_keywords(base.settings, named | options)
+    questions = base.questions.overridden_by(asked({key: options.get(key) for key in QUESTION_KEYS}))
+    if data is None and (data := base.data) is None:
         raise InputError("there is no table to fit.\nPass a DataFrame or a path, or a config that names one.")
     source = frames.as_source(data)
-    dataset = read_dataset(source, settings.columns)
+    dataset, columns, questions = read_for(source, settings.columns, questions)
+    settings = settings.model_copy(update={"columns": columns})
     for message in dataset.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     scratch = Scratch() if out is None else None
-    run = pipeline.begin(dataset, settings, scratch.path if scratch else out)
+    run = pipeline.begin(dataset, settings, scratch.path if scratch else out, questions=questions)
     if isinstance(source, pd.DataFrame):
         frames.remember(run, source)
     table = source.copy() if isinstance(source, pd.DataFrame) else frames.recall(run)
@@ -88,10 +91,13 @@ def resume(
     return warn_unless_converged(Result(folder, posterior, frames.recall(folder)))
 
 
-def load(run: Location) -> Result:
-    """The results of a run, worked out from its stored draws. It writes nothing, so the run may be live."""
-    folder = pipeline.open_run(run)
-    return warn_unless_converged(Result(folder, pipeline.merge(folder), frames.recall(folder)))
+def load(run: Location, **questions: Any) -> Result:
+    """The results of a run, worked out from its stored draws. It writes nothing, so the run may be live.
+
+    `questions` are those of `Result.follow_up`.
+    """
+    change, folder = changing(questions), pipeline.open_run(run)
+    return warn_unless_converged(Result(folder, pipeline.merge(folder, change), frames.recall(folder)))
 
 
 def _complete(

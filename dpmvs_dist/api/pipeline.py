@@ -3,14 +3,19 @@
 import itertools
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.followup.columns import read_asked
+from dpmvs_dist.followup.questions import Questions, stored_questions
+from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.runner.driver import run_chains
@@ -18,8 +23,11 @@ from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.results import write_together
-from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.store.run import QUESTIONS, RunFolder
 from dpmvs_dist.store.study import is_study
+
+if TYPE_CHECKING:
+    from dpmvs_dist.followup.analysis import Followed
 
 Location = str | os.PathLike[str]
 
@@ -41,12 +49,22 @@ class Placement:
             raise InputError("--address names a Ray cluster, and --no-ray uses none.\nDrop one of the two.")
 
 
-def begin(dataset: Dataset, settings: Settings, out: Location | None, name: str = "run") -> RunFolder:
+def begin(
+    dataset: Dataset,
+    settings: Settings,
+    out: Location | None,
+    name: str = "run",
+    questions: Questions | None = None,
+) -> RunFolder:
     """Create the run, once nothing in it can be refused. Without `out`, in a new folder runs/`name`."""
     settings = settings.resolved(dataset)
     if out is not None and not os.fspath(out).strip():
         raise InputError("--out is empty.\nName a folder, or leave the option out.")
-    return RunFolder.create(_new_folder(name) if out is None else out, dataset, settings)
+    run = RunFolder.create(_new_folder(name) if out is None else out, dataset, settings)
+    if questions is not None and (text := questions.text()):
+        with run.lock():
+            run.write_result(QUESTIONS, text)
+    return run
 
 
 def open_run(location: Location) -> RunFolder:
@@ -65,7 +83,7 @@ def complete(
     *,
     iterations: int | None = None,
     write: bool = True,
-) -> Posterior:
+) -> "Followed":
     """Run the chains to their end, merge them and, if `write`, write the results and the report."""
     with run.lock():
         if iterations is not None:
@@ -79,16 +97,35 @@ def complete(
     return posterior
 
 
-def rebuild(run: RunFolder) -> Posterior:
-    """Write the results and the report anew from the stored draws."""
+def rebuild(run: RunFolder, change: Callable[[Questions], Questions] | None = None) -> "Followed":
+    """Write the results and the report anew from the stored draws, after any `change` to the questions."""
     with run.lock():
-        posterior = merge(run)
+        posterior = merge(run, change)
         publish(run, posterior)
     return posterior
 
 
-def merge(run: RunFolder) -> Posterior:
-    """The posterior as far as every chain has come. Writes nothing, so it needs no lock."""
+def merge(run: RunFolder, change: Callable[[Questions], Questions] | None = None) -> "Followed":
+    """The posterior as far as every chain has come, and the answers to the run's questions.
+
+    It writes nothing, so it needs no lock.
+    """
+    questions = stored_questions(run)
+    if change is not None:
+        questions = change(questions)
+        read_asked(run.dataset, run.settings.columns, questions)  # refuses before the draws are read
+    return answer(run, summarised(run), questions)
+
+
+def answer(run: RunFolder, own: Posterior, questions: Questions) -> "Followed":
+    from dpmvs_dist.followup.analysis import follow  # loads Numba
+
+    with one_thread():
+        return follow(run, own, questions)
+
+
+def summarised(run: RunFolder) -> Posterior:
+    """The fit's own posterior, with nothing asked of it."""
     from dpmvs_dist.sampler.chain import acceptance  # loads Numba, which refusing bad input does without
 
     reached, warmup = min(run.progress().iterations), run.settings.warmup or 0
@@ -111,13 +148,13 @@ def merge(run: RunFolder) -> Posterior:
     )
 
 
-def publish(run: RunFolder, posterior: Posterior) -> None:
-    """Write results/ and the report. The caller holds the lock."""
+def publish(run: RunFolder, posterior: "Followed") -> None:
+    """Write results/, the report and the questions that they answer. The caller holds the lock."""
+    from dpmvs_dist.followup.files import followup_files
     from dpmvs_dist.report.page import render  # plotly and jinja2 load only when a page is written
 
-    write_together(
-        run.folder, result_files(posterior) | {REPORT: render(posterior, run.dataset, run.settings)}
-    )
+    page = render(posterior, run.dataset, run.settings)
+    write_together(run.folder, {**followup_files(posterior), **result_files(posterior), REPORT: page})
 
 
 def _plan(run: RunFolder) -> str:

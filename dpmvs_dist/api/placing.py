@@ -1,15 +1,70 @@
-"""How the command and the Python result place a batch of new rows."""
+"""How the command and the Python result read new rows and place them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.formats.source import Source
+from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.new_rows import LackingColumns
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.predict import predictor
-from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.store.run import RunFolder
 
+if TYPE_CHECKING:
+    from dpmvs_dist.followup.analysis import Followed
 
-def placer(run: RunFolder, posterior: Posterior) -> Callable[[Dataset], pd.DataFrame]:
-    """From a batch of `run.dataset.batches_like` to its memberships."""
-    return predictor(run, posterior.labels, posterior.leading_chains)
+
+def new_rows(
+    fitted: Dataset, source: Source, options: ColumnOptions, posterior: Callable[[], "Followed"]
+) -> Iterator[Dataset]:
+    """Batches with every variable, or with only the first steps of the short form. Refuses others at once."""
+    reading = fitted.batches_like(source, options)
+    try:
+        return chain([next(reading)], reading)
+    except LackingColumns as error:
+        refusal, lacking = str(error), error.names
+    steps, length = posterior().short_form, len(fitted.variables) - len(lacking)
+    if not 0 < length <= len(steps) or steps["variable"][:length].isin(lacking).any():
+        hint = " Or give only the first variables of results/short_form.csv." * (len(steps) > 0)
+        raise InputError(refusal + hint)
+    notice = (
+        f"the new rows have only the first {counted(length, 'variable')} of the short form, by which about "
+        f"{steps['agreement'][length - 1]:.0%} of rows land in their full-table group."
+    )
+    short = replace(fitted, columns=[column for column in fitted.columns if column.name not in lacking])
+    return (_widened(new, fitted, lacking, notice) for new in short.batches_like(source, options))
+
+
+def _widened(new: Dataset, fitted: Dataset, lacking: list[str], notice: str) -> Dataset:
+    """The batch with an empty column for each variable that was not measured."""
+    held = {column.name: column for column in new.columns}
+    variables = [held.get(column.name, column) for column in fitted.variables]
+    return replace(
+        new,
+        frame=pd.concat([new.frame, pd.DataFrame(np.nan, new.frame.index, lacking)], axis=1),
+        columns=variables + [column for column in new.columns if not column.modelled],
+        warnings=[notice, *new.warnings],
+    )
+
+
+def placer(run: RunFolder, posterior: "Followed") -> Callable[[Dataset], pd.DataFrame]:
+    """From a batch of `new_rows` to its memberships of the reported groups."""
+    place, regrouping = predictor(run, posterior.own.labels, posterior.leading_chains), posterior.regrouping
+    if regrouping is None:
+        return place
+
+    def regrouped(new: Dataset) -> pd.DataFrame:
+        own, cells = place(new), regrouping.layout.cells(run.settings.latent(new, run.dataset))
+        shares = [f"p_{k + 1}" for k in range(posterior.own.n_clusters)]
+        chances = regrouping.parts(own[shares].to_numpy(), cells) @ regrouping.groups
+        return membership_table(new, chances, **own[["outlier", "new_cluster_probability"]])
+
+    return regrouped

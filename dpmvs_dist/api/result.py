@@ -9,18 +9,21 @@ import pandas as pd
 
 from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
-from dpmvs_dist.api.config import FILE_KEYS, from_keywords
-from dpmvs_dist.api.placing import placer
+from dpmvs_dist.api.config import FILE_KEYS, changing, from_keywords
+from dpmvs_dist.api.placing import new_rows, placer
 from dpmvs_dist.api.scratch import Scratch, copy_run, run_files
 from dpmvs_dist.data.safe import printable
+from dpmvs_dist.followup.questions import Questions
+from dpmvs_dist.followup.wording import describe
 from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.posterior.wording.findings import describe
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+    from dpmvs_dist.followup.analysis import Followed
 
 
 class Result:
@@ -48,7 +51,7 @@ class Result:
 
     @property
     def n_clusters(self) -> int:
-        """The number of groups; 1 if none were found."""
+        """The number of groups: as asked by `clusters`, or else as found, and 1 if none were."""
         return int(self._posterior.n_clusters)
 
     @property
@@ -86,6 +89,21 @@ class Result:
         """results/diagnostics.csv, indexed by quantity."""
         return _keyed(self._posterior.diagnostics, "quantity")
 
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """results/outcomes.csv: each group's mean, or share of each level, with its interval."""
+        return self._followed.outcomes
+
+    @property
+    def outcome_differences(self) -> pd.DataFrame:
+        """results/outcome_differences.csv: the same for each pair of groups."""
+        return self._followed.outcome_differences
+
+    @cached_property
+    def short_form(self) -> pd.DataFrame:
+        """results/short_form.csv, indexed by variable, best first."""
+        return _keyed(self._followed.short_form, "variable")
+
     @cached_property
     def columns(self) -> pd.DataFrame:
         """How each column of the table was read, and why."""
@@ -109,15 +127,34 @@ class Result:
         """The run's folder or URI; None if it was fitted without `out`."""
         return None if self._scratch else self._run.location
 
+    def follow_up(self, **questions: Any) -> "Result":
+        """This fit with more asked of it. Nothing is sampled or written; `save` stores the new result.
+
+        The keywords are `outcome`, `clusters`, `weights` and `cost`, as for `fit`; `nominal`, for outcomes
+        whose numbers are codes; and `forget`, the keys to drop from what was asked before.
+        """
+        followed = self._followed
+        posterior = pipeline.answer(self._run, followed.own, changing(questions)(followed.questions))
+        return Result(self._run, posterior, self._table, self._scratch)
+
+    def membership_draws(self, draws: int) -> pd.DataFrame:
+        """Each row's cluster in `draws` aligned draws, a column each. A stray row is given its usual one."""
+        from dpmvs_dist.followup.analysis import membership_draws
+
+        labels = membership_draws(self._posterior, draws)["cluster"].to_numpy().reshape(draws, -1)
+        return pd.DataFrame(labels.T, self._table.index, pd.RangeIndex(1, draws + 1, name="draw"))
+
     def predict(self, data: frames.Table, **file_options: Any) -> pd.DataFrame:
         """New rows' cluster, p_1 … p_K, outlier and new_cluster_probability, on their own index.
 
-        Columns are matched by name. `file_options`, such as `sheet`, say how to open a file.
+        Columns are matched by name, and may be just the first of `short_form`. `file_options`, such as
+        `sheet`, say how to open a file.
         """
         source = frames.as_source(data)
         options = from_keywords(Settings(), file_options, FILE_KEYS).columns
-        place, parts = placer(self._run, self._posterior), []
-        for new in self._run.dataset.batches_like(source, options):
+        batches = new_rows(self._run.dataset, source, options, lambda: self._followed)
+        place, parts = placer(self._run, self._followed), []
+        for new in batches:
             parts.append(place(new))
         for message in new.warnings:
             warnings.warn(message, DataWarning, stacklevel=2)
@@ -150,7 +187,7 @@ class Result:
         """Copy the run to a new folder or URI, with its results and report."""
         run = copy_run(self._run, out)
         with run.lock():
-            pipeline.publish(run, self._posterior)
+            pipeline.publish(run, self._followed)
 
     def __repr__(self) -> str:
         return "\n".join(printable(paragraph) for paragraph in self._paragraphs())
@@ -158,6 +195,14 @@ class Result:
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle, such as joblib's of an estimator, must outlive the run's folder, so it carries the files.
         return _restore, (run_files(self._run), self._posterior, self._table)
+
+    @cached_property
+    def _followed(self) -> "Followed":
+        from dpmvs_dist.followup.analysis import Followed
+
+        if isinstance(self._posterior, Followed):
+            return self._posterior
+        return pipeline.answer(self._run, self._posterior, Questions())  # a pickle of release 0.2.0
 
     @property
     def _by_row(self) -> pd.DataFrame:

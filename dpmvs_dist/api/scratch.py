@@ -13,7 +13,7 @@ from dpmvs_dist.store.chains import CHECKPOINTS, DRAWS
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import DATA, MANIFEST
 from dpmvs_dist.store.progress import STATUS
-from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.store.run import QUESTIONS, RunFolder
 
 
 class Scratch:
@@ -50,7 +50,7 @@ def copy_run(run: RunFolder, out: Location) -> RunFolder:
 
 def _names(folder: Folder) -> list[str]:
     # Draws come before the checkpoints that count on them, so a copy that is cut short can be resumed.
-    names = [DATA, MANIFEST, *(name for name in (INDEX_FILE,) if folder.exists(name))]
+    names = [DATA, MANIFEST, *(name for name in (INDEX_FILE, QUESTIONS) if folder.exists(name))]
     for part in (DRAWS, CHECKPOINTS):
         names += [f"{part}/{name}" for name in folder.list(part) if not name.startswith(".")]
     return [*names, *(name for name in (STATUS,) if folder.exists(name))]

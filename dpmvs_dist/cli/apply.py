@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from itertools import chain
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +15,7 @@ from dpmvs_dist.cli.output import STANDARD_OUTPUT, table_writer
 from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
-    from dpmvs_dist.posterior.result import Posterior
+    from dpmvs_dist.followup.analysis import Followed
     from dpmvs_dist.store.run import RunFolder
 
 _UNWRITTEN = (
@@ -47,17 +47,20 @@ def predict_command(
     out: OutFile,
     **file_flags: Any,
 ) -> None:
-    """Give new rows' probabilities of belonging to each fitted cluster."""
+    """Give new rows' probabilities of belonging to each fitted cluster.
+
+    The rows have every fitted column, or only the first of results/short_form.csv.
+    """
     from dpmvs_dist.api import pipeline
-    from dpmvs_dist.api.placing import placer
+    from dpmvs_dist.api.placing import new_rows, placer
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
 
     folder = pipeline.open_run(run)
     _check_target(out, folder, data)
-    reading = folder.dataset.batches_like(data, columns.with_flags(ColumnOptions(), **file_flags))
-    batches = chain([next(reading)], reading)  # so that a file that cannot be used is refused at once
-    place = placer(folder, _fitted(folder))
+    posterior = cache(lambda: _fitted(folder))  # not merged for a file that can be refused without it
+    batches = new_rows(folder.dataset, data, columns.with_flags(ColumnOptions(), **file_flags), posterior)
+    place = placer(folder, posterior())
     sizes: Counter[int] = Counter()
     strays = 0
     with table_writer(out) as write:
@@ -109,7 +112,7 @@ def impute_command(
     _report(out, f"{done}.")
 
 
-def _fitted(run: "RunFolder") -> "Posterior":
+def _fitted(run: "RunFolder") -> "Followed":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.data.names import shell_quoted
@@ -153,10 +156,14 @@ def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None
 
 def _belongs_to_run(target: Path, folder: Path) -> bool:
     from dpmvs_dist.api.frames import INDEX_FILE
+    from dpmvs_dist.store.run import QUESTIONS
 
-    results = ("memberships.csv", "variables.csv", "clusters.csv", "diagnostics.csv", "answers.csv")
-    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE)
-    return any(target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}" for r in results)))
+    results = ["memberships", "variables", "clusters", "diagnostics", "answers"]
+    results += ["short_form", "outcomes", "outcome_differences", "membership_draws"]
+    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE, QUESTIONS)
+    return any(
+        target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}.csv" for r in results))
+    )
 
 
 def _report(out: Path, done: str) -> None:

@@ -32,19 +32,23 @@ def inspect_command(
 ) -> None:
     """Show how each column of a table would be read, and why."""
     from dpmvs_dist.api.config import choose
+    from dpmvs_dist.api.reading import read_for
     from dpmvs_dist.data.dataset import inspect_table
     from dpmvs_dist.data.names import flag
+    from dpmvs_dist.data.options import ColumnOptions
 
     chosen = choose(data, config)
     if chosen.data is None:
         raise InputError("there is no table to inspect.\nName one: dpmvs-dist inspect table.csv")
     options = columns.with_flags(chosen.settings.columns, **column_flags)
-    dataset = inspect_table(chosen.data, options)
+    dataset, options, questions = read_for(chosen.data, options, chosen.questions, inspect_table)
     if obstacle := dataset.obstacle():
         dataset.warnings.append(obstacle)
     if write_config is not None:
         others = chosen.settings.model_dump(mode="json", exclude_defaults=True, exclude={"columns"})
-        _write_config(write_config, chosen.data, others, _decisions(dataset, options))
+        others |= questions.model_dump(mode="json", exclude_defaults=True, exclude={"nominal"})
+        decisions = _decisions(dataset, options.overridden_by(ColumnOptions(nominal=questions.nominal)))
+        _write_config(write_config, chosen.data, others, decisions)
     if as_json:
         console.say(json.dumps(_as_json(dataset), indent=2))
     else:
@@ -115,6 +119,9 @@ def _decisions(dataset: "Dataset", options: "ColumnOptions") -> dict[str, Any]:
         settings[kind.replace("excluded", "exclude")] = sorted(
             names, key=lambda name: name != dataset.id_column
         )
+    # An outcome is not modelled, but its numbers may be codes.
+    settings["nominal"] += [name for name in options.nominal if name in settings["exclude"]]
+    settings["exclude"] = [name for name in settings["exclude"] if name not in options.nominal]
     for column in dataset.variables:
         for key, limit in (("lower", column.lower), ("upper", column.upper)):
             settings[key].pop(column.name, None)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import columns
+from dpmvs_dist.cli import columns, questions
 from dpmvs_dist.cli.console import note, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
 from dpmvs_dist.cli.flags import Address, NoRay, Run, Strict
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from dpmvs_dist.api.config import Config
     from dpmvs_dist.api.pipeline import Placement
     from dpmvs_dist.data.dataset import Dataset
+    from dpmvs_dist.data.formats.source import Source
+    from dpmvs_dist.data.options import ColumnOptions
+    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.questions import Questions
     from dpmvs_dist.settings import Settings
     from dpmvs_dist.store.run import RunFolder
 
@@ -63,7 +67,7 @@ Inclusion = Annotated[
 ]
 
 
-@columns.taking(columns.COLUMN_FLAGS | columns.FILE_FLAGS)
+@columns.taking(questions.QUESTION_FLAGS | columns.COLUMN_FLAGS | columns.FILE_FLAGS)
 def launch_command(
     data: Data = None,
     out: Out = None,
@@ -100,9 +104,9 @@ def launch_command(
         note(f"Settings from {chosen.path}.")
     elif data is not None and (data.parent / DEFAULT_CONFIG).is_file():
         warn(f"{data.parent / DEFAULT_CONFIG} is not read when DATA is given. To use it, pass --config.")
-    dataset, settings = _read(chosen, flags, column_flags)
+    dataset, settings, asked = _read(chosen, flags, column_flags)
     print_columns(dataset)
-    run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE)
+    run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked)
     if categorical(dataset):
         note(run.settings.choice(dataset).describe())
     _sample(run, placement, strict)
@@ -127,44 +131,60 @@ def resume_command(
         _sample(pipeline.open_run(run), placement, strict, iterations)
 
 
-def report_command(run: Run, strict: Strict = False) -> None:
-    """Rebuild the results and the report from the stored draws."""
+@columns.taking(questions.QUESTION_FLAGS)
+def report_command(
+    run: Run,
+    strict: Strict = False,
+    config: Annotated[Path | None, _option("FILE", "Take the follow-up keys of this config.")] = None,
+    nominal: Annotated[questions.Many, questions.option("COL", "An outcome whose numbers are codes.")] = None,
+    forget: Annotated[
+        questions.Many, questions.option("KEY", "Drop an earlier option, such as clusters.")
+    ] = None,
+    **question_flags: Any,
+) -> None:
+    """Rebuild the results and the report from the stored draws.
+
+    The follow-up options join those that the run already has, and are kept with it.
+    """
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.config import Config, read_config
     from dpmvs_dist.cli.study import report_study
     from dpmvs_dist.store.study import is_study
 
-    if is_study(run):
+    base = Config() if config is None else read_config(config)
+    new = base.questions.overridden_by(questions.from_flags(question_flags))
+    coded = [*base.settings.columns.nominal, *(nominal or ())]
+    if is_study(run) and not new.text():
         report_study(run)
         return
     folder = pipeline.open_run(run)
-    posterior = pipeline.rebuild(folder)
+    posterior = pipeline.rebuild(
+        folder, lambda old: old.without(forget or ()).overridden_by(new).with_kinds(coded)
+    )
     if not folder.progress().finished:
         length = posterior.summary["iterations"]
         warn(f"the run is unfinished; these results are of its first {length:,} iterations.")
-    print_summary(folder, posterior.summary)
-    if strict and not posterior.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    _conclude(folder, posterior, strict)
 
 
 def _read(
     config: "Config", flags: dict[str, Any], column_flags: dict[str, Any]
-) -> tuple["Dataset", "Settings"]:
-    """The table, and the config's settings with the flags laid over them."""
+) -> tuple["Dataset", "Settings", "Questions"]:
+    """The table, and the config's settings and questions with the flags laid over them."""
     from dpmvs_dist.api.config import RUN_KEYS, overridden
-    from dpmvs_dist.data.dataset import read_dataset
+    from dpmvs_dist.api.reading import read_for
 
     changes = {key: flags.get(key) for key in RUN_KEYS} | {"inclusion": _probabilities(flags["inclusion"])}
     settings = overridden(config.settings, changes, lambda keys: " ".join([_flag(keys[0]), *keys[1:]]))
+    asked = config.questions.overridden_by(questions.from_flags(column_flags))
+    source, options = _example(config) if config.data is None else (config.data, settings.columns)
+    dataset, options, asked = read_for(source, columns.with_flags(options, **column_flags), asked)
     if config.data is None:
-        return _example(config, settings, column_flags)
-    options = columns.with_flags(settings.columns, **column_flags)
-    return read_dataset(config.data, options), settings.model_copy(update={"columns": options})
+        dataset.source_name = f"{EXAMPLE} (simulated example)"
+    return dataset, settings.model_copy(update={"columns": options}), asked
 
 
-def _example(
-    config: "Config", settings: "Settings", column_flags: dict[str, Any]
-) -> tuple["Dataset", "Settings"]:
-    from dpmvs_dist.data.dataset import read_dataset
+def _example(config: "Config") -> tuple["Source", "ColumnOptions"]:
     from dpmvs_dist.study.cases import simulate
 
     if config.settings.columns.model_dump(exclude_defaults=True):
@@ -174,10 +194,7 @@ def _example(
         )
     note(f"No table was given, so this runs the built-in simulated example, `{EXAMPLE}`.")
     example = simulate(EXAMPLE, 1)
-    options = columns.with_flags(example.options, **column_flags)
-    dataset = read_dataset(example.data, options)
-    dataset.source_name = f"{EXAMPLE} (simulated example)"
-    return dataset, settings.model_copy(update={"columns": options})
+    return example.data, example.options
 
 
 def _flag(key: str) -> str:
@@ -203,6 +220,12 @@ def _sample(run: "RunFolder", placement: "Placement", strict: bool, iterations: 
         watching(run.settings.warmup or 0) as listener,
     ):
         posterior = pipeline.complete(run, placement, listener, iterations=iterations)
+    _conclude(run, posterior, strict)
+
+
+def _conclude(run: "RunFolder", posterior: "Followed", strict: bool) -> None:
+    if (posterior.questions.membership_draws or 0) > (kept := len(posterior.estimate.aligned)):
+        warn(f"the run has only {kept:,} aligned draws of the memberships, and all of them are written.")
     print_summary(run, posterior.summary)
     if strict and not posterior.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def print_summary(run: "RunFolder", summary: dict[str, Any]) -> None:
     """Say what was found, with any reason for distrust first, and where the files are."""
     from dpmvs_dist.api.pipeline import REPORT
-    from dpmvs_dist.posterior.wording.findings import describe
+    from dpmvs_dist.followup.wording import describe
 
     for paragraph in describe(summary):
         say_paragraph(paragraph.replace("resume RUN", f"resume {shlex.quote(run.location)}"))

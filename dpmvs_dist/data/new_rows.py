@@ -17,6 +17,14 @@ from dpmvs_dist.errors import InputError
 _FAR = 10  # standard deviations of the fitted table
 
 
+class LackingColumns(InputError):
+    """The new rows lack variables of the fit."""
+
+    def __init__(self, message: str, names: list[str] | None = None) -> None:
+        super().__init__(message)
+        self.names = names or []
+
+
 class NewRows:
     """Reads batch after batch, and counts across them the cells that it warns of."""
 
@@ -80,9 +88,10 @@ def _match(fitted: list[Column], names: list[str]) -> dict[str, str | None]:
     if lacking:
         close = nearest(lacking[0], set(names) - set(found.values()))
         guess = f"Is {quoted(close)} meant as {quoted(lacking[0])}? " if close else ""
-        raise InputError(
+        raise LackingColumns(
             f"the new rows lack {listing([quoted(name) for name in lacking])}, which the fit used.\n"
-            f"{guess}Give them the fitted table's names; a column that was not measured may be empty."
+            f"{guess}Give them the fitted table's names; a column that was not measured may be empty.",
+            lacking,
         )
     return found
 

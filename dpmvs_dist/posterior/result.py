@@ -1,8 +1,7 @@
 """The merged posterior, as the result files, the report and the Python API use it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,14 @@ class Traces:
     gamma: NDArray[np.bool_]  # (lines of `scalars`, variables)
     label_iterations: NDArray[np.int64]  # (draws,), after warm-up
     labels: NDArray[np.int16]  # (chains, draws, rows): φ in the reported numbers, 0 in a stray cluster
+
+
+class Estimates(Protocol):
+    """Each point estimate from the same label draws."""
+
+    phi: NDArray[Any]  # (draws, rows), as sampled
+
+    def __call__(self, method: Method) -> Estimate: ...
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Posterior:
     coclustering: NDArray[np.float32]  # the probability that two of those share a cluster
     answers: list[Answer]  # empty unless the chains found different ones
     # The other point estimate from the same draws: `posterior.estimate_by("mode").labels`.
-    estimate_by: Callable[[Method], Estimate] = field(repr=False)
+    estimate_by: Estimates = field(repr=False)
 
     @property
     def labels(self) -> NDArray[np.int64]:

@@ -42,21 +42,28 @@ def variable_table(
     )
 
 
-def cluster_tables(dataset: Dataset, estimate: Estimate) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Centres and spreads of the observed cells, outliers left out: wide, and a line per variable."""
+def cluster_tables(
+    dataset: Dataset, estimate: Estimate, weights: NDArray[np.float64] | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Centres and spreads of the observed cells, outliers left out: wide, and a line per variable.
+
+    With sampling `weights`, all but the counts are weighted.
+    """
+    weights = np.ones(dataset.n_rows) if weights is None else weights
     numbers = np.arange(1, estimate.n_groups + 1)
-    members = [(estimate.labels == number) & ~estimate.outlier for number in numbers]
+    members = [(estimate.labels == number) & ~estimate.outlier & (weights > 0) for number in numbers]
     wide: dict[str, Any] = {
         "cluster": numbers,
         "size": estimate.sizes,
-        "share": np.divide(estimate.sizes, dataset.n_rows),
+        "share": np.bincount(estimate.labels, weights)[1:] / weights.sum(),
         "outliers": np.bincount(estimate.labels[estimate.outlier], minlength=len(numbers) + 1)[1:],
     }
     lines = []
     for column, (_, series) in zip(dataset.variables, dataset.values().items(), strict=True):
         measured = series.dtype.kind in "fiu" and column.kind not in ("binary", "nominal")
         cells, seen = series.to_numpy(), series.notna().to_numpy()
-        profiles = [(_moments if measured else _commonest)(cells[member & seen]) for member in members]
+        describe = moments if measured else _commonest
+        profiles = [describe(cells[member & seen], weights[member & seen]) for member in members]
         for statistic in ("mean", "sd") if measured else ("mode", "mode_share"):
             wide[f"{column.name}_{statistic}"] = [profile[statistic] for profile in profiles]
         lines += [
@@ -66,17 +73,22 @@ def cluster_tables(dataset: Dataset, estimate: Estimate) -> tuple[pd.DataFrame, 
     return pd.DataFrame(wide), pd.DataFrame(lines, columns=PROFILE_COLUMNS)
 
 
-def _moments(cells: NDArray[Any]) -> dict[str, Any]:
+def moments(cells: NDArray[Any], weights: NDArray[np.float64]) -> dict[str, Any]:
+    """The count, and the weighted mean and sd."""
     # Scaled first, since the squares of very large or very small units leave the range of a float.
     scale = np.abs(cells).max(initial=0) or 1.0
-    mean = (cells / scale).mean() * scale if len(cells) else np.nan
-    sd = (cells / scale).std(ddof=1) * scale if len(cells) > 1 else np.nan
+    mean = np.average(cells / scale, weights=weights) * scale if len(cells) else np.nan
+    sd = np.sqrt(np.cov(cells / scale, aweights=weights)) * scale if len(cells) > 1 else np.nan
     return {"observed": len(cells), "mean": mean, "sd": sd}
 
 
-def _commonest(cells: NDArray[Any]) -> dict[str, Any]:
+def _commonest(cells: NDArray[Any], weights: NDArray[np.float64]) -> dict[str, Any]:
     if not len(cells):
         return {"observed": 0, "mode": None, "mode_share": np.nan}
     codes, levels = pd.factorize(cells)
-    counts = np.bincount(codes)
-    return {"observed": len(cells), "mode": levels[counts.argmax()], "mode_share": counts.max() / len(cells)}
+    counts = np.bincount(codes, weights)
+    return {
+        "observed": len(cells),
+        "mode": levels[counts.argmax()],
+        "mode_share": counts.max() / counts.sum(),
+    }

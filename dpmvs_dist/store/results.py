@@ -11,15 +11,21 @@ MIXED = "The results were left half written, so their files may not belong toget
 _NOTE = f"{MIXED}\n`dpmvs-dist report` writes them all anew, and removes this note.\n"
 
 
-def write_together(folder: Folder, files: Mapping[str, str]) -> None:
-    """Write the files in their order, and put back the old ones if one fails. The caller holds the lock."""
+def write_together(folder: Folder, files: Mapping[str, str | None]) -> None:
+    """Write the files in their order, and put back the old ones if one fails. The caller holds the lock.
+
+    A file whose text is None is deleted.
+    """
     was_whole = not is_mixed(folder)
     before: dict[str, bytes | None] = {}
     folder.write(INCOMPLETE, _NOTE)  # what a kill leaves behind
     try:
         for path, text in files.items():
             before[path] = _content(folder, path)
-            if before[path] != text.encode():  # a file that is already right may stay open in Excel
+            if text is None:
+                if before[path] is not None:
+                    folder.delete(path)
+            elif before[path] != text.encode():  # a file that is already right may stay open in Excel
                 folder.write(path, text)
     except (RunError, KeyboardInterrupt) as error:
         outcome = f"{MIXED} {folder.locate(INCOMPLETE)} says so until they are written again."

@@ -18,7 +18,17 @@ from dpmvs_dist.store.progress import STATUS, Check, Progress, read_check, write
 
 # Present only while a run is being created: whatever a kill leaves beside it may be overwritten.
 _UNBORN = ".creating"
-_OWN_NAMES = (manifest.MANIFEST, manifest.DATA, CHECKPOINTS, DRAWS, STATUS, "results", "report.html")
+QUESTIONS = "followup.json"  # what is asked of the fit; unlike the manifest, it may change
+_OWN_NAMES = (
+    manifest.MANIFEST,
+    manifest.DATA,
+    CHECKPOINTS,
+    DRAWS,
+    STATUS,
+    QUESTIONS,
+    "results",
+    "report.html",
+)
 
 
 class RunFolder:

@@ -1,0 +1,226 @@
+"""Coarser and finer answers than the fit's own: its groups joined, or divided, one step at a time."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmvs_dist.followup.columns import ROWS_A_GROUP, Floats
+from dpmvs_dist.followup.sketch import Cells, Ints, Layout, Sketch
+from dpmvs_dist.posterior.estimates.partitions import Partitions, indicators, smallest_group
+from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows
+
+DRAWN = 0.1  # a division is the posterior's own if at least this share of the draws make one
+DIRECTIONS, MOST_PASSES = 3, 30  # of the search for a slice
+MOST_ROWS = 5000  # that a division is worked out on
+RIDGE = 0.02  # on the variances within groups, beside a whole column's 1
+
+
+@dataclass(frozen=True)
+class Division:
+    """A part of the rows in two. The first side keeps the part's number, and the second takes the next."""
+
+    part: int
+    sketch: Sketch
+    drawn: bool  # by the posterior; otherwise it is a slice, and a row is wholly on one side
+
+    def second_side(self, cells: Cells) -> Floats:
+        chance = self.sketch.place(cells)[:, 1]
+        return chance if self.drawn else 1.0 * (chance > 0.5)
+
+    def applied(self, chances: Floats, second: Floats) -> Floats:
+        divided = np.column_stack([chances, chances[:, self.part] * second])
+        divided[:, self.part] *= 1 - second
+        return divided
+
+
+@dataclass(frozen=True)
+class Regrouping:
+    """From the fit's own groups to the reported ones, for the fitted rows and for new ones alike."""
+
+    layout: Layout
+    divisions: list[Division]
+    groups: Floats  # (parts, reported groups), of ones and zeros
+
+    def parts(self, chances: Floats, cells: Cells) -> Floats:
+        for division in self.divisions:
+            chances = division.applied(chances, division.second_side(cells))
+        return chances
+
+    def of_draws(self, drawn: NDArray[np.int16], cells: Cells) -> NDArray[np.int16]:
+        """Aligned draws (…, rows) in the reported numbers. A divided group's rows draw their side."""
+        rng, shape, drawn = (
+            np.random.default_rng(SAMPLE_SEED),
+            drawn.shape,
+            drawn.reshape(-1, len(cells)).copy(),
+        )
+        for number, division in enumerate(self.divisions, len(self.groups) - len(self.divisions) + 1):
+            second = division.second_side(cells)
+            for labels in drawn:
+                labels[(labels == division.part + 1) & (rng.random(len(labels)) < second)] = number
+        return np.append(0, self.groups.argmax(axis=1) + 1).astype(np.int16)[drawn].reshape(shape)
+
+
+class Nesting:
+    """The fit's groups, divided as far as `finest` if they can be, and joined as far as one."""
+
+    def __init__(
+        self, layout: Layout, cells: Cells, latent: Floats, chances: Floats, phi: NDArray[Any], finest: int
+    ) -> None:
+        self._layout, self._cells, self._latent = layout, cells, latent
+        self._draws, self._points = Partitions(phi), _points(layout, cells, latent)
+        self.found, self.divisions, self._chances = chances.shape[1], list[Division](), [chances]
+        while len(self._chances[-1].T) < finest and self._divide():
+            pass
+        self.finest = len(self._chances[-1].T)
+        self._joined = self._joins()
+
+    def regrouping(self, count: int) -> tuple[Regrouping, Floats]:
+        """The way to `count` groups, numbered by falling size, and the fitted rows' chances of its parts."""
+        parts = self._chances[max(count - self.found, 0)]
+        groups = self._joined[count] if count < self.found else np.eye(count)
+        sizes = np.bincount((parts @ groups).argmax(axis=1), minlength=count)
+        divisions = self.divisions[: max(count - self.found, 0)]
+        return Regrouping(self._layout, divisions, groups[:, np.argsort(-sizes, kind="stable")]), parts
+
+    def steps(self) -> list[dict[str, Any]]:
+        """For each number of groups from 2, the split that leads to it from one fewer."""
+        steps = []
+        for count in range(2, self.finest + 1):
+            regrouping, parts = self.regrouping(count)
+            after, parents = parts @ regrouping.groups, self._parents(count)
+            first, second = np.flatnonzero(parents == np.bincount(parents).argmax())
+            steps.append(
+                {
+                    "groups": count,
+                    "sizes": np.bincount(after.argmax(axis=1), minlength=count).tolist(),
+                    "parents": (parents + 1).tolist(),
+                    "sides": [int(first) + 1, int(second) + 1],
+                    "apart": self._apart(after[:, first], after[:, second]),
+                    "distance": _distance(self._points, after[:, [first, second]]),
+                    "slice": count > self.found and not self.divisions[count - self.found - 1].drawn,
+                }
+            )
+        return steps
+
+    def _parents(self, count: int) -> Ints:
+        """For each of `count` groups, its group among one fewer."""
+        finer, coarser = self.regrouping(count)[0], self.regrouping(count - 1)[0].groups
+        if finer.divisions:
+            coarser = np.vstack([coarser, coarser[finer.divisions[-1].part]])
+        return (finer.groups.T @ coarser).argmax(axis=1)
+
+    def _apart(self, first: Floats, second: Floats) -> float:
+        """The probability that a row placed on one side and a row placed on the other are in two clusters."""
+        sides = np.column_stack([first > np.maximum(second, 0.5), second > np.maximum(first, 0.5)])
+        sums = self._draws.block_sums(sides).astype(np.float64)
+        pairs = self._draws.n_draws * int(sides[:, 0].sum()) * int(sides[:, 1].sum())
+        return float(1 - sums[:, 0] @ sums[:, 1] / pairs) if pairs else 0.0
+
+    def _joins(self) -> dict[int, Floats]:
+        """Join first the pair that costs least by Ward's rule, discounted by how often draws join it."""
+        own = self._chances[0]
+        white = self._points @ _whitener(self._points, own)
+        joined = {self.found: np.eye(self.found)}
+        for count in range(self.found, 1, -1):
+            chances = own @ joined[count]
+            sizes = chances.sum(axis=0)
+            centres = chances.T @ white / sizes[:, None]
+            sums = self._draws.block_sums(chances).astype(np.float64)
+            apart = 1 - sums.T @ sums / self._draws.n_draws / np.outer(sizes, sizes)
+            costs = (
+                apart * ((centres[:, None] - centres) ** 2).sum(axis=2) / np.add.outer(1 / sizes, 1 / sizes)
+            )
+            a, b = min(combinations(range(count), 2), key=costs.__getitem__)
+            groups = joined[count].copy()
+            groups[:, a] += groups[:, b]
+            joined[count - 1] = np.delete(groups, b, axis=1)
+        return joined
+
+    def _divide(self) -> bool:
+        """Make the division that most draws make; if few make any, the slice that most lessens the spread."""
+        chances = self._chances[-1]
+        labels, candidates = chances.argmax(axis=1), []
+        for part in range(chances.shape[1]):
+            rows = np.flatnonzero(labels == part)
+            rows = rows[sampled_rows(len(rows), MOST_ROWS)]
+            if len(rows) < 2 * ROWS_A_GROUP:
+                continue
+            share, second = _drawn_division(self._draws, labels == part, rows)
+            if share >= DRAWN:
+                candidates.append((True, share, part, rows, second))
+            gain, second = _slice(self._points[rows])
+            candidates.append((False, gain * np.count_nonzero(labels == part), part, rows, second))
+        for drawn, _, part, rows, second in sorted(candidates, key=lambda one: one[:2], reverse=True):
+            sides = np.column_stack([1 - second, second])
+            sketch = Sketch.fitted(self._layout, self._latent[rows], self._cells.level[rows], sides)
+            division, second = Division(part, sketch, drawn), np.zeros(len(labels))
+            near = np.flatnonzero(chances[:, part])
+            second[near] = division.second_side(self._cells[near])
+            divided = division.applied(chances, second)
+            if np.bincount(divided.argmax(axis=1), minlength=divided.shape[1]).min() >= ROWS_A_GROUP:
+                self.divisions.append(division)
+                self._chances.append(divided)
+                return True
+        return False
+
+
+def _points(layout: Layout, cells: Cells, latent: Floats) -> Floats:
+    """Rows as points: standardised latent cells, then a column for each level."""
+    parts = [(latent - latent.mean(axis=0)) / latent.std(axis=0).clip(1e-12)]
+    for codes, count in zip(cells.level.T, layout.n_levels, strict=True):
+        own = indicators(codes, count).astype(np.float64)
+        own = np.where(codes[:, None] < 0, 0.0, own - own[codes >= 0].mean(axis=0))
+        parts.append(own / np.sqrt(own.var(axis=0).sum().clip(1e-12)))
+    return np.hstack(parts)
+
+
+def _whitener(points: Floats, chances: Floats) -> Floats:
+    """The map after which the spread within the groups is the same in every direction."""
+    sums, held = chances.T @ points, chances.sum(axis=1)
+    within = (points.T * held) @ points - (sums.T / chances.sum(axis=0)) @ sums
+    return np.linalg.inv(np.linalg.cholesky(within / held.sum() + RIDGE * np.eye(len(within)))).T
+
+
+def _distance(points: Floats, sides: Floats) -> float:
+    """Mahalanobis's, between the two sides' centres."""
+    centres = sides.T @ points / sides.sum(axis=0)[:, None]
+    return float(np.linalg.norm((centres[0] - centres[1]) @ _whitener(points, sides)))
+
+
+def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> tuple[float, Floats]:
+    """The share of draws that divide the part, and the chance of the second side in those, for `rows`."""
+    inside, contrasts = draws.block_sums(part), []
+    # Rows lent to a neighbouring group's cluster are a doubtful border, and no division.
+    inside[2 * inside <= draws.sizes] = 0
+    for sizes, labels in zip(np.split(inside, draws.starts[1:-1]), draws.phi[:, rows] - 1, strict=True):
+        largest = np.argsort(-sizes, kind="stable")[:2]
+        if len(largest) == 2 and sizes[largest[1]] >= smallest_group(len(part)):
+            contrasts.append(1.0 * (labels == largest[1]) - (labels == largest[0]))
+    if not contrasts:
+        return 0.0, np.zeros(len(rows))
+    signs = np.array(contrasts)
+    centred = signs - signs.mean(axis=1, keepdims=True)
+    leading = np.linalg.eigh(centred @ centred.T)[1][:, -1]  # says which side of each draw is which
+    leading *= np.sign(leading[np.abs(leading).argmax()])
+    return len(signs) / draws.n_draws, ((1 + leading @ signs / np.abs(leading).sum()) / 2).clip(0, 1)
+
+
+def _slice(points: Floats) -> tuple[float, Floats]:
+    """Two means, started across each main axis: the variance that they explain, and each row's side."""
+    centred = points - points.mean(axis=0)
+    best = (0.0, np.zeros(len(points)))
+    for axis in np.linalg.eigh(centred.T @ centred)[1].T[::-1][:DIRECTIONS]:
+        side = centred @ (axis * np.sign(axis[np.abs(axis).argmax()])) > 0
+        for _ in range(MOST_PASSES):
+            if side.all() or not side.any():
+                break
+            first, second = centred[~side].mean(axis=0), centred[side].mean(axis=0)
+            gain = float(side.var() * ((second - first) ** 2).sum())
+            best = max(best, (gain, 1.0 * side), key=lambda one: one[0])
+            side, before = (centred - (first + second) / 2) @ (second - first) > 0, side
+            if (side == before).all():
+                break
+    return best
