@@ -91,7 +91,7 @@ def judged(estimate: Estimate, groups: np.ndarray, rng: np.random.Generator) -> 
             }
 
 
-def outcomes(tables: str = "60") -> None:
+def outcomes(tables: str = "40") -> None:
     for design in ("continuous", "binary"):
         lines = []
         for replicate in range(int(tables)):
@@ -103,7 +103,10 @@ def outcomes(tables: str = "60") -> None:
         if lines:
             by_table = pd.DataFrame(lines).groupby(["outcome", "table"]).mean().groupby("outcome")
             print(
-                by_table.mean().join(by_table.sem()[["bias", "covered"]], rsuffix="_se").round(3).to_string()
+                by_table.mean()
+                .join(by_table.sem()[["bias", "covered"]].add_suffix("_se"))
+                .round(3)
+                .to_string()
             )
 
 
@@ -118,8 +121,8 @@ def short_form(tables: str = "3") -> None:
         alike = (result.predict(case.data[form["variables"]])["cluster"] == result.labels).mean()
         print(
             f"replicate {replicate}: {steps.index[:5].isin(case.informative).sum()} of the first five are "
-            f"informative; {len(form['variables'])} variables, {form['agreement']:.3f} ({form['lower']:.3f} to "
-            f"{form['upper']:.3f}); by predict {alike:.3f}; {seconds:.1f} s"
+            f"informative; {len(form['variables'])} variables, {form['agreement']:.3f} "
+            f"({form['lower']:.3f} to {form['upper']:.3f}); by predict {alike:.3f}; {seconds:.1f} s"
         )
 
 

@@ -44,7 +44,7 @@ def details(summary: Summary) -> list[str]:
         *findings.details(as_fitted(summary)),
         *weights(summary),
         *(outcome(entry) for entry in summary.get("outcomes", [])),
-        *short_form(summary),
+        *([f"Short form: {short_form(summary)}"] if summary.get("short_form") else []),
     ]
 
 
@@ -106,9 +106,8 @@ def interval(estimate: float, lower: float, upper: float, share: bool) -> str:
     return f"{estimate:{form}} ({lower:{form}} to {upper:{form}})"
 
 
-def short_form(summary: Summary) -> list[str]:
-    if not (entry := summary.get("short_form")):
-        return []
+def short_form(summary: Summary) -> str:
+    entry = summary["short_form"]
     count, names = len(entry["variables"]), listed([quoted(name) for name in entry["variables"]], 20)
     of_all = f"of the {counted(summary['n_variables'], 'variable')}"
     opening = f"These {count} {of_all} place" if count > 1 else f"This 1 {of_all} places"
@@ -118,4 +117,4 @@ def short_form(summary: Summary) -> list[str]:
     )
     if entry["cost_of_all"] is not None:
         text += f" That costs {entry['total_cost']:,g}, against {entry['cost_of_all']:,g} for all."
-    return [f"Short form: {text}"]
+    return text

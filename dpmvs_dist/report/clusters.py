@@ -30,7 +30,7 @@ def cards(view: View) -> list[Card]:
         Card(
             cluster,
             sizes[cluster - 1],
-            sizes[cluster - 1] / view.dataset.n_rows,
+            view.posterior.clusters["share"].iloc[cluster - 1],
             [(short(scale.name, 40), _trait(scale, view.members(cluster))) for scale in scales],
         )
         for cluster in view.clusters
@@ -38,14 +38,14 @@ def cards(view: View) -> list[Card]:
 
 
 def _trait(scale: Scale, members: np.ndarray) -> str:
-    seen = members & ~np.isnan(scale.values)
+    seen = members & ~np.isnan(scale.values) & (scale.weights > 0)
     if not seen.any():
         return "not observed"
     if scale.levels is not None and scale.kind != "ordinal":
-        counts = np.bincount(scale.values[seen].astype(int))
+        counts = np.bincount(scale.values[seen].astype(int), scale.weights[seen])
         usual = counts.max() >= USUAL * counts.sum()
         return f"mostly {short(scale.levels[counts.argmax()], 24)}" if usual else "mixed"
-    score = scale.scores[seen].mean()
+    score = scale.standing(members)[0]
     return "high" if score >= NOTABLE else "low" if score <= -NOTABLE else "average"
 
 
@@ -56,16 +56,16 @@ def profile_figure(view: View) -> Figure | None:
         return None
     traces = []
     for cluster in view.clusters:
-        own = [scale.scores[view.members(cluster) & ~np.isnan(scale.values)] for scale in scales]
+        means, sds = np.array([scale.standing(view.members(cluster)) for scale in scales]).T
         offset = 0.6 * (cluster - (len(view.clusters) + 1) / 2) / len(view.clusters)
         colour = cluster_colour(cluster)
-        spreads = numbers([scores.std(ddof=1) if len(scores) > 1 else 0 for scores in own])
+        spreads = numbers(np.nan_to_num(sds))
         traces.append(
             {
                 "type": "scatter",
                 "mode": "markers",
                 "name": f"Cluster {cluster}",
-                "x": numbers([scores.mean() if len(scores) else np.nan for scores in own]),
+                "x": numbers(means),
                 "y": numbers(np.arange(len(scales)) + offset),
                 "error_x": {"array": spreads, "color": colour, "width": 0, "thickness": 1.5},
                 "marker": {"color": colour, "size": 9},

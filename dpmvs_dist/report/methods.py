@@ -6,6 +6,8 @@ import numpy as np
 
 from dpmvs_dist.data.categories import SHORT_SCALE, categorical
 from dpmvs_dist.data.names import counted
+from dpmvs_dist.followup.short_form import FOLDS
+from dpmvs_dist.followup.wording import as_fitted, is_regrouped
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.wording.english import listed
@@ -40,8 +42,43 @@ def methods_paragraph(view: View) -> str:
             ALIGNED,
             f"Clusters of fewer than {summary['smallest_group']} rows were not counted as groups.",
             f"Variables were selected if their posterior inclusion probability exceeded {SELECTED_ABOVE}.",
+            *_follow_up(view),
         ]
     )
+
+
+def _follow_up(view: View) -> list[str]:
+    summary, sentences = view.posterior.summary, []
+    if is_regrouped(summary):
+        count, found = summary["n_clusters"], as_fitted(summary)["n_clusters"]
+        how = "dividing them where the draws did, and otherwise by two-means"
+        how = "joining the nearest by Ward's criterion" if count < found else how
+        sentences.append(
+            f"The model found {counted(found, 'group')}; we chose to report {count}, {how}."
+            if found > 1
+            else f"The model found no groups; the {count} reported are two-means slices of one population."
+        )
+    if entry := summary.get("weights"):
+        sentences.append(
+            f"Sampling weights ({short(entry['column'])}) were applied to the groups' shares, profiles and "
+            "outcome comparisons, but not to the fit, whose groups are those of the sample; intervals ignore "
+            "any strata and sampling clusters."
+        )
+    if outcomes := summary.get("outcomes"):
+        names = listed([f"{short(one['outcome'])} ({one['missing']:,} missing)" for one in outcomes], 12)
+        sentences.append(
+            f"We kept {names} out of the fit, and compared the groups on the observed values by the "
+            "Bolck-Croon-Hagenaars method with proportional assignment, which assumes that an outcome is "
+            "independent of the fitted variables within each group. Intervals use a sandwich variance, "
+            "widened for the posterior uncertainty of the classification."
+        )
+    if entry := summary.get("short_form"):
+        priced = "" if entry["cost_of_all"] is None else " with regard to cost"
+        sentences.append(
+            f"A short form was chosen by forward selection{priced}, and its agreement "
+            f"with the full classification was estimated by {FOLDS}-fold cross-validation."
+        )
+    return sentences
 
 
 def _model(view: View) -> list[str]:
@@ -80,8 +117,8 @@ def _model(view: View) -> list[str]:
         sentences.append(f"{listed(coarse).capitalize()} were {how}.")
     if classes and categorical(dataset):
         sentences.append(
-            f"Binary and nominal variables, and ordinal ones with at most {SHORT_SCALE} levels, were modelled "
-            "as independent within a cluster, with Dirichlet(1/2) priors on their probabilities."
+            f"Binary and nominal variables, and ordinal ones with at most {SHORT_SCALE} levels, were "
+            "modelled as independent within a cluster, with Dirichlet(1/2) priors on their probabilities."
         )
     elif kinds["binary"] or kinds["nominal"]:
         sentences.append("Binary and nominal variables were modelled through latent probit variables.")

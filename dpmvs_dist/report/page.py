@@ -10,10 +10,11 @@ from markupsafe import Markup, escape
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.safe import printable
+from dpmvs_dist.followup import wording
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording import findings
-from dpmvs_dist.report import chains, clusters, scatter, tables
+from dpmvs_dist.report import chains, clusters, followup, scatter, tables
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.palette import cluster_colour
@@ -42,6 +43,7 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
         view=view,
         summary=posterior.summary,
         words=findings,
+        asked=wording,
         cards=clusters.cards(view) if view.grouped else [],
         figures=figures,
         points=points,
@@ -53,6 +55,7 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
         payload=_payload(view, figures),
         plotly=Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")),
         **_tables(view),
+        **followup.parts(view),
     )
 
 
@@ -68,6 +71,7 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
         "hyperparameters": chains.trace_figure(view, hyperparameters),
         "selection": chains.selection_figure(view),
         "labels": chains.label_figure(view),
+        **followup.figures(view),
     }
 
 

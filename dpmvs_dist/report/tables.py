@@ -45,15 +45,15 @@ def variable_table(view: View, variables: list[int]) -> Table:
     profiles = {
         (line["variable"], line["cluster"]): line for line in view.posterior.profiles.to_dict("records")
     }
-    rows = []
+    rows, found = [], view.grouped and view.posterior.summary["groups_found"]
     for j in variables:
         name = view.dataset.variables[j].name
         lines = [profiles[name, k] for k in view.clusters]
         scale = max((line["sd"] for line in lines if line["sd"] > 0), default=np.nan)
         first = Cell(short(name), style="strong" if name in view.posterior.selected else "")
-        chance = [Cell(decimal(view.inclusion[j]), share=view.inclusion[j])] if view.grouped else []
+        chance = [Cell(decimal(view.inclusion[j]), share=view.inclusion[j])] if found else []
         rows.append([first, *chance, *(_centre(line, scale) for line in lines)])
-    return Table([Cell("Variable"), *_cells("Inclusion")[: view.grouped], *_cluster_heads(view)], rows)
+    return Table([Cell("Variable"), *_cells("Inclusion")[:found], *_cluster_heads(view)], rows)
 
 
 def _centre(line: dict[Any, Any], scale: float) -> Cell:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.followup.analysis import Followed
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.tables import moments
 from dpmvs_dist.report.palette import COLOURS
 from dpmvs_dist.settings import Settings
 
@@ -24,6 +26,7 @@ class Scale:
     kind: str
     values: NDArray[np.float64]  # NaN if missing
     levels: list[Level] | None
+    weights: NDArray[np.float64]
 
     @property
     def ordered(self) -> bool:
@@ -39,6 +42,12 @@ class Scale:
     def scores(self) -> NDArray[np.float64]:
         scaled = self.values / self.spread
         return scaled - np.nanmean(scaled)
+
+    def standing(self, rows: NDArray[np.bool_]) -> tuple[float, float]:
+        """The weighted mean and sd of some rows' scores, the mean counted from that of all rows."""
+        seen = ~np.isnan(self.values) & (self.weights > 0)
+        own, everyone = (moments(self.scores[some], self.weights[some]) for some in (rows & seen, seen))
+        return own["mean"] - everyone["mean"], own["sd"]
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,12 @@ class View:
     def values(self) -> pd.DataFrame:
         return self.dataset.values()
 
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """Each row's sampling weight; all 1 if there are none."""
+        given = self.posterior.weights if isinstance(self.posterior, Followed) else None
+        return np.ones(self.dataset.n_rows) if given is None else given
+
     def leading(self, least: int, most: int) -> list[int]:
         """The candidates, topped up or cut down by rank."""
         return self.ranking[: int(np.clip(np.count_nonzero(self.inclusion >= CANDIDATE), least, most))]
@@ -94,7 +109,7 @@ class View:
         column, cells = self.dataset.variables[variable], self.values.iloc[:, variable]
         kind = str(column.kind)
         if cells.dtype.kind in "fiu" and kind not in ("binary", "nominal"):
-            return Scale(column.name, kind, cells.to_numpy(dtype=float), None)
+            return Scale(column.name, kind, cells.to_numpy(dtype=float), None, self.weights)
         levels = list(column.levels)
         places = pd.Index(levels).get_indexer(cells)
-        return Scale(column.name, kind, np.where(places < 0, np.nan, places), levels)
+        return Scale(column.name, kind, np.where(places < 0, np.nan, places), levels, self.weights)

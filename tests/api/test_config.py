@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from dpmvs_dist.api.config import COLUMN_KEYS, RUN_KEYS, from_keywords, read_config
+from dpmvs_dist.api.config import COLUMN_KEYS, QUESTION_KEYS, RUN_KEYS, from_keywords, read_config
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
 
@@ -83,3 +83,4 @@ def test_the_template_is_the_defaults_and_shows_every_key(read):
     settings = read(text).settings
     assert settings.model_fields_set == {*RUN_KEYS, "columns"}
     assert settings.columns.model_fields_set == set(COLUMN_KEYS)
+    assert set(read(text).questions.model_dump(exclude_defaults=True)) == set(QUESTION_KEYS)

@@ -1,0 +1,109 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import dpmvs_dist
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.followup.columns import read_asked
+from dpmvs_dist.followup.questions import Questions
+from tests.api.test_released import unpickled
+from tests.followup.conftest import QUICK, survey
+
+pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
+FRAME, GROUPS = survey()
+
+
+def test_an_outcome_is_kept_out_of_the_fit_and_its_gaps_are_counted(fitted):
+    assert fitted.labels.tolist() == GROUPS.tolist() and "days" not in fitted.variables.index
+    assert fitted.outcomes["estimate"].tolist() == pytest.approx(
+        FRAME.groupby(GROUPS)["days"].mean(), abs=0.05
+    )
+    assert fitted.outcomes["missing"].tolist() == [1, 2, 0, 0] and "missing in 3 rows" in repr(fitted)
+    assert len(fitted.outcome_differences) == 6
+
+
+def test_levels_get_shares_and_numbers_do_when_they_are_codes(fitted):
+    shares = fitted.follow_up(outcome=["relapse", "code"], nominal="code").outcomes.set_index("level")
+    for level, name in (("yes", "relapse"), (3, "code")):
+        expected = (FRAME[name] == level).groupby(GROUPS).mean()
+        assert shares.loc[level, "estimate"].tolist() == pytest.approx(expected, abs=0.01)
+
+
+def test_an_outcome_written_with_limits_and_units_is_a_number():
+    frame = FRAME[["a", "b"]].assign(crp=["<0.5", *(f"{row / 10} mg/L" for row in range(6, 205))])
+    options = ColumnOptions(exclude="crp")
+    (crp,) = read_asked(read_dataset(frame, options), options, Questions(outcome="crp")).outcomes
+    assert (crp.values[:2].tolist(), crp.censored, crp.levels) == ([0.5, 0.6], 1, ())
+
+
+def test_fewer_groups_join_the_nearest_and_new_rows_follow(fitted):
+    two, (new, groups) = fitted.follow_up(clusters=2), survey(20, seed=1)
+    assert two.labels.tolist() == ((GROUPS + 1) // 2).tolist() and two.clusters["size"].tolist() == [140, 60]
+    assert two.predict(new)["cluster"].tolist() == ((groups + 1) // 2).tolist()
+    assert "2 groups are reported, as asked" in repr(two) and "own answer: 4 clusters" in repr(two)
+    assert two.summary["chosen"]["probability"] < 0.05
+    assert two.follow_up(forget="clusters").labels.equals(fitted.labels)
+
+
+def test_more_groups_nest_in_the_fits_own_and_are_called_slices(fitted):
+    six = fitted.follow_up(clusters=6)
+    assert six.n_clusters == 6 and six.clusters["size"].is_monotonic_decreasing
+    assert (fitted.labels.groupby(six.labels).nunique() == 1).all()
+    assert np.allclose(six.memberships.sum(axis=1), 1)
+    assert np.mean(six.predict(FRAME)["cluster"].to_numpy() == six.labels) > 0.98
+    assert np.mean(six.membership_draws(5).to_numpy() == six.labels.to_numpy()[:, None]) > 0.95
+    steps = six.summary["nesting"]
+    assert [step["apart"] > 0.9 for step in steps] == [True] * 3 + [False] * 3
+    assert "slice a group that the draws keep whole" in repr(six)
+
+
+def test_groups_asked_of_noise_are_slices_of_one_population():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)))
+    result = dpmvs_dist.fit(noise, clusters=3, **QUICK)
+    assert result.labels.nunique() == 3 and not result.summary["groups_found"]
+    assert "slices of one population" in result.summary["finding"]
+    assert result.follow_up(forget="clusters").short_form.empty
+
+
+def test_the_short_form_has_the_two_variables_that_are_needed_and_predicts_from_them(fitted):
+    steps, (new, groups) = fitted.short_form, survey(20, seed=1)
+    assert set(steps.index[steps["in_short_form"]]) in ({"a", "b"}, {"c", "b"})
+    assert steps["upper"].iloc[0] < 0.85 < 0.95 < steps["lower"].iloc[1]
+    with pytest.warns(dpmvs_dist.DataWarning, match="first 2 variables of the short form"):
+        assert fitted.predict(new[steps.index[:2]])["cluster"].tolist() == groups.tolist()
+    with pytest.raises(dpmvs_dist.InputError, match=r'(?s)lack "b".*short_form\.csv'):
+        fitted.predict(new.drop(columns="b"))
+
+
+@pytest.mark.parametrize(("dear", "cheap"), ["ac", "ca"])
+def test_costs_choose_the_cheaper_stand_in_and_nothing_useless_because_it_is_free(fitted, dear, cheap):
+    form = fitted.follow_up(cost={dear: 100, "b": 50, "noise": 0}).summary["short_form"]
+    assert (set(form["variables"]), form["total_cost"]) == ({cheap, "b"}, 51)
+
+
+def test_weights_change_shares_profiles_and_outcomes_but_not_the_groups(fitted):
+    weighted, own = fitted.follow_up(weights="w"), FRAME[GROUPS == 4]
+    assert weighted.labels.equals(fitted.labels)
+    assert weighted.clusters["share"].tolist() == pytest.approx(
+        FRAME.groupby(GROUPS)["w"].sum() / FRAME["w"].sum()
+    )
+    assert weighted.clusters["a_mean"][4] == pytest.approx(np.average(own["a"], weights=own["w"]))
+    assert weighted.outcomes["plain"][3] == pytest.approx(np.average(own["days"], weights=own["w"]))
+
+
+def test_pickles_and_copies_keep_what_was_asked(fitted, tmp_path):
+    asked = fitted.follow_up(clusters=5, weights="w")
+    pickle.loads(pickle.dumps(asked)).save(tmp_path / "copy")
+    loaded = dpmvs_dist.load(tmp_path / "copy")
+    assert_frame_equal(loaded.outcomes, asked.outcomes)
+    assert loaded.n_clusters == 5 and dpmvs_dist.load(fitted.location).n_clusters == 4
+
+
+def test_a_result_of_the_last_release_takes_questions():
+    result = unpickled("result")
+    assert result.follow_up(clusters=3).labels.nunique() == 3
+    assert result.short_form["agreement"].max() > 0.9
