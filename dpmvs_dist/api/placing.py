@@ -14,6 +14,7 @@ from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.new_rows import LackingColumns
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.followup.wording import alike
 from dpmvs_dist.posterior.prediction.predict import predictor
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.store.run import RunFolder
@@ -36,8 +37,8 @@ def new_rows(
         hint = " Or give only the first variables of results/short_form.csv." * (len(steps) > 0)
         raise InputError(refusal + hint)
     notice = (
-        f"the new rows have only the first {counted(length, 'variable')} of the short form, by which about "
-        f"{steps['agreement'][length - 1]:.0%} of rows land in their full-table group."
+        f"the new rows have only the first {counted(length, 'variable')} of the short form, by which "
+        f"{alike(steps['agreement'][length - 1])} of left-out rows landed in their full-table group."
     )
     short = replace(fitted, columns=[column for column in fitted.columns if column.name not in lacking])
     return (_widened(new, fitted, lacking, notice) for new in short.batches_like(source, options))

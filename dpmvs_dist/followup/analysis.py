@@ -122,7 +122,7 @@ def _entries(
         entries["chosen"] = {
             "asked": questions.clusters,
             "probability": own.summary["n_groups_posterior"].get(str(reported.n_clusters), 0.0),
-            "found": {key: own.summary[key] for key in ("n_clusters", "sizes", "n_unsure")},
+            "found": {key: own.summary[key] for key in ("n_clusters", "sizes")},
         }
     if asked.weights is not None:
         entries["weights"] = {

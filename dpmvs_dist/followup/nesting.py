@@ -12,7 +12,7 @@ from dpmvs_dist.followup.sketch import Cells, Ints, Layout, Sketch
 from dpmvs_dist.posterior.estimates.partitions import Partitions, indicators, smallest_group
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows
 
-DRAWN = 0.1  # a division is the posterior's own if at least this share of the draws make one
+DRAWN = 0.2  # a division is the posterior's own if the draws keep its sides apart at least this often
 DIRECTIONS, MOST_PASSES = 3, 30  # of the search for a slice
 MOST_ROWS = 5000  # that a division is worked out on
 RIDGE = 0.02  # on the variances within groups, beside a whole column's 1
@@ -140,7 +140,7 @@ class Nesting:
         return joined
 
     def _divide(self) -> bool:
-        """Make the division that most draws make; if few make any, the slice that most lessens the spread."""
+        """Make the division that the draws keep most apart, or else the slice that most lessens the spread."""
         chances = self._chances[-1]
         labels, candidates = chances.argmax(axis=1), []
         for part in range(chances.shape[1]):
@@ -148,9 +148,10 @@ class Nesting:
             rows = rows[sampled_rows(len(rows), MOST_ROWS)]
             if len(rows) < 2 * ROWS_A_GROUP:
                 continue
-            share, second = _drawn_division(self._draws, labels == part, rows)
-            if share >= DRAWN:
-                candidates.append((True, share, part, rows, second))
+            second, sides = _drawn_division(self._draws, labels == part, rows), np.zeros((2, len(labels)))
+            sides[:, rows] = 1 - second, second
+            if (apart := self._apart(*sides)) >= DRAWN:
+                candidates.append((True, apart, part, rows, second))
             gain, second = _slice(self._points[rows])
             candidates.append((False, gain * np.count_nonzero(labels == part), part, rows, second))
         for drawn, _, part, rows, second in sorted(candidates, key=lambda one: one[:2], reverse=True):
@@ -190,8 +191,8 @@ def _distance(points: Floats, sides: Floats) -> float:
     return float(np.linalg.norm((centres[0] - centres[1]) @ _whitener(points, sides)))
 
 
-def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> tuple[float, Floats]:
-    """The share of draws that divide the part, and the chance of the second side in those, for `rows`."""
+def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> Floats:
+    """For `rows` of the part, the chance of the second side in the draws that divide it."""
     inside, contrasts = draws.block_sums(part), []
     # Rows lent to a neighbouring group's cluster are a doubtful border, and no division.
     inside[2 * inside <= draws.sizes] = 0
@@ -200,12 +201,12 @@ def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> t
         if len(largest) == 2 and sizes[largest[1]] >= smallest_group(len(part)):
             contrasts.append(1.0 * (labels == largest[1]) - (labels == largest[0]))
     if not contrasts:
-        return 0.0, np.zeros(len(rows))
+        return np.zeros(len(rows))
     signs = np.array(contrasts)
     centred = signs - signs.mean(axis=1, keepdims=True)
     leading = np.linalg.eigh(centred @ centred.T)[1][:, -1]  # says which side of each draw is which
     leading *= np.sign(leading[np.abs(leading).argmax()])
-    return len(signs) / draws.n_draws, ((1 + leading @ signs / np.abs(leading).sum()) / 2).clip(0, 1)
+    return ((1 + leading @ signs / np.abs(leading).sum()) / 2).clip(0, 1)
 
 
 def _slice(points: Floats) -> tuple[float, Floats]:

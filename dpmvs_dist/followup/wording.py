@@ -61,9 +61,9 @@ def chosen(summary: Summary) -> list[str]:
     slices = sum(step["slice"] for step in summary["nesting"] if step["groups"] <= count)
     if found == 1:
         return [*lines, f"{support} Their borders are a convenience, and no evidence of distinct kinds."]
-    how = "Its nearest groups were joined." if count < found else "Its groups were divided where draws do so."
+    how = "The nearest were joined." if count < found else "They were divided as some draws do."
     if slices:
-        how = f"Its groups were divided, and {counted(slices, 'split')} only "
+        how = f"They were divided, and {counted(slices, 'split')} only "
         how += f"{'slices' if slices == 1 else 'slice'} a group that the draws keep whole."
     return [*lines, f"{support} The fit's own answer: {findings.finding(as_fitted(summary))} {how}"]
 
@@ -106,13 +106,18 @@ def interval(estimate: float, lower: float, upper: float, share: bool) -> str:
     return f"{estimate:{form}} ({lower:{form}} to {upper:{form}})"
 
 
+def alike(share: float) -> str:
+    """A share of rows that is never rounded up to all of them."""
+    return "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
+
+
 def short_form(summary: Summary) -> str:
     entry = summary["short_form"]
     count, names = len(entry["variables"]), listed([quoted(name) for name in entry["variables"]], 20)
     of_all = f"of the {counted(summary['n_variables'], 'variable')}"
-    opening = f"These {count} {of_all} place" if count > 1 else f"This 1 {of_all} places"
+    opening = f"These {count} {of_all} place" if count > 1 else f"One {of_all} places"
     text = (
-        f"{opening} {entry['agreement']:.0%} of rows alike (95% interval {entry['lower']:.0%} to "
+        f"{opening} {alike(entry['agreement'])} of rows alike (95% interval {alike(entry['lower'])} to "
         f"{entry['upper']:.0%}): {names}."
     )
     if entry["cost_of_all"] is not None:

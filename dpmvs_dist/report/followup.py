@@ -60,13 +60,13 @@ def _nesting_table(summary: dict[str, Any]) -> Table:
         rows.append(
             [
                 Cell(f"{count} ({', '.join(marks)})" if marks else str(count), style="strong" * bool(marks)),
-                Cell(f"{first:,} from {second:,} rows" + ", a slice" * step["slice"]),
+                Cell(f"{first:,} and {second:,} rows" + ", a slice" * step["slice"]),
                 Cell(percent(step["apart"]), share=step["apart"]),
                 Cell(f"{step['distance']:.1f}"),
                 Cell(percent(chance), share=chance),
             ]
         )
-    head = ["Groups", "The new split parts", "Kept apart", "Distance", "Probability of this number"]
+    head = ["Groups", "The new split", "Kept apart", "Distance", "Probability of this number"]
     return Table([Cell(text) for text in head], rows, words=(0, 1))
 
 
