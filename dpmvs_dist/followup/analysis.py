@@ -72,8 +72,16 @@ def follow(run: FittedRun, own: Posterior, questions: Questions) -> Followed:
     outcomes, differences = compare(asked.outcomes, posterior.estimate, asked.weights)
     summary = posterior.summary | more | _entries(own, posterior, questions, asked, outcomes)
     posterior = replace(posterior, summary=summary | {"finding": wording.finding(summary)})
-    reported = [getattr(posterior, field.name) for field in fields(Posterior)]
-    return Followed(*reported, own, questions, regrouping, asked.weights, outcomes, differences, lines)
+    return Followed(
+        **{field.name: getattr(posterior, field.name) for field in fields(Posterior)},
+        own=own,
+        questions=questions,
+        regrouping=regrouping,
+        weights=asked.weights,
+        outcomes=outcomes,
+        outcome_differences=differences,
+        short_form=lines,
+    )
 
 
 def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:

@@ -28,7 +28,7 @@ class Division:
 
     def second_side(self, cells: Cells) -> Floats:
         chance = self.sketch.place(cells)[:, 1]
-        return chance if self.drawn else 1.0 * (chance > 0.5)
+        return chance if self.drawn else (chance > 0.5).astype(np.float64)
 
     def applied(self, chances: Floats, second: Floats) -> Floats:
         divided = np.column_stack([chances, chances[:, self.part] * second])
@@ -140,7 +140,7 @@ class Nesting:
         return joined
 
     def _divide(self) -> bool:
-        """Make the division that the draws keep most apart, or else the slice that most lessens the spread."""
+        """Make the division that draws keep most apart, or else the slice that most lessens the spread."""
         chances = self._chances[-1]
         labels, candidates = chances.argmax(axis=1), []
         for part in range(chances.shape[1]):

@@ -82,7 +82,9 @@ def weights(summary: Summary) -> list[str]:
 
 def outcome(entry: Summary) -> str:
     share = entry["level"] is not None
-    figures = [interval(*line, share) if line else "too few rows" for line in entry["by_cluster"]]
+    figures = [
+        interval(line[0], line[1], line[2], share) if line else "too few rows" for line in entry["by_cluster"]
+    ]
     what = f"share of {quoted(entry['level'])}" if share else "mean"
     return (
         f"Outcome {quoted(entry['outcome'])}, {what}{' by cluster' * (len(figures) > 1)} with 95% interval: "

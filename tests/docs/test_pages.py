@@ -8,7 +8,7 @@ import pytest
 import typer
 
 import dpmvs_dist
-from dpmvs_dist.api.config import COLUMN_KEYS, RUN_KEYS, read_config
+from dpmvs_dist.api.config import COLUMN_KEYS, QUESTION_KEYS, RUN_KEYS, read_config
 from dpmvs_dist.cli.main import COMMANDS, app
 from dpmvs_dist.settings import MAX_CHAINS, MAX_LATENT_COLUMNS, MAX_ROWS, Settings
 from tests.api.tables import INFORMATIVE, patients, true_clusters
@@ -69,7 +69,9 @@ def test_the_references_config_launches(here):
 def test_the_reference_names_every_command_flag_key_and_limit():
     launch = typer.main.get_command(app).commands["launch"]
     flags = [flag for option in launch.params for flag in option.opts if flag.startswith("--")]
-    names = [f"`{name}" for name in (*COMMANDS, *flags)] + [f"`{key}`" for key in RUN_KEYS + COLUMN_KEYS]
+    names = [f"`{name}" for name in (*COMMANDS, *flags)] + [
+        f"`{key}`" for key in RUN_KEYS + COLUMN_KEYS + QUESTION_KEYS
+    ]
     limits = [f"| {n:,}" for n in (MAX_ROWS, MAX_LATENT_COLUMNS, MAX_CHAINS, Settings().max_iterations)]
     assert len(flags) > 20
     assert [word for word in names + limits if word not in text("commands.md")] == []

@@ -11,6 +11,8 @@ from tests.docs.test_pages import blocks
 from tests.followup.conftest import survey
 from tests.report.browser import chromium, opened
 
+FIGURE = r"(over )?\d+"
+
 
 @pytest.fixture
 def here(fitted, tmp_path, monkeypatch):
@@ -102,7 +104,7 @@ def test_the_worked_example_runs(tmp_path, monkeypatch):
         assert done.exit_code == 0, f"{line}\n{done.output}"
         printed += done.stdout
     for line in blocks("follow-up.md", "text")[0].splitlines():
-        assert re.sub(r"\d+", "", line) in re.sub(r"\d+", "", printed)
+        assert re.sub(FIGURE, "", line) in re.sub(FIGURE, "", printed)
     assert len(pd.read_csv("placed.csv")) == 5
 
 
