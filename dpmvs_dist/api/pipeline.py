@@ -148,11 +148,14 @@ def summarised(run: RunFolder) -> Posterior:
     )
 
 
-def publish(run: RunFolder, posterior: "Followed") -> None:
+def publish(run: RunFolder, posterior: Posterior) -> None:
     """Write results/, the report and the questions that they answer. The caller holds the lock."""
+    from dpmvs_dist.followup.analysis import Followed
     from dpmvs_dist.followup.files import followup_files
     from dpmvs_dist.report.page import render  # plotly and jinja2 load only when a page is written
 
+    if not isinstance(posterior, Followed):
+        posterior = answer(run, posterior, stored_questions(run))
     page = render(posterior, run.dataset, run.settings)
     write_together(run.folder, {**followup_files(posterior), **result_files(posterior), REPORT: page})
 
