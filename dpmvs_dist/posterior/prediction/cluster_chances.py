@@ -6,7 +6,7 @@ too, since they say where the unknown informative ones lie.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,8 @@ class Cells:
         return cls(lower, upper, pivot, table.level)
 
     def reordered(self, columns: Indices) -> "Cells":
-        place = np.append(np.argsort(columns), -1)
+        place = np.full(self.lower.shape[1] + 1, -1)
+        place[columns] = np.arange(len(columns))
         return Cells(
             self.lower[:, columns], self.upper[:, columns], place[self.pivot[:, columns]], self.level
         )
@@ -113,6 +114,11 @@ def _log_kernel(distances: Floats, size: int, dof: float) -> Floats:
 
 def log_memberships(mixture: Mixture, cells: Cells, uniforms: Floats) -> Floats:
     """(rows, M + 1): log probabilities of each cluster, then of a new one."""
+    seen = (np.isfinite(cells.lower) | np.isfinite(cells.upper)).any(axis=0)[mixture.others]
+    shared = {name: getattr(mixture, name)[seen] for name in ("others", "intercept", "slopes")}
+    mixture = replace(
+        mixture, residual=mixture.residual[np.ix_(seen, seen)], **shared
+    )  # the rest would only cost time
     return log_softmax(log_joints(mixture, cells, uniforms, whole=False), axis=1)
 
 

@@ -22,8 +22,8 @@ from dpmvs_dist.sampler.warmup.sample_of_rows import choose_rows, extend
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 # Shares of the warm-up's length.
-SETTLING, FEWEST_TRIALS, PATIENCE, MOST_TRIALS = 0.03, 0.016, 0.08, 0.3
-MOST_WORK = 1e5  # visits to a cell for each iteration of warm-up, beyond which the search does not escalate
+SETTLING, FEWEST_TRIALS, PATIENCE, MOST_TRIALS = 0.03, 0.016, 0.2, 0.5
+MOST_WORK = 2e5  # visits to a cell for each iteration of warm-up, beyond which the search does not escalate
 CONFIRMATIONS = 4
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
