@@ -116,10 +116,11 @@ def _fitted(run: "RunFolder") -> "Followed":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.data.names import shell_quoted
+    from dpmvs_dist.posterior.wording.findings import usable
     from dpmvs_dist.sampler.build import kernels_cached
 
     posterior = pipeline.merge(run)
-    if not posterior.converged:
+    if not usable(posterior.summary):
         warn(
             "the run has not converged, so do not rely on this output yet. "
             f"`dpmvs-dist status {shell_quoted(run.location)}` says what to do."

@@ -1,12 +1,11 @@
 """The closing summary of a run."""
 
-import shlex
 import shutil
 import sys
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from dpmvs_dist.cli.console import say
+from dpmvs_dist.cli.console import pasteable, say
 
 if TYPE_CHECKING:
     from dpmvs_dist.store.run import RunFolder
@@ -18,7 +17,7 @@ def print_summary(run: "RunFolder", summary: dict[str, Any]) -> None:
     from dpmvs_dist.followup.wording import describe
 
     for paragraph in describe(summary):
-        say_paragraph(paragraph.replace("resume RUN", f"resume {shlex.quote(run.location)}"))
+        say_paragraph(paragraph.replace("dpmvs-dist resume RUN", pasteable("resume", run.location)))
     say()
     say(f"Report:  {run.folder.locate(REPORT)}")
     say(f"Results: {run.folder.locate('results')}")

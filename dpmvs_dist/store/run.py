@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import ValidationError
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.sampler.records import ChainState, Draws
 from dpmvs_dist.settings import Settings
@@ -149,7 +150,7 @@ def _refuse_to_overwrite(folder: Folder) -> None:
     if manifest.MANIFEST in names:
         raise InputError(
             f"{folder.location} already holds a run, and `launch` never overwrites one.\n"
-            f"Go on with `dpmvs-dist resume {folder.location}`, or choose another --out."
+            f"Go on with `dpmvs-dist resume {shell_quoted(folder.location)}`, or choose another --out."
         )
     taken = [name for name in (*_OWN_NAMES, "study.json") if name in names]
     if taken and _UNBORN not in names:

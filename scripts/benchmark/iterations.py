@@ -9,14 +9,13 @@ from scipy.stats import gmean
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.checks.mixing import measure_mixing
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import one_thread
 from dpmvs_dist.sampler.records import ChainSpec
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule
-from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP
+from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP, Settings
 from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import FAMILIES, simulate
 from dpmvs_dist.study.simulated import Simulated
@@ -31,7 +30,8 @@ MOVES = {
     "joint": {"joint_splits": Schedule().joint_splits},
     "flips, swaps": {"flips": True, "swaps": Schedule().swaps},
     "hyperparameters": {"hyperparameters": True},
-    "θ, cells": {"cells": True, "gaps": True},
+    "curves": {"shapes": 1},
+    "θ, cells, weights": {"cells": True, "gaps": True, "tails": True},
 }
 VARIANTS = {
     "default": {},
@@ -45,11 +45,11 @@ REPLICATES = range(1, 4)
 
 
 def latent(case: Simulated) -> LatentTable:
-    return read_dataset(case.data, case.options).latent(DEFAULT_CUTS)
+    return Settings().latent(read_dataset(case.data, case.options))
 
 
-def warm_chain(table: LatentTable, number: int = 0, warmup: int = DEFAULT_WARMUP) -> Chain:
-    chain = Chain(table, ChainSpec(seed=1, warmup=warmup), number)
+def warm_chain(table: LatentTable, number: int = 0, warmup: int = DEFAULT_WARMUP, wary: bool = True) -> Chain:
+    chain = Chain(table, ChainSpec(seed=1, warmup=warmup, wary=wary), number)
     chain.advance(warmup)
     return chain
 
@@ -74,16 +74,21 @@ def twin_seconds(table: LatentTable, chain: Chain, iterations: int = 5) -> float
 
 
 def by_move() -> Lines:
-    for name in (*CASES, "clinic"):
-        table = latent(simulate(name))
-        chain = warm_chain(table)
-        whole, twin, parts = seconds_an_iteration(chain, 600), twin_seconds(table, chain), {}
+    for name, case in (
+        {name: simulate(name) for name in (*CASES, "clinic")} | {"latent classes": controls.latent_classes()}
+    ).items():
+        table = read_dataset(case.data, case.options).latent(DEFAULT_CUTS)
+        chain, plain = warm_chain(latent(case)), warm_chain(table, wary=False)
+        whole, normal, parts = seconds_an_iteration(chain, 600), seconds_an_iteration(plain, 600), {}
         for move, fields in ({"statistics": {}} | MOVES).items():
             chain.schedule = NO_MOVES._replace(**fields)
             parts[move] = seconds_an_iteration(chain, 400) - parts.get("statistics", 0)
         line = {"table": name, "iteration": f"{1e6 * whole:,.0f} µs"}
         line |= {move: f"{1e6 * max(seconds, 0):.0f}" for move, seconds in parts.items()}
-        yield line | {"twin": f"{1e3 * twin:,.0f} ms", "ratio": f"{twin / whole:,.0f}"}
+        yield line | {
+            "normal, probit": f"{1e6 * normal:,.0f} µs",
+            "its twin": f"{1e3 * twin_seconds(table, plain):,.0f} ms",
+        }
 
 
 def effective_rate(chains: list[Chain], iterations: int = 3000) -> float:
@@ -109,7 +114,8 @@ def worth_of_moves() -> Lines:
 
 
 def worth_of_bridges() -> Lines:
-    tables = [latent(controls.categorical(3, replicate)) for replicate in range(1, 13)]
+    cases = [controls.categorical(3, replicate) for replicate in range(1, 13)]
+    tables = [Settings(categories="probit").latent(read_dataset(case.data)) for case in cases]
     for title, schedule in (("with", Schedule()), ("without", Schedule(bridges=0.0))):
         ranges, seconds = [], []
         for table in tables:
@@ -129,7 +135,9 @@ def worth_of_bridges() -> Lines:
 
 def arrives(case: Simulated, table: LatentTable, number: int, warmup: int) -> bool:
     """Whether a chain mostly selects just the informative variables, after a usual warm-up's iterations."""
-    gamma = Chain(table, ChainSpec(seed=1, warmup=warmup), number).advance(DEFAULT_WARMUP + 200).gamma
+    gamma = (
+        Chain(table, ChainSpec(seed=1, warmup=warmup, wary=True), number).advance(DEFAULT_WARMUP + 200).gamma
+    )
     return set(case.data.columns[gamma[-200:].mean(axis=0) > 0.5]) == set(case.informative)
 
 
@@ -154,7 +162,7 @@ def growth() -> Lines:
     for rows, columns in ((300, 30), (3_000, 30), (30_000, 30), (300, 100), (300, 300), (300, 1_000)):
         line = {"rows": f"{rows:,}", "columns": f"{columns:,}"}
         for title, missing in (("complete", 0.0), ("10% missing", 0.1)):
-            table = read_dataset(sized_table(rows, columns, missing), ColumnOptions()).latent(DEFAULT_CUTS)
+            table = Settings().latent(read_dataset(sized_table(rows, columns, missing)))
             chain = warm_chain(table, warmup=100 if columns > 300 else 300)
             line[title] = f"{1e3 * seconds_an_iteration(chain, max(4, 2_000_000 // table.lower.size)):.2f} ms"
         yield line
