@@ -84,7 +84,6 @@ def jobs(part: str, folder: Path, replicates: int | None) -> Iterator[Job]:
         for shape, rows, correlated, replicate in product(
             controls.SHAPES, (300, 2000), (False, True), first(3)
         ):
-            # Fresh replicates: the first ten helped to shape the model.
             yield Job(shape, 10 + replicate, partial(controls.shaped_noise, shape, rows, correlated), SHORT)
     if part == "noise":
         for (rows, columns), *kind in product(((100, 5), (300, 30), (60, 100)), (False, True), (False, True)):

@@ -2,6 +2,7 @@
 
 A pile of zeros is usually the low end of its column, and its rows then look low in related columns too.
 Where they do not, one normal cannot hold both kinds of row, and each pattern of zeros would be a cluster.
+Nor are zeros a group if they stand apart from their column's other values and go with nothing else.
 """
 
 import numpy as np
@@ -13,10 +14,12 @@ from dpmvs_dist.data.latent import LatentTable
 LEAST_PILE = 0.05
 LEAST_EXPECTED = 3.0  # in standard errors: the shift that a low end would show
 SHOWN_SHARE = 0.4  # of that shift
+NEAR_ZERO = 0.15  # zeros stand apart if the values near them number at most this share of them
+RELATED = 3.5  # standard errors
 
 
 def inflated_columns(table: LatentTable) -> tuple[int, ...]:
-    """The shaped columns whose zeros are no lower, by the columns that predict the other values."""
+    """The shaped columns whose zeros say nothing of their rows."""
     columns, origins = list(table.shaped), np.array(table.origins)
     upper = table.upper[:, columns]
     zeros = (np.abs(upper - origins) < 1e-9) & (upper.min(axis=0) > origins - 1e-9)
@@ -25,7 +28,24 @@ def inflated_columns(table: LatentTable) -> tuple[int, ...]:
         return ()
     known = (table.lower[:, columns] == upper) & ~zeros
     scores = np.column_stack([_normal_scores(*own) for own in zip(upper.T, known.T, strict=True)])
-    return tuple(columns[k] for k in piled if _unrelated(scores, k, known[:, k], zeros[:, k]))
+    return tuple(
+        columns[k]
+        for k in piled
+        if _unrelated(scores, k, known[:, k], zeros[:, k])
+        or _isolated(table, columns[k], origins[k], known[:, k], zeros[:, k])
+    )
+
+
+def _isolated(
+    table: LatentTable, column: int, origin: float, known: NDArray[np.bool_], zeros: NDArray[np.bool_]
+) -> bool:
+    values = table.upper[known, column] - origin
+    if not len(values) or np.sum(values < np.median(values) / 3) > NEAR_ZERO * zeros.sum():
+        return False
+    middles = np.delete(table.lower.clip(-3, 3) + table.upper.clip(-3, 3), column, axis=1)
+    others = np.hstack([middles, *(own[:, None] == np.unique(own[own >= 0]) for own in table.level.T)])
+    shifts = np.abs(others[zeros].mean(axis=0) - others[known].mean(axis=0))
+    return bool((shifts <= RELATED * others.std(axis=0) * np.sqrt(1 / zeros.sum() + 1 / known.sum())).all())
 
 
 def _normal_scores(cells: NDArray[np.float64], known: NDArray[np.bool_]) -> NDArray[np.float64]:

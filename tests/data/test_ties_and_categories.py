@@ -27,9 +27,9 @@ def test_new_rows_are_exact_unless_the_fitted_table_gave_their_value_a_wide_rang
 
 @pytest.mark.parametrize(
     ("shape", "correlated", "apart"),
-    [("zeros at random", True, 4), ("zero-inflated", True, 0), ("zeros at random", False, 0)],
+    [("zeros at random", True, 4), ("zero-inflated", True, 0), ("zeros at random", False, 4)],
 )
-def test_zeros_are_gaps_only_where_related_columns_show_that_they_are_not_low(shape, correlated, apart):
+def test_zeros_are_gaps_unless_related_columns_show_that_they_are_low(shape, correlated, apart):
     data = controls.shaped_noise(shape, 1000, correlated).data
     table = Settings().latent(read_dataset(data))
     assert len(table.inflated) == apart

@@ -114,7 +114,7 @@ def _log_kernel(distances: Floats, size: int, dof: float) -> Floats:
 
 def log_memberships(mixture: Mixture, cells: Cells, uniforms: Floats) -> Floats:
     """(rows, M + 1): log probabilities of each cluster, then of a new one."""
-    seen = (np.isfinite(cells.lower) | np.isfinite(cells.upper)).any(axis=0)[mixture.others]
+    seen = (np.isfinite(cells.lower) | np.isfinite(cells.upper)).sum(axis=0)[mixture.others] > 0
     shared = {name: getattr(mixture, name)[seen] for name in ("others", "intercept", "slopes")}
     mixture = replace(
         mixture, residual=mixture.residual[np.ix_(seen, seen)], **shared
