@@ -48,7 +48,7 @@ class State(NamedTuple):
     @classmethod
     def named(cls, arrays: Mapping[str, NDArray[Any]], prefix: str = "") -> "State":
         """A copy of the state that `arrays` hold; those of format 1 lack the fields that have defaults."""
-        held = [name for name in cls._fields if prefix + name in arrays]
+        held = [name for name in cls._fields if prefix + name in arrays or name not in cls._field_defaults]
         return cls(**{name: np.array(arrays[prefix + name], order="C") for name in held})
 
     def of_rows(self, rows: Ints) -> "State":

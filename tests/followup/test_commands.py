@@ -11,7 +11,7 @@ from tests.docs.test_pages import blocks
 from tests.followup.conftest import survey
 from tests.report.browser import chromium, opened
 
-FIGURE = r"(over )?\d+"
+FIGURE = r"(over )?\d+|glucose|waist"  # either of the two may come first
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score
 
+from dpmvs_dist.posterior.estimates.answers import Answer, ranked
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import Partitions
 from dpmvs_dist.posterior.estimates.stephens import align
@@ -151,3 +152,10 @@ def test_heavily_overlapping_groups_are_reported_only_if_nearly_every_draw_divid
     labels[: int(400 * undivided)] = 0
     assert not minimise_vi(Partitions(by_size(labels))).any()
     assert estimate(labels, method).n_groups == groups
+
+
+@pytest.mark.parametrize(("lead", "groups"), [(0.01, 1), (1.0, 2)])
+def test_no_groups_lead_unless_groups_clearly_predict_better(lead, groups):
+    answers = [Answer([0], np.array([1, 2]), ["a"], 0.0), Answer([1], np.array([1, 1]), [], -9.0)]
+    first, second = ranked(answers, lambda chains: (np.resize([1.0, -1.0], 100) + lead) * (chains == [0]))
+    assert first.labels.max() == groups and abs(second.behind) == pytest.approx(100 * lead)

@@ -20,8 +20,9 @@ def fit(data, options, chains=2, kept=1000):
     dataset = read_dataset(data, options)
     settings = Settings(seed=1, chains=chains).resolved(dataset)
     table, spec = settings.latent(dataset), settings.chain_spec(dataset)
-    draws = [Chain(table, spec, number).advance(spec.warmup + kept) for number in range(chains)]
-    return summarise(InMemory(draws), dataset, settings)
+    running = [Chain(table, spec, number) for number in range(chains)]
+    draws = [chain.advance(spec.warmup + kept) for chain in running]
+    return summarise(InMemory(draws), dataset, settings, states=[chain.state() for chain in running])
 
 
 def assert_recovered(case, posterior, ari):

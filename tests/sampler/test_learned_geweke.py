@@ -23,7 +23,7 @@ from tests.sampler.harness import only
 from tests.sampler.learned import Curve, LearnedModel, draw_term
 from tests.sampler.reference import NAMES, draw_components
 
-ROWS, TRIALS = 6, 1500
+ROWS, TRIALS = 6, 2500
 # Shaped, with censored cells and a gap; classes; shaped, with rounded cells; binary; classes.
 STARTS, PROBIT, LEVELS = np.array([0, 1, 1, 2, 3, 3]), np.array([False, False, True]), {1: 3, 4: 2}
 BREADTHS = np.array([12.0, 6, 6, 6, 12])

@@ -81,7 +81,7 @@ def test_launch_never_overwrites_a_run_or_a_users_file(run, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda manifest: manifest.update(format_version=2), "format 2, which is newer"),
+        (lambda manifest: manifest.update(format_version=99), "format 99, which is newer"),
         (lambda manifest: manifest["settings"].update(seed=2), r"settings\.seed changed"),
         (lambda manifest: manifest["settings"].update(prior="paper"), r"settings\.prior changed"),
         (lambda manifest: manifest["settings"].pop("warmup"), r"settings\.warmup changed"),

@@ -20,6 +20,7 @@ from dpmvs_dist.posterior.estimates.selection import selected_names
 APART = 0.5
 FEW_PAIRS = 0.02
 MOST_RANKED = 8
+CLEARLY = 2.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Answer:
     labels: Labels
     selected: list[str]
     log_likelihood: float
-    # If the answers were ranked: the log density of rows left out less the best answer's, and its error.
+    # If the answers were ranked: the log density of rows left out less the first answer's, and its error.
     behind: float | None = None
     behind_error: float | None = None
 
@@ -82,15 +83,23 @@ def rival_answers(
 def ranked(answers: list[Answer], score: Callable[[list[int]], NDArray[np.float64]]) -> list[Answer]:
     """The answers by how well they predict; `score` gives some chains' log density of each row left out.
 
-    Of very many answers, only those of the highest likelihood are tried, and the others follow.
+    An answer of no groups leads unless it is clearly worse than the best. Of very many answers, only those
+    of the highest likelihood are tried, and the others follow.
     """
     answers = sorted(answers, key=lambda found: -found.log_likelihood)
     scores = np.array([score(found.chains) for found in answers[:MOST_RANKED]])
-    order = np.argsort(-scores.sum(axis=1), kind="stable")
-    gaps = scores - scores[order[0]]
-    errors = gaps.std(axis=1, ddof=1) * np.sqrt(gaps.shape[1])
-    tried = [replace(answers[k], behind=float(gaps[k].sum()), behind_error=float(errors[k])) for k in order]
+    order = np.argsort(-scores.sum(axis=1), kind="stable").tolist()
+    gaps, errors = _beside(scores, order[0])
+    plain = [k for k in order if answers[k].labels.max() == 1 and -gaps[k] <= CLEARLY * errors[k]]
+    order = plain + [k for k in order if k not in plain]
+    gaps, errors = _beside(scores, order[0])
+    tried = [replace(answers[k], behind=float(gaps[k]), behind_error=float(errors[k])) for k in order]
     return tried + answers[MOST_RANKED:]
+
+
+def _beside(scores: NDArray[np.float64], first: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    gaps = scores - scores[first]
+    return gaps.sum(axis=1), gaps.std(axis=1, ddof=1) * np.sqrt(gaps.shape[1])
 
 
 def _camps(convergence: Convergence) -> list[list[int]]:

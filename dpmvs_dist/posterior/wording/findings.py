@@ -37,6 +37,8 @@ def finding(summary: Summary) -> str:
             )
     else:
         text = f"No groups were found: the {summary['n_rows']:,} rows are best described as one cluster."
+    if _is_ranked(summary) and not summary["groups_found"]:
+        return f"{text} Some chains divide them, but predict no better for it."
     if _is_ranked(summary):
         return f"By the answer that predicts best: {text}"
     pooled = summary["chains_disagree"] and not summary.get("groups_agree")
@@ -213,7 +215,7 @@ def _behind(answer: dict[str, Any], first: dict[str, Any]) -> str:
         return ""
     gap, error = -answer["held_out_difference"], answer["held_out_se"]
     verdict = "clearly worse" if gap > 2 * error else "about as well"
-    return f" That predicts {verdict}: its log score is {gap:.1f} lower (standard error {error:.1f})."
+    return f" That predicts {verdict}: its log score differs by {-gap:+.1f} (standard error {error:.1f})."
 
 
 def _advice(summary: Summary) -> str:
