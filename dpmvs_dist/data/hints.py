@@ -174,8 +174,8 @@ def about_skew(columns: list[ReadColumn], warnings: list[str]) -> None:
     names = [read.column.name for read in columns if _log_would_help(read)]
     if names:
         warnings.append(
-            f"heavy skew in {listing([quoted(name) for name in names], 10)}: that is allowed for, "
-            f"except under --shape normal. There, consider {' '.join(flag('log', name) for name in names[:10])}"
+            f"heavy skew in {listing([quoted(name) for name in names], 10)}: that is allowed for, except "
+            f"under --shape normal. There, consider {' '.join(flag('log', name) for name in names[:10])}"
         )
 
 
