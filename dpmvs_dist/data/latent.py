@@ -35,6 +35,11 @@ class LatentTable:
         return len(self.starts) - 1
 
     @property
+    def owners(self) -> NDArray[np.int64]:
+        """Each latent column's variable."""
+        return np.repeat(np.arange(self.n_variables), np.diff(self.starts))
+
+    @property
     def class_variables(self) -> NDArray[np.int64]:
         return np.flatnonzero(np.diff(self.starts) == 0)
 

@@ -21,7 +21,7 @@ def find_breadths(table: LatentTable, coarse: Ints) -> Floats:
         if len(points) and (
             has_valley(points) or (points.min() > origin and has_valley(np.log(points - origin)))
         ):
-            breadths[np.searchsorted(table.starts, column, side="right") - 1] = BROAD
+            breadths[table.owners[column]] = BROAD
     return breadths
 
 

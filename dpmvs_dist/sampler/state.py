@@ -71,7 +71,7 @@ def make_cells(table: LatentTable) -> Cells:
     run = 2 * (rows // _BLOCK_ROWS * table.lower.shape[1] + columns) + (widths > 0)
     order = np.argsort(run, kind="stable")
     rows, columns = rows[order], columns[order]
-    variables = np.searchsorted(table.starts, columns, side="right") - 1
+    variables = table.owners[columns]
     _, firsts, lengths = np.unique(run[order], return_index=True, return_counts=True)
     unbounded = np.isinf(table.lower) & np.isinf(table.upper)
     return Cells(

@@ -27,7 +27,7 @@ def learned_shapes(
             for state in states:
                 counts[(state["shapes"][slot, :, 0] > 0) @ 2 ** np.arange(len(_TERMS))] += 1
         bent = 1 - counts[0] / counts.sum()
-        name = dataset.variables[np.searchsorted(table.starts, column, side="right") - 1].name
+        name = dataset.variables[table.owners[column]].name
         shapes[name] = {
             "corrects": _in_words(1 + int(counts[1:].argmax())) if bent > 0.5 else "nothing",
             "probability_bent": float(bent),

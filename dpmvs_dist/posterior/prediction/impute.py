@@ -29,8 +29,11 @@ def impute(
     assert cuts is not None
     table, rng = run.settings.latent(dataset), np.random.default_rng(run.settings.seed)
     count, spacing = (AVERAGED_DRAWS, AVERAGED_SPACING) if draws is None else (draws, SPACING)
+    values = dataset.values()
+    zeros = {j: values.iloc[:, table.owners[j]].dropna().eq(0).mean() for j in table.inflated}
     latents = (
-        _all_latent(one, table, dataset, cuts, rng) for one in draw_mixtures(run, count, spacing, chains)
+        _all_latent(one, table, zeros, dataset, cuts, rng)
+        for one in draw_mixtures(run, count, spacing, chains)
     )
     if draws is not None:
         return [dataset.complete(latent, cuts) for latent in latents]
@@ -38,20 +41,24 @@ def impute(
 
 
 def _all_latent(
-    mixture: Mixture, table: LatentTable, dataset: Dataset, cuts: Cuts, rng: np.random.Generator
+    mixture: Mixture,
+    table: LatentTable,
+    zeros: dict[int, float],
+    dataset: Dataset,
+    cuts: Cuts,
+    rng: np.random.Generator,
 ) -> Floats:
-    """One draw's cells in the columns that `Dataset.complete` reads, where every variable has its own."""
+    """One draw's cells in the columns that `Dataset.complete` reads, where every variable has its own.
+
+    `zeros` gives the share of zeros in each column whose zeros are taken as gaps.
+    """
     latent = mixture.latent
     for column, origin in zip(table.shaped, table.origins, strict=True):
         if table.upper[:, column].min() > origin - 1e-9:  # no value is negative, so no gap is
             latent[:, column] = np.maximum(latent[:, column], origin + 1e-12)
+    for column, share in zeros.items():
+        latent[rng.random(len(latent)) < share, column] = table.origins[table.shaped.index(column)] + 1e-12
     blocks = np.split(latent, table.starts[1:-1], axis=1)
-    for variable in np.flatnonzero(
-        np.isin(table.starts[:-1], table.inflated) & (np.diff(table.starts) > 0)
-    ).tolist():
-        zeros = dataset.values().iloc[:, variable].dropna().eq(0).mean()
-        origin = table.origins[table.shaped.index(table.starts[variable])]
-        blocks[variable][rng.random(len(latent)) < zeros] = origin + 1e-12
     for variable, chances in mixture.chances.items():
         codes = (rng.random((len(latent), 1)) > chances.cumsum(axis=1)[mixture.labels, :-1]).sum(axis=1)
         blocks[variable] = _within_levels(dataset.variables[variable], cuts)[codes]

@@ -17,7 +17,7 @@ _NEAR_NORMAL = 0.95  # a column's correlation with its normal scores
 def expected_scatter(table: LatentTable) -> Floats:
     """A positive semi-definite q × q matrix, about the columns' means."""
     covariance = _fit_covariance(table)
-    for variable in np.flatnonzero(np.append(table.probit, False)[table.starts[:-1]]):
+    for variable in np.unique(table.owners[table.probit]):
         # Its data fix no scale, and that its levels exclude each other says nothing of its latent columns.
         own = slice(*table.starts[variable : variable + 2])
         values, vectors = np.linalg.eigh(covariance[own, own])
@@ -32,7 +32,7 @@ def _fit_covariance(table: LatentTable) -> Floats:
     rng = np.random.default_rng(0)  # not the chain's: every chain must get the same matrix
     lower, upper = _ranges(table)
     (q, n), latent = lower.shape, lower < upper
-    owner = np.repeat(np.arange(table.n_variables), np.diff(table.starts))
+    owner = table.owners
     values, means, covariance, total = np.where(latent, 0.0, lower), np.zeros(q), np.eye(q), np.zeros((q, q))
     for sweep in range(_SETTLING + _AVERAGED):
         covariance += _RIDGE * np.eye(q)

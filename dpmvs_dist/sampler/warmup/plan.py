@@ -4,17 +4,16 @@ A start that has found the wrong variables seldom leaves them, so the choice bet
 Each chain searches alone, from its own random starts, so their agreement still means something.
 """
 
-import math
-
 import numpy as np
 
-from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, Prior
+from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import EVIDENCE, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.sweep import EVIDENCE, Schedule, Trace
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits, observed_evidence, selected_probits
+from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log_prior, sparse_prior
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 SETTLING_SHARE = 0.04
@@ -23,10 +22,7 @@ START_LENGTH = 30
 JUDGED = 12  # a start is judged by the mean of its last iterations
 RESTING = 30  # iterations after the search in which the cells of dropped variables lose their shape
 
-_SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
-_CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
 _SEARCH = Schedule(splits=1, swaps=15, joint_splits=0, bridges=0.0)
-_TUNE = Schedule(tuning=0.1)
 
 
 class WarmUp:
@@ -34,9 +30,7 @@ class WarmUp:
 
     def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
         self._length, self._prior = length, prior
-        # A variable costs a factor p in every prior's search, or a poor start would hide behind many.
-        cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
-        self._sparse = prior._replace(log_odds=prior.log_odds - cost)
+        self._sparse = sparse_prior(prior)
         self._settled = int(SETTLING_SHARE * length)
         self._searched = self._settled + int(SEARCH_SHARE * length) // START_LENGTH * START_LENGTH
         self._best = state.copy()
@@ -57,30 +51,30 @@ class WarmUp:
             fit_background(state, engine.layout, self._prior)
         if iteration < self._settled:
             return engine.run(
-                state, self._prior, _SETTLE, min(most, self._settled - iteration), rng, new_tally()
+                state, self._prior, SETTLE, min(most, self._settled - iteration), rng, new_tally()
             )
         since = iteration - self._searched
         if 0 <= since < RESTING <= self._length - self._searched and engine.layout.probit.any():
             if since == 0:
                 drop_idle_probits(state, engine.layout, self._prior)
-            return engine.run(state, self._prior, _SETTLE, min(most, RESTING - since), rng, new_tally())
+            return engine.run(state, self._prior, SETTLE, min(most, RESTING - since), rng, new_tally())
         if since >= 0:
-            return engine.run(
-                state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
-            )
+            return engine.run(state, self._prior, TUNE, min(most, self._length - iteration), rng, new_tally())
         number, age = divmod(iteration - self._settled, START_LENGTH)
         if age == 0:
             place_start(number, state, engine, self._prior, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
-        schedule, length = (_CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
+        schedule, length = (CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
         trace = engine.run(state, self._sparse, schedule, length, rng, new_tally(), searching=True)
-        self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + self._log_prior(trace)
+        self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + log_prior(self._sparse, trace)
         if age + length == START_LENGTH:
             merit = self._merits[-JUDGED:].mean()
             if len(selected_probits(state, engine.layout)):
                 # Moulded cells flatter a start, and the levels alone miss its correlations. The middle is
                 # taken, but only if the levels by themselves speak for groups.
-                observed = observed_evidence(state, engine, self._prior, rng) + self._log_prior(trace)[-1]
+                observed = (
+                    observed_evidence(state, engine, self._prior, rng) + log_prior(self._sparse, trace)[-1]
+                )
                 merit = (merit + observed) / 2 if observed > 0 else min(merit, observed)
             if merit > self._best_merit[0]:
                 self._best_merit[0] = merit
@@ -88,7 +82,3 @@ class WarmUp:
         if iteration + length == self._searched:
             copy_state(self._best, state)
         return trace
-
-    def _log_prior(self, trace: Trace) -> np.ndarray:
-        prior = self._sparse
-        return np.where(trace.selected[:, prior.free], prior.log_odds[prior.free], 0.0).sum(axis=1)

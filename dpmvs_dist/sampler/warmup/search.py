@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, Prior
+from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.sampler.shared.tally import new_tally
@@ -19,6 +19,7 @@ from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logari
 from dpmvs_dist.sampler.warmup.jolts import jolt
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits
 from dpmvs_dist.sampler.warmup.sample_of_rows import choose_rows, extend
+from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log_prior, sparse_prior
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 # Shares of the warm-up's length.
@@ -27,12 +28,9 @@ MOST_WORK = 2e5  # visits to a cell for each iteration of warm-up, beyond which 
 CONFIRMATIONS = 4
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
-_SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
-_CHOOSE_VARIABLES = _SETTLE._replace(flips=True, swaps=30, tuning=0.0)
 _SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
 _UNDIVIDED = _SEARCH._replace(scan=False, splits=0, shapes=3)
 _FILL = NO_MOVES._replace(cells=True, gaps=True, tails=True)
-_TUNE = Schedule(tuning=0.1)
 
 _BASES = ("plain", "logged", "bent")
 _MERIT, _CONFIRMED, _SWEEPS, _OVER, _IMPROVED = range(5)  # places in the search's score
@@ -43,9 +41,7 @@ class Search:
 
     def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
         self._length, self._prior = length, prior
-        # A variable costs a factor p in every prior's search, or a poor start would hide behind many.
-        cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
-        self._sparse = prior._replace(log_odds=prior.log_odds - cost)
+        self._sparse = sparse_prior(prior)
         self._score = np.array(
             [-np.inf, 0, 0, 0, 0] if saved is None else saved.get("search", [0.0, 0, 0, 1, 0])
         )
@@ -65,9 +61,7 @@ class Search:
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`."""
         if self._score[_OVER]:
-            return engine.run(
-                state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
-            )
+            return engine.run(state, self._prior, TUNE, min(most, self._length - iteration), rng, new_tally())
         if iteration == 0:
             self._rows = choose_rows(len(state.labels), rng)
         if not len(self._rows):
@@ -87,7 +81,7 @@ class Search:
             self._score[_OVER], self._kept = True, {}
             if engine.layout.probit.any():
                 drop_idle_probits(state, engine.layout, self._prior)
-                engine.run(state, self._prior, _SETTLE, 3 * BLOCK, rng, new_tally())
+                engine.run(state, self._prior, SETTLE, 3 * BLOCK, rng, new_tally())
         return Trace._make(part[-1:] for part in trace)
 
     def _is_over(self, trials: int, engine: Engine) -> bool:
@@ -106,7 +100,7 @@ class Search:
             if name == "bent":
                 bend_each_column(state, engine, self._prior, sweeps, rng)
             fit_background(state, engine.layout, self._prior)
-            trace = engine.run(state, self._prior, _SETTLE._replace(tails=True), sweeps, rng, new_tally())
+            trace = engine.run(state, self._prior, SETTLE._replace(tails=True), sweeps, rng, new_tally())
             fit_background(state, engine.layout, self._prior)
             self._kept[name] = state.copy()
         return trace
@@ -118,7 +112,7 @@ class Search:
         if fresh:
             place_start(int(rng.integers(4)), state, engine, self._prior, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
-            self._sweep(state, engine, _CHOOSE_VARIABLES, 1, rng)
+            self._sweep(state, engine, CHOOSE_VARIABLES, 1, rng)
         else:
             self._sweep(state, engine, jolt(state, base, engine, self._prior, _SEARCH, rng), BLOCK, rng)
         merit, best = -np.inf, self._score[_MERIT]
@@ -163,6 +157,4 @@ class Search:
         return engine.run(state, self._sparse, moves, sweeps, rng, new_tally(), searching=True)
 
     def _merit(self, trace: Trace) -> float:
-        prior = self._sparse
-        log_prior = np.where(trace.selected[:, prior.free], prior.log_odds[prior.free], 0.0).sum(axis=1)
-        return float(np.mean(trace.scalars[:, MERIT] + log_prior))
+        return float(np.mean(trace.scalars[:, MERIT] + log_prior(self._sparse, trace)))
