@@ -126,6 +126,7 @@ class Settings(BaseModel):
             inclusion,
             wary=not released,
             watched=self.categories_reason != RELEASED,
+            chains=self.chains,
         )
 
     def latent(self, dataset: "Dataset", fitted: "Dataset | None" = None) -> "LatentTable":

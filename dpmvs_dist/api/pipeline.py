@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -89,7 +90,13 @@ def complete(
         if iterations is not None:
             run.set_length(iterations)
         listener.notice(_plan(run))
-        run_chains(run, address=placement.address, use_ray=placement.use_ray, listener=listener)
+        run_chains(
+            run,
+            address=placement.address,
+            use_ray=placement.use_ray,
+            listener=listener,
+            meanwhile=_import_for_results,
+        )
         listener.notice("Merging the chains.")
         posterior = merge(run)
         if write:
@@ -158,6 +165,11 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
         posterior = answer(run, posterior, stored_questions(run))
     page = render(posterior, run.dataset, run.settings)
     write_together(run.folder, {**followup_files(posterior), **result_files(posterior), REPORT: page})
+
+
+def _import_for_results() -> None:
+    for name in ("followup.analysis", "report.page"):
+        import_module(f"dpmvs_dist.{name}")
 
 
 def _plan(run: RunFolder) -> str:

@@ -1,5 +1,6 @@
 """The commands that write a run's results: `launch`, `resume` and `report`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,22 +95,29 @@ def launch_command(
     The options that name a column can be repeated. `dpmvs-dist inspect` shows how columns would be read.
     """
     flags = dict(locals())
+    from dpmvs_dist.runner.session import starting_early
+
+    with nullcontext() if no_ray else starting_early(address, chains or 4):
+        _launch(data, config, out, flags)
+
+
+def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict[str, Any]) -> None:
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
     from dpmvs_dist.data.categories import categorical
 
-    placement = pipeline.Placement(address, use_ray=not no_ray)
+    placement = pipeline.Placement(flags["address"], use_ray=not flags["no_ray"])
     chosen = choose(data, config)
     if chosen.path is not None:
         note(f"Settings from {chosen.path}.")
     elif data is not None and (data.parent / DEFAULT_CONFIG).is_file():
         warn(f"{data.parent / DEFAULT_CONFIG} is not read when DATA is given. To use it, pass --config.")
-    dataset, settings, asked = _read(chosen, flags, column_flags)
+    dataset, settings, asked = _read(chosen, flags, flags["column_flags"])
     print_columns(dataset)
     run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked)
     if categorical(dataset):
         note(run.settings.choice(dataset).describe())
-    _sample(run, placement, strict)
+    _sample(run, placement, flags["strict"])
 
 
 def resume_command(

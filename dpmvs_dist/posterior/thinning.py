@@ -18,9 +18,9 @@ class EvenSample:
     dropped, and only the sample of the whole stream can be had.
     """
 
-    def __init__(self, capacity: int, *, latest_only: bool = False) -> None:
+    def __init__(self, capacity: int, *, latest_only: bool = False, seen: int = 0) -> None:
         self.capacity = capacity
-        self.seen = 0
+        self.seen = seen
         self._latest_only = latest_only
         self._parts: list[tuple[NDArray[np.int64], NDArray[Any]]] = []
 
@@ -36,6 +36,11 @@ class EvenSample:
         if keep.any():
             kept = items[keep] if columns is None else items[keep][:, columns]
             self._parts.append((index[keep], kept))
+
+    def extend(self, later: "EvenSample") -> None:
+        """Take over a sample that began where this one ends."""
+        self._parts += later._parts
+        self.seen = later.seen
 
     def first(self, count: int | None = None) -> NDArray[Any]:
         """The sample of the first `count` items, or of all."""

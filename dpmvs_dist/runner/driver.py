@@ -7,12 +7,14 @@ where the run stops, and that place depends on the draws alone.
 
 import json
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.local import LocalLink
+from dpmvs_dist.runner.meetings import Meetings
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Retire, Segment
 from dpmvs_dist.runner.session import check_address, open_link
 from dpmvs_dist.runner.signals import Interrupts
@@ -33,11 +35,12 @@ def run_chains(
     use_ray: bool = True,
     iterations: int | None = None,
     listener: Listener | None = None,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
     """Take the run from its last checkpoints to its fixed length, to convergence or to the cap.
 
     The caller holds the run's lock. `iterations` sets a new fixed length. On Ctrl-C or SIGTERM the chains
-    are checkpointed and KeyboardInterrupt is raised.
+    are checkpointed and KeyboardInterrupt is raised. `meanwhile` is called while the workers start.
     """
     if use_ray:
         check_address(address)
@@ -51,7 +54,7 @@ def run_chains(
         link: AbstractContextManager[Link]
         link = open_link(chains, address) if use_ray else nullcontext(LocalLink(chains))
         with link as opened:
-            driver.drive(opened)
+            driver.drive(opened, meanwhile if use_ray else None)
 
 
 class _Driver:
@@ -64,13 +67,16 @@ class _Driver:
         self._due = self._checks[0]  # the next length to judge
         self._monitor = Monitor(run.chains, [column.name for column in run.dataset.variables])
         self._tracks: list[Track] = []
+        self._meetings: Meetings  # made by `recover`
         self._finished = False
 
     def recover(self) -> Chains | None:
         """Pick up from the store; None if there is nothing left to draw."""
         run, restarts = self._run, self._run.files.recover()
         for chain, restart in enumerate(restarts):
-            self._tracks.append(Track(chain, restart.iteration, run.files, run.settings.checkpoint_every))
+            self._tracks.append(
+                Track(chain, restart.iteration, run.files, run.settings.checkpoint_every, run.chains)
+            )
             if restart.warning:
                 self._listener.notice(restart.warning)
         progress = run.progress()
@@ -94,12 +100,15 @@ class _Driver:
                 "adds may differ from those of an unbroken run."
             )
         states = {n: restart.state for n, restart in enumerate(restarts) if restart.iteration < self._target}
-        return Chains(run.settings.latent(run.dataset), self._spec, states)
+        self._meetings = Meetings(self._spec, restarts, run.files)
+        return Chains(run.settings.latent(run.dataset), self._spec, states, run.files.run_id)
 
-    def drive(self, link: Link) -> None:
+    def drive(self, link: Link, meanwhile: Callable[[], object] | None) -> None:
         try:
+            self._order(link)
+            if meanwhile is not None:
+                meanwhile()
             while not self._finished:
-                self._order(link)
                 message = link.receive()
                 self._interrupts.check()
                 if isinstance(message, Segment):
@@ -114,32 +123,38 @@ class _Driver:
             raise
 
     def _order(self, link: Link) -> None:
-        held = sum(s.draw_bytes + s.state_bytes for track in self._tracks for s in track.held)
+        held = sum(len(s.draws) + len(s.state) for track in self._tracks for s in track.held)
         limit = self._target if held < HELD_BYTES else self._due
         for track in self._tracks:
             while track.outstanding < ORDERS_AHEAD and track.ordered < limit:
-                link.send(track.order(self._checks[bisect_right(self._checks, track.ordered)]))
+                order = self._meetings.order(track, self._checks[bisect_right(self._checks, track.ordered)])
+                if order is None:
+                    break
+                link.send(order)
 
     def _take(self, segment: Segment, link: Link) -> None:
         self._tracks[segment.chain].receive(segment)
+        self._meetings.take(segment)
         if segment.end == self._target:
             link.send(Retire(segment.chain))
         self._order(link)  # before the slow part, so that the workers are busy meanwhile
         self._accept()
         while self._judge():
             self._accept()
+        if not self._finished:
+            self._order(link)  # what was held may have been let go
 
     def _accept(self) -> None:
         limit = self._target if self._fixed else self._due
         for track in self._tracks:
             while track.held and track.held[0].end <= limit:
                 with self._interrupts.deferred():
-                    draws = track.accept().draws
+                    excerpt = track.accept().excerpt
                     full = track.unsaved_bytes > UNSAVED_BYTES / len(self._tracks)
                     if full or track.accepted == self._target or track.checkpoint_due():
                         track.checkpoint()
                 self._interrupts.check()
-                self._monitor.add(track.chain, draws)
+                self._monitor.add(track.chain, excerpt)
         self._report_progress()
 
     def _judge(self) -> bool:

@@ -26,7 +26,9 @@ class LocalLink:
         chains, number = self._chains, order.chain
         try:
             if number not in self._work:
-                self._work[number] = ChainWork(chains.table, chains.spec, number, chains.states[number])
+                self._work[number] = ChainWork(
+                    chains.table, chains.spec, number, chains.states[number], chains.run_id
+                )
             return self._work[number].advance(order)
         except Exception as error:
             # The same state in the same process would fail the same way, so there is no second try.

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from dpmvs_dist.data.latent import LatentTable
-from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
+from dpmvs_dist.posterior.checks.excerpt import Excerpt
+from dpmvs_dist.sampler.records import ChainSpec, ChainState
 
 POLL_SECONDS = 0.2
 
@@ -25,6 +26,7 @@ class Chains:
     table: LatentTable
     spec: ChainSpec
     states: dict[int, ChainState | None]  # by chain; None for one that has not begun
+    run_id: str = ""  # which every checkpoint carries
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Advance:
     chain: int
     start: int
     end: int
+    news: ChainState | None = None  # of the meeting at `start`
 
 
 @dataclass(frozen=True)
@@ -48,21 +51,17 @@ class Segment:
     chain: int
     start: int
     end: int
-    draws: Draws
-    state: ChainState  # at `end`
+    draws: bytes  # these two in Parquet, as they are stored
+    state: bytes  # at `end`
     seconds: float
-
-    @property
-    def draw_bytes(self) -> int:
-        draws = self.draws
-        parts = [draws] if draws.every is None else [draws, draws.every]
-        return sum(
-            a.nbytes for one in parts for a in (one.iteration, one.gamma, one.phi, *one.scalars.values())
-        )
+    draw_bytes: int  # before encoding
+    excerpt: Excerpt
+    searching: bool  # its warm-up has meetings to come
+    offer: ChainState | None  # if `end` is one
 
     @property
     def state_bytes(self) -> int:
-        return sum(array.nbytes for array in self.state.values())
+        return len(self.state)
 
 
 @dataclass(frozen=True)

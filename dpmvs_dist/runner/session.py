@@ -18,13 +18,14 @@ from typing import Any
 
 from dpmvs_dist.runner import janitor
 from dpmvs_dist.runner.address import LOCAL, check_address, choose, why_no_ray
-from dpmvs_dist.runner.environment import broker_environment
+from dpmvs_dist.runner.environment import broker_environment, usable_cores
 from dpmvs_dist.runner.messages import POLL_SECONDS, Chains, Failure, Jobs, Link, Pulse
 from dpmvs_dist.runner.processes.links import ChainLink, JobLink
 
-__all__ = ["check_address", "open_link"]
+__all__ = ["check_address", "open_link", "starting_early"]
 
 _LEAVE_SECONDS = 10
+_early: list["_Broker"] = []  # the one that `starting_early` has begun, until a link takes it
 
 
 @contextmanager
@@ -37,11 +38,33 @@ def open_link(opening: Chains | Jobs, address: str | None) -> Iterator[Link]:
     elif chosen == LOCAL and why_no_ray():
         link = ChainLink(opening) if isinstance(opening, Chains) else JobLink(opening)
     else:
-        link = _Broker(opening, chosen)
+        link = _broker_for(chosen, len(opening.states) if isinstance(opening, Chains) else opening.count)
+        link.send(opening)
     try:
         yield link
     finally:
         link.close()
+
+
+@contextmanager
+def starting_early(address: str | None, workers: int) -> Iterator[None]:
+    """If the work is to run on a private Ray, let that start while the caller gets ready."""
+    if choose(address) == LOCAL and not why_no_ray():
+        with suppress(OSError):  # `open_link` tries again
+            _early.append(_Broker(LOCAL, workers))
+    try:
+        yield
+    finally:
+        while _early:
+            _early.pop().close()
+
+
+def _broker_for(address: str, workers: int) -> "_Broker":
+    if _early:
+        if address == LOCAL and _early[0].workers >= min(workers, usable_cores()):
+            return _early.pop()
+        _early.pop().close()
+    return _Broker(address, workers)
 
 
 class _InSession:
@@ -71,8 +94,8 @@ class _InSession:
 
 
 class _Broker:
-    def __init__(self, opening: Chains | Jobs, address: str) -> None:
-        self._private = address == LOCAL
+    def __init__(self, address: str, workers: int) -> None:
+        self._private, self.workers = address == LOCAL, workers
         self._folder = janitor.make_folder()
         self._log = self._folder / "broker.log"
         ours, theirs = socket.socketpair()
@@ -83,6 +106,7 @@ class _Broker:
                 address,
                 str(theirs.fileno()),
                 str(self._folder),
+                str(workers),
             ]
             self._process = subprocess.Popen(
                 [sys.executable, "-P", *command],
@@ -100,7 +124,6 @@ class _Broker:
         self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._sender = threading.Thread(target=self._forward, daemon=True)
         self._sender.start()
-        self.send(opening)
 
     def send(self, message: Any) -> None:
         self._orders.put(message)

@@ -5,37 +5,64 @@ import time
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner.messages import Advance, Segment
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
+from dpmvs_dist.sampler.teams import is_searching, offer_of
 
 COMPILING = "Compiling the sampler{where}; this happens once and takes about half a minute."
 RETRIES = 3  # of a segment or a job whose worker has died
 
 
 class ChainWork:
-    """One chain, with its state and generator."""
+    """One chain, with its state and generator. The driver has only to store what it returns."""
 
-    def __init__(self, table: LatentTable, spec: ChainSpec, number: int, state: ChainState | None) -> None:
-        # Numba is loaded only by the processes that sample.
-        from dpmvs_dist.sampler.build import load_kernels
+    def __init__(
+        self,
+        table: LatentTable,
+        spec: ChainSpec,
+        number: int,
+        state: ChainState | bytes | None,
+        run_id: str = "",
+    ) -> None:
+        # Numba and Arrow are loaded only by the processes that sample.
         from dpmvs_dist.sampler.chain import Chain
+        from dpmvs_dist.store.parquet import decode_state
 
-        load_kernels()
-        self._chain = Chain(table, spec, number, state)
+        self._chain = Chain(
+            table, spec, number, decode_state(state)[0] if isinstance(state, bytes) else state
+        )
+        self._spec, self._run_id = spec, run_id
 
     def advance(self, order: Advance) -> Segment:
-        if self._chain.iteration != order.start:
-            raise RunError(f"its state is at iteration {self._chain.iteration:,}, not {order.start:,}")
+        from dpmvs_dist.store.parquet import encode_draws, encode_state
+
+        chain, spec = self._chain, self._spec
+        if chain.iteration != order.start:
+            raise RunError(f"its state is at iteration {chain.iteration:,}, not {order.start:,}")
         began = time.perf_counter()
-        draws = self._chain.advance(order.end - order.start)
-        seconds = time.perf_counter() - began
-        return Segment(order.chain, order.start, order.end, draws, self._chain.state(), seconds)
+        draws = chain.advance(order.end - order.start, order.news)
+        seconds, state, step = time.perf_counter() - began, chain.state(), 1 if spec.watched else spec.thin
+        excerpt = Excerpt(spec.chains, seen=max(order.start // step - spec.warmup // step, 0))
+        excerpt.add(draws)
+        return Segment(
+            order.chain,
+            order.start,
+            order.end,
+            draws=encode_draws(order.chain, draws),
+            state=encode_state(state, self._run_id),
+            seconds=seconds,
+            draw_bytes=draws.nbytes,
+            excerpt=excerpt,
+            searching=is_searching(state),
+            offer=offer_of(state) if chain.waiting else None,
+        )
 
 
-def advance_anew(item: tuple[LatentTable, ChainSpec, ChainState | None, Advance]) -> Segment:
+def advance_anew(item: tuple[LatentTable, ChainSpec, ChainState | bytes | None, str, Advance]) -> Segment:
     """One segment, for a worker that keeps no chain between calls."""
-    table, spec, state, order = item
-    return ChainWork(table, spec, order.chain, state).advance(order)
+    table, spec, state, run_id, order = item
+    return ChainWork(table, spec, order.chain, state, run_id).advance(order)
 
 
 def run_job(call: bytes) -> bytes:

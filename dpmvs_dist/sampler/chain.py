@@ -1,6 +1,7 @@
 """One Markov chain: its state, its generator, and where it stands in warm-up."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,12 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
 from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainSpec, ChainState, Draws, Mixture, sampled_rows
+from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
 from dpmvs_dist.sampler.shared.trace import TAIL_DOF
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.teams import confer, meetings, offer_of
 from dpmvs_dist.sampler.warmup.plan import WarmUp
 from dpmvs_dist.sampler.warmup.search import Search
 
@@ -32,9 +35,10 @@ class Chain:
         self, table: LatentTable, spec: ChainSpec, number: int, state: ChainState | None = None
     ) -> None:
         load_kernels()
-        self._spec, self._engine = spec, Engine(table)
+        self._table, self._spec, self._number, self._engine = table, spec, number, Engine(table)
         self._watched = sampled_rows(table.n_rows, WATCHED_ROWS)
-        self.schedule = Schedule()  # the moves after warm-up; only benchmarks and the study change it
+        # The moves after warm-up; only benchmarks and the study change them.
+        self.schedule = LIGHT if spec.wary else Schedule()
         self._prior = make_prior(
             spec.prior, table.starts, spec.inclusion, self._engine.breadths() if spec.wary else None
         )
@@ -52,15 +56,26 @@ class Chain:
         # For each shaped column, how often each set of terms, as bits, was present after warm-up.
         unseen = np.zeros((len(table.shaped), 2 ** self._state.shapes.shape[1]), dtype=np.int64)
         self._shapes_seen = np.array((state or {}).get("shapes_seen", unseen))
-        self._warmup = (Search if spec.wary else WarmUp)(spec.warmup, self._prior, self._state, state)
+        self._warmup = (
+            Search(spec, number, self._prior, self._state, state)
+            if spec.wary
+            else WarmUp(spec.warmup, self._prior, self._state, state)
+        )
+        self._rehearsal: list[Chain] = []
 
-    def advance(self, iterations: int) -> Draws:
-        """Make more iterations, and return those that thinning keeps."""
+    def advance(self, iterations: int, news: ChainState | None = None) -> Draws:
+        """Make more iterations, and return those that thinning keeps.
+
+        `news` is that of the meeting at which the chain waits. It changes no draw: a chain that is not told
+        finds it out, by repeating the other chains' searches.
+        """
         started, end = time.perf_counter(), self.iteration + iterations
         most = max(1, _CELLS_PER_CALL // (self._state.latent.size + self._engine.classes.places.size))
         parts: list[Draws] = []
         with one_thread():
             while not parts or self.iteration < end:
+                if iterations and self.waiting and isinstance(self._warmup, Search):
+                    self._warmup.hear(self.iteration, (None if parts else news) or self._overhear())
                 trace = self._run(min(most, end - self.iteration))
                 parts.append(self._keep(trace))
                 self.iteration += len(trace.scalars)
@@ -68,9 +83,27 @@ class Chain:
         self.seconds += time.perf_counter() - started
         return draws
 
+    @property
+    def waiting(self) -> bool:
+        """Whether it stands at a meeting of the teams."""
+        return isinstance(self._warmup, Search) and self._warmup.waits(self.iteration)
+
+    def offer(self) -> ChainState:
+        return offer_of(self._warmup.save(self.iteration))
+
+    def _overhear(self) -> ChainState:
+        if self._spec.chains == 1 or self._number >= self._spec.chains:
+            return confer([self.offer()])
+        others = self._rehearsal or [Chain(self._table, self._spec, k) for k in range(self._spec.chains)]
+        self._rehearsal = others
+        advance_together(others, self.iteration - others[0].iteration)
+        # They have stopped searching only if this chain's state was stored by a release with other rules.
+        return confer([chain.offer() if chain.waiting else self.offer() for chain in others])
+
     def _run(self, most: int) -> Trace:
         if most and self.iteration < self._spec.warmup:
             return self._warmup.run(self.iteration, most, self._state, self._engine, self._rng)
+        self._rehearsal = []
         due = _LOOK_EVERY - self.iteration % _LOOK_EVERY if len(self._state.shapes) else np.inf
         trace = self._engine.run(
             self._state, self._prior, self.schedule, int(min(most, due)), self._rng, self._tally
@@ -131,6 +164,16 @@ class Chain:
     def reseed(self, *entropy: int) -> None:
         """Give a copy of a chain a random stream of its own."""
         self._rng = _generator(np.random.SeedSequence(entropy))
+
+
+def advance_together(chains: Sequence[Chain], iterations: int) -> list[Draws]:
+    """Advance all of a run's chains in this process, which spares each from repeating the others' search."""
+    start, parts = chains[0].iteration, []
+    stops = [stop for stop in meetings(chains[0]._spec) if start < stop < start + iterations]
+    for stop in (*stops, start + iterations):
+        news = confer([chain.offer() for chain in chains]) if chains[0].waiting else None
+        parts.append([chain.advance(stop - chain.iteration, news) for chain in chains])
+    return [Draws.join(own) for own in zip(*parts, strict=True)]
 
 
 def acceptance(state: ChainState) -> dict[str, float]:

@@ -36,6 +36,7 @@ class ChainSpec:
     # Whether groups in few columns need more evidence, and warm-up searches for as long as the table needs.
     wary: bool = False
     watched: bool = False  # whether thinned draws carry `every`
+    chains: int = 1  # that search in teams; a chain with a higher number searches alone
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Draws:
 
     def __len__(self) -> int:
         return len(self.iteration)
+
+    @property
+    def nbytes(self) -> int:
+        own = sum(array.nbytes for array in (self.iteration, self.gamma, self.phi, *self.scalars.values()))
+        return own + (0 if self.every is None else self.every.nbytes)
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "Draws":
         scalars = {name: values[which] for name, values in self.scalars.items()}

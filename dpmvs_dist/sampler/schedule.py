@@ -22,8 +22,12 @@ class Schedule(NamedTuple):
     shapes: int = 1  # rounds of visits to the shaped columns
     tails: bool = True
     weighing: bool = False  # note the chance of every draw, for a trace's MERIT
+    walks: int = 1  # steps of each hyperparameter that the clusters alone bear on
+    other_cells: float = 1.0  # the chance that an unselected column's cells are redrawn
 
 
 NO_MOVES = Schedule(
     False, 0, 0, False, 0, False, False, False, False, gaps=False, bridges=0.0, shapes=0, tails=False
 )
+# The default model's. After its search, a split or merge is seldom accepted.
+LIGHT = Schedule(splits=1, walks=2, other_cells=0.5)

@@ -7,7 +7,7 @@ them, so whatever is found damaged is simply drawn again.
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dpmvs_dist.errors import InputError
@@ -18,6 +18,7 @@ from dpmvs_dist.store.files import Folder
 CHECKPOINTS = "checkpoints"
 DRAWS = "draws"
 _NAME = re.compile(r"chain-(\d+)_(?:(\d+)-)?(\d+)_([0-9a-f]{8})\.parquet")
+_MEETING = re.compile(r"meeting_(\d+)_([0-9a-f]{8})\.parquet")
 
 
 @dataclass(frozen=True, order=True)
@@ -41,7 +42,7 @@ class Restart:
 
 class ChainFiles:
     def __init__(self, folder: Folder, chains: int, n_rows: int, run_id: str) -> None:
-        self._folder, self._chains, self._n_rows, self._run_id = folder, chains, n_rows, run_id
+        self._folder, self._chains, self._n_rows, self.run_id = folder, chains, n_rows, run_id
         self._kept: list[list[_File]] = []  # each chain's checkpoints, known once `recover` has run
 
     def iterations(self) -> list[int]:
@@ -91,15 +92,41 @@ class ChainFiles:
 
     def commit(self, chain: int, iteration: int, draws: Draws, state: ChainState) -> None:
         """Store the draws since the chain's last checkpoint, and its state at `iteration`."""
-        kept = self._kept[chain]
+        encoded = parquet.encode_draws(chain, draws), parquet.encode_state(state, self.run_id)
+        self.commit_encoded(chain, iteration, [encoded[0]], encoded[1])
+
+    def commit_encoded(self, chain: int, iteration: int, draws: Sequence[bytes], state: bytes) -> None:
+        """The same from Parquet. Draws in several pieces are joined, which is slow."""
+        if len(draws) > 1:
+            parts = [part for piece in draws for part in parquet.decode_draws(piece, self._n_rows)]
+            draws = [parquet.encode_draws(chain, Draws.join(parts))] if parts else draws
+        kept, stem = self._kept[chain], f"chain-{chain:03d}_"
         first = kept[-1].last + 1 if kept else 1
-        stem = f"chain-{chain:03d}_"
-        self._write(f"{DRAWS}/{stem}{first:09d}-{iteration:09d}", parquet.encode_draws(chain, draws))
-        content = parquet.encode_state(state, self._run_id)
-        path = self._write(f"{CHECKPOINTS}/{stem}{iteration:09d}", content)
-        kept.append(_File(iteration, 0, path, _checksum(content)))
+        self._write(f"{DRAWS}/{stem}{first:09d}-{iteration:09d}", draws[0])
+        path = self._write(f"{CHECKPOINTS}/{stem}{iteration:09d}", state)
+        kept.append(_File(iteration, 0, path, _checksum(state)))
         while len(kept) > 2:  # the newest, and one to fall back on
             self._folder.delete(kept.pop(0).path)
+
+    def news(self, meeting: int) -> ChainState | None:
+        """What the teams told each other at that meeting of their warm-up, if it is still stored."""
+        for file in self._meetings():
+            if file.last == meeting and (content := self._intact(file)) is not None:
+                return self._decode(file, content)
+        return None
+
+    def keep_news(self, meeting: int, news: ChainState) -> None:
+        """Store the latest meeting's news. It only spares a resumed chain from working it out again."""
+        self.forget_news()
+        self._write(f"meeting_{meeting:09d}", parquet.encode_state(news, self.run_id))
+
+    def forget_news(self) -> None:
+        for file in self._meetings():
+            self._folder.delete(file.path)
+
+    def _meetings(self) -> list[_File]:
+        matches = map(_MEETING.fullmatch, self._folder.list())
+        return [_File(int(match[1]), 0, match[0], match[2]) for match in matches if match]
 
     def _plan(self, chain: int, checkpoints: list[_File], draws: list[_File]) -> tuple[Restart, set[_File]]:
         whole: list[_File] = []
@@ -152,7 +179,7 @@ class ChainFiles:
 
     def _decode(self, file: _File, content: bytes) -> ChainState:
         state, run_id = parquet.decode_state(content)
-        if run_id != self._run_id:
+        if run_id != self.run_id:
             raise InputError(
                 f"{self._folder.locate(file.path)} belongs to a run with other data or settings.\n"
                 "Put back the run.json and data.parquet that it was made with, or launch a new run."

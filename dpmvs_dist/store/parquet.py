@@ -1,7 +1,10 @@
-"""Draws and chain states as Parquet bytes, and back."""
+"""Draws and chain states as Parquet bytes, and back.
+
+Actors encode them. Arrays are built from their buffers, since `pyarrow.array` would import pandas.
+"""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -37,14 +40,14 @@ def encode_draws(chain: int, draws: Draws) -> bytes:
     # The labels' type depends on the table alone, so that every file of a run has one schema.
     label_type = np.int16 if draws.phi.shape[1] <= np.iinfo(np.int16).max else np.int32
     columns = {
-        "chain": np.full(len(draws), chain, dtype=np.int32),
-        "iteration": draws.iteration,
-        "warmup": draws.warmup,
-        **draws.scalars,
+        "chain": _column(np.full(len(draws), chain, dtype=np.int32)),
+        "iteration": _column(draws.iteration),
+        "warmup": _column(draws.warmup),
+        **{name: _column(values) for name, values in draws.scalars.items()},
         "gamma": _lists(draws.gamma),
         "phi": _lists(draws.phi.astype(label_type, copy=False)),
     }
-    table, sink = pa.table(columns), pa.BufferOutputStream()
+    table, sink = pa.Table.from_arrays(list(columns.values()), list(columns)), pa.BufferOutputStream()
     dictionary, statistics = ["chain", "phi.list.element"], ["chain", "iteration", "warmup"]
     with pq.ParquetWriter(
         sink, table.schema, compression="zstd", use_dictionary=dictionary, write_statistics=statistics
@@ -72,10 +75,18 @@ def encode_state(state: ChainState, run_id: str) -> bytes:
     """Each array's bytes as they are, so that no value is converted on the way."""
     rows = []
     for name, array in state.items():
-        data, layout = array.tobytes(), {"name": name, "dtype": array.dtype.str, "shape": array.shape}
+        data, layout = array.tobytes(), (name.encode(), array.dtype.str.encode(), array.shape)
         for start in range(0, max(len(data), 1), _PIECE_BYTES):
-            rows.append({**layout, "data": data[start : start + _PIECE_BYTES]})
-    table = pa.Table.from_pylist(rows, _STATE.with_metadata({"run": run_id}))
+            rows.append((*layout, data[start : start + _PIECE_BYTES]))
+    names, types, shapes, pieces = zip(*rows, strict=True)
+    sizes = _column(np.array([size for shape in shapes for size in shape], dtype=np.int64))
+    columns = [
+        _joined(names, pa.string(), np.int32),
+        _joined(types, pa.string(), np.int32),
+        pa.ListArray.from_arrays(_column(_offsets(shapes, np.int32)), sizes),
+        _joined(pieces, pa.large_binary(), np.int64),
+    ]
+    table = pa.Table.from_arrays(columns, schema=_STATE.with_metadata({"run": run_id}))
     return table_bytes(table, use_dictionary=False, write_statistics=False, row_group_size=256)
 
 
@@ -92,7 +103,21 @@ def decode_state(content: bytes) -> tuple[ChainState, str]:
 
 def _lists(matrix: NDArray[Any]) -> pa.Array:
     offsets = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
-    return pa.ListArray.from_arrays(offsets, pa.array(matrix.ravel()))
+    return pa.ListArray.from_arrays(_column(offsets), _column(matrix.ravel()))
+
+
+def _column(values: NDArray[Any]) -> pa.Array:
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
+
+
+def _offsets(items: Sequence[Sized], dtype: type) -> NDArray[Any]:
+    return np.cumsum([0, *map(len, items)], dtype=dtype)
+
+
+def _joined(items: Sequence[bytes], kind: pa.DataType, offset_type: type) -> pa.Array:
+    buffers = [None, pa.py_buffer(_offsets(items, offset_type)), pa.py_buffer(b"".join(items))]
+    return pa.Array.from_buffers(kind, len(items), buffers)
 
 
 def _array(column: pa.Array) -> NDArray[Any]:

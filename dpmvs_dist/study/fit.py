@@ -13,7 +13,7 @@ from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS, is_sampled
@@ -53,7 +53,7 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
     chains = [Chain(table, spec, number) for number in range(sampling.chains)]
     for chain in chains:
         chain.schedule = chain.schedule._replace(splits=method.splits or chain.schedule.splits)
-    draws = [chain.advance(sampling.iterations) for chain in chains]
+    draws = advance_together(chains, sampling.iterations)
     seconds = sum(chain.seconds for chain in chains)
     posterior = summarise(InMemory(draws), dataset, settings, sampling_seconds=seconds, acceptance={})
     # The paper's rule, which selects variables even where it finds one cluster.

@@ -143,9 +143,12 @@ def test_an_interrupted_extension_is_finished_by_a_plain_resume(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stores_all_that_has_come_back_and_restores_the_handler(tmp_path, number, monkeypatch):
-    monkeypatch.setattr(track, "CHECKPOINT_SECONDS", (1e9, 1e9))
-    run, seen, before = create(tmp_path, iterations=10**6), [], signal.getsignal(number)
+def test_a_signal_stores_all_that_has_come_back_and_restores_the_handler(tmp_path, number):
+    run, seen, before = (
+        create(tmp_path, iterations=10**6, checkpoint_every=10**6),
+        [],
+        signal.getsignal(number),
+    )
     with pytest.raises(KeyboardInterrupt):
         drive(run, lambda iterations: (seen.append(tuple(iterations)), signal_at(80, number)(iterations)))
     assert run.progress().iterations == seen[-1] and signal.getsignal(number) == before

@@ -11,6 +11,7 @@ from dpmvs_dist.model import shape
 from dpmvs_dist.model.prior import BROAD, MEDIANS, NARROW_COST
 from dpmvs_dist.sampler.moves.row_weights import DOF_STEPS
 from dpmvs_dist.sampler.moves.split_merge import LAUNCH_SCANS
+from dpmvs_dist.sampler.shared.curve_proposals import OFFSETTING
 from tests.sampler.reference import LONE_COLUMN, Model, log_marginal_of
 from tests.sampler.twin import Twin
 
@@ -124,6 +125,10 @@ def log_slab(term, parts):
     return -0.5 * ((np.log(parts / shape.TERM_MEDIANS[term]) / shape.TERM_LOG_SDS[term]) ** 2).sum()
 
 
+def log_amount(term, amount):
+    return log_slab(term, np.array([amount, shape.TERM_MEDIANS[term][1]]))
+
+
 def log_dof_posterior(dof, rows, laws):
     prior = -0.5 * (np.log((dof - shape.LEAST_DOF) / shape.DOF_MEDIAN) / shape.DOF_LOG_SD) ** 2
     return prior + sum(multivariate_t(*law, df=dof).logpdf(row) for row, law in zip(rows, laws, strict=True))
@@ -193,12 +198,44 @@ class LearnedTwin(Twin):
             if column in shaped:
                 self.visit(shaped.index(column))
 
+    def pattern(self, slot, term, reach):
+        """What an amount of 1 adds to the log slope, centred and weighed by the pieces' shares."""
+        pieces = self.knots.pieces[slot]
+        shares, logs = self.knots.moments[slot, shape.SHARE, :pieces], self.knots.bases[slot, term, :pieces]
+        if term < shape.POWER:
+            logs = -np.log(reach**2 + logs) / 2 if term == shape.LONG_TAILS else -np.log(reach + logs)
+        return np.sqrt(shares) * (logs - shares @ logs)
+
+    def exchange(self, slot):
+        terms, pair = self.terms[slot].copy(), [shape.POWER, shape.RIGHT_SKEW]
+        if self.knots.allowed[slot, shape.POWER] and np.count_nonzero(terms[pair, 0]) == 1:
+            old, new = pair if terms[shape.POWER, 0] else pair[::-1]
+            (amount, reach), terms[new] = terms[old], draw_term(new, self.rng)
+            sizes = [np.linalg.norm(self.pattern(slot, *own)) for own in ((old, reach), (new, terms[new, 1]))]
+            terms[old], terms[new, 0] = 0, amount * sizes[0] / sizes[1]
+            odds = shape.TERM_LOG_ODDS[new] - shape.TERM_LOG_ODDS[old]
+            self.propose(slot, terms, odds + log_amount(new, terms[new, 0]) - log_amount(old, amount))
+
+    def offset_and_propose(self, slot, term, terms, log_ratio):
+        others = [other for other in np.flatnonzero(terms[:, 0]) if other != term]
+        chosen = [other for k, other in enumerate(others, 1) if self.rng.random() * k < 1]
+        if chosen and self.rng.random() <= OFFSETTING:
+            other, (before, after) = chosen[-1], (self.terms[slot, term], terms[term])
+            lost = sum(s * a * self.pattern(slot, term, r) for s, (a, r) in ((1, before), (-1, after)) if a)
+            amount, pattern = terms[other, 0], self.pattern(slot, other, terms[other, 1])
+            terms[other, 0] = new = amount + lost @ pattern / (pattern @ pattern)
+            if new <= 0:
+                return
+            log_ratio += log_amount(other, new) - log_amount(other, amount) - np.log(new / amount)
+        self.propose(slot, terms, log_ratio)
+
     def visit(self, slot):
+        self.exchange(slot)
         term, terms = int(self.rng.random() * len(shape.TERMS)), self.terms[slot].copy()
         if self.knots.allowed[slot, term]:
             present = terms[term, 0] > 0
             terms[term] = 0 if present else draw_term(term, self.rng)
-            self.propose(slot, terms, shape.TERM_LOG_ODDS[term] * (-1 if present else 1))
+            self.offset_and_propose(slot, term, terms, shape.TERM_LOG_ODDS[term] * (-1 if present else 1))
         for term in np.flatnonzero(self.terms[slot, :, 0]):
             for part in range(2 if term < shape.POWER else 1):
                 terms, old = self.terms[slot].copy(), self.terms[slot, term].copy()
@@ -209,8 +246,9 @@ class LearnedTwin(Twin):
                     for reach in (old[1], terms[term, 1])
                 ]
                 terms[term, 0] *= bends[1] / bends[0]
-                self.propose(slot, terms, log_slab(term, terms[term]) - log_slab(term, old))
+                self.offset_and_propose(slot, term, terms, log_slab(term, terms[term]) - log_slab(term, old))
 
+    @np.errstate(all="ignore")  # a wild curve overflows, and is refused
     def propose(self, slot, terms, log_ratio):
         column, z = self.table.shaped[slot], self.z.copy()
         lower, upper = self.table.lower[:, column], self.table.upper[:, column]

@@ -14,6 +14,7 @@ from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine
+from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.shaping import make_shaping, read_curve
 from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State, make_cells
@@ -142,13 +143,15 @@ MOVES = {
     "shapes": only(shapes=4),
     "tails": only(tails=True),
     "cells": only(cells=True, gaps=True),
+    "some cells": only(cells=True, other_cells=0.5),
+    "walks": only(hyperparameters=True, walks=2, flips=True),
     "bridges": only(bridges=2.0, bridge_steps=3),
 }
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])
 def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
-    assert worst_drift(prior, Schedule()) < LIMIT
+    assert worst_drift(prior, LIGHT) < LIMIT
 
 
 @pytest.mark.parametrize("move", MOVES)

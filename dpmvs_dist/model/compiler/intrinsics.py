@@ -1,4 +1,4 @@
-"""Two operations that kernels cannot spell in Python, written in LLVM's IR."""
+"""Operations that kernels cannot spell in Python, written in LLVM's IR."""
 
 from collections.abc import Callable
 from typing import Any
@@ -37,6 +37,36 @@ def lane_dot(_: Any, left: Any, right: Any, blocks: Any) -> Any:
 
     contiguous = left.layout == right.layout == "C"
     return (types.float64(left, right, types.intp), generate) if contiguous else None
+
+
+def _lane_product(adding: bool) -> Callable[..., float]:
+    def operation(_: Any, out: Any, start: Any, factor: Any, source: Any, blocks: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = ir.VectorType(ir.DoubleType(), LANES)
+            target, given = (
+                context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 3)
+            )
+            target = builder.bitcast(builder.gep(target, [values[1]]), vector.as_pointer())
+            given, spread = builder.bitcast(given, vector.as_pointer()), vector(None)
+            for lane in range(LANES):
+                spread = builder.insert_element(spread, values[2], ir.IntType(32)(lane))
+            with cgutils.for_range(builder, values[4]) as loop:
+                place = builder.gep(target, [loop.index])
+                product = builder.fmul(spread, builder.load(builder.gep(given, [loop.index]), align=8))
+                builder.store(
+                    builder.fadd(builder.load(place, align=8), product) if adding else product, place, align=8
+                )
+            return values[2]
+
+        signature = types.float64(out, types.intp, types.float64, source, types.intp)
+        return (signature, generate) if out.layout == source.layout == "C" else None
+
+    return _operation(operation)
+
+
+# Both take (out, start, factor, source, blocks). They put `factor` times the first `blocks` × LANES numbers
+# of `source` in out[start:], or add them there.
+lane_set, lane_add = _lane_product(adding=False), _lane_product(adding=True)
 
 
 @_operation

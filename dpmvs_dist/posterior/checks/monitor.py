@@ -6,19 +6,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
-from dpmvs_dist.posterior.thinning import EvenSample, sampled_rows
+from dpmvs_dist.posterior.checks.excerpt import Excerpt
+from dpmvs_dist.posterior.thinning import sampled_rows
 from dpmvs_dist.sampler.records import WATCHED_ROWS, Draws
 
 __all__ = ["Convergence", "Monitor", "next_check", "one_thread"]
 
 FIRST_CHECK = 1000  # iterations after warm-up
 CHECK_GROWTH = 1.25
-SCALAR_DRAWS = 100_000  # over all chains
-GAMMA_DRAWS = 16_384  # over all chains
-FEWEST_DRAWS = 512  # capacity a chain never falls below, and that for labels
 
 
 def next_check(iteration: int, warmup: int) -> int:
@@ -39,54 +38,24 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-class _ChainRecord:
-    """Evenly spaced samples of one chain's draws after warm-up."""
-
-    def __init__(self, chains: int) -> None:
-        self.scalars = EvenSample(max(4 * FEWEST_DRAWS, SCALAR_DRAWS // chains))
-        self.gamma = EvenSample(max(FEWEST_DRAWS, GAMMA_DRAWS // chains))
-        self.phi = EvenSample(FEWEST_DRAWS)
-        self.first = self.last = 0  # iterations
-
-    @property
-    def spacing(self) -> int:
-        """Iterations from one draw to the next."""
-        return (self.last - self.first) // max(self.scalars.seen - 1, 1)
-
-    def count(self, upto: int) -> int:
-        """How many draws have iteration ≤ upto. Kept iterations are evenly spaced."""
-        if upto >= self.last:
-            return self.scalars.seen
-        if upto < self.first:
-            return 0
-        return 1 + (upto - self.first) * (self.scalars.seen - 1) // (self.last - self.first)
-
-
 class Monitor:
     """The verdict at a length depends only on the draws up to that length."""
 
     def __init__(self, chains: int, variable_names: Sequence[str]) -> None:
         self._names = list(variable_names)
-        self._records = [_ChainRecord(chains) for _ in range(chains)]
-        self._scalar_names: list[str] = []
-        self.rows = np.empty(0, dtype=np.int64)  # those whose co-clustering is compared
+        self._records = [Excerpt(chains) for _ in range(chains)]
 
-    def add(self, chain: int, draws: Draws) -> None:
-        """Take a chain's next draws. Warm-up, and draws replayed after a failure, are passed over."""
-        record, n_rows, whole = self._records[chain], draws.phi.shape[1], draws.every is None
-        draws = draws if draws.every is None else draws.every
-        draws = draws[np.count_nonzero(draws.warmup | (draws.iteration <= record.last)) :]
-        if not len(draws):
-            return
-        if not self._scalar_names:
-            # A fixed order, since stored draws may list their scalars in another than live ones.
-            leading = ["n_clusters", "n_selected", "log_likelihood", "alpha"]
-            self._scalar_names = leading + sorted(set(draws.scalars) - set(leading))
-            self.rows = sampled_rows(n_rows, WATCHED_ROWS)
-        record.first, record.last = record.first or int(draws.iteration[0]), int(draws.iteration[-1])
-        record.scalars.add(np.column_stack([draws.scalars[name] for name in self._scalar_names]))
-        record.gamma.add(draws.gamma)
-        record.phi.add(draws.phi, self.rows if whole else None)
+    @property
+    def rows(self) -> NDArray[np.int64]:
+        """Those whose co-clustering is compared."""
+        return sampled_rows(self._records[0].n_rows, WATCHED_ROWS)
+
+    def add(self, chain: int, draws: Draws | Excerpt) -> None:
+        """Take a chain's next draws, or what its actor has kept of them."""
+        if isinstance(draws, Excerpt):
+            self._records[chain].extend(draws)
+        else:
+            self._records[chain].add(draws)
 
     def check(self, upto: int) -> Convergence:
         """Judge the draws with iteration ≤ upto, as far as every chain has them."""
@@ -99,7 +68,7 @@ class Monitor:
         return Evidence(
             draws=count,
             iterations=count * self._records[0].spacing,
-            scalars={name: scalars[:, :, k] for k, name in enumerate(self._scalar_names)},
+            scalars={name: scalars[:, :, k] for k, name in enumerate(self._records[0].names)},
             gamma=np.stack([record.gamma.first(count) for record in self._records]),
             phi=np.stack([record.phi.first(count) for record in self._records]),
         )

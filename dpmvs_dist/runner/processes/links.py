@@ -11,6 +11,7 @@ from dpmvs_dist.runner.messages import Advance, Chains, Failure, Job, Jobs, Noti
 from dpmvs_dist.runner.processes.crew import Call, Crew
 from dpmvs_dist.runner.work import COMPILING, advance_anew, in_words
 from dpmvs_dist.sampler.build import kernels_cached
+from dpmvs_dist.sampler.records import ChainState
 
 
 class _OnCrew:
@@ -39,7 +40,8 @@ class ChainLink(_OnCrew):
 
     def __init__(self, opening: Chains) -> None:
         super().__init__(len(opening.states))
-        self._opening, self._states = opening, dict(opening.states)
+        self._opening = opening
+        self._states: dict[int, ChainState | bytes | None] = dict(opening.states)
         # The first of a chain's orders is with the crew, and the others wait for its state.
         self._orders: dict[int, deque[Advance]] = {chain: deque() for chain in opening.states}
         self._ordering = threading.Lock()
@@ -56,7 +58,7 @@ class ChainLink(_OnCrew):
                 self._submit(message)
 
     def _submit(self, order: Advance) -> None:
-        item = self._opening.table, self._opening.spec, self._states[order.chain], order
+        item = self._opening.table, self._opening.spec, self._states[order.chain], self._opening.run_id, order
         pickled = pickle.dumps((advance_anew, item), pickle.HIGHEST_PROTOCOL)
         self._crew.submit(Call(order.start, pickled, partial(self._ended, order)))
 

@@ -25,7 +25,7 @@ WAIT_LIMIT_SECONDS = 1800  # time for an autoscaler to bring up a node
 @dataclass
 class _Chain:
     number: int
-    state: ChainState | None  # after its last whole segment, which is where a new actor begins
+    state: ChainState | bytes | None  # after its last whole segment, which is where a new actor begins
     orders: deque[Advance] = field(default_factory=deque)
     node: Node | None = None
     actor: Any = None
@@ -37,7 +37,9 @@ class _Chain:
 class ChainService:
     def __init__(self, calls: Calls, opening: Chains, private: bool) -> None:
         self._calls, self._private = calls, private
-        self._model = ray.put(pickle.dumps((opening.table, opening.spec), pickle.HIGHEST_PROTOCOL))
+        self._model = ray.put(
+            pickle.dumps((opening.table, opening.spec, opening.run_id), pickle.HIGHEST_PROTOCOL)
+        )
         self._chains = {number: _Chain(number, state) for number, state in opening.states.items()}
         self._actor_class: Any = ray.remote(remote.ChainActor)
         self._nodes = Nodes(calls, len(self._chains), private)

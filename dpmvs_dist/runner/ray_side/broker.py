@@ -1,4 +1,4 @@
-"""The child process that starts or joins Ray for a driver: `python -m … ADDRESS DESCRIPTOR FOLDER`."""
+"""The child process that starts or joins Ray: `python -m … ADDRESS DESCRIPTOR FOLDER WORKERS`."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ import psutil
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.address import CLIENT, LOCAL
-from dpmvs_dist.runner.messages import Chains, Failure, Pulse
+from dpmvs_dist.runner.messages import Failure, Pulse
 from dpmvs_dist.runner.work import RETRIES, briefly, in_words
 
 KNOCK_SECONDS = 5
@@ -29,7 +29,7 @@ _TOKEN_HELP = (
 )
 
 
-def main(address: str, descriptor: str, folder: str) -> None:
+def main(address: str, descriptor: str, folder: str, workers: str) -> None:
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -37,13 +37,12 @@ def main(address: str, descriptor: str, folder: str) -> None:
     _in_background(lambda: _outlive_driver(folder))
     _in_background(lambda: orders.put(connection.recv()))
     _in_background(lambda: connection.send(replies.get()))
-    opening = orders.get()
     os.chdir(folder)  # Ray puts the working folder on its workers' import path
     try:
         if address == LOCAL:
             from dpmvs_dist.runner.ray_side.private import start_private
 
-            start_private(len(opening.states) if isinstance(opening, Chains) else opening.count)
+            start_private(int(workers))
         else:
             _join(address, replies.put)
     except RunError as error:
@@ -53,7 +52,8 @@ def main(address: str, descriptor: str, folder: str) -> None:
     else:
         from dpmvs_dist.runner.ray_side.service import serve
 
-        serve(opening, orders, replies.put, private=address == LOCAL)
+        if (opening := orders.get()) is not None:
+            serve(opening, orders, replies.put, private=address == LOCAL)
         sys.modules["ray"].shutdown()
     _become_janitor(folder)
 

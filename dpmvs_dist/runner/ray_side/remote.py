@@ -88,6 +88,7 @@ class ChainActor:
             sources, model, number, state = self._makings
             use_package(sources)
             work = importlib.import_module(f"{PACKAGE}.runner.work")
-            self._work = work.ChainWork(*pickle.loads(model), number, pickle.loads(state))
+            table, spec, run_id = pickle.loads(model)
+            self._work = work.ChainWork(table, spec, number, pickle.loads(state), run_id)
             self._makings = None
         return pickle.dumps(self._work.advance(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)

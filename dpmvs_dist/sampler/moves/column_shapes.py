@@ -9,63 +9,31 @@ import math
 
 from numpy.random import Generator
 
+from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add
 from dpmvs_dist.model.compiler.jit import Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base
 from dpmvs_dist.model.shape import (
     AMOUNT,
     LOG_SLOPE,
-    LONG_TAILS,
     POWER,
     REACH,
+    RIGHT_SKEW,
     SLOPE,
-    TERM_LOG_ODDS,
-    TERM_LOG_SDS,
-    TERM_MEDIANS,
     TERMS,
     VALUE,
     along,
     fill_curve,
     find_piece,
-    log_slab,
 )
 from dpmvs_dist.sampler.shaping import CENSORED, EXACT, ROUNDED, Shaping
 from dpmvs_dist.sampler.shared.background import factorise_table
 from dpmvs_dist.sampler.shared.context import Context
+from dpmvs_dist.sampler.shared.curve_proposals import add_or_drop, exchange_skew, offset, walk
 from dpmvs_dist.sampler.shared.score import score
 from dpmvs_dist.sampler.shared.tally import SHAPE, accept, log_uniform
 from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Reshaping, Statistics, Workspace
 from dpmvs_dist.sampler.state import State
-
-
-@kernel
-def _add_or_drop(terms: Floats, term: int, rng: Generator) -> float:
-    """Drop a term, or draw it from its prior. Returns the log ratio but for the likelihood."""
-    if terms[term, AMOUNT] > 0.0:
-        terms[term, AMOUNT] = terms[term, REACH] = 0.0
-        return -TERM_LOG_ODDS[term]
-    for part in range(2):
-        terms[term, part] = TERM_MEDIANS[term][part] * math.exp(
-            TERM_LOG_SDS[term][part] * rng.standard_normal()
-        )
-    return TERM_LOG_ODDS[term]
-
-
-@kernel
-def _walk(terms: Floats, term: int, part: int, rows: int, rng: Generator) -> float:
-    """Take a step, of any length that the data may call for. Returns the change in the log prior."""
-    amount, reach = terms[term, AMOUNT], terms[term, REACH]
-    step = 2.5 * TERM_LOG_SDS[term][part] * rows ** (-0.4 * rng.random())
-    terms[term, part] *= math.exp(step * rng.standard_normal())
-    # The data fix the bend in the bulk of the column, so the amount follows the reach: a shear.
-    new = terms[term, REACH]
-    terms[term, AMOUNT] *= (
-        (4.0 + new * new) / (4.0 + reach * reach) if term == LONG_TAILS else (0.7 + new) / (0.7 + reach)
-    )
-    change = 0.0
-    for which, old in enumerate((amount, reach)):
-        change += log_slab(term, which, terms[term, which]) - log_slab(term, which, old)
-    return change
 
 
 @kernel
@@ -113,7 +81,8 @@ def _multiply(state: State, column: int, stats: Statistics, reshaping: Reshaping
         row, value = state.latent[i], reshaping.values[i]
         weighted = value * state.roots[i] * state.roots[i]
         total, square = total + weighted, square + weighted * value
-        for j in range(q):
+        lane_add(products, 0, weighted, row, q // LANES)
+        for j in range(q - q % LANES, q):
             products[j] += weighted * row[j]
         if place >= 0:
             own = moments[state.labels[i]]
@@ -182,7 +151,7 @@ def _keep(state: State, context: Context, slot: int, work: Workspace) -> None:
 
 @kernel
 def _visit(state: State, context: Context, base: Base, slot: int, work: Workspace, rng: Generator) -> bool:
-    """Propose to add or drop one term, then a step for each that is present. True if any is accepted."""
+    """Propose an exchange, to add or drop a term, and a step for each present. True if any is accepted."""
     kind, probit, shaping = context.prior.kind, context.layout.probit, context.shaping
     stats, reshaping, column, (n, q) = work.stats, work.reshaping, shaping.columns[slot], state.latent.shape
     size, informative, changed = stats.sizes[COLUMNS], stats.place[column] >= 0, False
@@ -193,16 +162,24 @@ def _visit(state: State, context: Context, base: Base, slot: int, work: Workspac
     present = (
         score(kind, state, probit, stats, stats.columns, size, work.cell_scoring) if informative else 0.0
     )
-    for step in range(-1, 2 * len(TERMS)):
-        term, part = step // 2 if step >= 0 else int(rng.random() * len(TERMS)), step % 2
-        idle = step >= 0 and (state.shapes[slot, term, AMOUNT] == 0.0 or (part == REACH and term >= POWER))
-        if idle or not shaping.knots.allowed[slot, term]:
+    knots, terms, proposal = shaping.knots, state.shapes[slot], reshaping.terms
+    for step in range(-2, 2 * len(TERMS)):
+        term, part = (
+            int(rng.random() * len(TERMS)) if step == -1 else step // 2 if step >= 0 else POWER,
+            step % 2,
+        )
+        idle = step >= 0 and (terms[term, AMOUNT] == 0.0 or (part == REACH and term >= POWER))
+        idle |= step == -2 and (terms[POWER, AMOUNT] > 0.0) == (terms[RIGHT_SKEW, AMOUNT] > 0.0)
+        if idle or not knots.allowed[slot, term]:
             continue
-        _copy(state.shapes[slot], reshaping.terms)
-        if step < 0:
-            log_ratio = _add_or_drop(reshaping.terms, term, rng)
+        _copy(terms, proposal)
+        if step == -2:
+            log_ratio = exchange_skew(knots, slot, proposal, reshaping.curve, rng)
         else:
-            log_ratio = _walk(reshaping.terms, term, part, n, rng)
+            log_ratio = add_or_drop(proposal, term, rng) if step < 0 else walk(proposal, term, part, n, rng)
+            log_ratio += offset(knots, slot, term, terms, proposal, reshaping.curve, rng)
+        if log_ratio == -math.inf:
+            continue
         fill_curve(shaping.knots, slot, reshaping.terms, reshaping.curve)
         log_ratio += _map_cells(state, shaping, slot, reshaping)
         _multiply(state, column, stats, reshaping)

@@ -14,7 +14,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.intrinsics import LANES, from_bits, lane_dot
+from dpmvs_dist.model.compiler.intrinsics import from_bits, lane_dot
 from dpmvs_dist.model.compiler.jit import NO, NONE, YES, Ints, inlined, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_cost
 from dpmvs_dist.sampler.shared.context import Context
@@ -25,6 +25,7 @@ from dpmvs_dist.sampler.shared.predictives import (
     add_mass_terms,
     move_row,
     open_cluster,
+    packed_blocks,
     prepare,
     read_levels,
     read_row,
@@ -162,7 +163,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
         stats.columns[:size],
         table.products,
     )
-    blocks = ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES  # the inverses end in zeros
+    blocks = packed_blocks(size)  # the inverses end in zeros
     classed, log_chance, chance = _prepare_slots(state, context, base, work), 0.0, 1.0
     passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
     for i in range(len(labels)):

@@ -49,8 +49,10 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
     clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
     present = score(kind, state, probit, stats, stats.columns, size, scoring)
     table = log_table(kind, state, probit, stats, background)
-    for k in range(len(prior.sampled)):
-        place = prior.sampled[k]
+    for k in range(context.schedule.walks * len(prior.sampled)):
+        place = prior.sampled[k % len(prior.sampled)]
+        if k >= len(prior.sampled) and place >= TABLE_EXCESS and q * q > n:
+            continue
         old, old_spread = hyper[place], hyper[TABLE_SPREAD]
         hyper[place] = new = old * math.exp(state.steps[place] * rng.standard_normal())
         log_ratio = log_hyperprior(prior, place, new) - log_hyperprior(prior, place, old)

@@ -87,6 +87,7 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
         return
     kind, probit, size = context.prior.kind, context.layout.probit, stats.sizes[COLUMNS]
     present = surplus(kind, state, probit, stats, stats.columns, size, work.cell_scoring)
+    chance = context.schedule.other_cells
     for run in range(len(cells.runs)):
         if cells.widths[run] > 0.0:
             column, sharpest = cells.runs[run, 0], 0.0
@@ -96,6 +97,8 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
             width = cells.widths[run] * math.sqrt(sharpest + work.background.precision[column, column])
             if rng.random() > LEAST_CHANCE + width * width:
                 continue
+        elif chance < 1.0 and stats.place[cells.runs[run, 0]] < 0 and rng.random() > chance:
+            continue
         present = _redraw_run(state, context, run, present, work, rng)
 
 

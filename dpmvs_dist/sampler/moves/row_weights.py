@@ -9,15 +9,24 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import project
+from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_dot
 from dpmvs_dist.model.compiler.jit import Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import ADAPTIVE
 from dpmvs_dist.model.shape import DOF_LOG_SD, DOF_MEDIAN, LEAST_DOF
 from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.distances import find_means, less_distance
+from dpmvs_dist.sampler.shared.distances import find_means
+from dpmvs_dist.sampler.shared.predictives import packed_blocks, read_row
 from dpmvs_dist.sampler.shared.surplus import surplus
 from dpmvs_dist.sampler.shared.tally import TAILS, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import COLUMNS, DRAWN_CHANCE, Statistics, Workspace
+from dpmvs_dist.sampler.shared.workspace import (
+    CLUSTERS,
+    COLUMNS,
+    DRAWN_CHANCE,
+    Predictives,
+    Statistics,
+    Workspace,
+)
 from dpmvs_dist.sampler.state import State
 
 DOF_STEPS = 4
@@ -26,16 +35,27 @@ DOF_STEPS = 4
 @kernel
 def _find_distances(state: State, work: Workspace, distances: Floats) -> None:
     """Each row's squared Mahalanobis distance in its cluster, over all columns."""
-    stats, background, projected = work.stats, work.background, work.grouped.latent
-    root = background.factor[stats.sizes[COLUMNS] :]
-    find_means(stats, work.components)
+    stats, background, parts, table = work.stats, work.background, work.components, work.predictives
+    size, projected = stats.sizes[COLUMNS], work.grouped.latent
+    root, forms = background.factor[size:], table.inverses
+    find_means(stats, parts)
+    for m in range(1, stats.sizes[CLUSTERS] + 1):  # the distance as a packed quadratic form in (1, z1)
+        forms[m, 0], place = dot(parts.means[m], parts.shifts[m], size), 1
+        for a in range(size):
+            forms[m, place] = -2.0 * parts.shifts[m, a]
+            for b in range(a + 1):
+                forms[m, place + b + 1] = parts.precisions[m, a, b] * (1.0 if a == b else 2.0)
+            place += a + 2
+        for k in range(LANES):
+            forms[m, place + k] = 0.0
     project(state.latent, root, projected)
+    offset = dot(background.centres, background.centres, len(root))
     for i in range(len(distances)):
         row = projected[i]
-        for a in range(len(root)):
-            row[a] -= background.centres[a]
-        outside = dot(row, row, len(root))
-        distances[i] = less_distance(outside, -1.0, state.latent[i], state.labels[i], stats, work.components)
+        read_row(state.latent[i], 1.0, stats.columns[:size], table.values, table.products)
+        inside = lane_dot(forms[state.labels[i]], table.products, packed_blocks(size))
+        outside = offset + dot(row, row, len(root)) - 2.0 * dot(row, background.centres, len(root))
+        distances[i] = inside + outside
 
 
 @kernel
@@ -58,23 +78,20 @@ def _log_posterior(dof: float, q: int, distances: Floats) -> float:
 
 
 @kernel
-def _weigh_whole_table(state: State, stats: Statistics, values: Floats) -> None:
+def _weigh_whole_table(state: State, stats: Statistics, table: Predictives) -> None:
     """Bring the mass and the moments that the surplus reads up to date with the weights."""
-    size, whole, columns, mass = stats.sizes[COLUMNS], stats.moments[0], stats.columns, 0.0
-    for a in range(size):
-        for b in range(a + 2):
-            whole[b, columns[a]] = 0.0
+    size, whole, columns, packed = stats.sizes[COLUMNS], stats.moments[0], stats.columns, table.inverses[0]
+    for k in range(len(packed)):
+        packed[k] = 0.0
     for i in range(len(state.roots)):
-        values[0] = root = state.roots[i]
-        mass += root * root
-        for a in range(size):
-            values[a + 1] = value = root * state.latent[i, columns[a]]
-            for b in range(a + 2):
-                whole[b, columns[a]] += value * values[b]
+        read_row(state.latent[i], state.roots[i], columns[:size], table.values, table.products)
+        lane_add(packed, 0, 1.0, table.products, packed_blocks(size))
+    stats.masses[0], place = packed[0], 1
     for a in range(size):
-        for b in range(a):
-            whole[a + 1, columns[b]] = whole[b + 1, columns[a]]
-    stats.masses[0] = mass
+        whole[0, columns[a]] = packed[place]
+        for b in range(a + 1):
+            whole[b + 1, columns[a]] = whole[a + 1, columns[b]] = packed[place + b + 1]
+        place += a + 2
 
 
 @kernel
@@ -102,14 +119,14 @@ def reweigh_rows(state: State, context: Context, work: Workspace, rng: Generator
         former[i] = state.roots[i]
         state.roots[i] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (dof + q)) / (dof + distances[i]))
     if kind == ADAPTIVE:
-        _weigh_whole_table(state, stats, work.predictives.values)
+        _weigh_whole_table(state, stats, work.predictives)
         log_ratio -= surplus(kind, state, probit, stats, stats.columns, size, scoring)
     if accept(log_ratio, log_uniform(rng), context.tally, TAILS):
         state.tails[0] = dof
     else:
         for i in range(n):
             state.roots[i] = former[i]
-        _weigh_whole_table(state, stats, work.predictives.values)
+        _weigh_whole_table(state, stats, work.predictives)
     if context.schedule.weighing:  # a weight's chance over its prior is the row's normal density over its t
         work.fit[DRAWN_CHANCE] -= _log_student(state.tails[0], q, distances)
         for i in range(n):

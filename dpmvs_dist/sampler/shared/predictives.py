@@ -9,6 +9,7 @@ import math
 
 from dpmvs_dist.model.classes import Classes, log_chance
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
+from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_set
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import Base, scale_entry
@@ -23,13 +24,19 @@ STAYING = 2  # the same for a row of this cluster
 
 @inlined
 def read_row(row: Floats, root: float, columns: Ints, values: Floats, products: Floats) -> None:
-    """Leave x in `values` and the packed lower triangle of xx' in `products`."""
-    values[0], products[0], place = root, root * root, 1
+    """Leave x in `values` and the packed lower triangle of xx' in `products`, with strays after it."""
+    values[0], place = root, 0
     for a in range(len(columns)):
-        values[a + 1] = value = root * row[columns[a]]
-        for b in range(a + 2):
-            products[place + b] = value * values[b]
-        place += a + 2
+        values[a + 1] = root * row[columns[a]]
+    for a in range(len(columns) + 1):
+        lane_set(products, place, values[a], values, a // LANES + 1)
+        place += a + 1
+
+
+@inlined
+def packed_blocks(size: int) -> int:
+    """How many times LANES numbers hold the packed triangle of `size` columns."""
+    return ((size + 1) * (size + 2) // 2 + LANES - 1) // LANES
 
 
 @kernel
@@ -159,10 +166,10 @@ def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, 
             table.inverses[m, k] = 0.0
     for i in range(len(state.labels)):
         read_row(state.latent[i], state.roots[i], columns, table.values, table.products)
-        packed = table.inverses[state.labels[i]]
-        for k in range(entries):
-            packed[k] += table.products[k]
+        lane_add(table.inverses[state.labels[i]], 0, 1.0, table.products, packed_blocks(len(columns)))
     for m in range(slots):
+        for k in range(LANES):
+            table.inverses[m, entries + k] = 0.0
         _invert(base, state.psi, probit, columns, m, table)
 
 

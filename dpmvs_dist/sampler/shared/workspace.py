@@ -207,7 +207,7 @@ def make_workspace(
             level_terms=zeros(groups),
             log_chances=zeros((places, groups)),
             chosen=ints(slots),
-            values=np.ones(d + 1),
+            values=np.ones(d + 1 + LANES),
             products=np.ones(packed),
             pulled=zeros(d + 1),
             factor=zeros((d + 1, d + 1)),

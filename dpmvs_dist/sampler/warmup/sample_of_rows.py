@@ -12,9 +12,12 @@ SEARCHED_ROWS = 3000
 _RIDGE = 0.02
 
 
-def choose_rows(n_rows: int, rng: np.random.Generator) -> Ints:
-    """Each chain draws its own, so more chains see more of the table. Empty if the table is short."""
-    return np.sort(rng.permutation(n_rows)[:SEARCHED_ROWS]) if n_rows > 1.5 * SEARCHED_ROWS else np.arange(0)
+def choose_rows(n_rows: int, seed: int, team: int) -> Ints:
+    """Each team draws its own, so that both do not miss the same small group. Empty if the table is short."""
+    if n_rows <= 1.5 * SEARCHED_ROWS:
+        return np.arange(0)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(team, 0)))
+    return np.sort(rng.permutation(n_rows)[:SEARCHED_ROWS])
 
 
 def extend(found: State, rows: Ints, state: State, engine: Engine) -> None:

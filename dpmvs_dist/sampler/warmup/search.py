@@ -1,20 +1,22 @@
 """The default warm-up: a search that goes on for as long as the table needs, and then tuning.
 
 A trial is a fresh start or a jolt of the best state so far, run until it stops gaining on that state. It
-counts as one iteration. The search ends once fresh starts have several times done as well as the best, so an
-easy table takes few trials. Each chain searches alone, so their agreement still means something.
+counts as one iteration. Chains pool their trials in `teams`, and all stop at the same meeting.
 """
 
 import math
 
 import numpy as np
 
+from dpmvs_dist.model.compiler.jit import Floats
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
-from dpmvs_dist.sampler.records import ChainState
+from dpmvs_dist.sampler.records import ChainSpec, ChainState
+from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import MERIT, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.teams import SCORE, TEAMS, meetings
 from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logarithms
 from dpmvs_dist.sampler.warmup.jolts import jolt
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits
@@ -23,72 +25,103 @@ from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 # Shares of the warm-up's length.
-SETTLING, FEWEST_TRIALS, PATIENCE, MOST_TRIALS = 0.03, 0.016, 0.2, 0.5
-MOST_WORK = 2e5  # visits to a cell for each iteration of warm-up, beyond which the search does not escalate
-CONFIRMATIONS = 4
+SETTLING, FRESH_TRIALS, PATIENCE, ON_SAMPLE = 0.03, 0.016, 0.06, 0.85
+FEWEST_TRIALS = 0.06  # of all chains together
+MOST_WORK = 2e5  # a chain's visits to a cell for each iteration of warm-up
+ESCALATION = 2.0  # times as much, while one team is behind
+CONFIRMATIONS = 8  # by all chains together
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
 _SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
 _UNDIVIDED = _SEARCH._replace(scan=False, splits=0, shapes=3)
 _FILL = NO_MOVES._replace(cells=True, gaps=True, tails=True)
+_TUNE = LIGHT._replace(tuning=TUNE.tuning)
 
 _BASES = ("plain", "logged", "bent")
-_MERIT, _CONFIRMED, _SWEEPS, _OVER, _IMPROVED = range(5)  # places in the search's score
+_MERIT, _CONFIRMED, _WORK, _OVER, _IMPROVED = range(5)  # places in the search's score
 
 
 class Search:
     """The states that starts begin from, with straight curves and with bent ones, and the best so far."""
 
-    def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
-        self._length, self._prior = length, prior
-        self._sparse = sparse_prior(prior)
-        self._score = np.array(
-            [-np.inf, 0, 0, 0, 0] if saved is None else saved.get("search", [0.0, 0, 0, 1, 0])
-        )
-        held = saved or {}
-        self._rows = np.array(held.get("search_rows", np.arange(0)))
+    def __init__(
+        self, spec: ChainSpec, number: int, prior: Prior, state: State, saved: ChainState | None = None
+    ) -> None:
+        self._length, self._meetings, self._prior = spec.warmup, meetings(spec), prior
+        self._team, self._sparse = number % TEAMS if number < spec.chains else 0, sparse_prior(prior)
+        held = saved or {SCORE: np.array([-np.inf, 0, 0, 0, 0])}
+        self._score = np.array(held.get(SCORE, [0.0, 0, 0, 1, 0]))
+        # A long table's sample, until the search's result is carried over to all rows.
+        rows = choose_rows(len(state.labels), spec.seed, self._team) if saved is None else np.arange(0)
+        self._rows = np.array(held.get("search_rows", rows))
         self._engine: Engine | None = None  # of those rows
+        self._close = 3.0 + 0.1 * math.sqrt(len(self._rows) or len(state.labels))  # a merit's error
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
+        self._ending = False  # from a meeting's news to the iteration that follows it
 
     def save(self, iteration: int) -> ChainState:
         kept = {
             f"{k}_{name}": array.copy() for k, s in self._kept.items() for name, array in s._asdict().items()
         }
-        return {} if self._score[_OVER] else kept | {"search": self._score.copy(), "search_rows": self._rows}
+        rows = {"search_rows": self._rows} if kept else {}
+        return kept | rows | ({} if self._score[_OVER] else {SCORE: self._score.copy()})
+
+    def waits(self, iteration: int) -> bool:
+        """Whether it must `hear` a meeting's news before it can go on."""
+        return not self._score[_OVER] and iteration in self._meetings
+
+    def hear(self, iteration: int, news: ChainState) -> None:
+        merit = news[f"{self._team}_{SCORE}"][_MERIT]
+        if merit > self._score[_MERIT] and np.array_equal(news[f"{self._team}_search_rows"], self._rows):
+            self._score[_CONFIRMED] *= merit < self._score[_MERIT] + self._close
+            self._kept["best"], self._score[_MERIT] = State.named(news, f"{self._team}_best_"), merit
+        self._ending = iteration == self._meetings[-1] or self._is_enough(iteration - 1, news["scores"])
+
+    def _is_enough(self, trials: int, scores: Floats) -> bool:
+        """The same for every chain, since it is read from all their scores."""
+        merits, work = scores[:, _MERIT], scores[:, _WORK].mean() / (MOST_WORK * self._length)
+        tops = np.resize([merits[team::TEAMS].max() for team in range(min(TEAMS, len(merits)))], len(merits))
+        level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' merits do not compare
+        confirmed = scores[merits > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
+        idle = trials - scores[:, _IMPROVED].max() > PATIENCE * self._length
+        begun = trials * max(len(merits), 4) >= FEWEST_TRIALS * self._length
+        return bool(begun and (work > ESCALATION or (level and (confirmed or idle or work > 1))))
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`."""
-        if self._score[_OVER]:
-            return engine.run(state, self._prior, TUNE, min(most, self._length - iteration), rng, new_tally())
-        if iteration == 0:
-            self._rows = choose_rows(len(state.labels), rng)
         if not len(self._rows):
+            if self._score[_OVER]:
+                return engine.run(
+                    state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
+                )
             return self._step(iteration, state, engine, rng)
-        self._engine, part = self._engine or engine.of_rows(self._rows), state.of_rows(self._rows)
-        trace = self._step(iteration, part, self._engine, rng)
+        self._engine = self._engine or engine.of_rows(self._rows)
         if self._score[_OVER]:
-            extend(part, self._rows, state, engine)
+            trace = self._engine.run(self._kept["best"], self._prior, _TUNE, 1, rng, new_tally())
+        else:
+            trace = self._step(iteration, part := state.of_rows(self._rows), self._engine, rng)
+            self._kept = self._kept or {"best": part}
+        if self._score[_OVER] and iteration + 1 >= ON_SAMPLE * self._length:
+            extend(self._kept["best"], self._rows, state, engine)
             engine.run(state, self._prior, _FILL, BLOCK, rng, new_tally())
-            self._engine = None
+            self._engine, self._rows, self._kept = None, np.arange(0), {}
         return trace._replace(labels=state.labels[None].copy())
 
     def _step(self, iteration: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         trace = self._try(iteration, state, engine, rng) if iteration else self._settle(state, engine, rng)
-        if self._is_over(iteration, engine):
+        if self._ending or not self._meetings:
             self._choose(state, engine, rng)
             self._score[_OVER], self._kept = True, {}
             if engine.layout.probit.any():
                 drop_idle_probits(state, engine.layout, self._prior)
                 engine.run(state, self._prior, SETTLE, 3 * BLOCK, rng, new_tally())
+        elif iteration + 1 in self._meetings:  # the best is judged anew, or the luckiest figure would win
+            self._score[_MERIT] = self._merit(
+                self._sweep(self._kept["best"], engine, _SEARCH, 2 * BLOCK, rng)
+            )
         return Trace._make(part[-1:] for part in trace)
-
-    def _is_over(self, trials: int, engine: Engine) -> bool:
-        spent = self._score[_SWEEPS] * engine.work_per_sweep > MOST_WORK * self._length
-        idle = trials - self._score[_IMPROVED] > PATIENCE * self._length
-        enough = spent or idle or self._score[_CONFIRMED] >= CONFIRMATIONS
-        return trials + 1 >= MOST_TRIALS * self._length or (enough and trials >= FEWEST_TRIALS * self._length)
 
     def _settle(self, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Fit one cluster to the columns as they are, to their logarithms, and to each bent on its own."""
@@ -106,7 +139,7 @@ class Search:
         return trace
 
     def _try(self, number: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
-        fresh = number <= FEWEST_TRIALS * self._length or number % 3 == 0
+        fresh = number <= FRESH_TRIALS * self._length or number % 3 == 0
         base = self._kept[_BASES[rng.integers(len(self._kept) - 1)]]
         copy_state(base if fresh else self._kept["best"], state)
         if fresh:
@@ -115,8 +148,7 @@ class Search:
             self._sweep(state, engine, CHOOSE_VARIABLES, 1, rng)
         else:
             self._sweep(state, engine, jolt(state, base, engine, self._prior, _SEARCH, rng), BLOCK, rng)
-        merit, best = -np.inf, self._score[_MERIT]
-        close = 3.0 + 0.1 * math.sqrt(len(state.labels))  # about the error of a difference in merit
+        merit, best, close = -np.inf, self._score[_MERIT], self._close
         for _ in range(MOST_BLOCKS):
             trace = self._sweep(state, engine, _SEARCH, BLOCK, rng)
             before, merit = merit, self._merit(trace)
@@ -153,7 +185,7 @@ class Search:
     def _sweep(
         self, state: State, engine: Engine, moves: Schedule, sweeps: int, rng: np.random.Generator
     ) -> Trace:
-        self._score[_SWEEPS] += sweeps
+        self._score[_WORK] += sweeps * engine.work_per_sweep
         return engine.run(state, self._sparse, moves, sweeps, rng, new_tally(), searching=True)
 
     def _merit(self, trace: Trace) -> float:
