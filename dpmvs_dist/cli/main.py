@@ -1,5 +1,6 @@
 """The `dpmvs-dist` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -63,6 +64,7 @@ for _name, _command in COMMANDS.items():
 def main() -> None:
     # For --no-ray. Apple's Accelerate reads this as NumPy loads, and cannot be held to one thread later.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    gc.set_threshold(50_000)  # imports make many lasting objects, and the work itself makes few
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column name that the terminal cannot encode must not cost the user the summary.
         sys.stdout.reconfigure(errors="backslashreplace")

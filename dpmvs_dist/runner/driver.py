@@ -73,10 +73,9 @@ class _Driver:
     def recover(self) -> Chains | None:
         """Pick up from the store; None if there is nothing left to draw."""
         run, restarts = self._run, self._run.files.recover()
+        every, cells = run.settings.checkpoint_every, run.dataset.n_rows * len(run.dataset.variables)
         for chain, restart in enumerate(restarts):
-            self._tracks.append(
-                Track(chain, restart.iteration, run.files, run.settings.checkpoint_every, run.chains)
-            )
+            self._tracks.append(Track(chain, restart.iteration, run.files, every, run.chains, cells))
             if restart.warning:
                 self._listener.notice(restart.warning)
         progress = run.progress()

@@ -11,19 +11,26 @@ from dpmvs_dist.store.chains import ChainFiles
 SEGMENT_SECONDS, LONGEST_SECONDS, AGE_SHARE = 0.75, 30.0, 0.05
 SEGMENT_BYTES = 16e6  # of draws, before they are encoded
 STATE_BYTES_PER_SECOND = 5e6  # each segment carries the state, so a large state needs long segments
+CELL_SECONDS = 1e-8  # about the least that an iteration takes, once warm-up has left its sample of rows
 STORING_SHARE = 0.25  # of the driver's time, were all chains to run at once
 
 
 class Track:
     def __init__(
-        self, chain: int, iteration: int, files: ChainFiles, every: int | None, chains: int = 1
+        self,
+        chain: int,
+        iteration: int,
+        files: ChainFiles,
+        every: int | None,
+        chains: int = 1,
+        cells: int = 1,
     ) -> None:
         self.chain = chain
         self.ordered = self.accepted = iteration
         self.outstanding = 0
         self.held: deque[Segment] = deque()  # come back, but perhaps beyond where the run will stop
         self._files, self._every, self._chains = files, every, chains
-        self._stride = 16
+        self._stride, self._least_seconds = 16, cells * CELL_SECONDS
         self._unsaved: list[bytes] = []
         self._state = b""
         self.unsaved_bytes = 0
@@ -48,7 +55,8 @@ class Track:
         seconds = max(min(wanted, LONGEST_SECONDS), segment.state_bytes / STATE_BYTES_PER_SECOND)
         scale = min(seconds / max(segment.seconds, 1e-6), SEGMENT_BYTES / max(segment.draw_bytes, 1))
         # Early iterations say little about later ones, so the stride grows by steps.
-        self._stride = max(1, min(int((segment.end - segment.start) * scale), 4 * self._stride))
+        most = min(4 * self._stride, seconds / self._least_seconds)
+        self._stride = max(1, int(min((segment.end - segment.start) * scale, most)))
 
     def accept(self) -> Segment:
         """Make the oldest held segment part of the run."""

@@ -57,7 +57,7 @@ class Chain:
         unseen = np.zeros((len(table.shaped), 2 ** self._state.shapes.shape[1]), dtype=np.int64)
         self._shapes_seen = np.array((state or {}).get("shapes_seen", unseen))
         self._warmup = (
-            Search(spec, number, self._prior, self._state, state)
+            Search(spec, number, self._prior, self._engine, state)
             if spec.wary
             else WarmUp(spec.warmup, self._prior, self._state, state)
         )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.model.compiler.cache import kernel_folder
 from dpmvs_dist.model.compiler.link_only import inner_pipeline
+from dpmvs_dist.model.compiler.quick_load import loading_quickly
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -49,6 +50,6 @@ def entry(function: Function) -> Function:
     callers_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(kernel_folder())  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **OPTIONS))
+        return cast(Function, loading_quickly(numba.njit(function, cache=True, nogil=True, **OPTIONS)))
     finally:
         numba.config.CACHE_DIR = callers_folder  # type: ignore[attr-defined]

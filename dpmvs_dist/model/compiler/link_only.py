@@ -12,7 +12,7 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_TESTED = {(0, 68)}
+TESTED = {(0, 68)}
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
@@ -39,4 +39,4 @@ class _LinkOnlyCompiler(Compiler):
 
 
 def inner_pipeline() -> type[Compiler]:
-    return _LinkOnlyCompiler if tuple(numba.version_info[:2]) in _TESTED else Compiler
+    return _LinkOnlyCompiler if tuple(numba.version_info[:2]) in TESTED else Compiler

@@ -21,6 +21,7 @@ from dpmvs_dist.runner.messages import Notice
 from dpmvs_dist.runner.ray_side import remote
 from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
 from dpmvs_dist.runner.work import COMPILING
+from dpmvs_dist.sampler.build import kernels_cached
 
 SILENT_NODE_SECONDS = 120  # Ray gives up on a dead node well before this
 
@@ -55,6 +56,8 @@ class Nodes:
         if new := counts.keys() - self.seated.keys():
             names = {node["NodeID"]: node["NodeManagerAddress"] for node in ray.nodes()}
             self.seated |= {node: Node(node, f"{names.get(node, '')} ({node[:8]})") for node in sorted(new)}
+            for node in self.seated.values():  # a private Ray's one node is this machine
+                node.ready |= self._private and kernels_cached()
         for node in self.seated.values():
             node.seats = counts[node.id]
             if not node.ready and not node.asking:

@@ -4,6 +4,7 @@ This module is sent by value and needs only the standard library, so it runs on 
 package. Each entry first makes the driver's version importable, and only then opens its pickled arguments.
 """
 
+import gc
 import hashlib
 import importlib
 import importlib.metadata
@@ -86,9 +87,12 @@ class ChainActor:
         # Made here and not on creation, so that it happens on a reserved CPU and its error is seen as such.
         if self._work is None:
             sources, model, number, state = self._makings
+            gc.disable()  # what is imported lasts, and the collector would walk it again and again
             use_package(sources)
             work = importlib.import_module(f"{PACKAGE}.runner.work")
             table, spec, run_id = pickle.loads(model)
             self._work = work.ChainWork(table, spec, number, pickle.loads(state), run_id)
             self._makings = None
+            gc.freeze()
+            gc.enable()
         return pickle.dumps(self._work.advance(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)

@@ -30,6 +30,7 @@ FEWEST_TRIALS = 0.06  # of all chains together
 MOST_WORK = 2e5  # a chain's visits to a cell for each iteration of warm-up
 ESCALATION = 2.0  # times as much, while one team is behind
 CONFIRMATIONS = 8  # by all chains together
+OUT_OF_REACH = 0.4  # a lead in merit, for each row, that one cluster never makes up by settling
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
 _SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
@@ -45,17 +46,20 @@ class Search:
     """The states that starts begin from, with straight curves and with bent ones, and the best so far."""
 
     def __init__(
-        self, spec: ChainSpec, number: int, prior: Prior, state: State, saved: ChainState | None = None
+        self, spec: ChainSpec, number: int, prior: Prior, engine: Engine, saved: ChainState | None = None
     ) -> None:
         self._length, self._meetings, self._prior = spec.warmup, meetings(spec), prior
         self._team, self._sparse = number % TEAMS if number < spec.chains else 0, sparse_prior(prior)
+        n_rows, cells = len(engine.cells.gaps), engine.cells
         held = saved or {SCORE: np.array([-np.inf, 0, 0, 0, 0])}
         self._score = np.array(held.get(SCORE, [0.0, 0, 0, 1, 0]))
         # A long table's sample, until the search's result is carried over to all rows.
-        rows = choose_rows(len(state.labels), spec.seed, self._team) if saved is None else np.arange(0)
+        rows = choose_rows(n_rows, spec.seed, self._team) if saved is None else np.arange(0)
         self._rows = np.array(held.get("search_rows", rows))
         self._engine: Engine | None = None  # of those rows
-        self._close = 3.0 + 0.1 * math.sqrt(len(self._rows) or len(state.labels))  # a merit's error
+        # About the error of a difference in merit, which grows with the rows and the cells that are drawn.
+        drawn = np.diff(cells.runs[cells.widths == 0, 2:]).sum() / n_rows
+        self._close = 3.0 + math.sqrt(len(self._rows) or n_rows) * (0.1 + 0.14 * math.sqrt(drawn))
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
@@ -176,6 +180,10 @@ class Search:
                 lone,
                 self._prior.medians[:TABLE_EXCESS],
             )
+        glimpse = max(self._merit(self._sweep(rival, engine, _UNDIVIDED, BLOCK, rng)) for rival in rivals)
+        if self._score[_MERIT] - glimpse > OUT_OF_REACH * (100 + len(state.labels)):
+            copy_state(best, state)
+            return
         merits = []
         for rival, moves in zip([*rivals, best], (_UNDIVIDED, _UNDIVIDED, _SEARCH), strict=True):
             self._sweep(rival, engine, moves, sweeps, rng)

@@ -1,0 +1,25 @@
+"""Load a cached kernel without first importing all that Numba would need to compile one.
+
+Like `link_only`, this leans on Numba's internals, and is done only on the versions that it was tested with.
+"""
+
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from dpmvs_dist.model.compiler.link_only import TESTED
+
+
+class _QuickCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+def loading_quickly(dispatcher: Any) -> Any:
+    if tuple(numba.version_info[:2]) in TESTED:
+        dispatcher._cache = _QuickCache(dispatcher.py_func)
+    return dispatcher
