@@ -67,7 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=["1a", "clinic"])
     parser.add_argument("--chains", type=int, default=2)
-    parser.add_argument("--segments", type=int, default=120)
+    parser.add_argument("--segments", type=int, default=40)
     options = parser.parse_args()
     print("| table | iterations | actor | driver | broker | share | chains fed |\n" + "|---" * 7 + "|")
     for name in options.cases:

@@ -6,6 +6,7 @@ where the run stops, and that place depends on the draws alone.
 """
 
 import json
+import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -25,6 +26,7 @@ from dpmvs_dist.version import __version__
 
 ORDERS_AHEAD = 2  # a chain's next segment is already queued while the driver handles its last
 HELD_BYTES = 128e6  # over all chains, for draws beyond an undecided check
+INFORMING_SHARE = 0.05  # of the time, at most, goes to checks that cannot stop the run
 UNSAVED_BYTES = 64e6  # over all chains, for draws that wait for a checkpoint
 
 
@@ -68,7 +70,7 @@ class _Driver:
         self._monitor = Monitor(run.chains, [column.name for column in run.dataset.variables])
         self._tracks: list[Track] = []
         self._meetings: Meetings  # made by `recover`
-        self._finished = False
+        self._finished, self._quiet_until = False, 0.0
 
     def recover(self) -> Chains | None:
         """Pick up from the store; None if there is nothing left to draw."""
@@ -161,7 +163,12 @@ class _Driver:
         reached = min(track.accepted for track in self._tracks)
         if reached < self._due:
             return False
+        began = time.monotonic()
+        if self._fixed and self._due < self._target and began < self._quiet_until:
+            self._due = self._checks[bisect_right(self._checks, self._due)]
+            return True
         verdict = self._monitor.check(self._due)
+        self._quiet_until = began + (time.monotonic() - began) / INFORMING_SHARE
         self._finished = self._due == self._target or (verdict.settled and not self._fixed)
         if self._finished:
             self._checkpoint_all()

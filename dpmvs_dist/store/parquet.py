@@ -75,7 +75,8 @@ def encode_state(state: ChainState, run_id: str) -> bytes:
     """Each array's bytes as they are, so that no value is converted on the way."""
     rows = []
     for name, array in state.items():
-        data, layout = array.tobytes(), (name.encode(), array.dtype.str.encode(), array.shape)
+        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        layout = (name.encode(), array.dtype.str.encode(), array.shape)
         for start in range(0, max(len(data), 1), _PIECE_BYTES):
             rows.append((*layout, data[start : start + _PIECE_BYTES]))
     names, types, shapes, pieces = zip(*rows, strict=True)
@@ -115,7 +116,7 @@ def _offsets(items: Sequence[Sized], dtype: type) -> NDArray[Any]:
     return np.cumsum([0, *map(len, items)], dtype=dtype)
 
 
-def _joined(items: Sequence[bytes], kind: pa.DataType, offset_type: type) -> pa.Array:
+def _joined(items: Sequence[bytes | memoryview], kind: pa.DataType, offset_type: type) -> pa.Array:
     buffers = [None, pa.py_buffer(_offsets(items, offset_type)), pa.py_buffer(b"".join(items))]
     return pa.Array.from_buffers(kind, len(items), buffers)
 

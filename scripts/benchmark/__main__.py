@@ -1,8 +1,10 @@
 """Measure speed and memory, and print Markdown tables."""
 
 import argparse
+from functools import partial
+from pathlib import Path
 
-from scripts.benchmark import commands, iterations, rivals
+from scripts.benchmark import commands, feeding, iterations, rivals
 
 PARTS = {
     "iteration": iterations.by_move,
@@ -12,16 +14,26 @@ PARTS = {
     "growth": iterations.growth,
     "rivals": rivals.compare,
     "commands": commands.whole_commands,
+    "driver": feeding.chains_fed,
+    "long": partial(commands.long_table, 30_000),
+    "longest": partial(commands.long_table, 200_000),
     "memory": commands.driver_memory,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
-    for part in parser.parse_args().only:
+    parser.add_argument("--only", nargs="*", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument(
+        "--tables", nargs="+", type=Path, default=[], help="also time `launch` on these files"
+    )
+    options = parser.parse_args()
+    parts = {name: PARTS[name] for name in options.only}
+    if options.tables:
+        parts["tables"] = partial(commands.own_tables, options.tables)
+    for part, lines in parts.items():
         print(f"\n## {part}\n")
-        for number, line in enumerate(PARTS[part]()):
+        for number, line in enumerate(lines()):
             if not number:
                 print(f"| {' | '.join(line)} |\n" + "|---" * len(line) + "|")
             print(f"| {' | '.join(line.values())} |", flush=True)

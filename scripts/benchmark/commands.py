@@ -4,12 +4,18 @@ import json
 import os
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.study.cases import simulate
 from scripts.benchmark.iterations import Lines, sized_table
 from scripts.benchmark.processes import COMMAND, Cost, measure
 
+LIBRARIES = "import ray, numba, pandas, pyarrow, scipy.stats"
 LOAD = "from dpmvs_dist.sampler.chain import load_kernels; load_kernels()"
 
 
@@ -19,28 +25,41 @@ def launch(*flags: object) -> tuple[Cost, dict[str, Any]]:
         return cost, json.loads(Path(out, "results/summary.json").read_text())
 
 
-def whole_commands() -> Lines:
-    def line(what: str, cost: Cost, note: str = "") -> dict[str, str]:
-        return {"command": what, "time": f"{cost.seconds:.1f} s", "note": note}
+def line(what: str, cost: Cost, note: str = "") -> dict[str, str]:
+    return {"command": what, "time": f"{cost.seconds:.1f} s", "note": note}
 
+
+def verdict(what: str, *flags: object) -> dict[str, str]:
+    cost, summary = launch(*flags)
+    ending = f"{summary['stopped']} at {summary['iterations']:,} iterations"
+    return line(what, cost, f"{ending}, {summary['n_clusters']} groups, {cost.all_megabytes:,.0f} MB in all")
+
+
+def whole_commands() -> Lines:
     yield line("`--help`", measure(COMMAND, "--help"))
+    yield line("import the five libraries", measure(sys.executable, "-c", LIBRARIES))
     with tempfile.TemporaryDirectory() as cache:
-        yield line("first compile", measure(sys.executable, "-c", LOAD, DPMVS_CACHE_DIR=cache))
-        yield line(
-            "import and load cached kernels", measure(sys.executable, "-c", LOAD, DPMVS_CACHE_DIR=cache)
-        )
-    for seed in (1, 2, 3):
-        cost, summary = launch("--seed", seed)
-        verdict = "converged" if summary["converged"] else "not converged"
-        yield line(f"`launch --seed {seed}`", cost, f"{verdict} at {summary['iterations']:,} iterations")
+        for what in ("first compile", "import and load cached kernels"):
+            yield line(what, measure(sys.executable, "-c", LOAD, DPMVS_CACHE_DIR=cache))
+    yield verdict("`launch`", "--seed", 1)
+    yield verdict("`launch --chains 16`", "--seed", 1, "--chains", 16)
     cost, summary = launch("--seed", 1, "--iterations", 85_000)
     share = summary["sampling_seconds"] / (cost.seconds * min(4, os.cpu_count() or 1))
     yield line("`launch --iterations 85000`", cost, f"{share:.0%} of the cores' time is in the sampler")
-    one, two = (launch("--seed", 1, "--iterations", 40_000, "--chains", chains)[0] for chains in (1, 2))
-    yield line("`launch --iterations 40000 --chains 1`", one)
-    yield line(
-        "the same with `--chains 2`", two, f"{2 * one.seconds / two.seconds:.2f} times the draws a second"
-    )
+
+
+def own_tables(paths: Sequence[Path]) -> Lines:
+    for path in paths:
+        yield verdict(f"`launch {path.name}`", path, "--seed", 1)
+
+
+def long_table(rows: int) -> Lines:
+    """Replicates of case 2(a), one under the other, with 5% of the cells hidden."""
+    table = pd.concat([simulate("2a", 1 + k).data for k in range(-(-rows // 300))]).iloc[:rows]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.parquet")
+        table.mask(np.random.default_rng(0).random(table.shape) < 0.05).to_parquet(path, index=False)
+        yield verdict(f"`launch` on {rows:,} × 30", path, "--seed", 1)
 
 
 def driver_memory() -> Lines:

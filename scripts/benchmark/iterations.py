@@ -13,6 +13,7 @@ from dpmvs_dist.posterior.checks.mixing import measure_mixing
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import one_thread
 from dpmvs_dist.sampler.records import ChainSpec
+from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule
 from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP, Settings
@@ -26,16 +27,16 @@ Lines = Iterator[dict[str, str]]
 CASES = ("1a", "1d", "2a", "2d")
 MOVES = {
     "scan": {"scan": True},
-    "split-merge": {"splits": Schedule().splits},
-    "joint": {"joint_splits": Schedule().joint_splits},
-    "flips, swaps": {"flips": True, "swaps": Schedule().swaps},
-    "hyperparameters": {"hyperparameters": True},
+    "split-merge": {"splits": LIGHT.splits},
+    "joint": {"joint_splits": LIGHT.joint_splits},
+    "flips, swaps": {"flips": True, "swaps": LIGHT.swaps},
+    "hyperparameters": {"hyperparameters": True, "walks": LIGHT.walks},
     "curves": {"shapes": 1},
-    "θ, cells, weights": {"cells": True, "gaps": True, "tails": True},
+    "θ, cells, weights": {"cells": True, "gaps": True, "tails": True, "other_cells": LIGHT.other_cells},
 }
 VARIANTS = {
     "default": {},
-    "1 split-merge": {"splits": 1},
+    "3 split-merges": {"splits": 3},
     "no split-merge": {"splits": 0},
     "no joint move": {"joint_splits": 0},
     "4 joint moves": {"joint_splits": 4},
@@ -108,7 +109,7 @@ def worth_of_moves() -> Lines:
             chains = [warm_chain(table, number) for number in range(2)]
             for variant, fields in VARIANTS.items():
                 for chain in chains:
-                    chain.schedule = Schedule(**fields)
+                    chain.schedule = LIGHT._replace(**fields)
                 rates[variant].append(effective_rate(chains))
         yield {"table": name} | {variant: f"{gmean(values):,.0f}" for variant, values in rates.items()}
 
@@ -116,7 +117,7 @@ def worth_of_moves() -> Lines:
 def worth_of_bridges() -> Lines:
     cases = [controls.categorical(3, replicate) for replicate in range(1, 13)]
     tables = [Settings(categories="probit").latent(read_dataset(case.data)) for case in cases]
-    for title, schedule in (("with", Schedule()), ("without", Schedule(bridges=0.0))):
+    for title, schedule in (("with", LIGHT), ("without", LIGHT._replace(bridges=0.0))):
         ranges, seconds = [], []
         for table in tables:
             shares = []
@@ -163,6 +164,6 @@ def growth() -> Lines:
         line = {"rows": f"{rows:,}", "columns": f"{columns:,}"}
         for title, missing in (("complete", 0.0), ("10% missing", 0.1)):
             table = Settings().latent(read_dataset(sized_table(rows, columns, missing)))
-            chain = warm_chain(table, warmup=100 if columns > 300 else 300)
+            chain = warm_chain(table, warmup=20 if columns > 300 else 300)
             line[title] = f"{1e3 * seconds_an_iteration(chain, max(4, 2_000_000 // table.lower.size)):.2f} ms"
         yield line

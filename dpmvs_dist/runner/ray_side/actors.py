@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
 import ray
 
 from dpmvs_dist.errors import RunError
@@ -37,9 +38,10 @@ class _Chain:
 class ChainService:
     def __init__(self, calls: Calls, opening: Chains, private: bool) -> None:
         self._calls, self._private = calls, private
-        self._model = ray.put(
-            pickle.dumps((opening.table, opening.spec, opening.run_id), pickle.HIGHEST_PROTOCOL)
-        )
+        # The table's arrays travel beside the pickle, so that a node's actors share one read-only copy.
+        buffers: list[pickle.PickleBuffer] = []
+        model = pickle.dumps((opening.table, opening.spec, opening.run_id), 5, buffer_callback=buffers.append)
+        self._model = ray.put((model, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]))
         self._chains = {number: _Chain(number, state) for number, state in opening.states.items()}
         self._actor_class: Any = ray.remote(remote.ChainActor)
         self._nodes = Nodes(calls, len(self._chains), private)

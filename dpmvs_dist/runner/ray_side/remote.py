@@ -63,6 +63,7 @@ def _unpack(sources: Sources, home: Path) -> None:
 def inspect_node(sources: Sources) -> tuple[bool, dict[str, str]]:
     """Whether the kernels are compiled here, and the libraries' versions."""
     use_package(sources)
+    importlib.metadata.version("pyarrow")  # raises if it is missing
     return importlib.import_module(f"{PACKAGE}.sampler.build").kernels_cached(), library_versions()
 
 
@@ -79,7 +80,7 @@ def run_job(sources: Sources, call: bytes) -> bytes:
 class ChainActor:
     """Holds one chain. It writes no draws or checkpoints: they go back to the driver."""
 
-    def __init__(self, sources: Sources, model: bytes, number: int, state: bytes) -> None:
+    def __init__(self, sources: Sources, model: tuple[bytes, list[Any]], number: int, state: bytes) -> None:
         self._makings: Any = (sources, model, number, state)
         self._work: Any = None
 
@@ -90,7 +91,7 @@ class ChainActor:
             gc.disable()  # what is imported lasts, and the collector would walk it again and again
             use_package(sources)
             work = importlib.import_module(f"{PACKAGE}.runner.work")
-            table, spec, run_id = pickle.loads(model)
+            table, spec, run_id = pickle.loads(model[0], buffers=model[1])
             self._work = work.ChainWork(table, spec, number, pickle.loads(state), run_id)
             self._makings = None
             gc.freeze()
