@@ -14,6 +14,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pyreadstat
+import rdata
 
 import dpmvs_dist
 
@@ -29,6 +30,7 @@ WRITERS = {
     "sav": pyreadstat.write_sav,
     "dta": pyreadstat.write_dta,
     "xpt": pyreadstat.write_xport,
+    "rds": lambda frame, path: rdata.write_rds(path, frame.astype({"site": "category"})),
 }
 
 

@@ -210,6 +210,14 @@ def test_chains_that_are_merely_slow_run_on(correlation, seed):
     assert not found.converged and not found.settled
 
 
+@pytest.mark.parametrize(("correlation", "stuck"), [(0.99, False), (0.9997, True)])
+def test_chains_too_slow_for_the_cap_stop_though_they_agree(correlation, stuck):
+    slow = autoregression(np.random.default_rng(0), (4, 20_000), correlation)
+    chains = [chain(number, 20_000, log_likelihood=values) for number, values in enumerate(slow)]
+    found = verdict(chains)
+    assert found.groups_agree and found.stuck == stuck and not verdict(chains, upto=15_000).stuck
+
+
 def test_a_chain_that_is_still_climbing_runs_on():
     climbing = np.linspace(-40, -3, LONG) + np.random.default_rng(0).normal(size=LONG)
     assert not verdict([chain(0, LONG), chain(1, LONG, log_likelihood=climbing)]).settled

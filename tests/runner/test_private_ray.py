@@ -20,7 +20,7 @@ CLIENT = "import sys; from ray._raylet import GcsClient; GcsClient(sys.argv[1]).
 
 
 def session_folder(driver):
-    return Path(driver.family()[0].cmdline()[-1])
+    return Path(driver.family()[0].cmdline()[-2])
 
 
 def test_sixteen_actors_share_the_cores_and_stop_where_one_process_stops(tmp_path):

@@ -23,7 +23,7 @@ class Outer(NamedTuple):
 
 @pytest.mark.parametrize("tested", [True, False])
 def test_kernels_work_whether_or_not_the_numba_version_is_a_tested_one(tested, monkeypatch):
-    monkeypatch.setattr(link_only, "_TESTED", {tuple(numba.version_info[:2])} if tested else set())
+    monkeypatch.setattr(link_only, "TESTED", {tuple(numba.version_info[:2])} if tested else set())
     pipeline = link_only.inner_pipeline()
     assert (pipeline is Compiler) != tested
     monkeypatch.setitem(jit.INNER, "pipeline_class", pipeline)

@@ -3,8 +3,8 @@
 Two chains have if a quantity parts them in every quarter of their draws, by far more than either moves from
 one quarter to another. A chain that is merely slow wanders as far as the gaps between chains.
 
-So have chains that still give different answers after long, and pass between them so seldom that the highest
-default cap would not bring half of the effective draws that convergence needs.
+So have chains that after long mix so slowly that the highest default cap would not bring the effective draws
+that convergence needs. If they give different answers, that is called sooner, but it must not bring half.
 """
 
 from typing import Any
@@ -16,6 +16,7 @@ from dpmvs_dist.posterior.checks.agreement import coclustering
 
 LEAST_ITERATIONS = 3000  # after warm-up
 LONG, ITERATIONS_A_DRAW = 10_000, 500  # the second for one effective draw of all chains together
+LONG_IF_ALIKE, ITERATIONS_A_DRAW_IF_ALIKE = 20_000, 250
 QUARTERS = 4
 GAP_OVER_WANDER = 2.0
 PROBABILITY_GAP, SCALAR_GAP = 0.5, 0.5  # the second in standard deviations within a chain
@@ -42,6 +43,8 @@ def seldom_crossing(
     iterations: int, least_ess: float, inclusion: NDArray[np.float64], groups_agree: bool
 ) -> bool:
     apart = not groups_agree or np.ptp(inclusion, axis=0).max() > PROBABILITY_GAP
+    if iterations >= LONG_IF_ALIKE and least_ess * ITERATIONS_A_DRAW_IF_ALIKE < iterations:
+        return True
     return bool(apart and iterations >= LONG and least_ess * ITERATIONS_A_DRAW < iterations)
 
 
