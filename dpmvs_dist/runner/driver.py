@@ -128,8 +128,10 @@ class _Driver:
         limit = self._target if held < HELD_BYTES else self._due
         for track in self._tracks:
             while track.outstanding < ORDERS_AHEAD and track.ordered < limit:
-                order = self._meetings.order(track, self._checks[bisect_right(self._checks, track.ordered)])
-                if order is None:
+                stop = (
+                    self._target if self._fixed else self._checks[bisect_right(self._checks, track.ordered)]
+                )
+                if (order := self._meetings.order(track, stop)) is None:
                     break
                 link.send(order)
 

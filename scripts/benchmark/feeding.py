@@ -24,7 +24,7 @@ from scripts.benchmark.iterations import Lines
 
 CASES = ("1a", "clinic")
 RECORDED = 5000  # iterations
-SETTLING, MEASURED = 30, 30  # seconds
+SETTLING, MEASURED = 40, 30  # seconds
 
 
 class Replay:
