@@ -55,6 +55,7 @@ def run_chains(
             return
         link: AbstractContextManager[Link]
         link = open_link(chains, address) if use_ray else nullcontext(LocalLink(chains))
+        del chains
         with link as opened:
             driver.drive(opened, meanwhile if use_ray else None)
 

@@ -40,6 +40,7 @@ def open_link(opening: Chains | Jobs, address: str | None) -> Iterator[Link]:
     else:
         link = _broker_for(chosen, len(opening.states) if isinstance(opening, Chains) else opening.count)
         link.send(opening)
+    del opening  # a long table is worth letting go of
     try:
         yield link
     finally:

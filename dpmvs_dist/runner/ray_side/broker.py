@@ -52,8 +52,7 @@ def main(address: str, descriptor: str, folder: str, workers: str) -> None:
     else:
         from dpmvs_dist.runner.ray_side.service import serve
 
-        if (opening := orders.get()) is not None:
-            serve(opening, orders, replies.put, private=address == LOCAL)
+        serve(orders.get(), orders, replies.put, private=address == LOCAL)
         sys.modules["ray"].shutdown()
     _become_janitor(folder)
 

@@ -18,13 +18,15 @@ SILENCE_SECONDS = 25
 
 
 def serve(
-    opening: Chains | Jobs,
+    opening: Chains | Jobs | None,
     events: "queue.SimpleQueue[Any]",
     reply: Callable[[Any], None],
     private: bool = False,
 ) -> None:
     """Serve until the order None. Nothing is raised: a Failure is replied."""
     lost = "the private Ray on this machine has died." if private else "lost contact with the Ray head."
+    if opening is None:
+        return
     try:
         # A large table takes a while to reach the object store.
         reply(Pulse(10 * SILENCE_SECONDS, lost))
@@ -34,6 +36,7 @@ def serve(
             if isinstance(opening, Chains)
             else JobService(calls, private)
         )
+        del opening  # a long table is worth letting go of
         with closing(service):
             # A private Ray shares its cores with the work, so it is given longer to answer.
             _loop(service, events, lambda: reply(Pulse(SILENCE_SECONDS * (2 if private else 1), lost)))
