@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from dpmvs_dist.model.compiler.cache import cache_root
+from dpmvs_dist.runner.ray_side.nursery import can_fork
 from dpmvs_dist.store.run import RunFolder
 from tests.runner.processes import Process, alive, assert_no_noise, named, resume, wait_until
 from tests.runner.runs import assert_unbroken, create, create_endless, drive, table
@@ -54,6 +55,24 @@ def test_a_killed_actor_and_then_ctrl_c_lose_nothing(tmp_path):
         assert alive(family) == [] and not folder.exists()
         assert len(driver.lines("restarts")) == 1 and f"dpmvs-dist resume {tmp_path}" in driver.output
         assert_no_noise(driver.output)
+    assert_unbroken(run)
+
+
+@pytest.mark.skipif(not can_fork(), reason="workers are forked on Linux and on tested versions of Ray")
+def test_actors_are_forked_from_the_nursery_and_start_by_themselves_if_it_dies(tmp_path):
+    run = create_endless(tmp_path, chains=2)
+    with resume(run) as driver:
+        driver.advances(run)
+        actors, broker = named(driver.family(), "ray::ChainActor"), driver.family()[0]
+        (nursery,) = {actor.parent() for actor in actors}
+        assert nursery.parent() == broker and nursery.cmdline() == broker.cmdline()
+        nursery.kill()
+        actors[0].kill()
+        driver.until(lambda: driver.lines("restarts"), "the notice")
+        driver.advances(run, by=1500)
+        family = [*driver.family(), *actors]
+        assert driver.interrupt() == 130
+        assert alive(family) == []
     assert_unbroken(run)
 
 

@@ -17,6 +17,7 @@ import psutil
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.address import CLIENT, LOCAL
 from dpmvs_dist.runner.messages import Failure, Pulse
+from dpmvs_dist.runner.ray_side.nursery import open_nursery
 from dpmvs_dist.runner.work import RETRIES, briefly, in_words
 
 KNOCK_SECONDS = 5
@@ -29,7 +30,9 @@ _TOKEN_HELP = (
 )
 
 
-def main(address: str, descriptor: str, folder: str, workers: str) -> None:
+def main(address: str, descriptor: str, folder: str, workers: str = "1024") -> None:
+    os.chdir(folder)  # Ray puts the working folder on its workers' import path
+    forking = address == LOCAL and open_nursery(sys.stdin.fileno(), int(descriptor))
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -37,12 +40,11 @@ def main(address: str, descriptor: str, folder: str, workers: str) -> None:
     _in_background(lambda: _outlive_driver(folder))
     _in_background(lambda: orders.put(connection.recv()))
     _in_background(lambda: connection.send(replies.get()))
-    os.chdir(folder)  # Ray puts the working folder on its workers' import path
     try:
         if address == LOCAL:
             from dpmvs_dist.runner.ray_side.private import start_private
 
-            start_private(int(workers))
+            start_private(int(workers), forking)
         else:
             _join(address, replies.put)
     except RunError as error:

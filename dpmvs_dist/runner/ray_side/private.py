@@ -3,18 +3,24 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from typing import Any
 
 import ray
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.environment import usable_cores
+from dpmvs_dist.runner.ray_side import nursery
 from dpmvs_dist.runner.work import briefly
 
+_AGENTS = ("--dashboard_agent_command", "--runtime_env_agent_command")
+_AGENTS_PORTS = ("METRICS_AGENT", "METRICS_EXPORT", "DASHBOARD_AGENT_LISTEN", "RUNTIME_ENV_AGENT")
 
-def start_private(most_cpus: int) -> None:
+
+def start_private(most_cpus: int, forking: bool = False) -> None:
+    """`forking` says that the nursery is open."""
     # Ray's start has fixed time-outs, which a busy machine or a cold network disk can miss once.
     # The last try is with Ray as it ships, in case some release cannot start without its extras.
-    for arrangement in (_without_extras, _without_extras, nullcontext):
+    for arrangement in (_forking if forking else _without_extras, _without_extras, nullcontext):
         try:
             with arrangement():
                 ray.init(
@@ -45,10 +51,39 @@ def _without_extras() -> Iterator[None]:
     `ray.init` has no switch for them, they serve nothing here, and they take most of the start-up.
     """
     node, utils = ray._private.node.Node, ray._private.utils
-    changes = [(node, name, None) for name in ("start_api_server", "start_monitor", "start_log_monitor")]
+    changes: list[tuple[Any, str, Any]] = [
+        (node, name, None) for name in ("start_api_server", "start_monitor", "start_log_monitor")
+    ]
+    changes.append((utils, "get_dashboard_dependency_error", ImportError()))
     with ExitStack() as undo:
-        for owner, name, result in [*changes, (utils, "get_dashboard_dependency_error", ImportError())]:
-            if hasattr(owner, name):
-                undo.callback(setattr, owner, name, getattr(owner, name))
-                setattr(owner, name, lambda *args, _result=result, **options: _result)
+        for owner, name, result in changes:
+            _replace(undo, owner, name, lambda *args, _result=result, **options: _result)
         yield
+
+
+@contextmanager
+def _forking() -> Iterator[None]:
+    """Have the nursery make the workers, and start neither of the raylet's two agents."""
+    services = ray._private.services
+    core: Any = ray._raylet
+    start = services.start_ray_process
+
+    def without_agents(command: list[str], *args: Any, **options: Any) -> Any:
+        given = dict(word.partition("=")[::2] for word in command)
+        for name in _AGENTS_PORTS if _AGENTS[0] in given else ():  # the raylet waits for each; −1 is "none"
+            port = getattr(core, f"{name}_PORT_NAME")
+            core.persist_port(given["--session_dir"], given["--node_id"], port, -1)
+        # The raylet wants each agent alive, and `cat` lasts until its pipe closes.
+        idle = [f"{agent}=cat" for agent in _AGENTS if agent in given]
+        return start([word for word in command if not word.startswith(_AGENTS)] + idle, *args, **options)
+
+    with _without_extras(), ExitStack() as undo:
+        _replace(undo, ray._private.ray_constants, "SETUP_WORKER_FILENAME", nursery.__file__)
+        _replace(undo, services, "start_ray_process", without_agents)
+        yield
+
+
+def _replace(undo: ExitStack, owner: Any, name: str, value: Any) -> None:
+    if hasattr(owner, name):
+        undo.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
