@@ -1,8 +1,9 @@
 """Spare Numba the optimising of a kernel again for every caller above it.
 
 Numba optimises each function together with all that it calls, and turns the lot into machine code. Only the
-entry point's copy is ever run, so inner kernels can stop at unoptimised LLVM IR. That leans on Numba's
-internals: it is done on the versions that it was tested with, and any other compiles in the usual way.
+entry point's copy is ever run, so inner kernels can stop at unoptimised, unlinked LLVM IR.
+That leans on Numba's internals: it is done on the versions that it was tested with, and any other compiles
+in the usual way.
 """
 
 from typing import Any
@@ -19,17 +20,30 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        """Left to the entry point."""
-
-    def _finalize_final_module(self) -> None:
-        # Callers link to the IR. The JIT gets only the variable in which Numba stores the function's globals.
+    def finalize(self) -> None:
+        # The JIT gets only the variable in which Numba stores the function's globals.
         self._finalized = True
-        module = self._get_module_for_linking()
-        lines = [str(value) for value in module.global_variables if "NumbaEnv" in value.name]
+        self._own = super()._get_module_for_linking()
+        lines = [str(value) for value in self._own.global_variables if "NumbaEnv" in value.name]
         self._final_module = binding.parse_assembly("\n".join(lines))
         self._finalized = False
-        super()._finalize_final_module()
+        self._finalize_final_module()
+
+    def _get_module_for_linking(self) -> Any:
+        """This kernel with all that it calls. Callers come first, since LLVM links only what is called."""
+        whole = self._own.clone()
+        for library in list(_callees_first(self, {}))[-2::-1]:
+            own = library._own if isinstance(library, _LinkOnlyLibrary) else library._get_module_for_linking()
+            whole.link_in(own, preserve=True)
+        return whole
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _LinkOnlyLibrary) else ():
+            _callees_first(callee, found)
+        found[library] = None
+    return found
 
 
 class _LinkOnlyCompiler(Compiler):
@@ -38,5 +52,9 @@ class _LinkOnlyCompiler(Compiler):
         return super().compile_extra(function)
 
 
+def is_tested() -> bool:
+    return tuple(numba.version_info[:2]) in TESTED
+
+
 def inner_pipeline() -> type[Compiler]:
-    return _LinkOnlyCompiler if tuple(numba.version_info[:2]) in TESTED else Compiler
+    return _LinkOnlyCompiler if is_tested() else Compiler

@@ -5,11 +5,10 @@ Like `link_only`, this leans on Numba's internals, and is done only on the versi
 
 from typing import Any
 
-import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from dpmvs_dist.model.compiler.link_only import TESTED
+from dpmvs_dist.model.compiler.link_only import is_tested
 
 
 class _QuickCache(FunctionCache):
@@ -20,6 +19,6 @@ class _QuickCache(FunctionCache):
 
 
 def loading_quickly(dispatcher: Any) -> Any:
-    if tuple(numba.version_info[:2]) in TESTED:
+    if is_tested():
         dispatcher._cache = _QuickCache(dispatcher.py_func)
     return dispatcher
