@@ -2,7 +2,7 @@
 
 import math
 
-from dpmvs_dist.model.compiler.intrinsics import LANES, lane_dot
+from dpmvs_dist.model.compiler.intrinsics import LANES, WIDE, lane_dot, wide_dot
 from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
 
 
@@ -13,6 +13,20 @@ def dot(left: Floats, right: Floats, size: int) -> float:
     for k in range(rest):
         total += left[size - rest + k] * right[size - rest + k]
     return total
+
+
+@inlined
+def long_dot(left: Floats, right: Floats, size: int) -> float:
+    """`dot` for vectors as long as a table is wide."""
+    whole = size - (size & (WIDE - 1))
+    return wide_dot(left, right, size // WIDE) + dot(left[whole:], right[whole:], size - whole)
+
+
+@kernel
+def solve_factor(factor: Floats, vector: Floats, first: int, last: int) -> None:
+    """vector[:last], which is zero before `first`, becomes L⁻¹ times itself."""
+    for a in range(first, last):
+        vector[a] = (vector[a] - long_dot(factor[a, first:], vector[first:], a - first)) / factor[a, a]
 
 
 @kernel

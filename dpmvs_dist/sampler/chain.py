@@ -19,7 +19,7 @@ from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
 from dpmvs_dist.sampler.shared.trace import TAIL_DOF
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
-from dpmvs_dist.sampler.teams import confer, meetings, offer_of
+from dpmvs_dist.sampler.teams import confer, meetings
 from dpmvs_dist.sampler.warmup.plan import WarmUp
 from dpmvs_dist.sampler.warmup.search import Search
 
@@ -89,7 +89,8 @@ class Chain:
         return isinstance(self._warmup, Search) and self._warmup.waits(self.iteration)
 
     def offer(self) -> ChainState:
-        return offer_of(self._warmup.save(self.iteration))
+        assert isinstance(self._warmup, Search)
+        return self._warmup.offer()
 
     def _overhear(self) -> ChainState:
         if self._spec.chains == 1 or self._number >= self._spec.chains:
@@ -105,8 +106,11 @@ class Chain:
             return self._warmup.run(self.iteration, most, self._state, self._engine, self._rng)
         self._rehearsal = []
         due = _LOOK_EVERY - self.iteration % _LOOK_EVERY if len(self._state.shapes) else np.inf
+        schedule = self.schedule
+        if isinstance(self._warmup, Search) and schedule.splits:
+            schedule = schedule._replace(annealed=self._warmup.tuning.annealed)
         trace = self._engine.run(
-            self._state, self._prior, self.schedule, int(min(most, due)), self._rng, self._tally
+            self._state, self._prior, schedule, int(min(most, due)), self._rng, self._tally
         )
         if due <= most:
             present = self._state.shapes[:, :, AMOUNT] > 0

@@ -24,6 +24,9 @@ class Schedule(NamedTuple):
     weighing: bool = False  # note the chance of every draw, for a trace's MERIT
     walks: int = 1  # steps of each hyperparameter that the clusters alone bear on
     other_cells: float = 1.0  # the chance that an unselected column's cells are redrawn
+    annealed: float = 0.0  # the mean number of annealed splits or merges
+    annealing_steps: int = 12
+    annealed_between: tuple[float, float] = (-15.0, 5.0)  # hopeless, and far apart
 
 
 NO_MOVES = Schedule(

@@ -4,6 +4,7 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import entry, kernel
 from dpmvs_dist.model.compiler.reference import by_reference
+from dpmvs_dist.sampler.moves.annealed_split_merge import split_or_merge_by_annealing
 from dpmvs_dist.sampler.moves.bridge import bridge_variable
 from dpmvs_dist.sampler.moves.column_shapes import reshape_columns
 from dpmvs_dist.sampler.moves.components import draw_components
@@ -41,6 +42,7 @@ def iterate(state: State, context: Context, work: Workspace, rng: Generator, tra
     reassign_rows(state, context, work, rng)
     split_or_merge(state, context, work, rng)
     split_or_merge_with_flip(state, context, work, rng)
+    split_or_merge_by_annealing(state, context, work, rng)
     flip_variables(state, context, work, rng)
     bridge_variable(state, context, work, rng)
     fill_scatter(state, context, work)

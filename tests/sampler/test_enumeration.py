@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT
 from tests.sampler.enumeration import LIMIT, tiny_bench, worst_error
 from tests.sampler.harness import PRIORS, only
 
@@ -12,6 +13,16 @@ def test_a_move_of_the_rows_visits_partitions_as_the_posterior_does(prior, sched
     bench = tiny_bench(prior)
     bench.state.selected[:] = [True, True, False]
     assert worst_error(bench, schedule, 60_000, moves_gamma=False) < LIMIT
+
+
+@pytest.mark.parametrize("between", [(-15.0, 5.0), (-1.0, 0.0)], ids=["all", "some"])
+def test_annealed_splits_and_merges_visit_partitions_as_the_posterior_does(prior, between):
+    bench = tiny_bench(prior)
+    bench.state.selected[:] = [True, True, False]
+    schedule = only(annealed=2.5, annealing_steps=3, annealed_between=between, scan=between[1] == 0)
+    assert worst_error(bench, schedule, 40_000, moves_gamma=False) < LIMIT
+    tried, taken = bench.tally[[ANNEALED_SPLIT, ANNEALED_MERGE]].sum(axis=0)
+    assert taken > 5000 and (between[1] > 0 or tried < 80_000)
 
 
 def test_flips_visit_variable_sets_as_the_posterior_does(prior):

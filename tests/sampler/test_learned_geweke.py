@@ -98,7 +98,7 @@ def statistics(state, table):
     values = [
         hyper,
         state.selected,
-        [state.labels.max(), together.mean()],
+        [state.labels.max(), together.mean(), state.selected[list(LEVELS)].sum()],
         alike,
         z.mean(axis=0),
         (z.T @ z).ravel(),
@@ -145,13 +145,14 @@ MOVES = {
     "cells": only(cells=True, gaps=True),
     "some cells": only(cells=True, other_cells=0.5),
     "walks": only(hyperparameters=True, walks=2, flips=True),
+    "annealing": only(flips=True, annealed=1.5, annealing_steps=4, annealed_between=(-3.0, 1.0)),
     "bridges": only(bridges=2.0, bridge_steps=3),
 }
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])
 def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
-    assert worst_drift(prior, LIGHT) < LIMIT
+    assert worst_drift(prior, LIGHT._replace(annealed=0.5)) < LIMIT
 
 
 @pytest.mark.parametrize("move", MOVES)

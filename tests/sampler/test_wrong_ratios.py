@@ -29,7 +29,9 @@ def test_enumeration_catches_a_wrong_ratio_for_variables(prior, schedule):
 
 
 @every_prior
-@pytest.mark.parametrize("schedule", [only(scan=True), only(splits=1)], ids=["scan", "split-merge"])
+@pytest.mark.parametrize(
+    "schedule", [only(scan=True), only(splits=1), only(annealed=1.0)], ids=["scan", "split-merge", "annealed"]
+)
 def test_enumeration_catches_a_wrong_ratio_for_clusters(prior, schedule, monkeypatch):
     bench = enumeration.tiny_bench(prior)
     monkeypatch.setattr(Bench, "model", bench.model)

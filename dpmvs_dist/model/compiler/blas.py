@@ -49,6 +49,7 @@ def _routine(module: str, name: str, arguments: str) -> Any:
 _gemm = _routine("cython_blas", "dgemm", "cciiidaiaidai")
 _syrk = _routine("cython_blas", "dsyrk", "cciidaidai")
 _trsm = _routine("cython_blas", "dtrsm", "cccciidaiai")
+_trmm = _routine("cython_blas", "dtrmm", "cccciidaiai")
 _potrf = _routine("cython_lapack", "dpotrf", "ciaii")
 
 
@@ -77,18 +78,24 @@ def cross_products(left: Floats, right: Floats, first: int, last: int, out: Floa
 
 
 @kernel
-def project(rows: Floats, onto: Floats, out: Floats) -> None:
-    """out[:, :len(onto)] = rows onto', for matrices of one width."""
+def project(rows: Floats, lower: Floats) -> None:
+    """`rows` becomes rows L', for a lower-triangular L of their width."""
     count, width = rows.shape
-    if len(onto):
-        _gemm((_TRANSPOSED, _PLAIN, len(onto), count, width, 1.0, onto, width, rows, width, 0.0, out, width))
+    if width:
+        _trmm((_LEFT, _UPPER, _TRANSPOSED, _PLAIN, width, count, 1.0, lower, width, rows, width))
+
+
+@kernel
+def add_gram(rows: Floats, size: int, kept: float, out: Floats) -> None:
+    """As `gram`, but only the lower triangle, and added to `kept` times what is there."""
+    if size:
+        _syrk((_UPPER, _PLAIN, size, len(rows), 1.0, rows, rows.shape[1], kept, out, out.shape[1]))
 
 
 @kernel
 def gram(rows: Floats, size: int, out: Floats) -> None:
     """out[:size, :size] = rows[:, :size]' rows[:, :size]."""
-    if size:
-        _syrk((_UPPER, _PLAIN, size, len(rows), 1.0, rows, rows.shape[1], 0.0, out, out.shape[1]))
+    add_gram(rows, size, 0.0, out)
     for a in range(size):
         for b in range(a):
             out[b, a] = out[a, b]

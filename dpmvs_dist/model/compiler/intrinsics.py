@@ -8,35 +8,39 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 4
+LANES, WIDE = 4, 16
 
 # Callers leave out the first argument, which Numba fills in.
 _operation: Callable[[Any], Callable[..., float]] = intrinsic
 
 
-@_operation
-def lane_dot(_: Any, left: Any, right: Any, blocks: Any) -> Any:
-    """The dot product of the first `blocks` × LANES numbers of two contiguous vectors.
+def _dot_by(lanes: int) -> Callable[..., float]:
+    def operation(_: Any, left: Any, right: Any, blocks: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = ir.VectorType(ir.DoubleType(), lanes)
+            starts = [
+                builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
+                for kind, value in zip(signature.args[:2], values[:2], strict=True)
+            ]
+            total = cgutils.alloca_once_value(builder, vector(None))
+            with cgutils.for_range(builder, values[2]) as loop:
+                one, other = (builder.load(builder.gep(start, [loop.index]), align=8) for start in starts)
+                builder.store(builder.fadd(builder.load(total), builder.fmul(one, other)), total)
+            parts = [builder.extract_element(builder.load(total), ir.IntType(32)(k)) for k in range(lanes)]
+            while half := len(parts) // 2:
+                parts = [builder.fadd(parts[k], parts[half + k]) for k in range(half)]
+            return parts[0]
 
-    LLVM vectorises a plain loop 16 numbers at a time and leaves the rest scalar, which is most of the work
-    at the lengths met here. Explicit lanes also fix the order of the sum, whatever the processor.
-    """
+        contiguous = left.layout == right.layout == "C"
+        return (types.float64(left, right, types.intp), generate) if contiguous else None
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        starts = [
-            builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
-            for kind, value in zip(signature.args[:2], values[:2], strict=True)
-        ]
-        total = cgutils.alloca_once_value(builder, vector(None))
-        with cgutils.for_range(builder, values[2]) as loop:
-            one, other = (builder.load(builder.gep(start, [loop.index]), align=8) for start in starts)
-            builder.store(builder.fadd(builder.load(total), builder.fmul(one, other)), total)
-        a, b, c, d = (builder.extract_element(builder.load(total), ir.IntType(32)(k)) for k in range(LANES))
-        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+    return _operation(operation)
 
-    contiguous = left.layout == right.layout == "C"
-    return (types.float64(left, right, types.intp), generate) if contiguous else None
+
+# Both take (left, right, blocks), and give the dot product of the first `blocks` × LANES numbers, or × WIDE.
+# LLVM vectorises a plain loop 16 numbers at a time and leaves the rest scalar, which is most of the work at
+# the lengths met here. Explicit lanes also fix the order of the sum, whatever the processor.
+lane_dot, wide_dot = _dot_by(LANES), _dot_by(WIDE)
 
 
 def _lane_product(adding: bool) -> Callable[..., float]:

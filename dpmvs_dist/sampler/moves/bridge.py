@@ -18,7 +18,7 @@ from numpy.random import Generator
 from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.prior import ADAPTIVE, cluster_base, scale_entry, table_base
-from dpmvs_dist.sampler.moves.components import draw_background, draw_bartlett
+from dpmvs_dist.sampler.moves.components import draw_background, draw_bartlett, square_background
 from dpmvs_dist.sampler.moves.latent_cells import cell_range, draw_within
 from dpmvs_dist.sampler.shared.background import fill_scatter
 from dpmvs_dist.sampler.shared.context import Context
@@ -202,6 +202,7 @@ def _cross(state: State, context: Context, variable: int, work: Workspace, rng: 
     log_ratio -= score(kind, state, probit, stats, stats.columns, size - width * adding, scoring)
     fill_scatter(state, context, work)
     draw_background(kind, state, probit, stats, work.background, rng)
+    square_background(stats.sizes[COLUMNS], work.background)
     _lay_out(kind, state, layout, variable, work)
     # At both ends the density is the score plus the whole table's fit alone.
     for m in range(clusters + 1):

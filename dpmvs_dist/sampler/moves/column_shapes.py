@@ -10,8 +10,8 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add
-from dpmvs_dist.model.compiler.jit import Floats, kernel
-from dpmvs_dist.model.linalg import dot
+from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
+from dpmvs_dist.model.linalg import dot, solve_factor
 from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base
 from dpmvs_dist.model.shape import (
     AMOUNT,
@@ -27,7 +27,7 @@ from dpmvs_dist.model.shape import (
     find_piece,
 )
 from dpmvs_dist.sampler.shaping import CENSORED, EXACT, ROUNDED, Shaping
-from dpmvs_dist.sampler.shared.background import factorise_table
+from dpmvs_dist.sampler.shared.background import factorise_table, renew_column
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.curve_proposals import add_or_drop, exchange_skew, offset, walk
 from dpmvs_dist.sampler.shared.score import score
@@ -106,12 +106,6 @@ def _swap_moments(column: int, stats: Statistics, moments: Floats) -> None:
 
 
 @kernel
-def _whiten(factor: Floats, vector: Floats) -> None:
-    for a in range(len(vector)):
-        vector[a] = (vector[a] - dot(factor[a], vector, a)) / factor[a, a]
-
-
-@kernel
 def _residual(state: State, context: Context, base: Base, column: int, work: Workspace) -> float:
     """|V| with the proposed cells, over |V| without their column."""
     background, reshaping, probit = work.background, work.reshaping, context.layout.probit
@@ -124,7 +118,7 @@ def _residual(state: State, context: Context, base: Base, column: int, work: Wor
         own = vector[a] if other == column else own
     if context.prior.kind == INDEPENDENT:
         return own
-    _whiten(background.factor, vector)
+    solve_factor(background.factor, vector, ZERO, q)
     return own - dot(vector, vector, q) + dot(unit, vector, q) ** 2 / dot(unit, unit, q)
 
 
@@ -150,14 +144,17 @@ def _keep(state: State, context: Context, slot: int, work: Workspace) -> None:
 
 
 @kernel
-def _visit(state: State, context: Context, base: Base, slot: int, work: Workspace, rng: Generator) -> bool:
-    """Propose an exchange, to add or drop a term, and a step for each present. True if any is accepted."""
+def _visit(state: State, context: Context, base: Base, slot: int, work: Workspace, rng: Generator) -> None:
+    """Propose an exchange, to add or drop a term, and a step for each present."""
     kind, probit, shaping = context.prior.kind, context.layout.probit, context.shaping
     stats, reshaping, column, (n, q) = work.stats, work.reshaping, shaping.columns[slot], state.latent.shape
     size, informative, changed = stats.sizes[COLUMNS], stats.place[column] >= 0, False
+    factorise_table(kind, state, probit, stats, work.background)
+    first = ZERO
     for a in range(q):
-        reshaping.unit[a] = work.background.order[a] == column
-    _whiten(work.background.factor, reshaping.unit)
+        reshaping.unit[a] = own = work.background.order[a] == column
+        first = a if own else first
+    solve_factor(work.background.factor, reshaping.unit, first, q)
     residual = 1.0 / dot(reshaping.unit, reshaping.unit, q)
     present = (
         score(kind, state, probit, stats, stats.columns, size, work.cell_scoring) if informative else 0.0
@@ -193,20 +190,19 @@ def _visit(state: State, context: Context, base: Base, slot: int, work: Workspac
             present, residual, changed = proposed, new_residual, True
         elif informative:
             _swap_moments(column, stats, reshaping.moments)
-    return changed
+    if changed:
+        renew_column(kind, state, probit, stats, work.background, column)
 
 
 @kernel
 def reshape_columns(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Visit a few shaped columns, half of the time an informative one."""
     kind, shaping, stats = context.prior.kind, context.shaping, work.stats
-    shaped, size, stale = len(shaping.columns), stats.sizes[COLUMNS], True
+    shaped, size = len(shaping.columns), stats.sizes[COLUMNS]
     base = table_base(kind, state.hyper, len(shaping.slots))
     for _ in range(context.schedule.shapes * (3 + shaped // 16) if shaped else 0):
         slot = int(rng.random() * shaped)
         if rng.random() < 0.5 and size > 0:
             slot = shaping.slots[stats.columns[int(rng.random() * size)]]
         if slot >= 0:
-            if stale:
-                factorise_table(kind, base, state, context.layout.probit, stats, work.background)
-            stale = _visit(state, context, base, slot, work, rng)
+            _visit(state, context, base, slot, work, rng)

@@ -5,9 +5,10 @@ A row z of cluster m then has log density −½ z'Sz + b'z − ½ z1'Q_m z1 + b_
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
+from dpmvs_dist.model.compiler.blas import add_gram, divide_by_factor, factorise, gram
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.marginal import add_prior
@@ -24,6 +25,8 @@ from dpmvs_dist.sampler.shared.workspace import (
 )
 from dpmvs_dist.sampler.state import State
 
+_BLOCK = 64  # rows of a triangular matrix that are taken together, so as to skip its zeros
+
 
 @kernel
 def draw_bartlett(root: Floats, first: int, last: int, size: int, dof: float, rng: Generator) -> None:
@@ -35,14 +38,12 @@ def draw_bartlett(root: Floats, first: int, last: int, size: int, dof: float, rn
 
 
 @kernel
-def _draw_shift(
-    rows: Floats, sums: Floats, size: int, mass: float, shift: Floats, centres: Floats, rng: Generator
-) -> None:
+def _draw_shift(rows: Floats, sums: Floats, size: int, mass: float, shift: Floats, rng: Generator) -> None:
     """Draw the mean given the precision rows' rows, and leave the precision times that mean in `shift`."""
     for b in range(size):
         shift[b] = 0.0
     for a in range(len(rows)):
-        centres[a] = centre = dot(rows[a], sums, size) / mass + rng.standard_normal() / math.sqrt(mass)
+        centre = dot(rows[a], sums, size) / mass + rng.standard_normal() / math.sqrt(mass)
         for b in range(size):
             shift[b] += centre * rows[a, b]
 
@@ -65,45 +66,53 @@ def draw_clusters(
         draw_bartlett(root, ZERO, size, size, count + base.dof, rng)
         divide_by_factor(root, parts.factor, size)
         gram(root, size, parts.precisions[m])
-        _draw_shift(root, sums, size, stats.masses[m] + base.shrinkage, parts.shifts[m], parts.means[m], rng)
+        _draw_shift(root, sums, size, stats.masses[m] + base.shrinkage, parts.shifts[m], rng)
 
 
 @kernel
 def draw_background(
     kind: int, state: State, probit: Bools, stats: Statistics, background: Background, rng: Generator
 ) -> None:
-    """Leave S in `precision`, its root in the last rows of `factor`, and b in `shift`.
+    """Leave S's triangular root in `root`, and where that takes the mean in `centres`.
 
     Take the whole table as one group, informative columns first. The rows of its precision's triangular
-    root that belong to the other columns are their regression on the informative ones.
+    root that belong to the other columns are their regression on the informative ones. The rest are zero.
     """
     (n, q), size = state.latent.shape, stats.sizes[COLUMNS]
-    base, root, order = table_base(kind, state.hyper, q), background.root, background.order
-    factorise_table(kind, base, state, probit, stats, background)
-    if kind == INDEPENDENT:
-        for a in range(size, q):
-            for b in range(q):
-                root[a, b] = 0.0
-            root[a, a] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (n + base.dof)))
-    else:
-        draw_bartlett(root, size, q, q, n + base.dof, rng)
-    divide_by_factor(root[size:], background.factor, q)
-    rows = background.factor[size:]
-    for b in range(q):
-        background.vector[b] = stats.moments[0, 0, b]
-    for a in range(q - size):
+    base, root = table_base(kind, state.hyper, q), background.root
+    factorise_table(kind, state, probit, stats, background)
+    for a in range(q if kind == INDEPENDENT else size):
         for b in range(q):
-            rows[a, order[b]] = root[size + a, b]
-    gram(rows, q, background.precision)
-    _draw_shift(
-        rows,
-        background.vector,
-        q,
-        stats.masses[0] + base.shrinkage,
-        background.shift,
-        background.centres,
-        rng,
-    )
+            root[a, b] = 0.0
+        root[a, a] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (n + base.dof))) if a >= size else 0.0
+    if kind != INDEPENDENT:
+        draw_bartlett(root, size, q, q, n + base.dof, rng)
+    for first in range(size, q, _BLOCK):
+        last = min(first + _BLOCK, q)
+        divide_by_factor(root[first:last], background.factor, last)
+    mass = stats.masses[0] + base.shrinkage
+    for a in range(q):
+        noise = rng.standard_normal() / math.sqrt(mass) if a >= size else 0.0
+        background.centres[a] = dot(root[a], background.vector, a + 1) / mass + noise
+
+
+@kernel
+def square_background(size: int, background: Background) -> None:
+    """Leave S in `precision` and b in `shift`, in the table's own order. This spoils `factor`."""
+    root, order, square, q = background.root, background.order, background.factor, len(background.order)
+    background.factorised[0] = False
+    for last in range(q, min(size, q - 1), -_BLOCK):
+        add_gram(root[max(last - _BLOCK, size) : last], last, 0.0 if last == q else 1.0, square)
+    for a in range(q):
+        background.vector[a] = 0.0
+    for a in range(q):
+        row, centre = background.precision[order[a]], background.centres[a]
+        for b in range(q):
+            row[np.uint64(order[b])] = square[a, b] if b <= a else square[b, a]
+        for b in range(a + 1):
+            background.vector[b] += centre * root[a, b]
+    for a in range(q):
+        background.shift[order[a]] = background.vector[a]
 
 
 @kernel
@@ -115,3 +124,5 @@ def draw_components(state: State, context: Context, work: Workspace, rng: Genera
     if for_cells or for_tails or (schedule.scale_matrix and kind != ADAPTIVE) or schedule.components:
         draw_clusters(kind, state, probit, work.stats, work.components, rng)
         draw_background(kind, state, probit, work.stats, work.background, rng)
+        if len(context.cells.rows) or kind != ADAPTIVE or schedule.components:
+            square_background(work.stats.sizes[COLUMNS], work.background)

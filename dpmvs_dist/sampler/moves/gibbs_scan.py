@@ -69,6 +69,16 @@ def _leaving_odds(table: Predictives, counts: Ints, slots: int, own: int, dof: f
 
 
 @inlined
+def log_weight(table: Predictives, dof: float, m: int, own: int, leverage: float) -> float:
+    """A row's, for slot m, given its h there and the slot's n + ν."""
+    sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
+    ratio, power = 1.0 + sign * leverage, sign * dof + 1.0
+    return (
+        table.terms[m, place] + table.extras[m] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
+    )
+
+
+@inlined
 def _draw_slot(
     table: Predictives, counts: Ints, slots: int, own: int, dof: float, uniform: float
 ) -> tuple[int, float]:
@@ -76,13 +86,9 @@ def _draw_slot(
 
     The row's own slot comes last, so that a large uniform means that it stays.
     """
-    weights, terms, largest, total = table.weights, table.terms, -math.inf, 0.0
+    weights, largest, total = table.weights, -math.inf, 0.0
     for m in range(slots):
-        sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
-        ratio, power = 1.0 + sign * weights[m], sign * (counts[m] + dof) + 1.0
-        weights[m] = (
-            terms[m, place] + table.extras[m] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
-        )
+        weights[m] = log_weight(table, counts[m] + dof, m, own, weights[m])
         largest = weights[m] if weights[m] > largest else largest
     for m in range(slots):
         weights[m] = math.exp(weights[m] - largest) if weights[m] > largest - 50.0 else 0.0
@@ -116,7 +122,7 @@ def reassign_rows(state: State, context: Context, work: Workspace, rng: Generato
 
 
 @kernel
-def _prepare_slots(state: State, context: Context, base: Base, work: Workspace) -> int:
+def prepare_slots(state: State, context: Context, base: Base, work: Workspace) -> int:
     """Make slot 0 a new cluster and the others the present ones. Returns how many class variables count."""
     classes, stats, table, chosen = context.classes, work.stats, work.predictives, 0
     slots = stats.sizes[CLUSTERS] + 1
@@ -137,7 +143,7 @@ def _prepare_slots(state: State, context: Context, base: Base, work: Workspace) 
 
 
 @kernel
-def _shift_row(
+def shift_row(
     state: State, context: Context, base: Base, classed: int, i: int, m: int, step: int, work: Workspace
 ) -> None:
     """Put row i, which has just been read, in slot m (step 1) or take it out (step −1)."""
@@ -164,7 +170,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
         table.products,
     )
     blocks = packed_blocks(size)  # the inverses end in zeros
-    classed, log_chance, chance = _prepare_slots(state, context, base, work), 0.0, 1.0
+    classed, log_chance, chance = prepare_slots(state, context, base, work), 0.0, 1.0
     passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
     for i in range(len(labels)):
         read_row(state.latent[i], state.roots[i], columns, table.values, products)
@@ -195,7 +201,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
             slots += chosen == slots
         for m, step in ((own, -1), (chosen, 1)):
             if m > 0:
-                _shift_row(state, context, base, classed, i, m, step, work)
+                shift_row(state, context, base, classed, i, m, step, work)
         labels[i] = chosen
     _close_gaps(labels, counts, slots)
     return log_chance + math.log(chance)

@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import kernel
+from dpmvs_dist.model.compiler.jit import NO, YES, kernel
 from dpmvs_dist.model.prior import (
     CONCENTRATION,
     PAPER,
@@ -12,7 +12,7 @@ from dpmvs_dist.model.prior import (
     TABLE_SPREAD,
     log_hyperprior,
 )
-from dpmvs_dist.sampler.shared.background import log_table
+from dpmvs_dist.sampler.shared.background import keep_proposed, log_table
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import score
 from dpmvs_dist.sampler.shared.tally import HYPERPARAMETERS, accept, log_uniform
@@ -48,7 +48,7 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
     kind, hyper, size = prior.kind, state.hyper, stats.sizes[COLUMNS]
     clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
     present = score(kind, state, probit, stats, stats.columns, size, scoring)
-    table = log_table(kind, state, probit, stats, background)
+    table = log_table(kind, state, probit, stats, background, NO)
     for k in range(context.schedule.walks * len(prior.sampled)):
         place = prior.sampled[k % len(prior.sampled)]
         if k >= len(prior.sampled) and place >= TABLE_EXCESS and q * q > n:
@@ -62,16 +62,19 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
             log_ratio += log_hyperprior(prior, place + 1, hyper[TABLE_SPREAD])
             log_ratio -= log_hyperprior(prior, place + 1, old_spread)
         proposed, proposed_table = present, table
+        whole = place != CONCENTRATION and (kind == PAPER or place >= TABLE_EXCESS)
         if place == CONCENTRATION:
             log_ratio += _log_partition(new, clusters, n) - _log_partition(old, clusters, n)
         elif log_ratio > -math.inf:
             proposed = score(kind, state, probit, stats, stats.columns, size, scoring)
-            if kind == PAPER or place >= TABLE_EXCESS:
-                proposed_table = log_table(kind, state, probit, stats, background)
+            if whole:
+                proposed_table = log_table(kind, state, probit, stats, background, YES)
             log_ratio += proposed - present + proposed_table - table
         accepted = accept(log_ratio, log_uniform(rng), context.tally, HYPERPARAMETERS)
         if accepted:
             present, table = proposed, proposed_table
+            if whole:
+                keep_proposed(background)
         else:
             hyper[TABLE_SPREAD], hyper[place] = old_spread, old
         state.steps[place] *= 1.0 + tuning * (accepted - _WANTED_ACCEPTANCE)

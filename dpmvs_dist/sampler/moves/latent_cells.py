@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
-from dpmvs_dist.model.linalg import dot
+from dpmvs_dist.model.linalg import long_dot
 from dpmvs_dist.model.prior import ADAPTIVE
 from dpmvs_dist.model.shape import along, find_piece
 from dpmvs_dist.model.truncated import truncated_normal
@@ -130,7 +130,7 @@ def _redraw_run(
     for cell in range(start, end):
         i = cells.rows[cell]
         row = state.latent[i]
-        pull = background.shift[column] - dot(shared, row, q)
+        pull = background.shift[column] - long_dot(shared, row, q)
         if place >= 0:
             m = state.labels[i]
             pull += parts.shifts[m, place]

@@ -6,6 +6,7 @@ from their full conditional. The surplus accepts or refuses the two together.
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import project
@@ -37,7 +38,7 @@ def _find_distances(state: State, work: Workspace, distances: Floats) -> None:
     """Each row's squared Mahalanobis distance in its cluster, over all columns."""
     stats, background, parts, table = work.stats, work.background, work.components, work.predictives
     size, projected = stats.sizes[COLUMNS], work.grouped.latent
-    root, forms = background.factor[size:], table.inverses
+    order, forms, q = background.order, table.inverses, len(background.order)
     find_means(stats, parts)
     for m in range(1, stats.sizes[CLUSTERS] + 1):  # the distance as a packed quadratic form in (1, z1)
         forms[m, 0], place = dot(parts.means[m], parts.shifts[m], size), 1
@@ -48,13 +49,17 @@ def _find_distances(state: State, work: Workspace, distances: Floats) -> None:
             place += a + 2
         for k in range(LANES):
             forms[m, place + k] = 0.0
-    project(state.latent, root, projected)
-    offset = dot(background.centres, background.centres, len(root))
+    for i in range(len(distances)):
+        row, copy = state.latent[i], projected[i]
+        for b in range(q):
+            copy[b] = row[np.uint64(order[b])]
+    project(projected, background.root)
+    offset = dot(background.centres, background.centres, q)
     for i in range(len(distances)):
         row = projected[i]
         read_row(state.latent[i], 1.0, stats.columns[:size], table.values, table.products)
         inside = lane_dot(forms[state.labels[i]], table.products, packed_blocks(size))
-        outside = offset + dot(row, row, len(root)) - 2.0 * dot(row, background.centres, len(root))
+        outside = offset + dot(row, row, q) - 2.0 * dot(row, background.centres, q)
         distances[i] = inside + outside
 
 

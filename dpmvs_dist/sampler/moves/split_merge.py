@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import NO, NONE, Ints, kernel
+from dpmvs_dist.model.compiler.jit import NO, NONE, ZERO, Ints, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, cluster_base, cluster_cost
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.score import class_gain, propose_columns, score
@@ -26,14 +26,14 @@ from dpmvs_dist.sampler.shared.workspace import (
 )
 from dpmvs_dist.sampler.state import State
 
-LAUNCH_SCANS = 3
+LAUNCH_SCANS = ZERO + 3
 
 # The variable that leaves γ, the one that enters (−1: none), and log p(γ*) q(γ | γ*) / p(γ) q(γ* | γ).
 Change = tuple[int, int, float]
 
 
 @kernel
-def _pick_rows(labels: Ints, rows: Ints, rng: Generator) -> int:
+def pick_rows(labels: Ints, rows: Ints, rng: Generator) -> int:
     """List two random anchors and then the other rows of their clusters; give their number."""
     n = len(labels)
     first = int(rng.random() * n)
@@ -48,14 +48,14 @@ def _pick_rows(labels: Ints, rows: Ints, rng: Generator) -> int:
 
 
 @kernel
-def _read_sides(labels: Ints, count: int, sides: Sides) -> None:
+def read_sides(labels: Ints, count: int, sides: Sides) -> None:
     second = labels[sides.rows[1]]
     for k in range(count):
         sides.side[k] = labels[sides.rows[k]] == second
 
 
 @kernel
-def _relabel(labels: Ints, clusters: int, count: int, sides: Sides) -> None:
+def relabel(labels: Ints, clusters: int, count: int, sides: Sides) -> None:
     """Carry out the split or merge, leaving no cluster's number unused."""
     first, second = labels[sides.rows[0]], labels[sides.rows[1]]
     for k in range(count):
@@ -83,7 +83,7 @@ def propose_split_or_merge(
         log_ratio += score(kind, state, probit, stats, scoring.candidate, new_size, scoring)
         log_ratio -= score(kind, state, probit, stats, stats.columns, size, scoring)
         log_ratio += class_gain(classes, entering, stats) - class_gain(classes, leaving, stats)
-    count = _pick_rows(labels, sides.rows, rng)
+    count = pick_rows(labels, sides.rows, rng)
     columns, base = scoring.candidate[:new_size], cluster_base(kind, state.hyper, new_size)
     load_values(state, columns, count, sides)
     load_levels(classes, state.selected, leaving, entering, count, sides)
@@ -97,7 +97,7 @@ def propose_split_or_merge(
         log_ratio += log_level_gain(classes, count, sides) - log_proposal(count, sides)
     else:
         move = JOINT_MERGE if joint else MERGE
-        _read_sides(labels, count, sides)
+        read_sides(labels, count, sides)
         log_ratio -= log_concentration + log_split_gain(base, psi, probit, columns, count, sides)
         log_ratio -= log_level_gain(classes, count, sides)
         if log_ratio > threshold:  # the reverse probability is at most 1, so most merges fail without it
@@ -107,11 +107,11 @@ def propose_split_or_merge(
                 load_values(state, columns, count, sides)
                 load_levels(classes, state.selected, NONE, NONE, count, sides)
             launch(base, psi, probit, columns, classes, count, LAUNCH_SCANS, sides, rng)
-            _read_sides(labels, count, sides)
+            read_sides(labels, count, sides)
             log_ratio += log_proposal(count, sides)
     if not accept(log_ratio, threshold, context.tally, move):
         return
-    _relabel(labels, stats.sizes[CLUSTERS], count, sides)
+    relabel(labels, stats.sizes[CLUSTERS], count, sides)
     for variable in (leaving, entering):
         if variable >= 0:
             state.selected[variable] = not state.selected[variable]

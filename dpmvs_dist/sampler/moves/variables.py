@@ -16,7 +16,7 @@ from dpmvs_dist.sampler.shared.score import (
     score,
 )
 from dpmvs_dist.sampler.shared.statistics import exchange
-from dpmvs_dist.sampler.shared.surplus import surplus
+from dpmvs_dist.sampler.shared.surplus import surplus_up_to
 from dpmvs_dist.sampler.shared.tally import ADD, DELETE, SWAP, accept, log_uniform
 from dpmvs_dist.sampler.shared.workspace import (
     CLUSTERS,
@@ -81,7 +81,9 @@ def flip_variables(state: State, context: Context, work: Workspace, rng: Generat
         proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
         threshold += present - change
         if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
-            proposed -= surplus(kind, state, probit, stats, candidate, size, scoring)
+            proposed -= surplus_up_to(
+                kind, state, probit, stats, candidate, size, scoring, proposed - threshold
+            )
         if accept(proposed, threshold, context.tally, move):
             exchange(state.selected, layout.starts, leaving, entering, stats, work.grouped)
             n_selected, n_free = count_selected(prior, state.selected)

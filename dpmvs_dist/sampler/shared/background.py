@@ -2,10 +2,13 @@
 
 import math
 
-from dpmvs_dist.model.compiler.blas import factorise, gram
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, kernel
-from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
-from dpmvs_dist.model.prior import INDEPENDENT, Base, table_base
+import numpy as np
+
+from dpmvs_dist.model.compiler.blas import NotPositiveDefinite, factorise, gram
+from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, kernel
+from dpmvs_dist.model.linalg import dot, solve_factor
+from dpmvs_dist.model.marginal import log_constant, log_det_scale
+from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.workspace import COLUMNS, Background, Statistics, Workspace
 from dpmvs_dist.sampler.state import State
@@ -13,51 +16,117 @@ from dpmvs_dist.sampler.state import State
 
 @kernel
 def fill_scatter(state: State, context: Context, work: Workspace) -> None:
-    """Bring Z'Z up to date, if it can change. The grouped rows must be so."""
-    weighted = len(state.tails) > 0
+    """Bring `order` up to date, and Z'Z if it can change. The grouped rows must be so."""
+    background, weighted, others = work.background, len(state.tails) > 0, work.stats.sizes[COLUMNS]
     if (weighted or len(context.cells.rows)) and context.prior.kind != INDEPENDENT:
         rows = work.grouped.latent if weighted else state.latent
-        gram(rows, rows.shape[1], work.background.scatter)
+        gram(rows, rows.shape[1], background.scatter)
+    for column in range(len(background.order)):
+        place = work.stats.place[column]
+        background.order[place if place >= 0 else others] = column
+        others += place < 0
+    background.factorised[0] = False
 
 
 @kernel
-def factorise_table(
-    kind: int, base: Base, state: State, probit: Bools, stats: Statistics, background: Background
+def _fill_row(
+    base: Base, psi: Floats, probit: Bools, stats: Statistics, background: Background, a: int, row: Floats
 ) -> None:
-    """Leave the column sums in `vector` and V's Cholesky factor in `factor`, informative columns first."""
-    q, order, factor = len(probit), background.order, background.factor
-    others = stats.sizes[COLUMNS]
-    for column in range(q):
-        place = stats.place[column]
-        order[place if place >= 0 else others] = column
-        others += place < 0
+    """Write row a of V up to its diagonal. The sums of the earlier rows must be in `vector`."""
+    order, sums = background.order, background.vector
+    column, products = order[a], background.scatter[order[a]]
+    sums[a] = stats.moments[0, 0, column]
+    mean = sums[a] / (stats.masses[0] + base.shrinkage)
+    for b in range(a + 1):
+        row[b] = products[np.uint64(order[b])] - mean * sums[b]
+    for b in range(0 if base.dense else a, a + 1):
+        row[b] += scale_entry(base, psi, probit, column, order[b])
+
+
+@kernel
+def _factorise_into(
+    kind: int, state: State, probit: Bools, stats: Statistics, background: Background, factor: Floats
+) -> None:
+    q = len(probit)
+    base = table_base(kind, state.hyper, q)
     for a in range(q):
-        background.vector[a] = stats.moments[0, 0, order[a]]
-        for b in range(a + 1):
-            factor[a, b] = background.scatter[order[a], order[b]]
-    add_prior(base, state.psi, probit, order, stats.masses[0], background.vector, factor)
+        _fill_row(base, state.psi, probit, stats, background, a, factor[a])
     if kind != INDEPENDENT:
         factorise(factor, q)
         return
     for a in range(q):
-        factor[a, a] = math.sqrt(factor[a, a] + stats.band[0, 0, order[a]])
+        factor[a, a] = math.sqrt(factor[a, a] + stats.band[0, 0, background.order[a]])
         for b in range(a):
             factor[a, b] = 0.0
 
 
 @kernel
-def log_table(kind: int, state: State, probit: Bools, stats: Statistics, background: Background) -> float:
+def factorise_table(
+    kind: int, state: State, probit: Bools, stats: Statistics, background: Background
+) -> None:
+    """See that `factor` is V's Cholesky factor."""
+    if not background.factorised[0]:
+        _factorise_into(kind, state, probit, stats, background, background.factor)
+        background.factorised[0] = True
+
+
+@kernel
+def renew_column(
+    kind: int, state: State, probit: Bools, stats: Statistics, background: Background, column: int
+) -> None:
+    """Follow a change in one column's products. Unless it is informative, it moves to the factor's end."""
+    q, factor, order, sums = len(probit), background.factor, background.order, background.vector
+    if stats.place[column] >= 0 or kind == INDEPENDENT:
+        background.factorised[0] = False
+        return
+    gone, cosines, sines = 0, background.root[0], background.centres
+    while order[gone] != column:
+        gone += 1
+    for a in range(gone + 1, q):  # Givens rotations fold the column into those after it
+        old, new = factor[a], factor[a - 1]
+        order[a - 1], sums[a - 1], rest = order[a], sums[a], old[gone]
+        for b in range(gone):
+            new[b] = old[b]
+        for b in range(gone + 1, a):
+            new[b - 1], rest = cosines[b] * old[b] + sines[b] * rest, cosines[b] * rest - sines[b] * old[b]
+        new[a - 1] = math.sqrt(old[a] * old[a] + rest * rest)
+        cosines[a], sines[a] = old[a] / new[a - 1], rest / new[a - 1]
+    order[q - 1], last = column, factor[q - 1]
+    _fill_row(table_base(kind, state.hyper, q), state.psi, probit, stats, background, q - 1, last)
+    solve_factor(factor, last, ZERO, q - 1)
+    pivot = last[q - 1] - dot(last, last, q - 1)
+    if not pivot > 0.0:
+        raise NotPositiveDefinite
+    last[q - 1] = math.sqrt(pivot)
+
+
+@kernel
+def log_table(
+    kind: int, state: State, probit: Bools, stats: Statistics, background: Background, proposed: bool
+) -> float:
+    """For `proposed` hyperparameters, V's factor is left in `root` for `keep_proposed`."""
     n, q = state.latent.shape
     base = table_base(kind, state.hyper, q)
-    log_det = 0.0
+    log_scale = log_det_scale(base, state.psi, probit, background.order, ZERO, q, background.root)
+    log_det, factor = 0.0, background.root if proposed else background.factor
     if len(background.spectrum):
         for a in range(q):
             log_det += math.log(background.spectrum[a] + base.ridge)
     else:
-        factorise_table(kind, base, state, probit, stats, background)
+        if proposed:
+            _factorise_into(kind, state, probit, stats, background, factor)
+        else:
+            factorise_table(kind, state, probit, stats, background)
         for a in range(q):
-            log_det += 2.0 * math.log(background.factor[a, a])
+            log_det += 2.0 * math.log(factor[a, a])
     together = 1 if kind == INDEPENDENT or q == 0 else q
-    log_scale = log_det_scale(base, state.psi, probit, background.order, ZERO, q, background.root)
     constant = (q // together) * log_constant(base, n, stats.masses[0], together)
     return constant + 0.5 * base.dof * log_scale - 0.5 * (n + base.dof) * log_det
+
+
+@kernel
+def keep_proposed(background: Background) -> None:
+    for a in range(len(background.order) if background.factorised[0] else 0):
+        source, target = background.root[a], background.factor[a]
+        for b in range(a + 1):
+            target[b] = source[b]

@@ -10,6 +10,8 @@ That weight would also reward cells and curves for weakening the correlations, a
 wild values. So the surplus is never less than that of `expected_scatter`, which neither changes.
 """
 
+import math
+
 from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
@@ -34,6 +36,21 @@ def surplus(
     kind: int, state: State, probit: Bools, stats: Statistics, columns: Ints, size: int, scoring: Scoring
 ) -> float:
     """The surplus of columns[:size]. The terms that no cell changes are left for `surplus_again`."""
+    return surplus_up_to(kind, state, probit, stats, columns, size, scoring, math.inf)
+
+
+@kernel
+def surplus_up_to(
+    kind: int,
+    state: State,
+    probit: Bools,
+    stats: Statistics,
+    columns: Ints,
+    size: int,
+    scoring: Scoring,
+    limit: float,
+) -> float:
+    """The same, or its floor if even that is above `limit`."""
     if kind != ADAPTIVE:
         return 0.0
     bases = _bases(kind, state.hyper, size)
@@ -46,6 +63,8 @@ def surplus(
     scoring.offsets[_FLOOR] = (
         _gain(kind, state.hyper, probit, stats, columns, size, scoring, YES, NO) if fixed else 0.0
     )
+    if scoring.offsets[_FLOOR] > limit:
+        return scoring.offsets[_FLOOR]
     return surplus_again(kind, state.hyper, probit, stats, columns, size, scoring, NO)
 
 

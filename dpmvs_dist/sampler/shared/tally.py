@@ -16,8 +16,11 @@ MOVES = (
     "hyperparameters",
     "shape",
     "tails",
+    "annealed_split",
+    "annealed_merge",
 )
-ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS, SHAPE, TAILS = range(len(MOVES))
+ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS, SHAPE, TAILS = range(10)
+ANNEALED_SPLIT, ANNEALED_MERGE = range(10, 12)
 
 
 def new_tally() -> Ints:

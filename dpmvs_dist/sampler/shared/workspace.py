@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpmvs_dist.model.compiler.intrinsics import LANES
-from dpmvs_dist.model.compiler.jit import Floats, Ints
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
 from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, Prior, table_base
 from dpmvs_dist.model.shape import PIECES, TERMS
 from dpmvs_dist.sampler.shared.context import Context
@@ -97,6 +97,7 @@ class Sides(NamedTuple):
     """The rows of a split or merge, column by column so that loops over them vectorise."""
 
     rows: Ints
+    labels: Ints  # φ, while an annealed move borrows the state's
     roots: Floats  # of the rows' weights
     values: Floats  # (d, rows), times the roots
     whitened: Floats  # (d, rows)
@@ -119,7 +120,8 @@ class Background(NamedTuple):
     scatter: Floats  # Z'Z
     spectrum: Floats  # eigenvalues of V − Ψ where nothing can change them; otherwise empty
     order: Ints  # the informative columns, then the others
-    factor: Floats
+    factorised: Bools  # whether `factor` is that of the present V
+    factor: Floats  # these two and `vector`, the columns' sums, follow `order`
     root: Floats
     precision: Floats  # S: the part of a row's precision that clusters share
     shift: Floats  # the matching linear term
@@ -224,6 +226,7 @@ def make_workspace(
         ),
         Sides(
             rows=ints(n),
+            labels=ints(n),
             roots=zeros(n),
             values=zeros((d, n)),
             whitened=zeros((d, n)),
@@ -276,6 +279,7 @@ def _make_background(state: State, prior: Prior, fixed: bool) -> Background:
         scatter,
         spectrum,
         np.arange(q),
+        np.zeros(1, dtype=bool),
         square[0],
         square[1],
         square[2],

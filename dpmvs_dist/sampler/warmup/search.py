@@ -12,7 +12,6 @@ from dpmvs_dist.model.compiler.jit import Floats
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
-from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.sweep import MERIT, NO_MOVES, Schedule, Trace
@@ -21,12 +20,14 @@ from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logari
 from dpmvs_dist.sampler.warmup.jolts import jolt
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits
 from dpmvs_dist.sampler.warmup.sample_of_rows import choose_rows, extend
-from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log_prior, sparse_prior
+from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, log_prior, sparse_prior
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
+from dpmvs_dist.sampler.warmup.tuning import Tuning
 
 # Shares of the warm-up's length.
 SETTLING, FRESH_TRIALS, PATIENCE, ON_SAMPLE = 0.03, 0.016, 0.06, 0.85
 FEWEST_TRIALS = 0.06  # of all chains together
+RUGGED = 0.2  # a search with more trials than this, likewise, has met a rugged posterior
 MOST_WORK = 2e5  # a chain's visits to a cell for each iteration of warm-up
 ESCALATION = 2.0  # times as much, while one team is behind
 CONFIRMATIONS = 8  # by all chains together
@@ -36,7 +37,6 @@ BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 _SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
 _UNDIVIDED = _SEARCH._replace(scan=False, splits=0, shapes=3)
 _FILL = NO_MOVES._replace(cells=True, gaps=True, tails=True)
-_TUNE = LIGHT._replace(tuning=TUNE.tuning)
 
 _BASES = ("plain", "logged", "bent")
 _MERIT, _CONFIRMED, _WORK, _OVER, _IMPROVED = range(5)  # places in the search's score
@@ -63,6 +63,7 @@ class Search:
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
+        self.tuning, self._chains = Tuning(prior, held), spec.chains
         self._ending = False  # from a meeting's news to the iteration that follows it
 
     def save(self, iteration: int) -> ChainState:
@@ -70,7 +71,12 @@ class Search:
             f"{k}_{name}": array.copy() for k, s in self._kept.items() for name, array in s._asdict().items()
         }
         rows = {"search_rows": self._rows} if kept else {}
-        return kept | rows | ({} if self._score[_OVER] else {SCORE: self._score.copy()})
+        return kept | rows | self.tuning.save() | ({} if self._score[_OVER] else {SCORE: self._score.copy()})
+
+    def offer(self) -> ChainState:
+        """What `teams.offer_of` would take from the saved state."""
+        best = {f"best_{name}": array.copy() for name, array in self._kept["best"]._asdict().items()}
+        return best | {"search_rows": self._rows, SCORE: self._score.copy()}
 
     def waits(self, iteration: int) -> bool:
         """Whether it must `hear` a meeting's news before it can go on."""
@@ -97,13 +103,11 @@ class Search:
         """Make up to `most` iterations after `iteration`."""
         if not len(self._rows):
             if self._score[_OVER]:
-                return engine.run(
-                    state, self._prior, _TUNE, min(most, self._length - iteration), rng, new_tally()
-                )
+                return self.tuning.run(state, engine, min(most, self._length - iteration), rng)
             return self._step(iteration, state, engine, rng)
         self._engine = self._engine or engine.of_rows(self._rows)
         if self._score[_OVER]:
-            trace = self._engine.run(self._kept["best"], self._prior, _TUNE, 1, rng, new_tally())
+            trace = self.tuning.run(self._kept["best"], self._engine, 1, rng)
         else:
             trace = self._step(iteration, part := state.of_rows(self._rows), self._engine, rng)
             self._kept = self._kept or {"best": part}
@@ -118,6 +122,8 @@ class Search:
         if self._ending or not self._meetings:
             self._choose(state, engine, rng)
             self._score[_OVER], self._kept = True, {}
+            if not len(self._rows) and iteration * self._chains > RUGGED * self._length:
+                self.tuning.escalate()
             if engine.layout.probit.any():
                 drop_idle_probits(state, engine.layout, self._prior)
                 engine.run(state, self._prior, SETTLE, 3 * BLOCK, rng, new_tally())

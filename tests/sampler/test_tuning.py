@@ -1,0 +1,52 @@
+"""Annealed splits and merges are made only after a long search, and a checkpoint keeps their number."""
+
+import numpy as np
+import pytest
+
+from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.engine import Engine
+from dpmvs_dist.sampler.warmup import search, tuning
+from dpmvs_dist.settings import Settings
+from dpmvs_dist.study.cases import simulate
+
+
+def lone_chain(state=None):
+    case = simulate("2a", 1)
+    dataset = read_dataset(case.data.iloc[:, :6], case.options)
+    settings = Settings(seed=1, chains=1, warmup=300).resolved(dataset)
+    return Chain(settings.latent(dataset), settings.chain_spec(dataset), 0, state)
+
+
+@pytest.fixture
+def annealed(monkeypatch):
+    """How many were asked for in each call of the kernels."""
+    asked, run = [], Engine.run
+
+    def spy(engine, state, prior, schedule, *others, **options):
+        asked.append(schedule.annealed)
+        return run(engine, state, prior, schedule, *others, **options)
+
+    monkeypatch.setattr(Engine, "run", spy)
+    return asked
+
+
+def test_a_short_search_is_followed_by_plain_moves_alone(annealed):
+    lone_chain().advance(500)
+    assert set(annealed) == {0}
+
+
+@pytest.mark.parametrize("stop", [200, 350], ids=["tuning", "sampling"])
+def test_a_long_search_is_followed_by_annealing_that_resumes_exactly(stop, annealed, monkeypatch):
+    monkeypatch.setattr(search, "RUGGED", 0.004)
+    monkeypatch.setattr(tuning, "LOOSE", 2)
+    chain = lone_chain()
+    chain.advance(stop)
+    resumed = lone_chain(chain.state())
+    np.testing.assert_array_equal(chain.advance(300).phi, resumed.advance(300).phi)
+    assert annealed[-1] > 0 and annealed[-1] != 1
+
+
+@pytest.mark.parametrize(("passed", "proposed"), [(1, 10), (100, 5), (600, 0)])
+def test_the_number_falls_as_more_proposals_pass(passed, proposed):
+    assert tuning.Tuning(None, {"annealing": np.array([1000, passed])}).annealed == proposed
