@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -95,7 +96,7 @@ def complete(
             address=placement.address,
             use_ray=placement.use_ray,
             listener=listener,
-            meanwhile=_import_for_results,
+            meanwhile=partial(_import_for_results, write),
         )
         listener.notice("Merging the chains.")
         posterior = merge(run)
@@ -167,9 +168,10 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     write_together(run.folder, {**followup_files(posterior), **result_files(posterior), REPORT: page})
 
 
-def _import_for_results() -> None:
-    for name in ("followup.analysis", "report.page"):
-        import_module(f"dpmvs_dist.{name}")
+def _import_for_results(write: bool) -> None:
+    import_module("dpmvs_dist.followup.analysis")
+    if write:
+        import_module("dpmvs_dist.report.page")
 
 
 def _plan(run: RunFolder) -> str:

@@ -56,6 +56,13 @@ class _Watcher(Listener):
         self._marks: deque[tuple[float, int]] = deque()
         self._under_way: set[int] = set()
         self._pace = 0.0  # iterations a second, over all chains
+        self._searching = False
+
+    def searching(self, still: bool) -> None:
+        if self._searching and not still:
+            self._marks.clear()
+            self._pace = 0.0
+        self._searching = still
 
     def progress(self, iterations: Sequence[int], target: int, next_check: int | None) -> None:
         if self._reached and sum(iterations) > sum(self._reached):
@@ -82,6 +89,8 @@ class _Watcher(Listener):
         return duration(sum(max(length - reached, 0) for reached in self._reached) / self._pace)
 
     def _outlook(self) -> str:
+        if self._searching:
+            return "Searching for groups."
         if not self._pace:
             return ""
         if self._goal == self._target:
@@ -155,6 +164,8 @@ class Bars(_Watcher):
             phase = "done" if goal == self._target else "waiting"
         elif first not in self._under_way:
             phase = "starting"
+        elif self._searching:
+            phase = "search"
         elif self._pace:
             sharing = sum(iteration < goal for iteration in self._reached)
             left = f"{duration((goal - slowest) * sharing / self._pace)} left"

@@ -16,7 +16,7 @@ from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.meetings import Meetings
-from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Retire, Segment
+from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Parcel, Retire
 from dpmvs_dist.runner.session import check_address, open_link
 from dpmvs_dist.runner.signals import Interrupts
 from dpmvs_dist.runner.track import Track
@@ -113,7 +113,7 @@ class _Driver:
             while not self._finished:
                 message = link.receive()
                 self._interrupts.check()
-                if isinstance(message, Segment):
+                if isinstance(message, Parcel):
                     self._take(message, link)
                 elif isinstance(message, Notice):
                     self._listener.notice(message.text)
@@ -125,20 +125,19 @@ class _Driver:
             raise
 
     def _order(self, link: Link) -> None:
-        held = sum(len(s.draws) + len(s.state) for track in self._tracks for s in track.held)
+        held = sum(s.draw_bytes + len(s.state) for track in self._tracks for s in track.held)
         limit = self._target if held < HELD_BYTES else self._due
         for track in self._tracks:
             while track.outstanding < ORDERS_AHEAD and track.ordered < limit:
-                stop = (
-                    self._target if self._fixed else self._checks[bisect_right(self._checks, track.ordered)]
-                )
+                stop = self._target if self._fixed else self._check_after(track.ordered)
                 if (order := self._meetings.order(track, stop)) is None:
                     break
                 link.send(order)
 
-    def _take(self, segment: Segment, link: Link) -> None:
+    def _take(self, segment: Parcel, link: Link) -> None:
         self._tracks[segment.chain].receive(segment)
         self._meetings.take(segment)
+        self._listener.searching(self._meetings.searching)
         if segment.end == self._target:
             link.send(Retire(segment.chain))
         self._order(link)  # before the slow part, so that the workers are busy meanwhile
@@ -168,7 +167,7 @@ class _Driver:
             return False
         began = time.monotonic()
         if self._fixed and self._due < self._target and began < self._quiet_until:
-            self._due = self._checks[bisect_right(self._checks, self._due)]
+            self._due = self._check_after(self._due)
             return True
         verdict = self._monitor.check(self._due)
         self._quiet_until = began + (time.monotonic() - began) / INFORMING_SHARE
@@ -181,8 +180,11 @@ class _Driver:
         )
         self._listener.checked(verdict)
         if not self._finished:
-            self._due = self._checks[bisect_right(self._checks, self._due)]
+            self._due = self._check_after(self._due)
         return not self._finished
+
+    def _check_after(self, iteration: int) -> int:
+        return self._checks[bisect_right(self._checks, iteration)]
 
     def _checkpoint_all(self) -> None:
         with self._interrupts.deferred():

@@ -20,5 +20,8 @@ class Listener:
         cap and `next_check` the next length at which the run may stop.
         """
 
+    def searching(self, still: bool) -> None:
+        """Whether warm-up is still in its search, whose iterations take far longer than later ones."""
+
     def checked(self, convergence: "Convergence") -> None:
         """The verdict of a convergence check."""

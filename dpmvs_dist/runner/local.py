@@ -1,6 +1,6 @@
 """The chains in the driver's own process, one segment at a time."""
 
-from dpmvs_dist.runner.messages import Advance, Chains, Failure, Notice, Retire, Segment
+from dpmvs_dist.runner.messages import Advance, Chains, Failure, Notice, Parcel, Retire
 from dpmvs_dist.runner.work import COMPILING, ChainWork, in_words
 from dpmvs_dist.sampler.build import kernels_cached
 
@@ -18,7 +18,7 @@ class LocalLink:
         else:
             del self._work[message.chain]
 
-    def receive(self) -> Segment | Notice | Failure:
+    def receive(self) -> Parcel | Notice | Failure:
         if self._notices:
             return self._notices.pop()
         order = min(self._orders, key=lambda order: order.start)
@@ -29,7 +29,7 @@ class LocalLink:
                 self._work[number] = ChainWork(
                     chains.table, chains.spec, number, chains.states[number], chains.run_id
                 )
-            return self._work[number].advance(order)
+            return self._work[number].deliver(order)
         except Exception as error:
             # The same state in the same process would fail the same way, so there is no second try.
             return Failure(f"chain {number} failed after iteration {order.start:,}: {in_words(error)}.")

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from dpmvs_dist.runner.messages import Advance, Segment
+from dpmvs_dist.runner.messages import Advance, Parcel
 from dpmvs_dist.runner.track import Track
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 from dpmvs_dist.sampler.teams import confer, is_searching, meetings, offer_of
@@ -25,7 +25,11 @@ class Meetings:
             if chain in self._searching and restart.state is not None and restart.iteration in self._due:
                 self._gather(chain, restart.iteration, offer_of(restart.state))
 
-    def take(self, segment: Segment) -> None:
+    @property
+    def searching(self) -> bool:
+        return bool(self._searching)
+
+    def take(self, segment: Parcel) -> None:
         if segment.offer is not None:
             self._gather(segment.chain, segment.end, segment.offer)
         elif not segment.searching and segment.chain in self._searching:

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.sampler.records import ChainSpec, ChainState
+from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
 
 POLL_SECONDS = 0.2
 
@@ -21,7 +21,7 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Chains:
-    """Opens an exchange of Advance and Retire for Segment and Notice."""
+    """Opens an exchange of Advance and Retire for Parcel and Notice."""
 
     table: LatentTable
     spec: ChainSpec
@@ -51,6 +51,26 @@ class Segment:
     chain: int
     start: int
     end: int
+    draws: Draws
+    state: ChainState  # at `end`
+    seconds: float
+
+    @property
+    def draw_bytes(self) -> int:
+        return self.draws.nbytes
+
+    @property
+    def state_bytes(self) -> int:
+        return sum(array.nbytes for array in self.state.values())
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A segment as it travels, with all done that a worker can do for the driver."""
+
+    chain: int
+    start: int
+    end: int
     draws: bytes  # these two in Parquet, as they are stored
     state: bytes  # at `end`
     seconds: float
@@ -58,10 +78,6 @@ class Segment:
     excerpt: Excerpt
     searching: bool  # its warm-up has meetings to come
     offer: ChainState | None  # if `end` is one
-
-    @property
-    def state_bytes(self) -> int:
-        return len(self.state)
 
 
 @dataclass(frozen=True)

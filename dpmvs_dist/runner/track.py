@@ -3,7 +3,7 @@
 import time
 from collections import deque
 
-from dpmvs_dist.runner.messages import Advance, Segment
+from dpmvs_dist.runner.messages import Advance, Parcel
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.store.chains import ChainFiles
 
@@ -28,7 +28,7 @@ class Track:
         self.chain = chain
         self.ordered = self.accepted = iteration
         self.outstanding = 0
-        self.held: deque[Segment] = deque()  # come back, but perhaps beyond where the run will stop
+        self.held: deque[Parcel] = deque()  # come back, but perhaps beyond where the run will stop
         self._files, self._every, self._chains = files, every, chains
         self._stride, self._least_seconds = 16, cells * CELL_SECONDS
         self._unsaved: list[bytes] = []
@@ -47,18 +47,18 @@ class Track:
         self.outstanding += 1
         return order
 
-    def receive(self, segment: Segment) -> None:
+    def receive(self, segment: Parcel) -> None:
         self.outstanding -= 1
         self.held.append(segment)
         self._age += segment.seconds
         wanted = max(SEGMENT_SECONDS, AGE_SHARE * self._age, self._chains * self._storing / STORING_SHARE)
-        seconds = max(min(wanted, LONGEST_SECONDS), segment.state_bytes / STATE_BYTES_PER_SECOND)
+        seconds = max(min(wanted, LONGEST_SECONDS), len(segment.state) / STATE_BYTES_PER_SECOND)
         scale = min(seconds / max(segment.seconds, 1e-6), SEGMENT_BYTES / max(segment.draw_bytes, 1))
         # Early iterations say little about later ones, so the stride grows by steps.
         most = min(4 * self._stride, seconds / self._least_seconds)
         self._stride = max(1, int(min((segment.end - segment.start) * scale, most)))
 
-    def accept(self) -> Segment:
+    def accept(self) -> Parcel:
         """Make the oldest held segment part of the run."""
         segment = self.held.popleft()
         self._unsaved.append(segment.draws)

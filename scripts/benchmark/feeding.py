@@ -13,7 +13,7 @@ import numpy as np
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner import driver
-from dpmvs_dist.runner.messages import Advance, Chains, Retire, Segment
+from dpmvs_dist.runner.messages import Advance, Chains, Parcel, Retire
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.settings import MAX_CHAINS, Settings
 from dpmvs_dist.store.parquet import encode_draws, encode_state
@@ -50,7 +50,7 @@ class Replay:
         self.busy += max(min(end, self._from + MEASURED) - max(start, self._from), 0)
         heapq.heappush(self._due, (end, order.chain, order.start, order.end))
 
-    def receive(self) -> Segment:
+    def receive(self) -> Parcel:
         if time.monotonic() > self._from + MEASURED:
             raise KeyboardInterrupt
         if time.monotonic() > self._from:
@@ -63,7 +63,7 @@ class Replay:
         file = (self._file * (int(share) + 1))[: int(share * len(self._file))]
         seconds = len(draws) * self._pace
         sent = pickle.dumps(
-            Segment(chain, start, end, file, self._state, seconds, draws.nbytes, excerpt, False, None)
+            Parcel(chain, start, end, file, self._state, seconds, draws.nbytes, excerpt, False, None)
         )
         time.sleep(max(when - time.monotonic(), 0))
         self._left = time.process_time()

@@ -62,3 +62,16 @@ def test_a_column_name_in_a_verdict_is_neither_markup_nor_an_escape_code():
     bars = Bars(10, Console(file=io.StringIO(), width=80, height=24))
     bars.checked(SimpleNamespace(iteration=20, headline=lambda: "[/red]\x1b[2J has not settled"))
     assert "[/red]\\x1b[2J" in drawn(bars)
+
+
+def test_the_searchs_pace_is_not_taken_for_that_of_sampling(capsys):
+    time, read = clock()
+    lines = Lines(100, read)
+    lines.searching(True)
+    for time.now in range(11):
+        lines.progress([time.now] * 2, 10_000, None)
+    assert capsys.readouterr().err == "[10 s] All chains at 10 of 10,000. Searching for groups.\n"
+    lines.searching(False)
+    for time.now in range(11, 21):
+        lines.progress([100 * (time.now - 10)] * 2, 10_000, None)
+    assert capsys.readouterr().err == "[20 s] All chains at 1,000 of 10,000. About 2 min left.\n"

@@ -104,6 +104,6 @@ def test_a_worker_encodes_its_draws_without_pandas():
         "import sys, numpy as np; from dpmvs_dist.runner.work import *;"
         "z = np.random.default_rng(0).normal(size=(9, 2));"
         "work = ChainWork(LatentTable.from_bounds(z, z), ChainSpec(1, 0), 0, None);"
-        "print(work.advance(Advance(0, 0, 5)).draws[:4], 'pandas' in sys.modules)"
+        "print(work.deliver(Advance(0, 0, 5)).draws[:4], 'pandas' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "b'PAR1' False\n"

@@ -43,9 +43,8 @@ def seldom_crossing(
     iterations: int, least_ess: float, inclusion: NDArray[np.float64], groups_agree: bool
 ) -> bool:
     apart = not groups_agree or np.ptp(inclusion, axis=0).max() > PROBABILITY_GAP
-    if iterations >= LONG_IF_ALIKE and least_ess * ITERATIONS_A_DRAW_IF_ALIKE < iterations:
-        return True
-    return bool(apart and iterations >= LONG and least_ess * ITERATIONS_A_DRAW < iterations)
+    limits = [(LONG_IF_ALIKE, ITERATIONS_A_DRAW_IF_ALIKE), *([(LONG, ITERATIONS_A_DRAW)] if apart else [])]
+    return any(iterations >= long and least_ess * a_draw < iterations for long, a_draw in limits)
 
 
 def _quarter_means(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from dpmvs_dist.runner.environment import usable_cores
-from dpmvs_dist.runner.messages import Advance, Chains, Failure, Job, Jobs, Notice, Outcome, Retire, Segment
+from dpmvs_dist.runner.messages import Advance, Chains, Failure, Job, Jobs, Notice, Outcome, Parcel, Retire
 from dpmvs_dist.runner.processes.crew import Call, Crew
-from dpmvs_dist.runner.work import COMPILING, advance_anew, in_words
+from dpmvs_dist.runner.work import COMPILING, deliver_anew, in_words
 from dpmvs_dist.sampler.build import kernels_cached
 from dpmvs_dist.sampler.records import ChainState
 
@@ -59,11 +59,11 @@ class ChainLink(_OnCrew):
 
     def _submit(self, order: Advance) -> None:
         item = self._opening.table, self._opening.spec, self._states[order.chain], self._opening.run_id, order
-        pickled = pickle.dumps((advance_anew, item), pickle.HIGHEST_PROTOCOL)
+        pickled = pickle.dumps((deliver_anew, item), pickle.HIGHEST_PROTOCOL)
         self._crew.submit(Call(order.start, pickled, partial(self._ended, order)))
 
     def _ended(self, order: Advance, value: bytes) -> None:
-        segment: Segment | Exception = pickle.loads(value)
+        segment: Parcel | Exception = pickle.loads(value)
         if isinstance(segment, Exception):
             text = f"chain {order.chain} failed after iteration {order.start:,}: {in_words(segment)}."
             self._crew.reply(Failure(text))

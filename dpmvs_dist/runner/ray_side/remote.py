@@ -96,4 +96,4 @@ class ChainActor:
             self._makings = None
             gc.freeze()
             gc.enable()
-        return pickle.dumps(self._work.advance(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)
+        return pickle.dumps(self._work.deliver(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)
