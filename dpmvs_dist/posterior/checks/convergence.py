@@ -103,7 +103,7 @@ def judge(evidence: Evidence | None, names: Sequence[str], iteration: int) -> Co
     least_ess = min((m.ess_bulk for m in mixing.values() if m.ess_bulk > 0), default=np.inf)
     stuck = (bool(problems) and comparable and evidence.iterations >= LEAST_ITERATIONS) and (
         seldom_crossing(evidence.iterations, least_ess, inclusion, groups_agree)
-        or settled_apart(evidence.scalars, evidence.gamma, evidence.phi)
+        or settled_apart(evidence.scalars, evidence.gamma, evidence.phi, groups_agree)
     )
     return Convergence(iteration, _table(lines), problems, inclusion, together, groups_agree, stuck)
 

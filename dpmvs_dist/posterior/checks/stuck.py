@@ -23,14 +23,20 @@ PROBABILITY_GAP, SCALAR_GAP = 0.5, 0.5  # the second in standard deviations with
 FEW_PAIRS, MOST_ROWS = 0.01, 100
 
 
-def settled_apart(scalars: dict[str, NDArray[Any]], gamma: NDArray[np.bool_], phi: NDArray[Any]) -> bool:
-    """Every array starts with the axes (chain, draw)."""
+def settled_apart(
+    scalars: dict[str, NDArray[Any]], gamma: NDArray[np.bool_], phi: NDArray[Any], groups_agree: bool = True
+) -> bool:
+    """Every array starts with the axes (chain, draw).
+
+    While the groups differ, only they count: they may yet come together, and that is worth waiting for.
+    """
     values = np.stack(list(scalars.values()), axis=2)
     if len(gamma) < 2 or not np.isfinite(values).all():
         return False
-    if _parted(_quarter_means(gamma), PROBABILITY_GAP).any():
+    if groups_agree and _parted(_quarter_means(gamma), PROBABILITY_GAP).any():
         return True
-    if _parted(_quarter_means(values), SCALAR_GAP * values.std(axis=1).mean(axis=0)).any():
+    spread = values.std(axis=1).mean(axis=0)
+    if groups_agree and _parted(_quarter_means(values), SCALAR_GAP * spread).any():
         return True
     rows = phi[:, :, :: -(-phi.shape[2] // MOST_ROWS)]
     together = np.array(
