@@ -204,7 +204,7 @@ def test_chains_that_differ_only_on_a_variable_agree_on_the_groups():
 
 def test_a_parted_variable_does_not_stop_chains_whose_groups_may_yet_agree():
     labels = noisy_labels(np.random.default_rng(9), LONG, OTHER_GROUPS)
-    labels[-LONG // 3 :] = noisy_labels(np.random.default_rng(9), LONG // 3, TRUTH)
+    labels[-1300:] = noisy_labels(np.random.default_rng(9), 1300, TRUTH)
     found = verdict([chain(0, LONG), chain(1, LONG, inclusion=(1, 0, 1, 0), labels=labels)])
     assert np.ptp(found.inclusion, axis=0).max() > 0.9
     assert not found.groups_agree and not found.settled
