@@ -16,17 +16,13 @@ def find_breadths(table: LatentTable, coarse: Ints) -> Floats:
     breadths[coarse] = COARSE
     for column, origin in zip(table.shaped, table.origins or (np.inf,) * len(table.shaped), strict=True):
         closed = np.isfinite(table.lower[:, column]) & np.isfinite(table.upper[:, column])
-        points = spread_out(table.lower[closed, column], table.upper[closed, column])
+        lower, upper = table.lower[closed, column], table.upper[closed, column]
+        points = lower + (upper - lower) * np.random.default_rng(0).random(len(lower))
         if len(points) and (
             has_valley(points) or (points.min() > origin and has_valley(np.log(points - origin)))
         ):
             breadths[table.owners[column]] = BROAD
     return breadths
-
-
-def spread_out(lower: Floats, upper: Floats) -> Floats:
-    """A point in each range, so that ties do not pass for peaks."""
-    return lower + (upper - lower) * np.random.default_rng(0).random(len(lower))
 
 
 def has_valley(points: Floats) -> bool:

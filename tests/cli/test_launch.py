@@ -35,7 +35,7 @@ def test_results_go_to_stdout_and_progress_to_stderr(launched):
     run, done = launched
     assert done.stdout.startswith("2 clusters were found, of 60 and 30 rows.")
     assert str(run / "report.html") in done.stdout
-    assert "All chains at" in done.stderr and "seed 1" in done.stderr
+    assert "All chains at" in done.stderr and "seed 2" in done.stderr
     assert "All chains at" not in done.stdout and "were found" not in done.stderr
 
 

@@ -1,7 +1,5 @@
 """The scatter that gives the surplus its floor."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -43,10 +41,3 @@ def test_a_binary_or_nominal_variable_has_unit_variance_and_keeps_its_relations(
     assert covariance[2, 2] == pytest.approx(1)
     assert covariance[1, 2] > 0.4 and abs(covariance[1, 6]) < 0.2
     assert np.linalg.eigvalsh(covariance).min() > 0
-
-
-def test_two_peaked_columns_keep_their_correlation():
-    rng = np.random.default_rng(0)
-    z = 0.25 * rng.standard_normal((300, 2)) + rng.choice([-1, 1], (300, 1))
-    table = replace(LatentTable.from_bounds(z, z), shaped=(0, 1))
-    np.testing.assert_allclose(expected_scatter(table) / len(z), np.cov(z.T), atol=0.02)

@@ -7,7 +7,6 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Floats
-from dpmvs_dist.sampler.breadths import has_valley, spread_out
 
 _SETTLING, _AVERAGED = 12, 8  # sweeps
 _PREDICTORS = 10
@@ -66,10 +65,7 @@ def _ranges(table: LatentTable) -> tuple[Floats, Floats]:
 
 
 def _near_normal(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The ranges, at their normal scores if they are far from those. A closed one becomes a point.
-
-    A valley stays, since no curve closes it, and normal scores would hide the correlation between groups.
-    """
+    """The ranges, at their normal scores if they are far from those. A closed one becomes a point."""
     closed, seen = np.isfinite(lower) & np.isfinite(upper), np.isfinite(lower) | np.isfinite(upper)
     points = np.where(np.isfinite(lower), lower, upper)
     points[closed] = (lower[closed] + upper[closed]) / 2
@@ -78,8 +74,7 @@ def _near_normal(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     low, middle, high = (
         ndtri((rank + 0.5) / (len(ranked) + 1)) for rank in (before, (before + upto) / 2, upto)
     )
-    near = np.ptp(points[seen]) == 0 or np.corrcoef(points[seen], middle[seen])[0, 1] > _NEAR_NORMAL
-    if near or (closed.any() and has_valley(spread_out(lower[closed], upper[closed]))):
+    if np.ptp(points[seen]) == 0 or np.corrcoef(points[seen], middle[seen])[0, 1] > _NEAR_NORMAL:
         low = middle = high = points
     return (
         np.where(closed, middle, np.where(np.isfinite(lower), low, lower)),
