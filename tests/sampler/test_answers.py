@@ -9,7 +9,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.sampler.records import ChainSpec
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
@@ -21,7 +21,7 @@ def fit(data, options, chains=2, kept=1000):
     settings = Settings(seed=1, chains=chains).resolved(dataset)
     table, spec = settings.latent(dataset), settings.chain_spec(dataset)
     running = [Chain(table, spec, number) for number in range(chains)]
-    draws = [chain.advance(spec.warmup + kept) for chain in running]
+    draws = advance_together(running, spec.warmup + kept)
     return summarise(InMemory(draws), dataset, settings, states=[chain.state() for chain in running])
 
 
