@@ -33,10 +33,10 @@ def settled_apart(
     values = np.stack(list(scalars.values()), axis=2)
     if len(gamma) < 2 or not np.isfinite(values).all():
         return False
-    if groups_agree and _parted(_quarter_means(gamma), PROBABILITY_GAP).any():
-        return True
-    spread = values.std(axis=1).mean(axis=0)
-    if groups_agree and _parted(_quarter_means(values), SCALAR_GAP * spread).any():
+    if groups_agree and (
+        _parted(_quarter_means(gamma), PROBABILITY_GAP).any()
+        or _parted(_quarter_means(values), SCALAR_GAP * values.std(axis=1).mean(axis=0)).any()
+    ):
         return True
     rows = phi[:, :, :: -(-phi.shape[2] // MOST_ROWS)]
     together = np.array(
