@@ -19,7 +19,7 @@ from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_co
 from dpmvs_dist.sampler.moves.gibbs_scan import log_weight, prepare_slots, shift_row
 from dpmvs_dist.sampler.moves.split_merge import pick_rows, read_sides, relabel
 from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.predictives import add_mass_terms, packed_blocks, read_levels, read_row
+from dpmvs_dist.sampler.shared.predictives import add_mass_terms, packed_blocks, read_batch, read_levels
 from dpmvs_dist.sampler.shared.split_levels import load_levels, log_level_gain
 from dpmvs_dist.sampler.shared.split_proposal import (
     draw_sides,
@@ -30,7 +30,7 @@ from dpmvs_dist.sampler.shared.split_proposal import (
 )
 from dpmvs_dist.sampler.shared.statistics import count_rows, tabulate
 from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Workspace
+from dpmvs_dist.sampler.shared.workspace import BATCH, CLUSTERS, COLUMNS, Workspace
 from dpmvs_dist.sampler.state import State
 
 LAUNCH_SCANS = ZERO + 10
@@ -60,25 +60,27 @@ def _sweep(
 ) -> float:
     """Offer each row but the anchors the other side. Returns the change in log f / q."""
     stats, table, sides, total = work.stats, work.predictives, work.sides, 0.0
-    size, slots = stats.sizes[COLUMNS], _SLOTS + ZERO
+    size, slots, rows, batch = stats.sizes[COLUMNS], _SLOTS + ZERO, sides.rows[:count], -1
     for step in range(2, count):
         k = count + 1 - step if backwards else step
-        i, own = sides.rows[k], 1 + int(sides.side[k])
-        other = _SLOTS - own
-        read_row(state.latent[i], state.roots[i], stats.columns[:size], table.values, table.products)
+        i, own = rows[k], 1 + int(sides.side[k])
+        other, products = _SLOTS - own, table.products[k % BATCH]
+        if k // BATCH != batch:
+            batch = k // BATCH
+            read_batch(state, rows, k, YES, stats.columns[:size], table)
         if classed:
             read_levels(context.classes, classed, i, own, slots, stats, table)
         if len(state.tails):
-            add_mass_terms(base, table.products[0], own, slots, YES, stats, table)
+            add_mass_terms(base, products[0], own, slots, YES, stats, table)
         by_q = sides.scratch[k] if other == 2 else -sides.scratch[k]
         change = -by_q
         for m in range(1, slots):
-            leverage = lane_dot(table.inverses[m], table.products, packed_blocks(size))
+            leverage = lane_dot(table.inverses[m], products, packed_blocks(size))
             weight = log_weight(table, stats.counts[m] + base.dof, m, own, leverage)
             change += -weight if m == own else weight
         if by_q + beta * change > log_uniform(rng):
             for m, move in ((own, -1), (other, 1)):
-                shift_row(state, context, base, classed, i, m, move, work)
+                shift_row(state, context, base, classed, rows, k, m, move, work)
             sides.side[k], total = other - 1, total + change
     return total
 

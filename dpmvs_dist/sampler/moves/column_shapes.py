@@ -48,7 +48,8 @@ def _map_cells(state: State, shaping: Shaping, slot: int, reshaping: Reshaping) 
     )
     jacobian = 0.0
     for i in range(len(kinds)):
-        value, point, piece = state.latent[i, column], points[i], int(pieces[i])
+        point, piece = points[i], int(pieces[i])
+        value = point if kinds[i] == EXACT else state.latent[i, column]  # a long table's rows are far apart
         if kinds[i] == ROUNDED:
             piece = find_piece(old[VALUE], shaping.knots.pieces[slot], piece, value)
             point = places[piece] + (value - old[VALUE, piece]) / old[SLOPE, piece]

@@ -24,16 +24,17 @@ from dpmvs_dist.sampler.shared.predictives import (
     STAYING,
     add_mass_terms,
     move_row,
+    next_line,
     open_cluster,
     packed_blocks,
     prepare,
     read_levels,
-    read_row,
     refresh_levels,
     refresh_terms,
 )
 from dpmvs_dist.sampler.shared.statistics import count_rows, list_columns, tabulate
 from dpmvs_dist.sampler.shared.workspace import (
+    BATCH,
     CLUSTERS,
     COLUMNS,
     LABELS_CHANCE,
@@ -144,17 +145,25 @@ def prepare_slots(state: State, context: Context, base: Base, work: Workspace) -
 
 @kernel
 def shift_row(
-    state: State, context: Context, base: Base, classed: int, i: int, m: int, step: int, work: Workspace
+    state: State,
+    context: Context,
+    base: Base,
+    classed: int,
+    rows: Ints,
+    k: int,
+    m: int,
+    step: int,
+    work: Workspace,
 ) -> None:
-    """Put row i, which has just been read, in slot m (step 1) or take it out (step −1)."""
+    """Put rows[k], whose batch has been read, in slot m (step 1) or take it out (step −1)."""
     classes, stats, table = context.classes, work.stats, work.predictives
     stats.counts[m] += step
-    stats.masses[m] += step * table.products[0]
-    size = stats.sizes[COLUMNS] + 1
-    table.terms[m, LOG_DET] += move_row(table.inverses[m], table.values, table.pulled, size, float(step))
+    stats.masses[m] += step * table.products[k % BATCH, 0]
+    size, values = stats.sizes[COLUMNS] + 1, table.values[k % BATCH]
+    table.terms[m, LOG_DET] += move_row(table.inverses[m], values, table.pulled, size, float(step))
     refresh_terms(state, base, m, stats, table)
-    for k in range(classed):
-        stats.levels[m, classes.places[i, table.chosen[k]]] += step
+    for slot in table.chosen[:classed]:
+        stats.levels[m, classes.places[rows[k], slot]] += step
     refresh_levels(classes, classed, m, stats, table)
 
 
@@ -164,16 +173,12 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
     classes, stats, table, weighted = context.classes, work.stats, work.predictives, len(state.tails) > 0
     count_rows(state, classes, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
-    base, columns, products = (
-        cluster_base(context.prior.kind, state.hyper, size),
-        stats.columns[:size],
-        table.products,
-    )
+    base, columns = cluster_base(context.prior.kind, state.hyper, size), stats.columns[:size]
     blocks = packed_blocks(size)  # the inverses end in zeros
     classed, log_chance, chance = prepare_slots(state, context, base, work), 0.0, 1.0
     passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
     for i in range(len(labels)):
-        read_row(state.latent[i], state.roots[i], columns, table.values, products)
+        products = table.products[next_line(state, i, YES, columns, table)]
         own, uniform = labels[i], rng.random()
         for m in range(slots):
             table.weights[m] = lane_dot(table.inverses[m], products, blocks)
@@ -201,7 +206,7 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
             slots += chosen == slots
         for m, step in ((own, -1), (chosen, 1)):
             if m > 0:
-                shift_row(state, context, base, classed, i, m, step, work)
+                shift_row(state, context, base, classed, table.all_rows, i, m, step, work)
         labels[i] = chosen
     _close_gaps(labels, counts, slots)
     return log_chance + math.log(chance)

@@ -11,13 +11,13 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import project
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_dot
-from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.compiler.jit import NO, YES, Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import ADAPTIVE
 from dpmvs_dist.model.shape import DOF_LOG_SD, DOF_MEDIAN, LEAST_DOF
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.distances import find_means
-from dpmvs_dist.sampler.shared.predictives import packed_blocks, read_row
+from dpmvs_dist.sampler.shared.predictives import next_line, packed_blocks
 from dpmvs_dist.sampler.shared.surplus import surplus
 from dpmvs_dist.sampler.shared.tally import TAILS, accept, log_uniform
 from dpmvs_dist.sampler.shared.workspace import (
@@ -31,14 +31,14 @@ from dpmvs_dist.sampler.shared.workspace import (
 from dpmvs_dist.sampler.state import State
 
 DOF_STEPS = 4
+_BLOCK = 384  # rows that are projected together, and so stay in the processor's cache
 
 
 @kernel
 def _find_distances(state: State, work: Workspace, distances: Floats) -> None:
     """Each row's squared Mahalanobis distance in its cluster, over all columns."""
     stats, background, parts, table = work.stats, work.background, work.components, work.predictives
-    size, projected = stats.sizes[COLUMNS], work.grouped.latent
-    order, forms, q = background.order, table.inverses, len(background.order)
+    size, order, forms, q = stats.sizes[COLUMNS], background.order, table.inverses, len(background.order)
     find_means(stats, parts)
     for m in range(1, stats.sizes[CLUSTERS] + 1):  # the distance as a packed quadratic form in (1, z1)
         forms[m, 0], place = dot(parts.means[m], parts.shifts[m], size), 1
@@ -49,18 +49,20 @@ def _find_distances(state: State, work: Workspace, distances: Floats) -> None:
             place += a + 2
         for k in range(LANES):
             forms[m, place + k] = 0.0
-    for i in range(len(distances)):
-        row, copy = state.latent[i], projected[i]
-        for b in range(q):
-            copy[b] = row[np.uint64(order[b])]
-    project(projected, background.root)
-    offset = dot(background.centres, background.centres, q)
-    for i in range(len(distances)):
-        row = projected[i]
-        read_row(state.latent[i], 1.0, stats.columns[:size], table.values, table.products)
-        inside = lane_dot(forms[state.labels[i]], table.products, packed_blocks(size))
-        outside = offset + dot(row, row, q) - 2.0 * dot(row, background.centres, q)
-        distances[i] = inside + outside
+    offset, columns = dot(background.centres, background.centres, q), stats.columns[:size]
+    for first in range(0, len(distances), _BLOCK):
+        projected = work.grouped.latent[: min(_BLOCK, len(distances) - first)]
+        for k in range(len(projected)):
+            row, copy = state.latent[first + k], projected[k]
+            for b in range(q):
+                copy[b] = row[np.uint64(order[b])]
+        project(projected, background.root)
+        for k in range(len(projected)):
+            i, row = first + k, projected[k]
+            products = table.products[next_line(state, i, NO, columns, table)]
+            inside = lane_dot(forms[state.labels[i]], products, packed_blocks(size))
+            outside = offset + dot(row, row, q) - 2.0 * dot(row, background.centres, q)
+            distances[i] = inside + outside
 
 
 @kernel
@@ -89,8 +91,13 @@ def _weigh_whole_table(state: State, stats: Statistics, table: Predictives) -> N
     for k in range(len(packed)):
         packed[k] = 0.0
     for i in range(len(state.roots)):
-        read_row(state.latent[i], state.roots[i], columns[:size], table.values, table.products)
-        lane_add(packed, 0, 1.0, table.products, packed_blocks(size))
+        lane_add(
+            packed,
+            0,
+            1.0,
+            table.products[next_line(state, i, YES, columns[:size], table)],
+            packed_blocks(size),
+        )
     stats.masses[0], place = packed[0], 1
     for a in range(size):
         whole[0, columns[a]] = packed[place]

@@ -7,13 +7,15 @@ leaves changes G⁻¹ by rank one. Slot 0 holds the prior, and so stands for a n
 
 import math
 
+import numpy as np
+
 from dpmvs_dist.model.classes import Classes, log_chance
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_set
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import YES, ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.prior import Base, scale_entry
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, OutOfRoom, Predictives, Statistics
+from dpmvs_dist.sampler.shared.workspace import BATCH, CLUSTERS, COLUMNS, OutOfRoom, Predictives, Statistics
 from dpmvs_dist.sampler.state import State
 
 # Places in a row of Predictives.terms.
@@ -22,15 +24,32 @@ JOINING = 1  # the log weight of another cluster's row, less its term in h
 STAYING = 2  # the same for a row of this cluster
 
 
-@inlined
-def read_row(row: Floats, root: float, columns: Ints, values: Floats, products: Floats) -> None:
-    """Leave x in `values` and the packed lower triangle of xx' in `products`, with strays after it."""
-    values[0], place = root, 0
-    for a in range(len(columns)):
-        values[a + 1] = root * row[columns[a]]
+@kernel
+def read_batch(state: State, rows: Ints, k: int, weighted: bool, columns: Ints, table: Predictives) -> None:
+    """Read the batch of `rows` that holds place k.
+
+    Line k % BATCH of `values` gets x, and that of `products` the packed triangle of xx', with strays after
+    it. Row by row this takes twice as long: a processor stalls on a vector that was just written in pieces.
+    """
+    batch = rows[k - k % BATCH :][:BATCH]
+    for line in range(len(batch)):
+        row, values = state.latent[batch[line]], table.values[line]
+        values[0] = root = state.roots[batch[line]] if weighted else 1.0
+        for a in range(len(columns)):
+            values[a + 1] = root * row[np.uint64(columns[a])]
+    place = 0
     for a in range(len(columns) + 1):
-        lane_set(products, place, values[a], values, a // LANES + 1)
+        for line in range(len(batch)):
+            lane_set(table.products[line], place, table.values[line, a], table.values[line], a // LANES + 1)
         place += a + 1
+
+
+@inlined
+def next_line(state: State, i: int, weighted: bool, columns: Ints, table: Predictives) -> int:
+    """Row i's line of `products`, in a pass over all rows in their order."""
+    if i % BATCH == 0:
+        read_batch(state, table.all_rows, i, weighted, columns, table)
+    return i % BATCH
 
 
 @inlined
@@ -162,11 +181,11 @@ def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, 
     for m in range(len(table.extras)):
         table.extras[m] = table.level_terms[m] = 0.0
     for m in range(slots):
-        for k in range(len(table.products)):
+        for k in range(table.inverses.shape[1]):
             table.inverses[m, k] = 0.0
     for i in range(len(state.labels)):
-        read_row(state.latent[i], state.roots[i], columns, table.values, table.products)
-        lane_add(table.inverses[state.labels[i]], 0, 1.0, table.products, packed_blocks(len(columns)))
+        products = table.products[next_line(state, i, YES, columns, table)]
+        lane_add(table.inverses[state.labels[i]], 0, 1.0, products, packed_blocks(len(columns)))
     for m in range(slots):
         for k in range(LANES):
             table.inverses[m, entries + k] = 0.0

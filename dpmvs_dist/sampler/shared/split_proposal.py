@@ -7,6 +7,7 @@ run along the rows. The last scan is the proposal.
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from dpmvs_dist.model.classes import Classes
@@ -22,14 +23,15 @@ from dpmvs_dist.sampler.state import State
 @kernel
 def load_values(state: State, columns: Ints, count: int, sides: Sides) -> None:
     """Copy the rows' values, and take the sums and products of all of them."""
-    latent, roots = state.latent, sides.roots
+    roots = sides.roots
     for k in range(count):
-        roots[k] = state.roots[sides.rows[k]]
+        row, roots[k] = state.latent[sides.rows[k]], state.roots[sides.rows[k]]
+        for a in range(len(columns)):
+            sides.values[a, k] = roots[k] * row[np.uint64(columns[a])]
     sides.masses[BOTH] = dot(roots, roots, count)
     for a in range(len(columns)):
-        values, column, total = sides.values[a], columns[a], 0.0
+        values, total = sides.values[a], 0.0
         for k in range(count):
-            values[k] = roots[k] * latent[sides.rows[k], column]
             total += roots[k] * values[k]
         sides.sums[BOTH, a] = total
         for b in range(a + 1):

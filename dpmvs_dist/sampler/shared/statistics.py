@@ -1,5 +1,7 @@
 """Sums and cross-products of each cluster, built from the state and kept in step with γ."""
 
+import numpy as np
+
 from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.compiler.blas import cross_products
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
@@ -81,14 +83,9 @@ def _total(array: Floats, clusters: int, first: int, last: int) -> None:
 
 @kernel
 def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) -> None:
-    """Compute moments[:, first:last]."""
+    """Compute moments[:, first:last], from those columns of `informative`."""
     if not len(stats.place):
         return
-    for a in range(first, last):
-        if a > 0:
-            column = stats.columns[a - 1]
-            for i in range(len(grouped.latent)):
-                grouped.informative[i, a] = grouped.latent[i, column]
     for m in range(1, stats.sizes[CLUSTERS] + 1):
         start, end = grouped.ends[m - 1], grouped.ends[m]
         cross_products(
@@ -103,7 +100,7 @@ def tabulate(state: State, classes: Classes, stats: Statistics, grouped: Grouped
     count_rows(state, classes, stats)
     latent, labels = state.latent, state.labels
     clusters, band, ends = stats.sizes[CLUSTERS], stats.band, grouped.ends
-    width, q = band.shape[1], band.shape[2]
+    width, q, columns = band.shape[1], band.shape[2], stats.columns[: stats.sizes[COLUMNS]]
     start = 0
     for m in range(1, clusters + 1):
         ends[m] = start
@@ -114,7 +111,10 @@ def tabulate(state: State, classes: Classes, stats: Statistics, grouped: Grouped
     for i in range(len(labels)):
         m = labels[i]
         row, copy, squares = latent[i], grouped.latent[ends[m]], band[m, 0]
-        grouped.informative[ends[m], 0] = root = state.roots[i]
+        informative = grouped.informative[ends[m]]
+        informative[0] = root = state.roots[i]
+        for a in range(len(columns)):
+            informative[a + 1] = root * row[np.uint64(columns[a])]
         ends[m] += 1
         for j in range(q):
             copy[j] = value = root * row[j]
@@ -149,6 +149,8 @@ def exchange(
         for column in range(starts[entering], starts[entering + 1]):
             stats.columns[size], stats.place[column] = column, size
             size += 1
+            for i in range(len(grouped.latent)):
+                grouped.informative[i, size] = grouped.latent[i, column]
         if size > first:
             _fill_moments(stats, grouped, first + 1, size + 1)
     stats.sizes[COLUMNS] = size

@@ -15,6 +15,7 @@ from dpmvs_dist.model.shape import PIECES, TERMS
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.state import State
 
+BATCH = 16  # rows that are read at once; see `predictives`
 # Places in Statistics.sizes.
 CLUSTERS = 0  # M
 COLUMNS = 1  # d: the informative latent columns
@@ -74,7 +75,8 @@ class Predictives(NamedTuple):
     level_terms: Floats  # the last of those alone
     log_chances: Floats  # (places, slots): of each level of the selected class variables
     chosen: Ints  # those variables' slots
-    values: Floats
+    all_rows: Ints
+    values: Floats  # these two have a line for each row of a batch
     products: Floats
     pulled: Floats
     factor: Floats
@@ -209,8 +211,9 @@ def make_workspace(
             level_terms=zeros(groups),
             log_chances=zeros((places, groups)),
             chosen=ints(slots),
-            values=np.ones(d + 1 + LANES),
-            products=np.ones(packed),
+            all_rows=np.arange(n, dtype=np.int64),
+            values=np.ones((BATCH, d + 1 + LANES)),
+            products=np.ones((BATCH, packed)),
             pulled=zeros(d + 1),
             factor=zeros((d + 1, d + 1)),
             root=zeros((d + 1, d + 1)),
