@@ -4,6 +4,7 @@ from typing import Any
 
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.wording.english import listed, percent
+from dpmvs_dist.settings import RELEASED
 
 Summary = dict[str, Any]
 
@@ -228,7 +229,9 @@ def _advice(summary: Summary) -> str:
         )
     if summary["chains"] == 1:
         return "What to do: launch again with --chains 4."
-    longer = max(2 * summary["iterations"], (summary["warmup"] or 0) + 1000 * (summary["thin"] or 1))
+    # The checks of a run in format 1 see only the draws that thinning keeps.
+    step = (summary["thin"] or 1) if summary.get("categories_reason", RELEASED) == RELEASED else 1
+    longer = max(2 * summary["iterations"], (summary["warmup"] or 0) + 1000 * step)
     text = f"What to do: run longer, with `dpmvs-dist resume RUN --iterations {longer}`."
     if summary["chains_disagree"]:
         text += (
