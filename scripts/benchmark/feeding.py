@@ -40,7 +40,8 @@ class Replay:
         self._free = [0.0] * self._count
         self._tiled = self._draws[np.arange(200_000) % RECORDED]
         self._from = time.monotonic() + SETTLING
-        self.busy = self.driver = self._left = 0.0  # seconds, of the actors and of the driver's processor
+        self.busy = 0.0  # the actors' seconds
+        self.driver = self.own = self._left = 0.0  # this process's, in the driver and in making the answers
         self.segments = 0
 
     def send(self, order: Advance | Retire) -> None:
@@ -53,8 +54,9 @@ class Replay:
     def receive(self) -> Parcel:
         if time.monotonic() > self._from + MEASURED:
             raise KeyboardInterrupt
-        if time.monotonic() > self._from:
-            self.driver, self.segments = self.driver + time.process_time() - self._left, self.segments + 1
+        measuring, entered = time.monotonic() > self._from, time.process_time()
+        if measuring:
+            self.driver, self.segments = self.driver + entered - self._left, self.segments + 1
         when, chain, start, end = heapq.heappop(self._due)
         draws = replace(self._tiled[: end - start], iteration=np.arange(start, end) + 1)
         excerpt = Excerpt(self._count, start)
@@ -67,6 +69,7 @@ class Replay:
         )
         time.sleep(max(when - time.monotonic(), 0))
         self._left = time.process_time()
+        self.own += measuring * (self._left - entered)
         return pickle.loads(sent)
 
 
@@ -94,6 +97,7 @@ def chains_fed() -> Lines:
             "their segment": f"{link.busy / link.segments:.1f} s",
             "driver, for one": f"{1e3 * link.driver / link.segments:.1f} ms",
             "driver's core in use": f"{link.driver / MEASURED:.0%}",
+            "by the stand-ins": f"{link.own / MEASURED:.0%}",
             "two real actors' segment": f"{real['actors']:.2f} s",
             "driver": f"{1e3 * real['driver']:.1f} ms",
             "broker": f"{1e3 * real['broker']:.1f} ms",
