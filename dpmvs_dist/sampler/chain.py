@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
 from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainSpec, ChainState, Draws, Mixture, sampled_rows
-from dpmvs_dist.sampler.schedule import LIGHT
+from dpmvs_dist.sampler.schedule import default_moves
 from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
 from dpmvs_dist.sampler.shared.trace import TAIL_DOF
 from dpmvs_dist.sampler.state import State
@@ -38,7 +38,7 @@ class Chain:
         self._table, self._spec, self._number, self._engine = table, spec, number, Engine(table)
         self._watched = sampled_rows(table.n_rows, WATCHED_ROWS)
         # The moves after warm-up; only benchmarks and the study change them.
-        self.schedule = LIGHT if spec.wary else Schedule()
+        self.schedule = default_moves(table.n_rows) if spec.wary else Schedule()
         self._prior = make_prior(
             spec.prior, table.starts, spec.inclusion, self._engine.breadths() if spec.wary else None
         )

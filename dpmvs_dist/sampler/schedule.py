@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+LONG_ROWS = 4500  # a table with more is long
+
 
 class Schedule(NamedTuple):
     """Which moves an iteration makes, and how often."""
@@ -27,6 +29,8 @@ class Schedule(NamedTuple):
     annealed: float = 0.0  # the mean number of annealed splits or merges
     annealing_steps: int = 12
     annealed_between: tuple[float, float] = (-15.0, 5.0)  # hopeless, and far apart
+    trades: int = 0
+    small: int = 1  # the most rows of a cluster that trades take for small
 
 
 NO_MOVES = Schedule(
@@ -34,3 +38,8 @@ NO_MOVES = Schedule(
 )
 # The default model's. After its search, a split or merge is seldom accepted.
 LIGHT = Schedule(splits=1, walks=2, other_cells=0.5)
+
+
+def default_moves(n_rows: int) -> Schedule:
+    """The default model's, after warm-up."""
+    return LIGHT._replace(trades=n_rows // 8, small=n_rows // 100) if n_rows > LONG_ROWS else LIGHT

@@ -13,7 +13,8 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.posterior.wording.findings import describe
-from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler import schedule
+from dpmvs_dist.sampler.chain import Chain, acceptance
 from dpmvs_dist.sampler.warmup import sample_of_rows
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
@@ -90,6 +91,8 @@ def test_thinning_hides_no_evidence_from_the_checks(tmp_path):
 
 def test_a_long_table_is_searched_on_a_sample_and_resumes_exactly(monkeypatch):
     monkeypatch.setattr(sample_of_rows, "SEARCHED_ROWS", 200)
+    for module in (sample_of_rows, schedule):
+        monkeypatch.setattr(module, "LONG_ROWS", 300)
     case = controls.categorical(3, rows=900)
     dataset = read_dataset(case.data.mask(np.random.default_rng(0).random(case.data.shape) < 0.05))
     settings = Settings(seed=1, warmup=100).resolved(dataset)
@@ -99,6 +102,7 @@ def test_a_long_table_is_searched_on_a_sample_and_resumes_exactly(monkeypatch):
     assert len(chain.state()["best_labels"]) == 200
     resumed = Chain(*makings, chain.state()).advance(110)
     assert np.array_equal(chain.advance(110).phi, resumed.phi)
+    assert 0 < acceptance(chain.state())["trade"] < 1
     assert adjusted_rand_score(case.labels, resumed.phi[-1]) > 0.8
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT
+from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT, TRADE
 from tests.sampler.enumeration import LIMIT, tiny_bench, worst_error
 from tests.sampler.harness import PRIORS, only
 
@@ -23,6 +23,14 @@ def test_annealed_splits_and_merges_visit_partitions_as_the_posterior_does(prior
     assert worst_error(bench, schedule, 40_000, moves_gamma=False) < LIMIT
     tried, taken = bench.tally[[ANNEALED_SPLIT, ANNEALED_MERGE]].sum(axis=0)
     assert taken > 5000 and (between[1] > 0 or tried < 80_000)
+
+
+@pytest.mark.parametrize("small", [1, 2])
+def test_trades_visit_partitions_as_the_posterior_does(prior, small):
+    bench = tiny_bench(prior)
+    bench.state.selected[:] = [True, True, False]
+    assert worst_error(bench, only(scan=True, trades=20, small=small), 60_000, moves_gamma=False) < LIMIT
+    assert bench.tally[TRADE, 1] > 30_000
 
 
 def test_flips_visit_variable_sets_as_the_posterior_does(prior):

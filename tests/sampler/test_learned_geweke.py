@@ -146,13 +146,14 @@ MOVES = {
     "some cells": only(cells=True, other_cells=0.5),
     "walks": only(hyperparameters=True, walks=2, flips=True),
     "annealing": only(flips=True, annealed=1.5, annealing_steps=4, annealed_between=(-3.0, 1.0)),
+    "trades": only(flips=True, trades=12, small=2),
     "bridges": only(bridges=2.0, bridge_steps=3),
 }
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])
 def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
-    assert worst_drift(prior, LIGHT._replace(annealed=0.5)) < LIMIT
+    assert worst_drift(prior, LIGHT._replace(annealed=0.5, trades=4)) < LIMIT
 
 
 @pytest.mark.parametrize("move", MOVES)

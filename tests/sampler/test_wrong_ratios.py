@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.model.prior import CONCENTRATION, make_prior
-from dpmvs_dist.sampler.sweep import Schedule
+from dpmvs_dist.sampler.sweep import Schedule, Trace
 from tests.sampler import enumeration, geweke
 from tests.sampler.harness import PRIORS, Bench, only
 
@@ -37,6 +37,27 @@ def test_enumeration_catches_a_wrong_ratio_for_clusters(prior, schedule, monkeyp
     monkeypatch.setattr(Bench, "model", bench.model)
     bench.state.hyper[CONCENTRATION] *= FACTOR
     assert enumeration.worst_error(bench, schedule, 60_000, moves_gamma=False) > enumeration.LIMIT
+
+
+@every_prior
+@pytest.mark.parametrize("factor", [1, FACTOR])
+def test_enumeration_catches_a_wrong_ratio_for_trades_beside_a_right_scan(prior, factor, monkeypatch):
+    bench = enumeration.tiny_bench(prior)
+    monkeypatch.setattr(Bench, "model", bench.model)
+    run, alpha = bench.run, bench.state.hyper[CONCENTRATION]
+
+    def alternate(trades, iterations):
+        traces = []
+        for _ in range(iterations):
+            bench.state.hyper[CONCENTRATION] = alpha
+            run(only(scan=True))
+            bench.state.hyper[CONCENTRATION] = alpha * factor
+            traces.append(run(trades))
+        return Trace._make(map(np.concatenate, zip(*traces, strict=True)))
+
+    bench.run = alternate
+    error = enumeration.worst_error(bench, only(trades=20, small=1), 5000, moves_gamma=False)
+    assert (error > enumeration.LIMIT) == (factor != 1)
 
 
 @every_prior

@@ -16,10 +16,10 @@ from numpy.random import Generator
 from dpmvs_dist.model.compiler.intrinsics import lane_dot
 from dpmvs_dist.model.compiler.jit import NONE, YES, ZERO, kernel
 from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_cost
-from dpmvs_dist.sampler.moves.gibbs_scan import log_weight, prepare_slots, shift_row
 from dpmvs_dist.sampler.moves.split_merge import pick_rows, read_sides, relabel
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.predictives import add_mass_terms, packed_blocks, read_batch, read_levels
+from dpmvs_dist.sampler.shared.slots import log_weight, prepare_slots, shift_row
 from dpmvs_dist.sampler.shared.split_levels import load_levels, log_level_gain
 from dpmvs_dist.sampler.shared.split_proposal import (
     draw_sides,

@@ -15,26 +15,22 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import from_bits, lane_dot
-from dpmvs_dist.model.compiler.jit import NO, NONE, YES, Ints, inlined, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_cost
+from dpmvs_dist.model.compiler.jit import NO, YES, Ints, inlined, kernel
+from dpmvs_dist.model.prior import Base, cluster_base
+from dpmvs_dist.sampler.moves.trades import trade_rows
 from dpmvs_dist.sampler.shared.context import Context
 from dpmvs_dist.sampler.shared.predictives import (
     JOINING,
-    LOG_DET,
     STAYING,
     add_mass_terms,
-    move_row,
     next_line,
     open_cluster,
     packed_blocks,
-    prepare,
     read_levels,
-    refresh_levels,
-    refresh_terms,
 )
+from dpmvs_dist.sampler.shared.slots import log_weight, prepare_slots, shift_row
 from dpmvs_dist.sampler.shared.statistics import count_rows, list_columns, tabulate
 from dpmvs_dist.sampler.shared.workspace import (
-    BATCH,
     CLUSTERS,
     COLUMNS,
     LABELS_CHANCE,
@@ -67,16 +63,6 @@ def _leaving_odds(table: Predictives, counts: Ints, slots: int, own: int, dof: f
         bound = _exp_bound(terms[m, JOINING] + extras[m] - (counts[m] + dof + 1.0) * h / (2.0 + h) - staying)
         odds += bound if m != own else 0.0
     return odds
-
-
-@inlined
-def log_weight(table: Predictives, dof: float, m: int, own: int, leverage: float) -> float:
-    """A row's, for slot m, given its h there and the slot's n + ν."""
-    sign, place = (-1.0, STAYING) if m == own else (1.0, JOINING)
-    ratio, power = 1.0 + sign * leverage, sign * dof + 1.0
-    return (
-        table.terms[m, place] + table.extras[m] - 0.5 * power * math.log(ratio if ratio > 1e-300 else 1e-300)
-    )
 
 
 @inlined
@@ -115,67 +101,12 @@ def _close_gaps(labels: Ints, counts: Ints, slots: int) -> None:
 
 
 @kernel
-def reassign_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
-    """Redraw every label from its full conditional, and then build the statistics that later moves read."""
-    list_columns(state.selected, context.layout.starts, work.stats)
-    work.fit[LABELS_CHANCE] = _scan(state, context, work, rng) if context.schedule.scan else 0.0
-    tabulate(state, context.classes, work.stats, work.grouped)
-
-
-@kernel
-def prepare_slots(state: State, context: Context, base: Base, work: Workspace) -> int:
-    """Make slot 0 a new cluster and the others the present ones. Returns how many class variables count."""
-    classes, stats, table, chosen = context.classes, work.stats, work.predictives, 0
-    slots = stats.sizes[CLUSTERS] + 1
-    prepare(state, context.layout.probit, base, stats.columns[: stats.sizes[COLUMNS]], slots, table)
-    stats.counts[0], stats.masses[0] = 0, 0.0
-    table.opening[0] = state.hyper[CONCENTRATION] / math.exp(
-        cluster_cost(context.prior, state.selected, NONE, NONE)
-    )
-    for place in range(stats.levels.shape[1]):
-        stats.levels[0, place] = 0
-    for slot in range(len(classes.variables)):
-        table.chosen[chosen] = slot
-        chosen += state.selected[classes.variables[slot]]
-    for m in range(slots):
-        refresh_terms(state, base, m, stats, table)
-        refresh_levels(classes, chosen, m, stats, table)
-    return chosen
-
-
-@kernel
-def shift_row(
-    state: State,
-    context: Context,
-    base: Base,
-    classed: int,
-    rows: Ints,
-    k: int,
-    m: int,
-    step: int,
-    work: Workspace,
-) -> None:
-    """Put rows[k], whose batch has been read, in slot m (step 1) or take it out (step −1)."""
-    classes, stats, table = context.classes, work.stats, work.predictives
-    stats.counts[m] += step
-    stats.masses[m] += step * table.products[k % BATCH, 0]
-    size, values = stats.sizes[COLUMNS] + 1, table.values[k % BATCH]
-    table.terms[m, LOG_DET] += move_row(table.inverses[m], values, table.pulled, size, float(step))
-    refresh_terms(state, base, m, stats, table)
-    for slot in table.chosen[:classed]:
-        stats.levels[m, classes.places[rows[k], slot]] += step
-    refresh_levels(classes, classed, m, stats, table)
-
-
-@kernel
-def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> float:
-    """Returns about the sum of the log probabilities drawn."""
+def _scan(state: State, context: Context, base: Base, classed: int, work: Workspace, rng: Generator) -> float:
+    """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
     classes, stats, table, weighted = context.classes, work.stats, work.predictives, len(state.tails) > 0
-    count_rows(state, classes, stats)
     size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
-    base, columns = cluster_base(context.prior.kind, state.hyper, size), stats.columns[:size]
-    blocks = packed_blocks(size)  # the inverses end in zeros
-    classed, log_chance, chance = prepare_slots(state, context, base, work), 0.0, 1.0
+    columns, blocks = stats.columns[:size], packed_blocks(size)  # the inverses end in zeros
+    log_chance, chance = 0.0, 1.0
     passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
     for i in range(len(labels)):
         products = table.products[next_line(state, i, YES, columns, table)]
@@ -208,5 +139,22 @@ def _scan(state: State, context: Context, work: Workspace, rng: Generator) -> fl
             if m > 0:
                 shift_row(state, context, base, classed, table.all_rows, i, m, step, work)
         labels[i] = chosen
-    _close_gaps(labels, counts, slots)
+    stats.sizes[CLUSTERS] = slots - 1
     return log_chance + math.log(chance)
+
+
+@kernel
+def reassign_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Make the scan and the `trades`, and then build the statistics that later moves read."""
+    stats, schedule, work.fit[LABELS_CHANCE] = work.stats, context.schedule, 0.0
+    list_columns(state.selected, context.layout.starts, stats)
+    if schedule.scan or schedule.trades:
+        count_rows(state, context.classes, stats)
+        base = cluster_base(context.prior.kind, state.hyper, stats.sizes[COLUMNS])
+        classed = prepare_slots(state, context, base, work)
+        if schedule.scan:
+            work.fit[LABELS_CHANCE] = _scan(state, context, base, classed, work, rng)
+        if schedule.trades:
+            trade_rows(state, context, base, classed, work, rng)
+        _close_gaps(state.labels, stats.counts, stats.sizes[CLUSTERS] + 1)
+    tabulate(state, context.classes, stats, work.grouped)

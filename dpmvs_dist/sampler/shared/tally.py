@@ -18,9 +18,10 @@ MOVES = (
     "tails",
     "annealed_split",
     "annealed_merge",
+    "trade",
 )
 ADD, DELETE, SWAP, SPLIT, MERGE, JOINT_SPLIT, JOINT_MERGE, HYPERPARAMETERS, SHAPE, TAILS = range(10)
-ANNEALED_SPLIT, ANNEALED_MERGE = range(10, 12)
+ANNEALED_SPLIT, ANNEALED_MERGE, TRADE = range(10, 13)
 
 
 def new_tally() -> Ints:

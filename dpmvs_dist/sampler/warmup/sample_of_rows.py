@@ -4,6 +4,7 @@ import numpy as np
 
 from dpmvs_dist.model.compiler.jit import Ints
 from dpmvs_dist.sampler.engine import Engine, copy_state
+from dpmvs_dist.sampler.schedule import LONG_ROWS
 from dpmvs_dist.sampler.shaping import read_curve
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.warmup.starts import as_numbers
@@ -14,7 +15,7 @@ _RIDGE = 0.02
 
 def choose_rows(n_rows: int, seed: int, team: int) -> Ints:
     """Each team draws its own, so that both do not miss the same small group. Empty if the table is short."""
-    if n_rows <= 1.5 * SEARCHED_ROWS:
+    if n_rows <= LONG_ROWS:
         return np.arange(0)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(team, 0)))
     return np.sort(rng.permutation(n_rows)[:SEARCHED_ROWS])
