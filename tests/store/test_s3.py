@@ -1,6 +1,7 @@
 """A run in an object store, against an S3 server on loopback."""
 
 import json
+import re
 import threading
 import time
 
@@ -13,7 +14,6 @@ from dpmvs_dist.store import lock
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.store.storage import Storage
-from scripts.mock_s3 import SECRET
 from tests.runner.processes import Process, wait_until
 from tests.runner.runs import ENDLESS, assert_unbroken, create, drive, table
 
@@ -45,8 +45,8 @@ def test_a_run_on_s3_outlives_its_driver_and_never_shows_its_keys(uri, tmp_path)
         assert second.wait() == 0, second.output
         printed += second.output
     assert json.loads(run.read_result("results/summary.json"))["iterations"] == length
-    assert "s3://bucket/runs" in printed and SECRET not in printed
-    assert not any(SECRET.encode() in run.read_result(name) for name in ("run.json", "report.html"))
+    assert "s3://bucket/runs" in printed and "hush" not in printed
+    assert not any(b"hush" in run.read_result(name) for name in ("run.json", "report.html"))
     assert [path.name for path in tmp_path.iterdir()] == ["table.csv"]
     assert_unbroken(run, stored_draws(uri))
     with pytest.raises(InputError, match="already holds a run"):
@@ -95,7 +95,7 @@ def test_a_writer_that_was_replaced_writes_no_more(uri, monkeypatch):
 def test_a_missing_bucket_is_a_clear_error(server):
     with pytest.raises(InputError, match="s3://absent/run") as caught:
         create(server.uri("absent/run"))
-    assert SECRET not in str(caught.value)
+    assert not re.search(r"\bhush\b", str(caught.value))  # as a word: a random request id can hold it
 
 
 @pytest.mark.parametrize("secret", ["hush", "hush/hush", "hu%2Fsh"])

@@ -14,7 +14,7 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.store import lock, patience, storage
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.run import RunFolder
-from scripts.mock_s3 import SECRET, MockS3
+from scripts.mock_s3 import MockS3
 from tests.runner.runs import assert_unbroken, create, drive
 from tests.store.test_s3 import foreign_lease, stored_draws
 
@@ -109,7 +109,7 @@ def test_a_run_rides_out_a_long_outage_and_says_so(server, uri, clock, caplog, s
 
     drive(run, begin_outage)
     assert clock.now >= 100 and caplog.text.count("Trying again for up to 120 s") == 1
-    assert run.progress().finished and SECRET not in caplog.text
+    assert run.progress().finished and "hush" not in caplog.text
     assert_unbroken(run, stored_draws(uri))
 
 
