@@ -14,9 +14,9 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.sampler.records import ChainSpec, PriorName
 
 if TYPE_CHECKING:
-    from dpmvs_dist.data.categories import Choice
     from dpmvs_dist.data.dataset import Dataset
-    from dpmvs_dist.data.latent import LatentTable
+    from dpmvs_dist.data.prepare.categories import Choice
+    from dpmvs_dist.data.prepare.latent import LatentTable
 
 Cuts = Literal["auto", "midway", "levels", "frequency"]
 Shape = Literal["learned", "normal"]
@@ -88,7 +88,7 @@ class Settings(BaseModel):
 
     def choice(self, dataset: "Dataset") -> "Choice":
         """How the table's binary and nominal columns are modelled, and why."""
-        from dpmvs_dist.data.categories import Choice, choose_treatment
+        from dpmvs_dist.data.prepare.categories import Choice, choose_treatment
 
         if self.categories in ("classes", "probit"):
             return Choice(self.categories, self.categories_reason or "as was asked")
@@ -131,8 +131,8 @@ class Settings(BaseModel):
 
     def latent(self, dataset: "Dataset", fitted: "Dataset | None" = None) -> "LatentTable":
         """The table as the sampler sees it under these settings; or new rows, beside the `fitted` table."""
-        from dpmvs_dist.data.rounding import with_rounding
-        from dpmvs_dist.data.zeros import inflated_columns
+        from dpmvs_dist.data.prepare.rounding import with_rounding
+        from dpmvs_dist.data.prepare.zeros import inflated_columns
 
         classes = self.choice(fitted or dataset).treatment == "classes"
         table = self._unrounded(dataset, classes)
@@ -143,7 +143,7 @@ class Settings(BaseModel):
         return with_rounding(known) if fitted is None else with_rounding(table, known)
 
     def _unrounded(self, dataset: "Dataset", classes: bool) -> "LatentTable":
-        from dpmvs_dist.data.categories import as_classes
+        from dpmvs_dist.data.prepare.categories import as_classes
 
         table = dataset.latent(self._cuts(), exact=self.exact_cells)
         table = as_classes(table, dataset) if classes else table

@@ -11,8 +11,8 @@ import pandas as pd
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.names import counted
-from dpmvs_dist.data.new_rows import LackingColumns
 from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.reading.new_rows import LackingColumns
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.wording import alike
 from dpmvs_dist.posterior.prediction.predict import predictor

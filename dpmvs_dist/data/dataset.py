@@ -12,16 +12,16 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from dpmvs_dist.data import encode
-from dpmvs_dist.data.cells import ReadColumn, from_stored
 from dpmvs_dist.data.column import Cells, Column
-from dpmvs_dist.data.encode import Cuts
 from dpmvs_dist.data.formats.source import Source, read_batches, read_raw
-from dpmvs_dist.data.latent import LatentTable
 from dpmvs_dist.data.names import counted, listing, quoted
-from dpmvs_dist.data.new_rows import NewRows
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.table import read_columns
+from dpmvs_dist.data.prepare import encode
+from dpmvs_dist.data.prepare.encode import Cuts
+from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.data.reading.cells import ReadColumn, from_stored
+from dpmvs_dist.data.reading.new_rows import NewRows
+from dpmvs_dist.data.reading.table import read_columns
 from dpmvs_dist.errors import InputError
 
 __all__ = ["Column", "Cuts", "Dataset", "inspect_table", "read_dataset"]

@@ -12,8 +12,8 @@ from dpmvs_dist.data.column import Column, Level, as_level
 from dpmvs_dist.data.dataset import Dataset, inspect_table
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.names import counted, flag, quoted, suggestion, tidy
-from dpmvs_dist.data.numbers import NumberReader
 from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import Questions
 

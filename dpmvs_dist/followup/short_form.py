@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, softmax
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.columns import Floats
 from dpmvs_dist.followup.sketch import Cells, Ints, Layout, Sketch, Walk
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED

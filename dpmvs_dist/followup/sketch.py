@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.columns import Floats
 from dpmvs_dist.sampler.records import ChainState, Curve
 from dpmvs_dist.sampler.shaping import make_shaping, read_curve

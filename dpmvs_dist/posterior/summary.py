@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import coclustering
 from dpmvs_dist.posterior.checks.convergence import ONE_CHAIN, Convergence
 from dpmvs_dist.posterior.checks.monitor import one_thread

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from dpmvs_dist.data.categories import SHORT_SCALE, categorical
 from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.prepare.categories import SHORT_SCALE, categorical
 from dpmvs_dist.followup.short_form import FOLDS
 from dpmvs_dist.followup.wording import as_fitted, is_regrouped
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS

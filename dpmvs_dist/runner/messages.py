@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
 

@@ -3,7 +3,7 @@
 import pickle
 import time
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner.messages import Advance, Parcel, Segment

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import BROAD, CLASS, COARSE, FINE
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from filelock import FileLock
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.compiler.cache import kernel_folder
 
 

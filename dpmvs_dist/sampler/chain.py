@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Ints
 from dpmvs_dist.model.prior import SAMPLED, make_prior
 from dpmvs_dist.model.shape import AMOUNT

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite

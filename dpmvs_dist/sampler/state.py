@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
 
 # Latent cells are visited column by column within this many rows, which stay in the processor's cache.

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import gmean
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.mixing import measure_mixing
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import one_thread

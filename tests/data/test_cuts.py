@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.data.encode import cut_points
+from dpmvs_dist.data.prepare.encode import cut_points
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 import rdata
 
-from dpmvs_dist.data import limits, table
+from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats import arrow, delimited, r_files, statistical, workbook
+from dpmvs_dist.data.reading import table
 from dpmvs_dist.errors import InputError
 from tests.cli.conftest import invoke
 from tests.data import test_other_formats, test_r_files

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.data.categories import choose_treatment
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.data.rounding import tie_ranges
+from dpmvs_dist.data.prepare.categories import choose_treatment
+from dpmvs_dist.data.prepare.rounding import tie_ranges
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
 

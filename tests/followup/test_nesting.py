@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.nesting import Nesting
 from dpmvs_dist.followup.sketch import Layout
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.short_form import Grouping, short_form
 from dpmvs_dist.followup.sketch import Cells, Sketch
 

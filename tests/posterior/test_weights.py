@@ -7,7 +7,7 @@ import pytest
 from scipy.special import log_ndtr, logsumexp
 from scipy.stats import multivariate_normal, multivariate_t, norm
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints, log_memberships
 from dpmvs_dist.posterior.prediction.impute import best_guess
 from dpmvs_dist.posterior.prediction.interval_chances import sample_rectangles, stratified_uniforms

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine

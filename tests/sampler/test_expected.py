@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
 from dpmvs_dist.study import controls
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model import shape
 from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.prior import make_prior

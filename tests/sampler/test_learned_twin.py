@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.shape import COUNT, LOG_SLOPE
 from dpmvs_dist.sampler.drawn_parameters import read_mixture
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD

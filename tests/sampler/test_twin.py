@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, Schedule
 from tests.sampler.geweke import observe
 from tests.sampler.harness import PRIORS, Bench, batch_errors, exact_table, grouped_rows, only

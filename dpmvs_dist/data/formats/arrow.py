@@ -10,7 +10,7 @@ from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.opening import BLOCK, Opened
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _STEP = 1024  # rows unpacked at a time: one long text that every row shares takes no room in the file

@@ -7,7 +7,7 @@ from pathlib import Path
 from dpmvs_dist.data.formats import arrow, delimited, r_files, statistical, workbook
 from dpmvs_dist.data.formats.opening import FORMATS, Opened, Reader, opened
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _BINARY_SUFFIXES = {".parquet", ".pq", ".feather", ".xlsx", ".xlsm", ".xlsb", ".ods", *r_files.SUFFIXES}

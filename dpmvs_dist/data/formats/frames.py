@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.meaning.precision import shortest
-from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 _EXACT_INTEGERS = 2**53  # beyond this, float64 would change an id

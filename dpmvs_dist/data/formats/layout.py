@@ -14,7 +14,7 @@ from dpmvs_dist.data.formats.rows.header import count_descriptions, find_header
 from dpmvs_dist.data.formats.rows.shape import Shape
 from dpmvs_dist.data.names import counted, listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 Rows = NDArray[np.int64]

@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import listing, nearest, quoted
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 FORMATS = "CSV, TSV, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"

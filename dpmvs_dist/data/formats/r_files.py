@@ -18,7 +18,7 @@ from dpmvs_dist.data.formats.workbook import choose_sheet
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 SUFFIXES = (".rds", ".rda", ".rdata")

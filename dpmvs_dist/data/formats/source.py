@@ -6,14 +6,15 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from dpmvs_dist.data import clues, limits
+from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.detect import open_table
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.grid import is_number
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.numbers import is_missing_word
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading import clues
+from dpmvs_dist.data.reading.numbers import is_missing_word
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame

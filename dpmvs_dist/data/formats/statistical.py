@@ -15,7 +15,7 @@ from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
 
 _STARTS = {b"$FL2": "sav", b"$FL3": "sav", b"<stata_dta>": "dta", b"HEADER RECORD*******LIB": "xport"}

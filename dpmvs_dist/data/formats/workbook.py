@@ -18,7 +18,7 @@ from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import listing, quoted, suggestion
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 

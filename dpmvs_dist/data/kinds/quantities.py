@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpmvs_dist.data import cells, clues, hints
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.kinds.subject import AS_SET, Subject
 from dpmvs_dist.data.kinds.texts import with_one_value
 from dpmvs_dist.data.meaning import codes
 from dpmvs_dist.data.names import counted, flag, quoted
-from dpmvs_dist.data.numbers import Numbers
+from dpmvs_dist.data.reading import cells, clues, hints
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import Numbers
 
 
 def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dpmvs_dist.data import cells
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import RULES, Column, Form, Kind, Level, as_level
-from dpmvs_dist.data.encode import level_codes, with_scaling
 from dpmvs_dist.data.names import listing, quoted, tidy
-from dpmvs_dist.data.numbers import NumberReader, without_missing
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.prepare.encode import level_codes, with_scaling
+from dpmvs_dist.data.reading import cells
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import NumberReader, without_missing
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
 
 AS_SET = "as set"

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpmvs_dist.data import cells, clues, hints
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import UNTICKED, Column
 from dpmvs_dist.data.kinds.subject import AS_SET, Subject
 from dpmvs_dist.data.meaning import codes, forms, scales
 from dpmvs_dist.data.names import flag, fold, listing, quoted, suggestion
-from dpmvs_dist.data.numbers import Numbers, without_missing
+from dpmvs_dist.data.reading import cells, clues, hints
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import Numbers, without_missing
 from dpmvs_dist.errors import InputError
 
 MAX_NOMINAL_LEVELS = 20  # each level costs a latent column

@@ -3,8 +3,8 @@
 from dpmvs_dist.data.formats.grid import is_number
 from dpmvs_dist.data.meaning import forms
 from dpmvs_dist.data.names import quoted
-from dpmvs_dist.data.numbers import is_missing_word
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading.numbers import is_missing_word
+from dpmvs_dist.data.reading.raw import RawTable
 
 _COLUMNS, _ROWS = 30, 300  # that are looked at
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.sampler.records import ChainState
 
 # What each of model.shape's terms corrects, in their order.

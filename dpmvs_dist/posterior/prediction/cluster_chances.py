@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, gammaln, log_softmax, logsumexp
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, sample_rectangles
 from dpmvs_dist.sampler.records import Curve, Mixture
 

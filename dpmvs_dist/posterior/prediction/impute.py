@@ -7,8 +7,8 @@ import pandas as pd
 
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.encode import Cuts, cut_points
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.encode import Cuts, cut_points
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.interval_chances import Floats
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures

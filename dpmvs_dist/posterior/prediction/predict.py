@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp, softmax
 
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.compiler.jit import Floats
 
 _SETTLING, _AVERAGED = 12, 8  # sweeps

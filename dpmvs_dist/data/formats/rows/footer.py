@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.formats.grid import Grid, is_number
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
-from dpmvs_dist.data.numbers import is_missing_word, matches
+from dpmvs_dist.data.reading.numbers import is_missing_word, matches
 
 Rows = NDArray[np.int64]
 Floats = NDArray[np.float64]

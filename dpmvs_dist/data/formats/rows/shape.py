@@ -9,7 +9,7 @@ import numpy as np
 
 from dpmvs_dist.data.formats.grid import Grid, is_number
 from dpmvs_dist.data.meaning import forms
-from dpmvs_dist.data.numbers import is_missing_word
+from dpmvs_dist.data.reading.numbers import is_missing_word
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 30_000
 _TOP = 4  # rows that may be names, and so say nothing of the levels

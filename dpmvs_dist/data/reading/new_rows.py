@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpmvs_dist.data import cells
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.names import counted, listing, nearest, quoted
-from dpmvs_dist.data.numbers import NumberReader
-from dpmvs_dist.data.raw import RawColumn, RawTable
-from dpmvs_dist.data.table import find_name
+from dpmvs_dist.data.reading import cells
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import NumberReader
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading.table import find_name
 from dpmvs_dist.errors import InputError
 
 _FAR = 10  # standard deviations of the fitted table

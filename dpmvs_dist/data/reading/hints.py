@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from dpmvs_dist.data import clues
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.encode import scores
 from dpmvs_dist.data.meaning import forms, scales
 from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, levels_flag, listing, quoted
-from dpmvs_dist.data.numbers import Numbers
-from dpmvs_dist.data.raw import RawColumn
+from dpmvs_dist.data.prepare.encode import scores
+from dpmvs_dist.data.reading import clues
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import Numbers
+from dpmvs_dist.data.reading.raw import RawColumn
 
 TICKED = "one value or blank, like a box to tick"
 _HEAVY_SKEW = 2.0

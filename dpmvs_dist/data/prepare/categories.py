@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 
 SHORT_SCALE = 4  # an ordinal column with at most this many levels counts as categorical
 FEWEST = 3  # columns; fewer cannot define latent classes
@@ -92,7 +92,11 @@ def _follow_others(codes: NDArray[np.int64], others: pd.DataFrame) -> bool:
 
 def _gains(codes: NDArray[np.int64]) -> tuple[float, float]:
     """What groups gain over independent columns, and what normal traits do."""
-    from dpmvs_dist.data.dependence import Answers, merit_of_classes, merit_of_traits  # loads an optimiser
+    from dpmvs_dist.data.prepare.dependence import (  # loads an optimiser
+        Answers,
+        merit_of_classes,
+        merit_of_traits,
+    )
 
     answers = Answers(codes)
     if len(answers.widths) < 2:

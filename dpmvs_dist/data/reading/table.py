@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data import hints, limits, redundancy
-from dpmvs_dist.data.cells import ReadColumn
+from dpmvs_dist.data import limits
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.formats.source import Source, read_raw
-from dpmvs_dist.data.infer import read_column
 from dpmvs_dist.data.meaning import purpose, sideways
 from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, suggestion, tidy
-from dpmvs_dist.data.numbers import NumberReader
 from dpmvs_dist.data.options import ROLES, ColumnOptions
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading import hints, redundancy
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.infer import read_column
+from dpmvs_dist.data.reading.numbers import NumberReader
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 __all__ = ["Source", "find_name", "read_columns", "read_raw"]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 
 LEAST_PILE = 0.05
 LEAST_EXPECTED = 3.0  # in standard errors: the shift that a low end would show

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.column import Cells, Column
-from dpmvs_dist.data.encode import level_codes, scores
 from dpmvs_dist.data.names import listing, quoted
+from dpmvs_dist.data.prepare.encode import level_codes, scores
 
 # Residual spread, as a share of the column's own: up to the first, a relation counts as exact.
 _EXACT, _NEAR = 1e-4, 1e-2

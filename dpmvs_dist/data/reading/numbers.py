@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.meaning.forms import LIMIT_FORMS
 from dpmvs_dist.data.names import quoted
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
 
 # "None" is not among them, since it is often a level; nor is "Na", which is sodium.

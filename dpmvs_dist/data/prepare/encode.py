@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.column import Cells, Column
-from dpmvs_dist.data.latent import LatentTable
+from dpmvs_dist.data.prepare.latent import LatentTable
 
 Cuts = Literal["auto", "midway", "levels", "frequency"]
 Floats = NDArray[np.float64]

@@ -3,16 +3,16 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from dpmvs_dist.data import cells, clues
-from dpmvs_dist.data.cells import ReadColumn
 from dpmvs_dist.data.kinds.quantities import from_numbers
 from dpmvs_dist.data.kinds.subject import AS_SET, Subject
 from dpmvs_dist.data.kinds.texts import from_text
 from dpmvs_dist.data.meaning import forms, lists, scales
 from dpmvs_dist.data.names import flag, quoted
-from dpmvs_dist.data.numbers import NumberReader, Numbers, matches
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading import cells, clues
+from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, matches
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 
 _FEW_SPELLINGS = 30  # of a scale or of bands
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.names import words
-from dpmvs_dist.data.numbers import matches
+from dpmvs_dist.data.reading.numbers import matches
 
 MAX_ORDINAL_LEVELS = 14  # the paper takes fewer than 15 values as ordinal
 

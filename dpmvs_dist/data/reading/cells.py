@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import UNTICKED, Cells, Column, Level, as_level
-from dpmvs_dist.data.encode import within_limits
 from dpmvs_dist.data.formats.frames import to_text
 from dpmvs_dist.data.meaning import forms, lists, precision
 from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, quoted, tidy
-from dpmvs_dist.data.numbers import NumberReader, Numbers, code_values, matches, without_missing
-from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.prepare.encode import within_limits
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, code_values, matches, without_missing
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.errors import InputError
 
 
