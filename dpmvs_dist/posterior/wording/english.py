@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 
+from dpmvs_dist.data.names import quoted
+
+MOST_NAMES = 10
+
 
 def listed(items: Sequence[object], most: int = 4) -> str:
     """As in "a, b and c", or "a, b, c, d and 7 more"."""
@@ -16,3 +20,7 @@ def percent(share: float) -> str:
     if share > 0.99:
         return "over 99%"
     return "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def named(names: list[str]) -> str:
+    return listed([quoted(name) for name in names], MOST_NAMES)
