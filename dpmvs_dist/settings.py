@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Cuts = Literal["auto", "midway", "levels", "frequency"]
 Shape = Literal["learned", "normal"]
 Categories = Literal["auto", "classes", "probit"]
+View = Literal["auto", "columns", "scores"]
 
 DEFAULT_CUTS: Cuts = "auto"
 RELEASED = "as in release 0.2.0"  # the reason for the model of a run in format 1
@@ -62,6 +63,8 @@ class Settings(BaseModel):
     shape: Shape | None = None  # whether skew and tails are learned
     categories: Categories | None = None  # how binary and nominal columns are modelled
     categories_reason: str | None = None  # what `resolved` says of its choice; no key of a config
+    view: View = "auto"  # what the mixture is fitted to
+    exactly: Positive | None = None  # the number of groups, if it is not to be learned
     iterations: Positive | None = None  # a chain, warm-up included; None: until converged or the cap
     max_iterations: Positive = 100_000  # the cap; unless it is given, `resolved` lowers it for a large table
     warmup: Annotated[Whole, Field(ge=0)] | None = None
@@ -84,6 +87,7 @@ class Settings(BaseModel):
         _check_size(dataset)
         choice = self.choice(dataset)
         model = {"shape": self._shape(), "categories": choice.treatment, "categories_reason": choice.reason}
+        model["view"] = "columns" if self.view == "auto" else self.view
         return self.model_copy(update=model)._with_lengths(dataset)
 
     def choice(self, dataset: "Dataset") -> "Choice":
@@ -113,6 +117,8 @@ class Settings(BaseModel):
         """What the sampler needs of resolved settings."""
         if self.seed is None or self.warmup is None or self.thin is None:
             raise ValueError("call Settings.resolved before chain_spec")
+        if self.exactly:
+            raise InputError("exactly: the sampler cannot fix the number of groups yet.\nLeave it out.")
         by_variable = tuple(self.inclusion.get(column.name) for column in dataset.variables)
         inclusion, released = (
             by_variable if self.inclusion else (),
@@ -215,6 +221,10 @@ class Settings(BaseModel):
                 "inclusion: every variable has probability 0, so none could define a cluster.\n"
                 "Raise or drop at least one entry."
             )
+
+
+# What a user may set. `resolved` writes the other fields, but for `columns`, which has keys of its own.
+KEYS = tuple(key for key in Settings.model_fields if key not in ("columns", "categories_reason"))
 
 
 def _check_size(dataset: "Dataset") -> None:

@@ -9,9 +9,9 @@ from dpmvs_dist.settings import RELEASED, Settings
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.version import __version__
 
-FORMAT = 2
-# Format 1 had one model, which its runs keep.
-FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED}
+FORMAT = 3
+# Format 1 had one model, which its runs keep. Before format 3 every mixture was fitted to the columns.
+FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED, "view": "columns"}
 MANIFEST = "run.json"
 DATA = "data.parquet"
 # Extending a run changes these, and no draw depends on them.
@@ -67,6 +67,11 @@ def read(folder: Folder) -> Manifest:
             "stored draws.\nUndo the edit, or launch a new run. To run longer, use `resume --iterations N`."
         )
     return manifest
+
+
+def settings_of(manifest: Manifest) -> Settings:
+    """The run's settings in today's terms. The manifest stays as it is, since its seal names the run."""
+    return Settings.model_validate(FORMAT_1_MODEL | manifest["settings"])
 
 
 def read_data(folder: Folder, manifest: Manifest) -> bytes:
