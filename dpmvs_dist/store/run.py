@@ -134,7 +134,7 @@ class RunFolder:
     def _read_manifest(self) -> None:
         self._manifest = manifest.read(self.folder)
         try:
-            self.settings = Settings.model_validate(manifest.FORMAT_1_MODEL | self._manifest["settings"])
+            self.settings = manifest.settings_of(self._manifest)
         except ValidationError as error:
             names = ", ".join(sorted({str(problem["loc"][0]) for problem in error.errors()}))
             raise InputError(
