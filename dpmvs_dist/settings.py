@@ -38,6 +38,8 @@ MAX_CHAINS = 256
 LABELS_PER_ITERATION = 1000
 # Unless the user asks for it, thinning never leaves a chain with fewer draws than this after warm-up.
 FEWEST_THINNED_DRAWS = 10
+FEWEST_LABEL_DRAWS = 200  # nor all chains together, wherever the run stops
+FIRST_CHECK = 1000  # iterations after warm-up, at which a run without a fixed length may stop
 
 
 def _refuse_truth_value(value: Any) -> Any:
@@ -64,6 +66,7 @@ class Settings(BaseModel):
     categories: Categories | None = None  # how binary and nominal columns are modelled
     categories_reason: str | None = None  # what `resolved` says of its choice; no key of a config
     view: View = "auto"  # what the mixture is fitted to
+    view_reason: str | None = None  # why, if the table decided it; no key of a config
     exactly: Positive | None = None  # the number of groups, if it is not to be learned
     iterations: Positive | None = None  # a chain, warm-up included; None: until converged or the cap
     max_iterations: Positive = 100_000  # the cap; unless it is given, `resolved` lowers it for a large table
@@ -87,7 +90,6 @@ class Settings(BaseModel):
         _check_size(dataset)
         choice = self.choice(dataset)
         model = {"shape": self._shape(), "categories": choice.treatment, "categories_reason": choice.reason}
-        model["view"] = "columns" if self.view == "auto" else self.view
         return self.model_copy(update=model)._with_lengths(dataset)
 
     def choice(self, dataset: "Dataset") -> "Choice":
@@ -105,7 +107,8 @@ class Settings(BaseModel):
         usual = min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * len(dataset.variables)), LONGEST_DEFAULT_WARMUP)
         warmup = min(usual, self.length // 2) if self.warmup is None else self.warmup
         cap = self._cap(table, warmup)
-        thin = self.thin or _default_thin(dataset.n_rows, (self.iterations or cap) - warmup)
+        shortest = self.iterations - warmup if self.iterations else min(cap - warmup, FIRST_CHECK)
+        thin = self.thin or _default_thin(dataset.n_rows, shortest, self.chains)
         seed = secrets.randbelow(2**31) if self.seed is None else self.seed
         filled = self.model_copy(
             update={"seed": seed, "warmup": warmup, "thin": thin, "cuts": self._cuts(), "max_iterations": cap}
@@ -224,7 +227,8 @@ class Settings(BaseModel):
 
 
 # What a user may set. `resolved` writes the other fields, but for `columns`, which has keys of its own.
-KEYS = tuple(key for key in Settings.model_fields if key not in ("columns", "categories_reason"))
+_NO_KEYS = ("columns", "categories_reason", "view_reason")
+KEYS = tuple(key for key in Settings.model_fields if key not in _NO_KEYS)
 
 
 def _check_size(dataset: "Dataset") -> None:
@@ -241,5 +245,6 @@ def _check_size(dataset: "Dataset") -> None:
         )
 
 
-def _default_thin(rows: int, after_warmup: int) -> int:
-    return max(1, min(math.ceil(rows / LABELS_PER_ITERATION), after_warmup // FEWEST_THINNED_DRAWS))
+def _default_thin(rows: int, after_warmup: int, chains: int) -> int:
+    fewest = max(FEWEST_THINNED_DRAWS, math.ceil(FEWEST_LABEL_DRAWS / chains))
+    return max(1, min(math.ceil(rows / LABELS_PER_ITERATION), after_warmup // fewest))

@@ -20,7 +20,10 @@ _LENGTH = ("settings.iterations", "settings.max_iterations")
 Manifest = dict[str, Any]
 
 
-def describe(settings: Settings, columns: Any, fingerprint: str, data: bytes) -> Manifest:
+def describe(
+    settings: Settings, columns: Any, fingerprint: str, data: bytes, view: bytes | None = None
+) -> Manifest:
+    """`view` is the file of scores, if the run has one."""
     return {
         "format_version": FORMAT,
         "package_version": __version__,
@@ -28,6 +31,7 @@ def describe(settings: Settings, columns: Any, fingerprint: str, data: bytes) ->
         "settings": json.loads(settings.model_dump_json()),
         "data_fingerprint": fingerprint,
         "data_sha256": hashlib.sha256(data).hexdigest(),
+        **({} if view is None else {"view_sha256": hashlib.sha256(view).hexdigest()}),
         "columns": json.loads(json.dumps(columns)),
     }
 
@@ -96,6 +100,7 @@ def identity(manifest: Manifest) -> str:
 def _seal(manifest: Manifest) -> dict[str, str]:
     parts = {f"settings.{name}": value for name, value in manifest["settings"].items()}
     parts |= {name: manifest[name] for name in ("seed", "columns", "data_fingerprint", "data_sha256")}
+    parts |= {name: manifest[name] for name in ("view_sha256",) if name in manifest}
     return {name: _digest(value) for name, value in parts.items()}
 
 

@@ -32,7 +32,8 @@ def test_seed_is_drawn_once_and_zero_is_a_seed(dataset):
 
 
 @pytest.mark.parametrize(
-    ("rows", "iterations", "thin"), [(1000, None, 1), (1001, None, 2), (9000, None, 9), (9000, 60, 3)]
+    ("rows", "iterations", "thin"),
+    [(1000, None, 1), (1001, None, 2), (9000, None, 9), (9000, 300, 3), (30_000, None, 20)],
 )
 def test_thinning_grows_with_the_rows_but_leaves_a_short_run_its_draws(rows, iterations, thin):
     table = read_dataset(pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 2))))
