@@ -94,12 +94,12 @@ def _gains(codes: NDArray[np.int64]) -> tuple[float, float]:
     """What groups gain over independent columns, and what normal traits do."""
     from dpmvs_dist.data.prepare.dependence import (  # loads an optimiser
         Answers,
-        merit_of_classes,
-        merit_of_traits,
+        score_of_classes,
+        score_of_traits,
     )
 
     answers = Answers(codes)
     if len(answers.widths) < 2:
         return 0.0, 0.0
-    independent, (normal, peaked) = merit_of_classes(answers, most=1), merit_of_traits(answers)
-    return max(merit_of_classes(answers), peaked) - independent, max(normal - independent, 0.0)
+    independent, (normal, peaked) = score_of_classes(answers, most=1), score_of_traits(answers)
+    return max(score_of_classes(answers), peaked) - independent, max(normal - independent, 0.0)

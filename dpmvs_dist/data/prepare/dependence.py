@@ -32,34 +32,38 @@ class Answers:
         """Each entry's column's sum over its levels."""
         return np.add.reduceat(by_level, np.cumsum(self.widths) - self.widths).repeat(self.widths, axis=0)
 
-    def fit(self, log_chances: Floats, log_shares: Floats) -> tuple[float, Floats]:
-        """The log likelihood of a mixture, and each row's chances of its components."""
-        joint = self.marks @ log_chances + log_shares
+    def fit(self, log_probabilities: Floats, log_shares: Floats) -> tuple[float, Floats]:
+        """The log likelihood of a mixture, and each row's probabilities of its components."""
+        joint = self.marks @ log_probabilities + log_shares
         peak = joint.max(axis=1, keepdims=True)
         joint = np.exp(joint - peak)
         total = joint.sum(axis=1, keepdims=True)
         return float((np.log(total) + peak).sum()), joint / total
 
-    def merit(self, log_likelihood: float, parameters: int) -> float:
+    def score(self, log_likelihood: float, parameters: int) -> float:
         """About the log likelihood that as many new rows would have, by Akaike's correction."""
         return log_likelihood - parameters
 
 
-def merit_of_classes(answers: Answers, most: int = MOST_CLASSES) -> float:
+def score_of_classes(answers: Answers, most: int = MOST_CLASSES) -> float:
     """That of the best number of classes. One class means independent columns."""
     rng, best = np.random.default_rng(0), -math.inf
     for count in range(1, most + 1):
-        fit = max(_fit_classes(answers, count, rng) for _ in range(STARTS))
-        before, best = best, max(best, answers.merit(fit, count * (answers.free + 1) - 1))
+        fit = max(fit_classes(answers, _about_random_rows(answers, count, rng)) for _ in range(STARTS))
+        before, best = best, max(best, answers.score(fit, count * (answers.free + 1) - 1))
         if best == before:
             break
     return best
 
 
-def _fit_classes(answers: Answers, count: int, rng: np.random.Generator) -> float:
+def _about_random_rows(answers: Answers, count: int, rng: np.random.Generator) -> Floats:
+    return softmax(answers.marks @ answers.marks[rng.integers(len(answers.marks), size=count)].T, axis=1)
+
+
+def fit_classes(answers: Answers, members: Floats) -> float:
+    """The log likelihood that EM reaches from these (rows, classes) memberships."""
     marks, fit = answers.marks, -math.inf
-    members = softmax(marks @ marks[rng.integers(len(marks), size=count)].T, axis=1)  # about random rows
-    for _ in range(STEPS if count > 1 else 1):
+    for _ in range(STEPS if members.shape[1] > 1 else 1):
         counts = marks.T @ members + 0.1
         fit, members = answers.fit(
             np.log(counts / answers.totals(counts)), np.log(members.mean(axis=0) + 1e-12)
@@ -67,20 +71,20 @@ def _fit_classes(answers: Answers, count: int, rng: np.random.Generator) -> floa
     return fit
 
 
-def merit_of_traits(answers: Answers) -> tuple[float, float]:
+def score_of_traits(answers: Answers) -> tuple[float, float]:
     """That of the best number of normal traits, and that when the first of them may have two peaks."""
     axes = np.linalg.eigh(np.cov(answers.marks.T) + np.eye(answers.marks.shape[1]))[1][:, ::-1]
     best, slopes, parameters = -math.inf, np.log(answers.marks.mean(axis=0))[:, None], 0
     for count in range(1, min(len(NODES), len(axes)) + 1):
-        fit, found = _fit_traits(answers, np.column_stack([slopes, axes[:, count - 1]]), peaks=False)
+        fit, found = fit_traits(answers, np.column_stack([slopes, axes[:, count - 1]]), peaks=False)
         more = (count + 1) * answers.free - count * (count - 1) // 2
-        if answers.merit(fit, more) <= best:
+        if answers.score(fit, more) <= best:
             break
-        best, slopes, parameters = answers.merit(fit, more), found, more
-    return best, answers.merit(_fit_traits(answers, slopes, peaks=True)[0], parameters + slopes.shape[1] + 1)
+        best, slopes, parameters = answers.score(fit, more), found, more
+    return best, answers.score(fit_traits(answers, slopes, peaks=True)[0], parameters + slopes.shape[1] + 1)
 
 
-def _fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, Floats]:
+def fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, Floats]:
     """The log likelihood at the best (levels, 1 + traits) slopes, and those slopes."""
     rules = [np.polynomial.hermite_e.hermegauss(size) for size in NODES[1 : slopes.shape[1] - 1]]
     rules.insert(0, (first := np.linspace(-3.5, 3.5, NODES[0]), np.exp(-(first**2) / 2)))
@@ -93,10 +97,10 @@ def _fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, F
     def loss(flat: Floats) -> tuple[float, Floats]:
         own, heights = flat[: slopes.size].reshape(slopes.shape), flat[slopes.size :]
         odds = np.exp((own @ nodes.T).clip(-200, 200))
-        chances, log_shares = odds / answers.totals(odds), log_softmax(normal + humps @ heights)
-        fit, members = answers.fit(np.log(chances), log_shares)
+        probabilities, log_shares = odds / answers.totals(odds), log_softmax(normal + humps @ heights)
+        fit, members = answers.fit(np.log(probabilities), log_shares)
         counts = answers.marks.T @ members
-        by_slope = (counts - answers.totals(counts) * chances) @ nodes - shrink * own
+        by_slope = (counts - answers.totals(counts) * probabilities) @ nodes - shrink * own
         by_height = (members.sum(axis=0) - len(members) * np.exp(log_shares)) @ humps
         return 0.5 * float((shrink * own**2).sum()) - fit, -np.append(by_slope, by_height)
 

@@ -1,0 +1,1 @@
+"""Whether gaps part the groups, or they are slices of one population."""

@@ -1,0 +1,176 @@
+"""For each pair of groups, whether a gap parts them; and the distinct sets that this leaves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.data.prepare.categories import CLEAR
+from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.posterior.separation.points import Floats, Ints, Points, points_of
+from dpmvs_dist.posterior.separation.traits import lead_of_classes
+from dpmvs_dist.posterior.separation.valley import Line, Valley, line_between, valley_of
+
+Verdict = Literal["gap", "touching", "unsure"]
+
+COLUMNS = ["cluster", "versus", "verdict", "basis", "rows", "distance", "valley", "z", "class_lead"]
+SHALLOWEST = (
+    0.7  # a gap's density over the lower peak's; a bend alone can thin a cloud's shadow more slightly
+)
+GAP_Z = 2.5  # standard errors, allowing for the search for the valley
+OVERFIT = 8.0  # the standard errors added for each column a row, since the fit chose the cut as well
+PLAIN_GAP, TOUCH_Z = 0.3, 1.5  # groups touch if their valley is so many standard errors fuller than this
+TOUCH_ROWS = 20  # of each of two classes: with fewer, a trait fits as well whatever the truth
+MOST_VARIABLES = 60
+BINS = 40
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two groups, the larger first."""
+
+    cluster: int
+    versus: int
+    verdict: Verdict
+    basis: str  # "measurements" or "categories"; empty if neither could be judged
+    rows: int
+    distance: float  # these three are of the valley; see `Valley`
+    valley: float
+    z: float
+    class_lead: float  # see `lead_of_classes`
+    edges: Floats  # of a histogram along the line between them; empty if there is none
+    counts: Ints  # (3, bins): the two groups' rows, and other groups' rows near the line
+
+    @property
+    def closeness(self) -> tuple[int, float]:
+        """Sorts the pairs from the most closely joined to the most widely parted."""
+        apart = np.nan_to_num([self.distance, self.class_lead / 10], nan=-np.inf).max()
+        return ["touching", "unsure", "gap"].index(self.verdict), apart if self.basis else np.inf
+
+
+@dataclass(frozen=True)
+class Separation:
+    pairs: list[Pair]
+    sets: list[int]  # each group's distinct set, numbered from 1 by falling size
+
+    @property
+    def n_distinct(self) -> int:
+        return max(self.sets)
+
+    def table(self) -> pd.DataFrame:
+        """results/separation.csv."""
+        return pd.DataFrame([[getattr(pair, key) for key in COLUMNS] for pair in self.pairs], columns=COLUMNS)
+
+
+def separate(
+    table: LatentTable,
+    variables: Sequence[int] | Ints,
+    labels: Ints,
+    independent: Ints | None = None,
+) -> Separation:
+    """Judge the groups in `labels`, from 1, in some of the table's variables, the most telling first.
+
+    Where some rows repeat others, `independent` names those that count.
+    """
+    sizes = np.bincount(labels)[1:]
+    if len(sizes) == 1:
+        return Separation([], [1])
+    if independent is not None:
+        table, labels = table.of_rows(independent), labels[independent]
+    judge = _Judge(points_of(table, list(variables)[:MOST_VARIABLES], labels), labels)
+    pairs = [judge([a], [b]) for a, b in combinations(range(1, len(sizes) + 1), 2)]
+    sets = _numbered(_joined(pairs, sizes, judge), sizes)
+    # A few rows that are strewn between two sets touch both, and belong to neither more surely.
+    across = [
+        pair.verdict == "touching" and sets[pair.cluster - 1] != sets[pair.versus - 1] for pair in pairs
+    ]
+    return Separation(
+        [replace(p, verdict="unsure") if a else p for p, a in zip(pairs, across, strict=True)], sets
+    )
+
+
+@dataclass(frozen=True)
+class _Judge:
+    points: Points
+    labels: Ints
+
+    def __call__(self, first: list[int], second: list[int]) -> Pair:
+        """The verdict on two groups, each of which may be several taken together."""
+        sides = np.select([np.isin(self.labels, first), np.isin(self.labels, second)], [0, 1], 2)
+        sizes = np.bincount(sides, minlength=2)[:2]
+        found: list[tuple[Verdict, str, Line | None]] = []
+        figures, lead = (np.nan,) * 3, np.nan
+        if (line := line_between(self.points, self.labels, sides)) is not None:
+            valley = valley_of(line)
+            figures = (valley.distance, valley.ratio, valley.z)
+            found.append(
+                (_by_valley(valley, self.points.values.shape[1] / sizes.sum()), "measurements", line)
+            )
+        if (classes := lead_of_classes(self.points, sides)) is not None:
+            lead, line = classes
+            no_gap: Verdict = "touching" if sizes.min() >= TOUCH_ROWS else "unsure"
+            found.append(("gap" if lead > CLEAR else no_gap, "categories", line))
+        elif not found and sizes.min() >= TOUCH_ROWS and not self.points.values.shape[1]:
+            found.append(("touching", "categories", None))  # a trait fits any one or two categories
+        found.append(("unsure", "", None))
+        verdict, basis, line = min(found, key=lambda one: ["gap", "touching", "unsure"].index(one[0]))
+        return Pair(first[0], second[0], verdict, basis, int(sizes.sum()), *figures, lead, *_histogram(line))
+
+    def nearness(self, group: int, other: int) -> float:
+        """A rough distance, for groups too small to have a line."""
+        rows = [self.labels == one for one in (group, other)]
+        if not all(own.any() for own in rows):
+            return np.inf
+        values, codes = self.points.values, self.points.codes
+        apart = ((values[rows[0]].mean(axis=0) - values[rows[1]].mean(axis=0)) ** 2).sum()
+        for level in range(codes.max(initial=-1) + 1):
+            apart += (np.subtract(*((codes[own] == level).mean(axis=0) for own in rows)) ** 2).sum()
+        return float(apart)
+
+
+def _by_valley(valley: Valley, columns_a_row: float) -> Verdict:
+    if valley.ratio <= SHALLOWEST and valley.z >= GAP_Z + OVERFIT * columns_a_row:
+        return "gap"
+    return "touching" if valley.z_above(PLAIN_GAP) >= TOUCH_Z else "unsure"
+
+
+def _histogram(line: Line | None) -> tuple[Floats, Ints]:
+    if line is None:
+        return np.empty(0), np.empty((3, 0), dtype=np.int64)
+    own = line.places[line.sides < 2]
+    low, high = np.quantile(own, [0.005, 0.995], method="nearest")
+    bins = int(np.clip(2 * np.sqrt(len(own)), 10, BINS))
+    edges = np.linspace(min(low, -0.1), max(high, 1.1), bins + 1)
+    return edges, np.array([np.histogram(line.places[line.sides == side], edges)[0] for side in range(3)])
+
+
+def _joined(pairs: list[Pair], sizes: Ints, judge: _Judge) -> Ints:
+    """Each group's set. From the largest down, a group joins the nearest that no gap parts it from.
+
+    If it reaches a second set too, it joins the two unless a gap remains on whichever side it is counted.
+    """
+    between = {frozenset((pair.cluster, pair.versus)): pair for pair in pairs}
+    order, sets = (np.argsort(-sizes, kind="stable") + 1).tolist(), np.arange(len(sizes) + 1)
+    for place, group in enumerate(order):
+        links = {other: between[frozenset((group, other))] for other in order[:place]}
+        reached = [other for other, pair in links.items() if pair.verdict != "gap"]
+        reached.sort(key=lambda other: (links[other].closeness, judge.nearness(group, other)))
+        if not reached:
+            continue
+        nearest = reached[0]
+        sets[group] = sets[nearest]
+        for other in reached[1:]:
+            ways = (([nearest, group], [other]), ([nearest], [other, group]))
+            bridges = sets[other] != sets[group] and links[other].basis
+            if bridges and any(judge(*way).verdict != "gap" for way in ways):
+                sets[sets == sets[other]] = sets[group]
+    return sets[1:]
+
+
+def _numbered(sets: Ints, sizes: Ints) -> list[int]:
+    _, places = np.unique(sets, return_inverse=True)
+    order = np.argsort(-np.bincount(places, sizes), kind="stable")
+    return (np.argsort(order)[places] + 1).tolist()
