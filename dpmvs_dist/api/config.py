@@ -13,10 +13,10 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import KEYS as QUESTION_KEYS
 from dpmvs_dist.followup.questions import Questions
+from dpmvs_dist.settings import KEYS as RUN_KEYS
 from dpmvs_dist.settings import Settings
 
 DEFAULT_CONFIG = Path("dpmvs.toml")
-RUN_KEYS = tuple(key for key in Settings.model_fields if key not in ("columns", "categories_reason"))
 COLUMN_KEYS = tuple(ColumnOptions.model_fields)
 FILE_KEYS = ("sheet", "header", "encoding", "separator", "decimal", "catalog")
 _FLAG_ONLY = {"out": "--out", "address": "--address", "strict": "--strict", "no_ray": "--no-ray"}

@@ -53,6 +53,8 @@ Categories = Annotated[
     str | None,
     _option("NAME", "How categorical columns are modelled: auto (the default), classes or probit."),
 ]
+View = Annotated[str | None, _option("NAME", "What is clustered: auto (the default), columns or scores.")]
+Exactly = Annotated[Number, _option("K", "Fit K groups. Default: their number is inferred.")]
 Iterations = Annotated[Number, _option("N", "Exactly N a chain, warm-up included. Default: until converged.")]
 Cap = Annotated[
     Number, _option("N", "Stop here if not converged. Default: 100,000, or less for a large table.")
@@ -88,6 +90,8 @@ def launch_command(
     strict: Strict = False,
     shape: Shape = None,
     categories: Categories = None,
+    view: View = None,
+    exactly: Exactly = None,
     **column_flags: Any,
 ) -> None:
     """Fit a table, and write its results and report.
