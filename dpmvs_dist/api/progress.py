@@ -1,11 +1,13 @@
-"""Show a run's progress on standard error: bars on a terminal, and otherwise a line now and then."""
+"""Show a run's progress on standard error: bars on a terminal, and otherwise a line every few seconds."""
 
+import math
 import os
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from rich.console import Console, Group, RenderableType
@@ -20,11 +22,13 @@ from dpmvs_dist.runner.events import Listener
 
 if TYPE_CHECKING:
     from dpmvs_dist.posterior.checks.monitor import Convergence
+    from dpmvs_dist.runner.glimpse import Glimpse
 
 Clock = Callable[[], float]
 
 PACE_SECONDS = 60  # time left follows the pace of about this long, so warm-up's is soon forgotten
-LINE_SECONDS = (10, 600)  # the least and the most between two plain lines
+QUIET_SECONDS = 8  # after which a plain line is due
+LINE_SECONDS = (10, 600)  # the least and the most between two plain lines of a study
 LISTED_CHAINS = 16
 
 
@@ -32,11 +36,38 @@ LISTED_CHAINS = 16
 def watching(warmup: int) -> Iterator[Listener]:
     """A listener that suits standard error, for the length of one run."""
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
-        yield Lines(warmup)
+        with _beating(Lines(warmup)) as lines:
+            yield lines
         return
     bars = Bars(warmup, Console(stderr=True, markup=False, highlight=False, emoji=False))
     with Live(bars, console=bars.console, transient=True, refresh_per_second=4, redirect_stdout=False):
         yield bars
+
+
+@contextmanager
+def busy(doing: str) -> Iterator[None]:
+    """Say every few seconds what is being done, such as "Reading the table". A quick step prints nothing."""
+    with _beating(Lines(0)) as lines:
+        lines.stage(doing)
+        yield
+
+
+@contextmanager
+def _beating(lines: "Lines") -> Iterator["Lines"]:
+    """Print from a thread, since the caller's may be in one long call."""
+
+    def beat() -> None:
+        with suppress(OSError, ValueError):  # standard error was closed
+            while not over.wait(0.25):
+                lines.beat()
+
+    over, thread = threading.Event(), threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield lines
+    finally:
+        over.set()
+        thread.join()
 
 
 def duration(seconds: float) -> str:
@@ -57,6 +88,21 @@ class _Watcher(Listener):
         self._under_way: set[int] = set()
         self._pace = 0.0  # iterations a second, over all chains
         self._searching = False
+        self._stage, self._ends, self._expected = "", math.inf, 0
+        self._glimpses: dict[int, Glimpse] = {}
+        self._agree: bool | None = None
+
+    def stage(self, doing: str) -> None:
+        self._stage = doing
+
+    def ends_within(self, seconds: float) -> None:
+        self._ends = self._clock() + seconds
+
+    def glimpsed(self, chain: int, glimpse: "Glimpse") -> None:
+        self._glimpses[chain] = glimpse
+
+    def expects(self, length: int) -> None:
+        self._expected = length
 
     def searching(self, still: bool) -> None:
         if self._searching and not still:
@@ -75,6 +121,7 @@ class _Watcher(Listener):
 
     def checked(self, convergence: "Convergence") -> None:
         self._verdict = printable(f"At {convergence.iteration:,}, {convergence.headline()}.")
+        self._agree = convergence.groups_agree if len(self._reached) > 1 else None
 
     def _mark(self, total: int) -> None:
         now = self._clock()
@@ -86,50 +133,65 @@ class _Watcher(Listener):
             self._pace = (total - before) / (now - then)
 
     def _time_to(self, length: int) -> str:
-        return duration(sum(max(length - reached, 0) for reached in self._reached) / self._pace)
+        seconds = sum(max(length - reached, 0) for reached in self._reached) / (self._pace or 1)
+        return duration(max(min(seconds, self._ends - self._clock()), 1))
+
+    def _answer(self) -> str:
+        from dpmvs_dist.runner.glimpse import so_far
+
+        return so_far(list(self._glimpses.values()), self._agree) if self._glimpses else ""
 
     def _outlook(self) -> str:
-        if self._searching:
-            return "Searching for groups."
+        if self._stage:
+            return f"{self._stage}."
+        if self._searching:  # it ends half-way through warm-up at the latest
+            most = f", for at most {self._time_to(self._warmup // 2)} more" if self._pace else ""
+            return f"Searching for groups{most}."
         if not self._pace:
             return ""
         if self._goal == self._target:
             return f"About {self._time_to(self._target)} left."
-        return (
-            f"Next check in {self._time_to(self._goal)}; "
-            f"about {self._time_to(self._target)} left if it runs to the cap."
-        )
+        if self._expected > self._goal:
+            return f"Next check in {self._time_to(self._goal)}; about {self._time_to(self._expected)} left."
+        return f"It may stop at the next check, in {self._time_to(self._goal)}."
 
 
 class Lines(_Watcher):
-    """For logs and notebooks: lines that grow apart as the run goes on."""
+    """For logs and notebooks."""
 
-    _due = float(LINE_SECONDS[0])
+    def __init__(self, warmup: int, clock: Clock = time.monotonic) -> None:
+        super().__init__(warmup, clock)
+        self._spoke = self._began
 
     def notice(self, text: str) -> None:
-        print(printable(text), file=sys.stderr, flush=True)
+        self._spoke = self._clock()
+        sys.stderr.write(f"{printable(text)}\n")  # in one piece, since two threads write
+        sys.stderr.flush()
 
-    def progress(self, iterations: Sequence[int], target: int, next_check: int | None) -> None:
-        super().progress(iterations, target, next_check)
-        if self._clock() - self._began >= self._due and self._pace and min(iterations) < self._goal:
-            self._line(self._outlook())
+    def beat(self) -> None:
+        """Print a line if one is due."""
+        if self._clock() - self._spoke < QUIET_SECONDS:
+            return
+        if self._stage or not self._reached:
+            self.notice(f"[{duration(self._clock() - self._began)}] {self._stage or 'Starting'}.")
+        else:
+            self._line(self._answer(), self._outlook())
 
     def checked(self, convergence: "Convergence") -> None:
         super().checked(convergence)
         fixed = self._goal == self._target
         if convergence.iteration == self._target or (convergence.settled and not fixed):
-            self._line("")
+            self._line()
 
-    def _line(self, outlook: str) -> None:
+    def _line(self, *sentences: str) -> None:
         elapsed, reached = self._clock() - self._began, self._reached
-        self._due = elapsed + min(max(elapsed / 4, LINE_SECONDS[0]), LINE_SECONDS[1])
         if min(reached) == max(reached):
             places = f"All chains at {reached[0]:,}"
         elif len(reached) > LISTED_CHAINS:
             places = f"Chains at {min(reached):,} to {max(reached):,}"
         else:
             places = "Chains at " + " ".join(f"{iteration:,}" for iteration in reached)
-        parts = [f"[{duration(elapsed)}] {places} of {self._goal:,}.", outlook, self._verdict]
+        parts = [f"[{duration(elapsed)}] {places} of {self._goal:,}.", *sentences, self._verdict]
         self.notice(" ".join(part for part in parts if part))
 
 
@@ -149,11 +211,11 @@ class Bars(_Watcher):
         table = Table.grid(padding=(0, 1))
         for justify in ("left", "left", "right", "left", "right"):
             table.add_column(justify=justify, no_wrap=True)
-        size = max(1, -(-len(reached) // max(self.console.height - 5, 1)))
+        size = max(1, -(-len(reached) // max(self.console.height - 6, 1)))
         for first in range(0, len(reached), size):
             table.add_row(*self._row(first, reached[first : first + size]))
         self._spinner.update(text=Text(f"{duration(self._clock() - self._began)} so far. {self._outlook()}"))
-        return Group(table, self._spinner, *([Text(self._verdict)] if self._verdict else []))
+        return Group(table, self._spinner, *(Text(line) for line in (self._answer(), self._verdict) if line))
 
     def _row(self, first: int, reached: Sequence[int]) -> list[RenderableType]:
         slowest, goal = min(reached), self._goal

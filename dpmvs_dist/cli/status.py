@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -34,7 +34,7 @@ def status_command(
     mixed = is_mixed(folder.folder)
     if mixed and not progress.live:
         warn(MIXED)
-    summary = None if mixed else _current_summary(folder, progress)
+    summary = None if mixed else folder.stored_summary()
     state = "running" if progress.live else "finished" if progress.finished and summary else "stopped"
     if as_json:
         converged = summary["converged"] if summary else bool(progress.check and progress.check.converged)
@@ -51,15 +51,6 @@ def status_command(
         print_summary(folder, summary)
     if state == "stopped":
         say(f"\nGo on with: {pasteable('resume', folder.location)}")
-
-
-def _current_summary(run: "RunFolder", progress: "Progress") -> dict[str, Any] | None:
-    """summary.json, unless the chains have moved on since it was written."""
-    try:
-        summary = json.loads(run.read_result("results/summary.json"))
-        return summary if summary["iterations"] == min(progress.iterations) else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return None
 
 
 def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:

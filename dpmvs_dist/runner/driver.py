@@ -6,14 +6,16 @@ where the run stops, and that place depends on the draws alone.
 """
 
 import json
-import time
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from time import monotonic
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
-from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.runner.events import ChainError, Listener
+from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.meetings import Meetings
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Parcel, Retire
@@ -38,8 +40,9 @@ def run_chains(
     iterations: int | None = None,
     listener: Listener | None = None,
     meanwhile: Callable[[], object] | None = None,
+    limits: Limits | None = None,
 ) -> None:
-    """Take the run from its last checkpoints to its fixed length, to convergence or to the cap.
+    """Take the run from its last checkpoints to where it stops by itself, or to its time limit.
 
     The caller holds the run's lock. `iterations` sets a new fixed length. On Ctrl-C or SIGTERM the chains
     are checkpointed and KeyboardInterrupt is raised. `meanwhile` is called while the workers start.
@@ -49,20 +52,20 @@ def run_chains(
     with Interrupts() as interrupts:
         if iterations is not None:
             run.set_length(iterations)
-        driver = _Driver(run, listener or Listener(), interrupts)
-        chains = driver.recover()
-        if chains is None:
-            return
-        link: AbstractContextManager[Link]
-        link = open_link(chains, address) if use_ray else nullcontext(LocalLink(chains))
-        del chains
-        with link as opened:
-            driver.drive(opened, meanwhile if use_ray else None)
+        driver = _Driver(run, listener or Listener(), interrupts, limits or Limits())
+        if (chains := driver.recover()) is not None:
+            link: AbstractContextManager[Link]
+            link = open_link(chains, address) if use_ray else nullcontext(LocalLink(chains))
+            del chains
+            with link as opened:
+                driver.drive(opened, meanwhile if use_ray else None)
 
 
 class _Driver:
-    def __init__(self, run: RunFolder, listener: Listener, interrupts: Interrupts) -> None:
+    def __init__(self, run: RunFolder, listener: Listener, interrupts: Interrupts, limits: Limits) -> None:
         self._run, self._listener, self._interrupts = run, listener, interrupts
+        self._ends = limits.sampling_ends(run.dataset.n_rows, len(run.dataset.variables))
+        self._compiling = False  # which the time limit does not cut short: there would be no answer
         self._spec = run.settings.chain_spec(run.dataset)
         self._target = run.settings.length
         self._fixed = run.settings.iterations is not None
@@ -75,10 +78,12 @@ class _Driver:
 
     def recover(self) -> Chains | None:
         """Pick up from the store; None if there is nothing left to draw."""
+        self._listener.stage("Preparing the chains")
         run, restarts = self._run, self._run.files.recover()
         every, cells = run.settings.checkpoint_every, run.dataset.n_rows * len(run.dataset.variables)
         for chain, restart in enumerate(restarts):
-            self._tracks.append(Track(chain, restart.iteration, run.files, every, run.chains, cells))
+            hurried = self._ends < math.inf
+            self._tracks.append(Track(chain, restart.iteration, run.files, every, run.chains, cells, hurried))
             if restart.warning:
                 self._listener.notice(restart.warning)
         progress = run.progress()
@@ -106,6 +111,8 @@ class _Driver:
         return Chains(run.settings.latent(run.dataset), self._spec, states, run.files.run_id)
 
     def drive(self, link: Link, meanwhile: Callable[[], object] | None) -> None:
+        self._listener.stage("Starting the chains")
+        self._listener.ends_within(self._ends - monotonic())
         try:
             self._order(link)
             if meanwhile is not None:
@@ -113,16 +120,33 @@ class _Driver:
             while not self._finished:
                 message = link.receive()
                 self._interrupts.check()
-                if isinstance(message, Parcel):
-                    self._take(message, link)
-                elif isinstance(message, Notice):
-                    self._listener.notice(message.text)
-                elif isinstance(message, Failure):
-                    raise RunError(message.text)
+                self._handle(message, link)
+                if not (self._finished or self._compiling) and monotonic() >= self._ends:
+                    self._stop("time")
         except BaseException:
             with suppress(RunError):  # the first error is the one to report
                 self._checkpoint_all()
             raise
+
+    def _handle(self, message: object, link: Link) -> None:
+        if isinstance(message, Parcel):
+            self._compiling = False
+            self._listener.stage("")
+            self._take(message, link)
+        elif isinstance(message, Notice):
+            self._listener.notice(message.text)
+            if message.compiling:
+                self._compiling = True
+                self._listener.stage("Compiling the sampler")
+                if self._ends < math.inf:
+                    self._listener.notice("The time limit waits for that.")
+        elif isinstance(message, Failure):
+            raise (ChainError if message.repeats else RunError)(message.text)
+
+    def _stop(self, reason: str) -> None:
+        self._checkpoint_all()
+        self._run.write_stop(reason)
+        self._finished = True
 
     def _order(self, link: Link) -> None:
         held = sum(s.draw_bytes + len(s.state) for track in self._tracks for s in track.held)
@@ -138,6 +162,8 @@ class _Driver:
         self._tracks[segment.chain].receive(segment)
         self._meetings.take(segment)
         self._listener.searching(self._meetings.searching)
+        if segment.glimpse is not None:
+            self._listener.glimpsed(segment.chain, segment.glimpse)
         if segment.end == self._target:
             link.send(Retire(segment.chain))
         self._order(link)  # before the slow part, so that the workers are busy meanwhile
@@ -165,12 +191,12 @@ class _Driver:
         reached = min(track.accepted for track in self._tracks)
         if reached < self._due:
             return False
-        began = time.monotonic()
+        began = monotonic()
         if self._fixed and self._due < self._target and began < self._quiet_until:
             self._due = self._check_after(self._due)
             return True
         verdict = self._monitor.check(self._due)
-        self._quiet_until = began + (time.monotonic() - began) / INFORMING_SHARE
+        self._quiet_until = began + (monotonic() - began) / INFORMING_SHARE
         self._finished = self._due == self._target or (verdict.settled and not self._fixed)
         if self._finished:
             self._checkpoint_all()

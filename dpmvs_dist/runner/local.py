@@ -1,7 +1,7 @@
 """The chains in the driver's own process, one segment at a time."""
 
 from dpmvs_dist.runner.messages import Advance, Chains, Failure, Notice, Parcel, Retire
-from dpmvs_dist.runner.work import COMPILING, ChainWork, in_words
+from dpmvs_dist.runner.work import ChainWork, chain_failure, compiling
 from dpmvs_dist.sampler.build import kernels_cached
 
 
@@ -10,7 +10,7 @@ class LocalLink:
         self._chains = chains
         self._work: dict[int, ChainWork] = {}
         self._orders: list[Advance] = []
-        self._notices = [] if kernels_cached() else [Notice(COMPILING.format(where=""))]
+        self._notices = [] if kernels_cached() else [compiling()]
 
     def send(self, message: Advance | Retire) -> None:
         if isinstance(message, Advance):
@@ -32,4 +32,4 @@ class LocalLink:
             return self._work[number].deliver(order)
         except Exception as error:
             # The same state in the same process would fail the same way, so there is no second try.
-            return Failure(f"chain {number} failed after iteration {order.start:,}: {in_words(error)}.")
+            return chain_failure(order, error)

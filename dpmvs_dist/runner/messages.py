@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
+from dpmvs_dist.runner.glimpse import Glimpse
 from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
 
 POLL_SECONDS = 0.2
@@ -78,6 +79,7 @@ class Parcel:
     excerpt: Excerpt
     searching: bool  # its warm-up has meetings to come
     offer: ChainState | None  # if `end` is one
+    glimpse: Glimpse | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Notice:
     text: str
+    compiling: bool = False  # it says that the sampler is being compiled
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ class Failure:
     """The work cannot go on; `text` is written for the user."""
 
     text: str
+    repeats: bool = False  # resuming would meet it again
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from dpmvs_dist.store.chains import ChainFiles
 
 # A segment is long beside a round trip, and short beside a user's patience, which grows with the run.
 SEGMENT_SECONDS, LONGEST_SECONDS, AGE_SHARE = 0.75, 30.0, 0.05
+HURRIED_SECONDS = 1.0
+LARGE_CELLS = 20_000  # from here, the search's first iterations take seconds
 SEGMENT_BYTES = 16e6  # of draws, before they are encoded
 STATE_BYTES_PER_SECOND = 5e6  # each segment carries the state, so a large state needs long segments
 CELL_SECONDS = 1e-8  # about the least that an iteration takes, once warm-up has left its sample of rows
@@ -24,13 +26,17 @@ class Track:
         every: int | None,
         chains: int = 1,
         cells: int = 1,
+        hurried: bool = False,
     ) -> None:
         self.chain = chain
         self.ordered = self.accepted = iteration
         self.outstanding = 0
         self.held: deque[Parcel] = deque()  # come back, but perhaps beyond where the run will stop
         self._files, self._every, self._chains = files, every, chains
-        self._stride, self._least_seconds = 16, cells * CELL_SECONDS
+        # Under a time limit, a segment that has not come back by then is lost, and a long one is in the way.
+        self._longest = HURRIED_SECONDS if hurried else LONGEST_SECONDS
+        self._stride = 2 if hurried or cells > LARGE_CELLS else 16
+        self._least_seconds = cells * CELL_SECONDS
         self._unsaved: list[bytes] = []
         self._state = b""
         self.unsaved_bytes = 0
@@ -52,7 +58,7 @@ class Track:
         self.held.append(segment)
         self._age += segment.seconds
         wanted = max(SEGMENT_SECONDS, AGE_SHARE * self._age, self._chains * self._storing / STORING_SHARE)
-        seconds = max(min(wanted, LONGEST_SECONDS), len(segment.state) / STATE_BYTES_PER_SECOND)
+        seconds = max(min(wanted, self._longest), len(segment.state) / STATE_BYTES_PER_SECOND)
         scale = min(seconds / max(segment.seconds, 1e-6), SEGMENT_BYTES / max(segment.draw_bytes, 1))
         # Early iterations say little about later ones, so the stride grows by steps.
         most = min(4 * self._stride, seconds / self._least_seconds)

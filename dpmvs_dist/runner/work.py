@@ -6,7 +6,8 @@ import time
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.runner.messages import Advance, Parcel, Segment
+from dpmvs_dist.runner.glimpse import glimpse_of
+from dpmvs_dist.runner.messages import Advance, Failure, Notice, Parcel, Segment
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 from dpmvs_dist.sampler.teams import is_searching, offer_of
 
@@ -59,6 +60,7 @@ class ChainWork:
             excerpt=excerpt,
             searching=is_searching(segment.state),
             offer=offer_of(segment.state) if self._chain.waiting else None,
+            glimpse=glimpse_of(segment.state),
         )
 
 
@@ -84,6 +86,27 @@ def run_job(call: bytes) -> bytes:
         except Exception:
             return pickle.dumps(RunError(in_words(error)))
         return pickled
+
+
+def compiling(where: str = "") -> Notice:
+    return Notice(COMPILING.format(where=where), compiling=True)
+
+
+def would_repeat(error: BaseException) -> bool:
+    """Whether a chain's own error comes of its state, from which a second try makes the same draws."""
+    return not isinstance(error, MemoryError | OSError | ImportError | RunError)
+
+
+def chain_failure(order: Advance, error: BaseException) -> Failure:
+    text = f"chain {order.chain} failed after iteration {order.start:,}: {in_words(error)}."
+    if not would_repeat(error):
+        return Failure(text)
+    way_out = (
+        "The same would happen on a second try, so the run cannot go on. Look for extreme values or "
+        "columns that repeat others with `dpmvs-dist inspect`, and launch anew without them or with "
+        "another --seed."
+    )
+    return Failure(f"{text}\n{way_out}", repeats=True)
 
 
 def in_words(error: BaseException) -> str:

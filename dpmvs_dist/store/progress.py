@@ -1,12 +1,14 @@
 """How far a run has come, as anyone may read it while the driver writes."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from dpmvs_dist.store.files import Folder
 
 STATUS = "status.json"
+STOP = "stop.json"
 
 
 @dataclass(frozen=True)
@@ -22,17 +24,27 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """Why the driver ended a run, where the draws alone do not tell. It holds until a chain moves on."""
+
+    reason: str | None = None  # "time" or "settled"
+    iterations: Sequence[int] = ()
+    run_on: bool = False  # the run was resumed from a settled stop, and makes no other
+
+
+@dataclass(frozen=True)
 class Progress:
     iterations: tuple[int, ...]  # each chain's newest checkpoint
     target: int  # the fixed length, or else the cap
     fixed: bool
     live: bool  # a driver holds the lock
     check: Check | None
+    stopped: str | None = None  # the reason of a `Stop` that holds
 
     @property
     def finished(self) -> bool:
-        """Whether `resume` would have nothing to draw."""
-        if min(self.iterations) >= self.target:
+        """Whether the run has come to its own end."""
+        if min(self.iterations) >= self.target or self.stopped == "settled":
             return True
         if self.fixed or self.check is None:
             return False
@@ -48,3 +60,15 @@ def read_check(folder: Folder) -> Check | None:
         return Check(**json.loads(folder.read(STATUS)))
     except (FileNotFoundError, ValueError, TypeError):
         return None  # the next check writes it anew
+
+
+def write_stop(folder: Folder, stop: Stop) -> None:
+    folder.write(STOP, json.dumps(asdict(stop)) + "\n")
+
+
+def read_stop(folder: Folder) -> Stop:
+    try:
+        stop = Stop(**json.loads(folder.read(STOP)))
+        return Stop(stop.reason, tuple(stop.iterations), stop.run_on)
+    except (FileNotFoundError, ValueError, TypeError):
+        return Stop()  # the run then counts as unfinished, and `resume` judges it anew

@@ -1,9 +1,10 @@
 """The run folder: everything needed to go on with a run or to rebuild its results."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 
 from pydantic import ValidationError
 
@@ -15,7 +16,17 @@ from dpmvs_dist.settings import Settings
 from dpmvs_dist.store import manifest, parquet
 from dpmvs_dist.store.chains import CHECKPOINTS, DRAWS, ChainFiles
 from dpmvs_dist.store.files import Folder
-from dpmvs_dist.store.progress import STATUS, Check, Progress, read_check, write_check
+from dpmvs_dist.store.progress import (
+    STATUS,
+    STOP,
+    Check,
+    Progress,
+    Stop,
+    read_check,
+    read_stop,
+    write_check,
+    write_stop,
+)
 
 # Present only while a run is being created: whatever a kill leaves beside it may be overwritten.
 _UNBORN = ".creating"
@@ -26,6 +37,7 @@ _OWN_NAMES = (
     CHECKPOINTS,
     DRAWS,
     STATUS,
+    STOP,
     QUESTIONS,
     "results",
     "report.html",
@@ -95,9 +107,19 @@ class RunFolder:
     def progress(self) -> Progress:
         fixed = self.settings.iterations is not None
         iterations = tuple(self.files.iterations())
-        return Progress(
-            iterations, self.settings.length, fixed, self.folder.locked(), read_check(self.folder)
-        )
+        stop, target = read_stop(self.folder), self.settings.length
+        # A length that was set since overrules a settled stop, and one that is reached any stop.
+        holds = stop.iterations == iterations and min(iterations) < target
+        stopped = stop.reason if holds and not (fixed and stop.reason == "settled") else None
+        return Progress(iterations, target, fixed, self.folder.locked(), read_check(self.folder), stopped)
+
+    def stored_summary(self) -> dict[str, Any] | None:
+        """results/summary.json, unless the chains have moved on since it was written."""
+        try:
+            summary = json.loads(self.read_result("results/summary.json"))
+            return summary if summary["iterations"] == min(self.files.iterations()) else None
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
 
     def state(self, chain: int) -> ChainState:
         """The chain's state at its newest checkpoint."""
@@ -119,6 +141,20 @@ class RunFolder:
         settings = {**self._manifest["settings"], "iterations": iterations}
         manifest.write(self.folder, {**self._manifest, "settings": settings})
         self._read_manifest()
+
+    @property
+    def runs_on(self) -> bool:
+        """Whether it was resumed from a settled stop, and so heads for convergence."""
+        return read_stop(self.folder).run_on
+
+    def run_on(self, strict: bool = False) -> None:
+        """Withdraw a settled stop. Unless `strict`, not before its results are written."""
+        if self.progress().stopped == "settled" and (strict or self.stored_summary() is not None):
+            write_stop(self.folder, Stop(run_on=True))
+
+    def write_stop(self, reason: str) -> None:
+        """Record why the run ends at its newest checkpoints."""
+        write_stop(self.folder, Stop(reason, self.files.iterations(), self.runs_on))
 
     def write_check(self, check: Check) -> None:
         write_check(self.folder, check)

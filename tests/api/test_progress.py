@@ -1,9 +1,14 @@
 import io
+import time
 from types import SimpleNamespace
 
+import numpy as np
+import pytest
 from rich.console import Console
 
-from dpmvs_dist.api.progress import Bars, Lines
+from dpmvs_dist.api import progress
+from dpmvs_dist.api.progress import Bars, Lines, busy
+from dpmvs_dist.runner.glimpse import Glimpse, so_far
 
 
 def clock():
@@ -25,19 +30,48 @@ def test_time_left_leaves_out_the_start_up(capsys):
         (90 + k, [100 + 20 * k] * 2) for k in range(1, 6)
     ]:
         lines.progress(reached, 1000, None)
-    assert capsys.readouterr().err == "[2 min] All chains at 180 of 1,000. About 41 s left.\n"
+    lines.beat()
+    assert capsys.readouterr().err == "[2 min] All chains at 200 of 1,000. About 40 s left.\n"
 
 
-def test_an_hour_makes_few_lines(capsys):
+def test_no_stage_is_silent_for_ten_seconds(capsys):
     time, read = clock()
-    lines = Lines(100, read)
-    for second in range(3600):
-        time.now = second
-        lines.progress([second, second], 100_000, 4000)
-    out, err = capsys.readouterr()
-    assert out == ""
-    assert 10 < len(err.splitlines()) < 30
-    assert "if it runs to the cap" in err
+    lines, spoke = Lines(100, read), [0]
+    for time.now in range(120):
+        lines.stage({0: "Compiling the sampler", 1: "", 2: "Merging the chains"}[time.now // 40])
+        lines.progress([5, 5], 100_000, 4000)
+        lines.beat()
+        out, err = capsys.readouterr()
+        assert out == "" and (not err or ("Compiling", "All chains", "Merging")[time.now // 40] in err)
+        spoke += [time.now] * bool(err)
+    assert np.diff([*spoke, 120]).min() > 5 and np.diff([*spoke, 120]).max() < 10
+
+
+def test_a_long_call_is_reported_while_it_lasts(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with busy("Reading the table"):
+        for _ in range(600):
+            if printed := capsys.readouterr().err:
+                break
+            time.sleep(0.05)
+    assert "] Reading the table.\n" in printed
+
+
+def glimpse(sizes, shift=0):
+    return Glimpse(np.array(sizes), np.roll(np.repeat(np.arange(len(sizes)), sizes), shift))
+
+
+@pytest.mark.parametrize(
+    ("other", "agree", "text"),
+    [
+        (glimpse([30, 29, 1]), None, "2 groups; the chains look alike"),
+        (glimpse([30, 30], shift=15), None, "2 groups; the chains differ"),
+        (glimpse([20, 20, 20]), False, "2 to 3 groups; the chains do not agree yet"),
+        (Glimpse(np.array([30, 30]), None), None, "2 groups, in samples of the rows"),
+    ],
+)
+def test_the_answer_so_far_counts_groups_and_compares_the_chains(other, agree, text):
+    assert so_far([glimpse([30, 30]), other], agree) == f"So far {text}."
 
 
 def test_bars_show_each_chain_with_its_time_left():
@@ -55,12 +89,14 @@ def test_bars_of_many_chains_fit_the_terminal():
     bars = Bars(10, Console(file=io.StringIO(), width=80, height=24))
     bars.progress([5] * 256, 1000, None)
     assert len(drawn(bars).splitlines()) < 24
-    assert "-255" in drawn(bars)
+    assert "255 " in drawn(bars)
 
 
 def test_a_column_name_in_a_verdict_is_neither_markup_nor_an_escape_code():
     bars = Bars(10, Console(file=io.StringIO(), width=80, height=24))
-    bars.checked(SimpleNamespace(iteration=20, headline=lambda: "[/red]\x1b[2J has not settled"))
+    bars.checked(
+        SimpleNamespace(iteration=20, groups_agree=False, headline=lambda: "[/red]\x1b[2J has not settled")
+    )
     assert "[/red]\\x1b[2J" in drawn(bars)
 
 
@@ -70,8 +106,20 @@ def test_the_searchs_pace_is_not_taken_for_that_of_sampling(capsys):
     lines.searching(True)
     for time.now in range(11):
         lines.progress([time.now] * 2, 10_000, None)
-    assert capsys.readouterr().err == "[10 s] All chains at 10 of 10,000. Searching for groups.\n"
+    lines.glimpsed(0, glimpse([30, 30]))
+    lines.beat()
+    assert capsys.readouterr().err == (
+        "[10 s] All chains at 10 of 10,000. So far 2 groups. Searching for groups, for at most 40 s more.\n"
+    )
     lines.searching(False)
     for time.now in range(11, 21):
         lines.progress([100 * (time.now - 10)] * 2, 10_000, None)
-    assert capsys.readouterr().err == "[20 s] All chains at 1,000 of 10,000. About 2 min left.\n"
+    lines.beat()
+    assert (
+        capsys.readouterr().err
+        == "[20 s] All chains at 1,000 of 10,000. So far 2 groups. About 2 min left.\n"
+    )
+    lines.ends_within(30)
+    time.now += 8
+    lines.beat()
+    assert "About 22 s left" in capsys.readouterr().err

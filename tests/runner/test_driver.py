@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.checks.monitor import next_check
 from dpmvs_dist.runner import driver, track
+from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.store.run import RunFolder
@@ -168,7 +169,7 @@ def test_a_failing_chain_gives_its_own_error_and_the_others_work_is_kept(tmp_pat
     drive(run)
     draws = next(run.read_draws(1))[:0]
     run.files.commit(1, 500, draws, {"iteration": np.array([500])})
-    with pytest.raises(RunError, match="chain 1 failed after iteration 500: KeyError"):
+    with pytest.raises(ChainError, match="chain 1 failed after iteration 500: KeyError"):
         drive(run, iterations=900)
     assert run.progress().iterations[0] >= 500
 

@@ -80,12 +80,24 @@ def rival_answers(
     return sorted(answers, key=lambda found: (-len(found.chains), found.chains))
 
 
-def ranked(answers: list[Answer], score: Callable[[list[int]], NDArray[np.float64]]) -> list[Answer]:
+def ranked(
+    answers: list[Answer],
+    score: Callable[[list[int]], NDArray[np.float64]],
+    stored: Sequence[dict[str, Any]] = (),
+) -> list[Answer]:
     """The answers by how well they predict; `score` gives some chains' log density of each row left out.
 
     An answer of no groups leads unless it is clearly worse than the best. Of very many answers, only those
-    of the highest likelihood are tried, and the others follow.
+    of the highest likelihood are tried, and the others follow. If `stored`, the entries of summary.json for
+    these very draws, has ranked them, that stands: so a run's results do not change with the release.
     """
+    by_chains = {tuple(found.chains): found for found in answers}
+    entries = {tuple(entry["chains"]): entry for entry in stored}
+    if entries.keys() == by_chains.keys() and stored[0].get("held_out_se") is not None:
+        return [
+            replace(by_chains[chains], behind=entry["held_out_difference"], behind_error=entry["held_out_se"])
+            for chains, entry in entries.items()
+        ]
     answers = sorted(answers, key=lambda found: -found.log_likelihood)
     scores = np.array([score(found.chains) for found in answers[:MOST_RANKED]])
     order = np.argsort(-scores.sum(axis=1), kind="stable").tolist()

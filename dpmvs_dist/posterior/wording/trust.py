@@ -1,5 +1,6 @@
 """How far the chains agree, and what to do if they do not."""
 
+import math
 from typing import Any
 
 from dpmvs_dist.data.names import counted
@@ -9,54 +10,84 @@ from dpmvs_dist.settings import RELEASED
 Summary = dict[str, Any]
 
 MOST_ANSWERS = 6
+MOST_TIMES = 20  # a projection beyond this many times the run's length is a guess
+_OWN_ENDS = ("settled", "stuck", "cap")  # of a run that ran long enough to show a difference
 
 
 def usable(summary: Summary) -> bool:
-    """Whether the groups can be relied on. Summaries of release 0.2.0 lack the later keys."""
-    return bool(
-        summary["converged"] or (summary.get("groups_agree") and summary["stopped"] in ("stuck", "cap"))
-    )
+    """Whether the groups can be relied on. Summaries of earlier releases lack some keys."""
+    if summary.get("stopped") == "time":
+        return False
+    return bool(summary["converged"] or (summary.get("groups_agree") and summary["stopped"] in _OWN_ENDS))
 
 
 def trust(summary: Summary) -> list[str]:
-    """The verdict of the convergence checks, and what to do if they failed."""
-    length = counted(summary["iterations"], "iteration")
+    """The verdict in one line; then, unless the run converged, what is open and what to do."""
+    if summary.get("stopped") == "time":
+        return [*_out_of_time(summary), *_disagreement(summary), *summary["problems"], _advice(summary)]
     if summary["converged"]:
-        text = f"Converged: all {summary['chains']} chains agree after {length} each"
+        text = f"Converged: all {summary['chains']} chains agree after {_length(summary)} each"
         if summary["max_rhat"] is not None:
             text += f" (R-hat at most {summary['max_rhat']:.3f}, at least {int(summary['min_ess']):,} "
             text += "effective draws)"
         return [f"{text}."]
     if usable(summary):
-        return [
-            _same_groups(summary),
-            f"The run as a whole has not converged after {length}.",
-            *_sets(summary),
-            *summary["problems"],
-            _advice(summary),
-        ]
-    opening = f"Not converged after {length}: do not rely on these results yet."
-    if summary.get("stuck"):
-        opening = f"Not converged after {length}: the chains have settled apart, so no one answer is certain."
-    return [opening, *_disagreement(summary), *summary["problems"], _advice(summary)]
+        return [*_same_groups(summary), *_selections(summary), *summary["problems"], _advice(summary)]
+    return [*_different_groups(summary), *_disagreement(summary), *summary["problems"], _advice(summary)]
 
 
 def is_ranked(summary: Summary) -> bool:
     return any(answer.get("held_out_se") is not None for answer in summary["answers"])
 
 
-def _same_groups(summary: Summary) -> str:
+def _length(summary: Summary) -> str:
+    return counted(summary["iterations"], "iteration")
+
+
+def _out_of_time(summary: Summary) -> list[str]:
+    when = "in warm-up" if summary.get("in_warmup") else f"after {_length(summary)}"
+    opening = f"Stopped by the time limit {when}: this is only the best answer so far."
+    if summary.get("in_warmup") or summary["chains"] == 1:
+        return [opening]
+    if summary["converged"]:
+        return [opening, "The draws so far pass the convergence checks."]
+    return [
+        opening,
+        f"The chains {'agree' if summary['groups_agree'] else 'do not yet agree'} on the groups.",
+    ]
+
+
+def _same_groups(summary: Summary) -> list[str]:
     found = f"the same {summary['n_clusters']} groups" if summary["groups_found"] else "no groups"
+    opening = f"All {summary['chains']} chains find {found}, but have not converged after {_length(summary)}."
     sets = [answer["selected"] for answer in summary["answers"]]
     disputed = list(dict.fromkeys(name for own in sets for name in own if not all(name in s for s in sets)))
-    opening = f"All {summary['chains']} chains find {found}; they differ"
     if disputed:
         which = "helps" if len(disputed) == 1 else "help"
-        return f"{opening} on whether {named(disputed)} {which} to define them."
-    return f"{opening} in details of the model."
+        return [opening, f"They differ on whether {named(disputed)} {which} to define the groups."]
+    return [opening, "Still open are the finer figures, such as the probabilities of variables and of rows."]
 
 
-def _sets(summary: Summary) -> list[str]:
+def _different_groups(summary: Summary) -> list[str]:
+    length, distinct = _length(summary), summary.get("n_distinct") or 1
+    if summary.get("sets_agree") and summary["stopped"] in _OWN_ENDS and summary["groups_found"]:
+        if distinct > 1:
+            return [
+                f"All {summary['chains']} chains part the same {distinct} distinct sets, but differ on the "
+                "groups within them.",
+                f"The run has not converged after {length}. Rely on the sets (`distinct` in "
+                "memberships.csv), and not on the groups.",
+            ]
+        return [
+            "Not converged: the chains cut the rows up differently, so this is no finding of groups.",
+            f"After {length}, no gap parts the groups that are reported.",
+        ]
+    if summary.get("stuck"):
+        return [f"Not converged after {length}: the chains have settled apart, so no one answer is certain."]
+    return [f"Not converged after {length}: do not rely on these results yet."]
+
+
+def _selections(summary: Summary) -> list[str]:
     answers = [answer for answer in summary["answers"][:MOST_ANSWERS] if answer["selected"]]
     return [f"{_chains(answer).capitalize()} selected {named(answer['selected'])}." for answer in answers]
 
@@ -67,12 +98,12 @@ def _disagreement(summary: Summary) -> list[str]:
         return []
     lines = [
         f"The chains found {len(answers)} different answers. The results pool them all, so they are an "
-        "average of those answers, not one posterior. answers.csv has each answer's clusters."
+        "average of those answers, not one posterior. answers.csv has each answer's groups."
     ]
     if is_ranked(summary):
         lines[0] = (
             f"The chains found {len(answers)} different answers, ranked here by how well they predict rows "
-            "left out. The results are those of the first. answers.csv has each answer's clusters."
+            "left out. The results are those of the first. answers.csv has each answer's groups."
         )
     lines += [_answer(answer, answers[0]) + _behind(answer, answers[0]) for answer in answers[:MOST_ANSWERS]]
     if len(answers) > MOST_ANSWERS:
@@ -89,7 +120,7 @@ def _answer(answer: dict[str, Any], first: dict[str, Any]) -> str:
     if answer["n_clusters"] == 1:
         return f"{who} found no groups."
     sizes = listed([f"{size:,}" for size in answer["sizes"]], MOST_NAMES)
-    text = f"{who} found {answer['n_clusters']} clusters of {sizes} rows"
+    text = f"{who} found {answer['n_clusters']} groups of {sizes} rows"
     text += f", defined by {named(answer['selected'])}" if answer["selected"] else ""
     if answer is first or first["n_clusters"] == 1:
         return f"{text}."
@@ -105,6 +136,10 @@ def _behind(answer: dict[str, Any], first: dict[str, Any]) -> str:
 
 
 def _advice(summary: Summary) -> str:
+    if summary.get("stopped") == "time":
+        return "What to do: `dpmvs-dist resume RUN` goes on exactly where the run stopped."
+    if summary.get("stopped") == "settled":
+        return _worth_of_resuming(summary)
     if summary.get("stuck"):
         if summary["groups_agree"]:
             return "What to do: use the groups, but not the finer figures. More iterations would not help."
@@ -124,3 +159,13 @@ def _advice(summary: Summary) -> str:
             "supports more than one grouping, so compare the answers."
         )
     return text
+
+
+def _worth_of_resuming(summary: Summary) -> str:
+    gain = "would sharpen the finer figures" if summary["groups_agree"] else "may bring the chains together"
+    times = (summary.get("projected_iterations") or math.inf) / summary["iterations"]
+    cost = f"about {max(round(times), 2)}" if times <= MOST_TIMES else f"over {MOST_TIMES}"
+    return (
+        f"What to do: nothing, if that answers your question. `dpmvs-dist resume RUN` {gain}; at this "
+        f"rate, convergence takes {cost} times as many iterations."
+    )

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from dpmvs_dist.runner.environment import usable_cores
-from dpmvs_dist.runner.messages import Advance, Chains, Failure, Job, Jobs, Notice, Outcome, Parcel, Retire
+from dpmvs_dist.runner.messages import Advance, Chains, Job, Jobs, Outcome, Parcel, Retire
 from dpmvs_dist.runner.processes.crew import Call, Crew
-from dpmvs_dist.runner.work import COMPILING, deliver_anew, in_words
+from dpmvs_dist.runner.work import chain_failure, compiling, deliver_anew
 from dpmvs_dist.sampler.build import kernels_cached
 from dpmvs_dist.sampler.records import ChainState
 
@@ -46,7 +46,7 @@ class ChainLink(_OnCrew):
         self._orders: dict[int, deque[Advance]] = {chain: deque() for chain in opening.states}
         self._ordering = threading.Lock()
         if not kernels_cached():
-            self._crew.reply(Notice(COMPILING.format(where="")))
+            self._crew.reply(compiling())
 
     def send(self, message: Advance | Retire) -> None:
         with self._ordering:
@@ -65,8 +65,7 @@ class ChainLink(_OnCrew):
     def _ended(self, order: Advance, value: bytes) -> None:
         segment: Parcel | Exception = pickle.loads(value)
         if isinstance(segment, Exception):
-            text = f"chain {order.chain} failed after iteration {order.start:,}: {in_words(segment)}."
-            self._crew.reply(Failure(text))
+            self._crew.reply(chain_failure(order, segment))
             return
         with self._ordering:
             self._crew.reply(segment)  # before the next order is out, lest its segment overtake this one

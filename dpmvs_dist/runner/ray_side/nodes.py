@@ -20,7 +20,7 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.messages import Notice
 from dpmvs_dist.runner.ray_side import remote
 from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
-from dpmvs_dist.runner.work import COMPILING
+from dpmvs_dist.runner.work import compiling
 from dpmvs_dist.sampler.build import kernels_cached
 
 SILENT_NODE_SECONDS = 120  # Ray gives up on a dead node well before this
@@ -42,7 +42,7 @@ class Nodes:
         self._seats: dict[Any, str | None] = {placement_group([{"CPU": 1}]): None for _ in range(seats)}
         self._inspect = ray.remote(max_retries=0)(remote.inspect_node)
         self._compile = ray.remote(max_retries=0)(remote.compile_kernels)
-        self._said: set[str] = set()
+        self._said: set[Notice] = set()
         self.seated: dict[str, Node] = {}
 
     def refresh(self) -> list[Node]:
@@ -100,15 +100,13 @@ class Nodes:
         node.ready, versions = answer
         for name, ours in remote.library_versions().items():
             if versions.get(name, ours) != ours:
-                self._say_once(
-                    f"Some nodes have {name} {versions[name]} and the driver has {ours}: their draws are "
-                    "valid, but may not repeat exactly."
-                )
+                differ = f"Some nodes have {name} {versions[name]} and the driver has {ours}"
+                self._say_once(Notice(f"{differ}: their draws are valid, but may not repeat exactly."))
         if not node.ready:
-            self._say_once(COMPILING.format(where=where))
+            self._say_once(compiling(where))
             self._ask(node, self._compile)
 
-    def _say_once(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self._calls.reply(Notice(text))
+    def _say_once(self, notice: Notice) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            self._calls.reply(notice)

@@ -1,0 +1,80 @@
+"""The best answer so far of a run that its time limit stopped before it had draws to summarise.
+
+Copies of its first chains end their warm-up at once, from the best state that each has met, and make a few
+draws. Nothing is stored, so the run resumes as if this had not happened.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dpmvs_dist.posterior.summary import Posterior, summarise
+from dpmvs_dist.runner.glimpse import at_its_best
+from dpmvs_dist.sampler.records import ChainState, Draws
+from dpmvs_dist.store.run import RunFolder
+
+MOST_CHAINS = 4
+FEWEST_STORED = 10  # draws a chain after warm-up, from which the stored ones are used instead
+FEWEST_DRAWS, MOST_DRAWS, CELL_VISITS = 3, 50, 2e6  # for each copy
+# A warm-up of three iterations has no meetings: its second ends the search, and its third is on all rows.
+WARMUP = 3
+FIRST_WARMUP = 20  # that of a chain which had not begun, and first makes one trial
+PROBLEM = "The draws come from chains whose warm-up was cut short, so they are not from the posterior."
+
+
+class Preview:
+    """Stands in for the run, as a source of draws and of states."""
+
+    def __init__(self, run: RunFolder) -> None:
+        from dpmvs_dist.sampler.chain import Chain  # loads Numba
+
+        self.dataset, self.chains = run.dataset, min(run.chains, MOST_CHAINS)
+        self.reached, self._own = run.progress().iterations, run.settings
+        count = CELL_VISITS // (self.dataset.n_rows * len(self.dataset.variables))
+        length = WARMUP + int(np.clip(count, FEWEST_DRAWS, MOST_DRAWS))
+        short = {"warmup": WARMUP, "thin": 1, "iterations": length, "chains": self.chains}
+        self.settings = run.settings.model_copy(update=short)
+        table, spec = self.settings.latent(self.dataset), self.settings.chain_spec(self.dataset)
+        self._draws: list[Draws] = []
+        self._states: list[ChainState] = []
+        for number in range(self.chains):
+            if self.reached[number]:
+                state = run.state(number)
+            else:
+                first = self.settings.model_copy(update={"warmup": FIRST_WARMUP})
+                chain = Chain(table, first.chain_spec(self.dataset), number)
+                chain.advance(2)
+                state = chain.state()
+            chain = Chain(table, spec, number, at_its_best(state) | {"iteration": np.array([1])})
+            self._draws.append(chain.advance(length - 1))
+            self._states.append(chain.state())
+
+    def state(self, chain: int) -> ChainState:
+        return self._states[chain]
+
+    def read_draws(self, chain: int) -> Iterator[Draws]:
+        return iter([self._draws[chain]])
+
+    def posterior(self) -> Posterior:
+        seconds = sum(state["seconds"].item() for state in self._states)
+        found = summarise(
+            self, self.dataset, self.settings, sampling_seconds=seconds, states=self._states, stopped="time"
+        )
+        own = {"iterations": min(self.reached), "warmup": self._own.warmup, "thin": self._own.thin}
+        return replace(found, summary=found.summary | own | {"in_warmup": True, "problems": [PROBLEM]})
+
+
+_made: WeakKeyDictionary[RunFolder, Preview] = WeakKeyDictionary()
+
+
+def preview_of(run: RunFolder) -> Preview | None:
+    """The run's stand-in, if its time limit stopped it in warm-up or just after."""
+    progress, thin = run.progress(), run.settings.thin or 1
+    stored = min(progress.iterations) // thin - (run.settings.warmup or 0) // thin
+    if progress.stopped != "time" or stored >= FEWEST_STORED:
+        return None
+    if run not in _made or _made[run].reached != progress.iterations:
+        _made[run] = Preview(run)
+    return _made[run]
