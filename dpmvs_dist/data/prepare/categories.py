@@ -1,7 +1,8 @@
 """Whether a table's categorical columns are modelled as classes or by the probit.
 
 Classes are quick, and their chains agree. But they can explain any dependence only by groups, so they would
-cut a continuous trait into slices. The probit allows for correlation, and is taken where that is at stake.
+cut a continuous trait into slices. The probit allows for correlation, and is taken where that is at stake;
+but a table of items that a few classes fit as well as a trait gets the classes, which are then said to touch.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 
 SHORT_SCALE = 4  # an ordinal column with at most this many levels counts as categorical
 FEWEST = 3  # columns; fewer cannot define latent classes
-CLEAR = 6.0  # a lead in log likelihood that chance does not explain
+CLEAR = 6.0  # a lead in log likelihood that luck does not explain
+LEVEL, FEW_CLASSES = 2.0, 3  # so few classes, so little behind a trait, fit about as well
 MOST_ROWS, MOST_COLUMNS = 2000, 60  # that are looked at
 
 
@@ -59,7 +61,22 @@ def choose_treatment(dataset: Dataset) -> Choice:
     codes = dataset.codes()[rows][:, own]
     others = dataset.values().iloc[rows, np.setdiff1d(range(len(dataset.variables)), categorical(dataset))]
     with threadpool_limits(1, user_api="blas"):
-        return _by_dependence(codes, np.array([dataset.variables[j].kind == "nominal" for j in own]), others)
+        choice = _by_dependence(
+            codes, np.array([dataset.variables[j].kind == "nominal" for j in own]), others
+        )
+        items = len(own) >= FEWEST * max(others.shape[1], 1) and all(c.levels for c in dataset.variables)
+        if choice.treatment == "probit" and items and _few_classes_fit(codes):
+            return Choice("classes", "since a few classes fit them about as well as a continuous trait does")
+    return choice
+
+
+def _few_classes_fit(codes: NDArray[np.int64]) -> bool:
+    """Whether latent classes are as good an account as traits. Enough classes could mimic any trait."""
+    from dpmvs_dist.data.prepare.dependence import Answers, score_of_classes, score_of_traits
+
+    answers = Answers(codes)
+    classes = score_of_classes(answers, most=FEW_CLASSES)
+    return classes > max(score_of_classes(answers, most=1) + CLEAR, score_of_traits(answers)[0] - LEVEL)
 
 
 def _by_dependence(codes: NDArray[np.int64], nominal: NDArray[np.bool_], others: pd.DataFrame) -> Choice:

@@ -5,6 +5,7 @@ the nodes of a quadrature, and its log odds are linear in the node.
 """
 
 import math
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -28,6 +29,11 @@ class Answers:
         self.marks, self.widths = np.hstack(blocks).astype(float), np.array([b.shape[1] for b in blocks])
         self.free = int((self.widths - 1).sum())
 
+    @cached_property
+    def axes(self) -> Floats:
+        """The principal axes, as columns, the longest first."""
+        return np.linalg.eigh(np.cov(self.marks.T) + np.eye(self.marks.shape[1]))[1][:, ::-1]
+
     def totals(self, by_level: Floats) -> Floats:
         """Each entry's column's sum over its levels."""
         return np.add.reduceat(by_level, np.cumsum(self.widths) - self.widths).repeat(self.widths, axis=0)
@@ -49,7 +55,8 @@ def score_of_classes(answers: Answers, most: int = MOST_CLASSES) -> float:
     """That of the best number of classes. One class means independent columns."""
     rng, best = np.random.default_rng(0), -math.inf
     for count in range(1, most + 1):
-        fit = max(fit_classes(answers, _about_random_rows(answers, count, rng)) for _ in range(STARTS))
+        starts = [_about_random_rows(answers, count, rng) for _ in range(STARTS)]
+        fit = max(fit_classes(answers, start) for start in [*starts, _along_main_axis(answers, count)])
         before, best = best, max(best, answers.score(fit, count * (answers.free + 1) - 1))
         if best == before:
             break
@@ -58,6 +65,13 @@ def score_of_classes(answers: Answers, most: int = MOST_CLASSES) -> float:
 
 def _about_random_rows(answers: Answers, count: int, rng: np.random.Generator) -> Floats:
     return softmax(answers.marks @ answers.marks[rng.integers(len(answers.marks), size=count)].T, axis=1)
+
+
+def _along_main_axis(answers: Answers, count: int) -> Floats:
+    """Where most rows give the same answers, random ones all start in one place."""
+    places = answers.marks @ answers.axes[:, 0]
+    centres = np.linspace(places.min(), places.max(), 2 * count + 1)[1::2]
+    return softmax(-2 * (places[:, None] - centres) ** 2 / (places.var() + 1e-12), axis=1)
 
 
 def fit_classes(answers: Answers, members: Floats) -> float:
@@ -73,7 +87,7 @@ def fit_classes(answers: Answers, members: Floats) -> float:
 
 def score_of_traits(answers: Answers) -> tuple[float, float]:
     """That of the best number of normal traits, and that when the first of them may have two peaks."""
-    axes = np.linalg.eigh(np.cov(answers.marks.T) + np.eye(answers.marks.shape[1]))[1][:, ::-1]
+    axes = answers.axes
     best, slopes, parameters = -math.inf, np.log(answers.marks.mean(axis=0))[:, None], 0
     for count in range(1, min(len(NODES), len(axes)) + 1):
         fit, found = fit_traits(answers, np.column_stack([slopes, axes[:, count - 1]]), peaks=False)

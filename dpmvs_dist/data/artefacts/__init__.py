@@ -1,0 +1,1 @@
+"""Traces of how a table was made, which a mixture would take for groups."""

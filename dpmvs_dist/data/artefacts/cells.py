@@ -1,0 +1,165 @@
+"""Cells that are not what they seem: a value that fills the missing ones, or a second unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Floats, Suspect, Table, marked, names
+from dpmvs_dist.data.column import Column
+from dpmvs_dist.data.names import counted, flag
+
+HEAP = 3.0  # a filled value has so many times the rows of any other; rounding to tens makes several heaps
+CENTRAL = 0.15  # in standard deviations from the other cells' mean or median
+CODES = (0, -1, -9, -99, -999, 99, 999, 9999)
+
+# The larger number of a pair of units, as factor × the smaller + offset.
+CONVERSIONS = [
+    *((10.0**power, 0.0, f"a factor of {10**power:,}") for power in (1, 2, 3, 4, 6, 9)),
+    (1.8, 32.0, "Celsius and Fahrenheit"),
+    (1.0, 273.15, "Celsius and kelvin"),
+    (2.2046, 0.0, "kilograms and pounds"),
+    (28.35, 0.0, "ounces and grams"),
+    (453.6, 0.0, "pounds and grams"),
+    (2.54, 0.0, "inches and centimetres"),
+    (25.4, 0.0, "inches and millimetres"),
+    (3.281, 0.0, "metres and feet"),
+    (30.48, 0.0, "feet and centimetres"),
+    (39.37, 0.0, "metres and inches"),
+    (1.609, 0.0, "miles and kilometres"),
+    (4.184, 0.0, "calories and joules"),
+    (7.5, 0.0, "kPa and mmHg"),
+    (7.0, 0.0, "weeks and days"),
+    (12.0, 0.0, "years and months"),
+    (24.0, 0.0, "days and hours"),
+    (60.0, 0.0, "hours and minutes, or minutes and seconds"),
+    (365.25, 0.0, "years and days"),
+    *((factor, 0.0, "molar and mass concentration") for factor in (2.5, 17.1, 18.02, 38.67, 59.48, 88.5)),
+]
+APART = 3.7  # standard deviations of the logs between two units; a halved normal gives 2.7, a uniform 3.5
+DIFFERS = 0.06  # of another variable's variance: the rows are then another kind, and not in another unit
+
+
+def filled_values(table: Table) -> Iterator[Suspect]:
+    """Columns that are filled in the same rows are named together."""
+    found = [one for column, values in table.numbers.items() if (one := _filled(column, values))]
+    while found:
+        first = found[0]
+        own = [
+            one
+            for one in found
+            if one.what == first.what and 2 * (one.rows & first.rows).sum() > (one.rows | first.rows).sum()
+        ]
+        found = [one for one in found if not any(one is other for other in own)]
+        rows, columns = np.any([one.rows for one in own], axis=0), tuple(one.name for one in own)
+        flags = [flag("missing", f"{one.name}={value:.15g}") for one in own for value in one.values]
+        yield Suspect(
+            "filled_value",
+            columns,
+            "rows",
+            marked(rows),
+            f"{counted(int(rows.sum()), 'row')} hold {first.what} in {names(columns)}, as if missing cells "
+            "had been filled in",
+            f"If so, pass {' '.join(flags[:8])}{' and so on' * (len(flags) > 8)}; the model allows for "
+            "missing cells.",
+            warn=first.what != "a code",  # the reader warns of codes
+        )
+
+
+@dataclass(frozen=True)
+class _Fill:
+    name: str
+    values: Floats
+    rows: Flags
+    what: str
+
+
+def _filled(column: Column, cells: Floats) -> _Fill | None:
+    values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
+    if len(values) < 3 or counts.max() < FEWEST:
+        return None
+    # A mean has more decimals than the cells that it is the mean of.
+    decimals = _decimals(values)
+    single = decimals[counts < FEWEST] if np.count_nonzero(counts < FEWEST) >= 10 else decimals
+    fine = (decimals >= np.median(single) + (1 if column.levels else 2)) & (counts >= FEWEST)
+    fine &= ~np.isin(values % 1, (0.25, 0.5, 0.75)) & (values > values[0]) & (values < values[-1])
+    if (
+        fine.any()
+        and fine.sum() <= len(values) / 3
+        and counts[decimals > np.median(single)].sum() == counts[fine].sum()
+    ):
+        return _Fill(column.name, values[fine], np.isin(cells, values[fine]), "a mean")
+    top = int(counts.argmax())
+    others = np.repeat(np.delete(values, top), np.delete(counts, top))
+    rival = np.delete(counts, top).max()
+    if len(values) < 10 or counts[top] < max(HEAP * rival, rival + 4 * np.sqrt(rival), 0.01 * len(others)):
+        return None
+    what = _origin(values[top], others)
+    return _Fill(column.name, values[[top]], cells == values[top], what) if what else None
+
+
+def _origin(value: float, others: Floats) -> str | None:
+    """What a heaped value seems to be, if it is not a true floor or ceiling."""
+    unit = np.abs(others).max()
+    place, others = value / unit, others / unit
+    if others.min() < place < others.max():
+        offsets = {"a mean": abs(place - others.mean()), "a median": abs(place - np.median(others))}
+        what = min(offsets, key=lambda key: offsets[key])
+        step = np.median(np.diff(np.unique(others)))
+        return what if value != 0 and offsets[what] <= max(CENTRAL * others.std(), step) else None
+    return "a code" if value in CODES and np.abs(others - place).min() > others.std() else None
+
+
+def _decimals(values: Floats) -> Floats:
+    """The places that each value is written to, at most 7. Single precision leaves a trace in the seventh."""
+    small = np.clip(values, -1e15, 1e15)
+    return np.sum([np.abs(small - small.round(places)) > 2e-7 * np.abs(small) for places in range(7)], axis=0)
+
+
+def two_units(table: Table) -> Iterator[Suspect]:
+    """A column in two clumps that a known conversion lays on each other, in rows that are otherwise alike."""
+    found = {
+        column.name: one
+        for column, values in table.numbers.items()
+        if len(np.unique(values[:2000])) >= 10 and (one := _conversion(values))
+    }
+    for name, (larger, seen, pair) in found.items():
+        shares = table.explained(np.where(seen, larger, -1))
+        differing = [other for other in shares.index[shares > DIFFERS + 8 / seen.sum()] if other not in found]
+        # Alone in its table, a column in two clumps is as likely to hold two kinds.
+        if not differing and len(table.dataset.variables) > 1:
+            rows = min(larger & seen, ~larger & seen, key=np.count_nonzero)
+            yield Suspect(
+                "two_units",
+                (name,),
+                "levels",
+                np.where(seen, rows, -1),
+                f"{names([name])} seems to be in another unit in {counted(int(rows.sum()), 'row')} ({pair})",
+                "If so, convert those cells.",
+            )
+
+
+def _conversion(cells: Floats) -> tuple[Flags, Flags, str] | None:
+    """The rows with the larger numbers, the rows with any, and the units."""
+    seen = cells > 0
+    logs = np.sort(np.log(cells[seen]))
+    count = np.arange(FEWEST, len(logs) - FEWEST + 1)
+    if not len(count) or (cells <= 0).sum() > 0.1 * len(logs):
+        return None
+    cut = count[(np.cumsum(logs - logs.mean())[count - 1] ** 2 / (count * (len(logs) - count))).argmax()]
+    low, high = logs[:cut], logs[cut:]
+    if min(len(np.unique(low)), len(np.unique(high))) < 3:
+        return None
+    if high.mean() - low.mean() < APART * np.sqrt((low.var() + high.var()) / 2):
+        return None
+    misses = []
+    for factor, offset, pair in CONVERSIONS:
+        converted = np.log(np.exp(low) * factor + offset)
+        error = np.sqrt(converted.var() / len(low) + high.var() / len(high))
+        allowed = 3 * error + 0.15 * high.std()
+        spread = abs(np.log(converted.std() / high.std()))
+        if spread < 0.3 + 2 / np.sqrt(min(len(low), len(high))):
+            misses.append((abs(converted.mean() - high.mean()) / allowed, pair))
+    if not misses or min(misses)[0] > 1:
+        return None
+    return cells > np.exp((low[-1] + high[0]) / 2), seen, min(misses)[1]
