@@ -13,6 +13,7 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import KEYS as QUESTION_KEYS
 from dpmvs_dist.followup.questions import Questions
+from dpmvs_dist.runner.limits import check_time_limit
 from dpmvs_dist.settings import KEYS as RUN_KEYS
 from dpmvs_dist.settings import Settings
 
@@ -35,6 +36,7 @@ class Config:
     settings: Settings = field(default_factory=Settings)
     path: Path | None = None  # the file that it came from
     questions: Questions = field(default_factory=Questions)
+    time_limit: float | None = None  # seconds; no draw depends on it, so it is no setting
 
 
 def choose(data: Path | None, path: Path | None) -> Config:
@@ -51,6 +53,7 @@ def read_config(path: Path) -> Config:
     data = values.pop("data", None)
     if data is not None and not (isinstance(data, str) and data):
         raise InputError(f'{path}: data must be the path of a table, as in data = "table.csv".')
+    check_time_limit(time_limit := values.pop("time_limit", None), f"{path}: time_limit")
     _check_keys(path, values)
 
     def spell(keys: tuple[str, ...]) -> str:
@@ -62,7 +65,7 @@ def read_config(path: Path) -> Config:
         catalog = str(_beside(path, settings.columns.catalog))
         columns = settings.columns.model_copy(update={"catalog": catalog})
         settings = settings.model_copy(update={"columns": columns})
-    return Config(None if data is None else _beside(path, data), settings, path, questions)
+    return Config(None if data is None else _beside(path, data), settings, path, questions, time_limit)
 
 
 def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> Settings:
@@ -143,7 +146,7 @@ def _check_keys(path: Path, values: dict[str, Any]) -> None:
 def _advice(key: str, in_columns: bool) -> str:
     if flag := _FLAG_ONLY.get(key.replace("-", "_")):
         return f"It changes no draw, so it is not part of a config: pass {flag}."
-    top = ("data", *RUN_KEYS, *QUESTION_KEYS, "columns")
+    top = ("data", "time_limit", *RUN_KEYS, *QUESTION_KEYS, "columns")
     here = COLUMN_KEYS if in_columns else top
     close = nearest(key, (*top, *COLUMN_KEYS))
     if close is None:

@@ -1,5 +1,6 @@
 """`fit`, `resume` and `load`."""
 
+import time
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -11,13 +12,14 @@ from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import DataWarning
 from dpmvs_dist.api.config import QUESTION_KEYS, Config, asked, changing, from_keywords, read_config
 from dpmvs_dist.api.pipeline import Location, Placement
-from dpmvs_dist.api.progress import watching
+from dpmvs_dist.api.progress import busy, watching
 from dpmvs_dist.api.reading import read_for
 from dpmvs_dist.api.result import Result, warn_unless_converged
 from dpmvs_dist.api.scratch import Scratch
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.runner.events import ChainError, Listener
+from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.sampler.records import PriorName
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
@@ -36,6 +38,8 @@ def fit(
     address: str | None = None,
     use_ray: bool = True,
     progress: bool = True,
+    time_limit: float | None = None,
+    strict: bool = False,
     **options: Any,
 ) -> Result:
     """Find the groups in a table and the variables that define them, as `dpmvs-dist launch` does.
@@ -52,27 +56,32 @@ def fit(
         address: A Ray cluster. Default: the caller's Ray session, $RAY_ADDRESS, or else a private Ray.
         use_ray: False makes the same draws in this process.
         progress: Whether to show progress on standard error.
+        time_limit: Seconds after which to return the best answer so far. `resume` goes on from there.
+        strict: Run on towards convergence even if the groups have settled.
         **options: Any other key of a config or of its [columns], such as `exclude=["site"]`,
             `outcome=["relapse"]`, `clusters=3` or `weights="weight"`.
     """
-    placement = Placement(address, use_ray)
+    placement, began = Placement(address, use_ray), time.monotonic()
     named = {"chains": chains, "seed": seed, "iterations": iterations, "warmup": warmup, "prior": prior}
     base = Config() if config is None else read_config(Path(config))
+    limits = Limits(base.time_limit if time_limit is None else time_limit, strict, began)
     settings = from_keywords(base.settings, named | options)
     questions = base.questions.overridden_by(asked({key: options.get(key) for key in QUESTION_KEYS}))
     if data is None and (data := base.data) is None:
         raise InputError("there is no table to fit.\nPass a DataFrame or a path, or a config that names one.")
     source = frames.as_source(data)
-    dataset, columns, questions = read_for(source, settings.columns, questions)
+    with busy("Reading the table") if progress else nullcontext():
+        dataset, columns, questions = read_for(source, settings.columns, questions)
     settings = settings.model_copy(update={"columns": columns})
     for message in dataset.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     scratch = Scratch() if out is None else None
-    run = pipeline.begin(dataset, settings, scratch.path if scratch else out, questions=questions)
+    with busy("Preparing the table") if progress else nullcontext():
+        run = pipeline.begin(dataset, settings, scratch.path if scratch else out, questions=questions)
     if isinstance(source, pd.DataFrame):
         frames.remember(run, source)
     table = source.copy() if isinstance(source, pd.DataFrame) else frames.recall(run)
-    posterior = _complete(run, placement, progress, None, scratch)
+    posterior = _complete(run, placement, progress, None, scratch, limits)
     return warn_unless_converged(Result(run, posterior, table, scratch))
 
 
@@ -83,11 +92,14 @@ def resume(
     address: str | None = None,
     use_ray: bool = True,
     progress: bool = True,
+    time_limit: float | None = None,
+    strict: bool = False,
 ) -> Result:
     """Go on from a run's last checkpoint, or extend it to `iterations` a chain in all."""
+    limits = Limits(time_limit, strict)
     placement, folder = Placement(address, use_ray), pipeline.open_run(run)
     length = from_keywords(Settings(), {"iterations": iterations}).iterations
-    posterior = _complete(folder, placement, progress, length, None)
+    posterior = _complete(folder, placement, progress, length, None, limits)
     return warn_unless_converged(Result(folder, posterior, frames.recall(folder)))
 
 
@@ -101,11 +113,20 @@ def load(run: Location, **questions: Any) -> Result:
 
 
 def _complete(
-    run: RunFolder, placement: Placement, progress: bool, iterations: int | None, scratch: Scratch | None
+    run: RunFolder,
+    placement: Placement,
+    progress: bool,
+    iterations: int | None,
+    scratch: Scratch | None,
+    limits: Limits,
 ) -> Posterior:
     try:
         with watching(run.settings.warmup or 0) if progress else nullcontext(Listener()) as listener:
-            return pipeline.complete(run, placement, listener, iterations=iterations, write=scratch is None)
+            return pipeline.complete(
+                run, placement, listener, iterations=iterations, write=scratch is None, limits=limits
+            )
+    except ChainError:
+        raise
     except (KeyboardInterrupt, RunError) as error:
         if scratch is not None:
             scratch.keep_until_exit()

@@ -22,6 +22,8 @@ from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.runner.driver import run_chains
 from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.runner.limits import Limits
+from dpmvs_dist.runner.preview import preview_of
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.results import write_together
@@ -85,11 +87,13 @@ def complete(
     *,
     iterations: int | None = None,
     write: bool = True,
+    limits: Limits | None = None,
 ) -> "Followed":
     """Run the chains to their end, merge them and, if `write`, write the results and the report."""
     with run.lock():
         if iterations is not None:
             run.set_length(iterations)
+        run.run_on(strict=limits is not None and limits.strict)
         listener.notice(_plan(run))
         run_chains(
             run,
@@ -97,10 +101,13 @@ def complete(
             use_ray=placement.use_ray,
             listener=listener,
             meanwhile=partial(_import_for_results, write),
+            limits=limits,
         )
         listener.notice("Merging the chains.")
+        listener.stage("Merging the chains")
         posterior = merge(run)
         if write:
+            listener.stage("Writing the results and the report")
             publish(run, posterior)
     return posterior
 
@@ -129,13 +136,15 @@ def answer(run: RunFolder, own: Posterior, questions: Questions) -> "Followed":
     from dpmvs_dist.followup.analysis import follow  # loads Numba
 
     with one_thread():
-        return follow(run, own, questions)
+        return follow(preview_of(run) or run, own, questions)
 
 
 def summarised(run: RunFolder) -> Posterior:
     """The fit's own posterior, with nothing asked of it."""
     from dpmvs_dist.sampler.chain import acceptance  # loads Numba, which refusing bad input does without
 
+    if (preview := preview_of(run)) is not None:
+        return preview.posterior()
     reached, warmup = min(run.progress().iterations), run.settings.warmup or 0
     if reached <= warmup:
         command = f"dpmvs-dist resume {shell_quoted(run.location)}"
@@ -153,6 +162,8 @@ def summarised(run: RunFolder) -> Posterior:
         acceptance=rates.mean().to_dict(),
         iterations=reached,
         states=states,
+        stopped=run.progress().stopped,
+        stored=run.stored_summary(),
     )
 
 

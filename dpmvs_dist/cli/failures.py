@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 import typer
 
 from dpmvs_dist.cli.console import note, pasteable
-from dpmvs_dist.errors import DpmvsError, InputError
+from dpmvs_dist.errors import DpmvsError, InputError, RunError
+from dpmvs_dist.runner.events import ChainError
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -44,8 +45,8 @@ def resumable(location: str, address: str | None, no_ray: bool, strict: bool) ->
     command = pasteable("resume", location, *flags)
     try:
         yield
-    except (KeyboardInterrupt, Exception) as error:
-        if not isinstance(error, InputError):
+    except (KeyboardInterrupt, RunError, OSError, MemoryError) as error:  # any other would repeat
+        if not isinstance(error, ChainError):
             error.add_note(f"The run is saved. Go on with:\n  {command}")
         raise
 

@@ -1,6 +1,7 @@
 """The commands that write a run's results: `launch`, `resume` and `report`."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from dpmvs_dist.data.options import ColumnOptions
     from dpmvs_dist.followup.analysis import Followed
     from dpmvs_dist.followup.questions import Questions
+    from dpmvs_dist.runner.limits import Limits
     from dpmvs_dist.settings import Settings
     from dpmvs_dist.store.run import RunFolder
 
@@ -64,6 +66,9 @@ Warmup = Annotated[
 ]
 Thin = Annotated[Number, _option("T", "Keep one draw in T. Default: 1 for each 1,000 rows.")]
 Checkpoints = Annotated[Number, _option("N", "Iterations between checkpoints. Default: paced by time.")]
+TimeLimit = Annotated[
+    float | None, _option("SECONDS", "End by then with the best answer so far; `resume` goes on.")
+]
 Estimate = Annotated[str | None, _option("NAME", "The point estimate: vi (the default) or mode.")]
 Inclusion = Annotated[
     list[str] | None, _option("COL=P", "A column's prior probability of being selected; 1 forces it in.")
@@ -92,6 +97,7 @@ def launch_command(
     categories: Categories = None,
     view: View = None,
     exactly: Exactly = None,
+    time_limit: TimeLimit = None,
     **column_flags: Any,
 ) -> None:
     """Fit a table, and write its results and report.
@@ -101,6 +107,7 @@ def launch_command(
     flags = dict(locals())
     from dpmvs_dist.runner.session import starting_early
 
+    flags["limits"] = _limits(time_limit, strict)
     with nullcontext() if no_ray else starting_early(address, chains or 4):
         _launch(data, config, out, flags)
 
@@ -108,6 +115,7 @@ def launch_command(
 def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict[str, Any]) -> None:
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
+    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.data.prepare.categories import categorical
 
     placement = pipeline.Placement(flags["address"], use_ray=not flags["no_ray"])
@@ -116,12 +124,14 @@ def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict
         note(f"Settings from {chosen.path}.")
     elif data is not None and (data.parent / DEFAULT_CONFIG).is_file():
         warn(f"{data.parent / DEFAULT_CONFIG} is not read when DATA is given. To use it, pass --config.")
-    dataset, settings, asked = _read(chosen, flags, flags["column_flags"])
+    with busy("Reading the table"):
+        dataset, settings, asked = _read(chosen, flags, flags["column_flags"])
     print_columns(dataset)
-    run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked)
+    with busy("Preparing the table"):
+        run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked)
     if categorical(dataset):
         note(run.settings.choice(dataset).describe())
-    _sample(run, placement, flags["strict"])
+    _sample(run, placement, replace(flags["limits"], seconds=flags["time_limit"] or chosen.time_limit))
 
 
 def resume_command(
@@ -130,17 +140,21 @@ def resume_command(
     address: Address = None,
     no_ray: NoRay = False,
     strict: Strict = False,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Go on from the last checkpoint, or extend a finished run or study."""
+    limits = _limits(time_limit, strict)
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.cli.study import resume_study_command
     from dpmvs_dist.store.study import is_study
 
     placement = pipeline.Placement(address, use_ray=not no_ray)
     if is_study(run):
+        if time_limit is not None:
+            raise InputError("--time-limit is for the fit of one table, and this is a study.\nLeave it out.")
         resume_study_command(run, iterations=iterations, address=address, no_ray=no_ray, strict=strict)
     else:
-        _sample(pipeline.open_run(run), placement, strict, iterations)
+        _sample(pipeline.open_run(run), placement, limits, iterations)
 
 
 @columns.taking(questions.QUESTION_FLAGS)
@@ -160,6 +174,7 @@ def report_command(
     """
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.config import Config, read_config
+    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.cli.study import report_study
     from dpmvs_dist.store.study import is_study
 
@@ -170,9 +185,10 @@ def report_command(
         report_study(run)
         return
     folder = pipeline.open_run(run)
-    posterior = pipeline.rebuild(
-        folder, lambda old: old.without(forget or ()).overridden_by(new).with_kinds(coded)
-    )
+    with busy("Merging the chains"):
+        posterior = pipeline.rebuild(
+            folder, lambda old: old.without(forget or ()).overridden_by(new).with_kinds(coded)
+        )
     if not folder.progress().finished:
         length = posterior.summary["iterations"]
         warn(f"the run is unfinished; these results are of its first {length:,} iterations.")
@@ -223,16 +239,25 @@ def _probabilities(entries: list[str] | None) -> dict[str, str]:
     return {name: value for name, _, value in parts}
 
 
-def _sample(run: "RunFolder", placement: "Placement", strict: bool, iterations: int | None = None) -> None:
+def _limits(time_limit: float | None, strict: bool) -> "Limits":
+    from dpmvs_dist.runner.limits import Limits, check_time_limit, process_began
+
+    check_time_limit(time_limit, "--time-limit")
+    return Limits(time_limit, strict, process_began())
+
+
+def _sample(
+    run: "RunFolder", placement: "Placement", limits: "Limits", iterations: int | None = None
+) -> None:
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.progress import watching
 
     with (
-        resumable(run.location, placement.address, not placement.use_ray, strict),
+        resumable(run.location, placement.address, not placement.use_ray, limits.strict),
         watching(run.settings.warmup or 0) as listener,
     ):
-        posterior = pipeline.complete(run, placement, listener, iterations=iterations)
-    _conclude(run, posterior, strict)
+        posterior = pipeline.complete(run, placement, listener, iterations=iterations, limits=limits)
+    _conclude(run, posterior, limits.strict)
 
 
 def _conclude(run: "RunFolder", posterior: "Followed", strict: bool) -> None:

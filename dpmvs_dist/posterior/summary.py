@@ -43,11 +43,14 @@ def summarise(
     acceptance: Mapping[str, float] | None = None,
     iterations: int | None = None,
     states: Sequence[ChainState] = (),
+    stopped: str | None = None,
+    stored: Mapping[str, Any] | None = None,
 ) -> Posterior:
     """Summarise the draws as far as every chain has come.
 
     `iterations` is the length that every chain has reached, which thinning may hide. Later draws are ignored.
     With the chains' `states`, groupings that differ are ranked, and the results are those of the best.
+    `stopped` is the driver's own reason for ending the run, and `stored` any summary.json of these draws.
     """
     names, table = [column.name for column in dataset.variables], settings.latent(dataset)
     collected = collect(source, dataset.n_rows, names, iterations)
@@ -58,7 +61,11 @@ def summarise(
         answers = rival_answers(collected, convergence, names, settings.estimate, positions)
         leading = list(range(source.chains))
         if answers and states and not convergence.groups_agree:
-            answers = ranked(answers, partial(held_out_scores, _Fitted(dataset, settings, states)))
+            answers = ranked(
+                answers,
+                partial(held_out_scores, _Fitted(dataset, settings, states)),
+                (stored or {}).get("answers", ()),
+            )
             leading = answers[0].chains
         led = collected.of(leading)
         estimate_by = _Estimates(led.phi.reshape(-1, dataset.n_rows), positions)
@@ -71,7 +78,7 @@ def summarise(
         "converged": convergence.converged,
         **found,
         **trust,
-        "stopped": _stopped(convergence, settings, method["iterations"]),
+        "stopped": stopped or _stopped(convergence, settings, method["iterations"]),
         "leading_chains": leading,
         **method,
         "shapes": learned_shapes(dataset, table, [states[chain] for chain in leading] if states else []),

@@ -125,7 +125,7 @@ def test_chains_that_disagree_are_told_apart():
     found = [(a["chains"], a["n_clusters"], a["selected"]) for a in posterior.summary["answers"]]
     assert found == [([0, 2], 3, ["a", "b"]), ([1], 2, ["a", "d"]), ([3], 1, [])]
     text = " ".join(describe(posterior.summary))
-    assert "Chains 0 and 2 found 3 clusters" in text and "Chain 3 found no groups" in text
+    assert "Chains 0 and 2 found 3 groups" in text and "Chain 3 found no groups" in text
     assert "not one posterior" in text
     assert posterior.summary["finding"].startswith("Pooled over chains that disagree")
     assert read_csv(result_files(posterior), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
