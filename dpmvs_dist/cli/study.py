@@ -17,18 +17,19 @@ if TYPE_CHECKING:
     from dpmvs_dist.study.results import Study
 
 Out = Annotated[str, typer.Option("--out", metavar="DIR", help="The folder to write.", show_default=False)]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed fits again.")]
 
 
-def _option(text: str, metavar: str = "N") -> Any:
+def option(text: str, metavar: str = "N") -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
 def simulate_command(
     case: Annotated[str, typer.Argument(metavar="CASE", help="1a to 1d, 2a to 2d, or clinic.")],
     out: Out,
-    replicate: Annotated[int, _option("Which of the case's tables.", "R")] = 1,
+    replicate: Annotated[int, option("Which of the case's tables.", "R")] = 1,
 ) -> None:
-    """Write a simulated table, its true clusters and a config for it."""
+    """Write a simulated table, its true groups and a config for it."""
     from dpmvs_dist.study.cases import case_name, simulate
     from dpmvs_dist.study.export import write_simulated
 
@@ -36,28 +37,28 @@ def simulate_command(
     folder = write_simulated(simulated, f"case {case_name(case)}, replicate {replicate}", out)
     rows, columns = simulated.data.shape
     say(f"Wrote {rows} rows of {columns} columns to {folder.locate('data.csv')}.")
-    say(f"The informative columns are {', '.join(simulated.informative)}; truth.csv has the clusters.")
+    say(f"The informative columns are {', '.join(simulated.informative)}; truth.csv has the groups.")
     say(f"Fit it with: {pasteable('launch', '--config', folder.locate('dpmvs.toml'))}")
 
 
 def study_command(
     out: Out,
-    cases: Annotated[list[str] | None, _option("Default: the paper's eight.", "1a,2d")] = None,
-    replicates: Annotated[int | None, _option("Of each case. Default: 100.")] = None,
+    cases: Annotated[list[str] | None, option("Default: the paper's eight.", "1a,2d")] = None,
+    replicates: Annotated[int | None, option("Of each case. Default: 100.")] = None,
     methods: Annotated[
         list[str] | None,
-        _option(
+        option(
             "Of dpm-vs (the default), dpm-vs-paper, dpm-cont, dpm, dpm-ind, mclust-vs, varsellcm; or all.",
             "NAME,…",
         ),
     ] = None,
-    chains: Annotated[int | None, _option("Of each sampled fit. Default: 4.", "C")] = None,
-    iterations: Annotated[int | None, _option("Of each chain, warm-up included. Default: 5000.")] = None,
-    warmup: Annotated[int | None, _option("Default: 1000, or half of a shorter chain.", "W")] = None,
+    chains: Annotated[int | None, option("Of each sampled fit. Default: 4.", "C")] = None,
+    iterations: Annotated[int | None, option("Of each chain, warm-up included. Default: 5000.")] = None,
+    warmup: Annotated[int | None, option("Default: 1000, or half of a shorter chain.", "W")] = None,
     seed: Annotated[
-        int | None, _option("Of the fits; the tables do not depend on it. Default: 0.", "S")
+        int | None, option("Of the fits; the tables do not depend on it. Default: 0.", "S")
     ] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run failed fits again.")] = False,
+    retry_failed: RetryFailed = False,
     address: Address = None,
     no_ray: NoRay = False,
 ) -> None:
@@ -65,7 +66,7 @@ def study_command(
     from dpmvs_dist.study.plan import Request
     from dpmvs_dist.study.run import run_study
 
-    request = Request(_split(cases), _split(methods), replicates, chains, iterations, warmup, seed)
+    request = Request(split_lists(cases), split_lists(methods), replicates, chains, iterations, warmup, seed)
     _run(partial(run_study, out, request, retry_failed=retry_failed), out, address, no_ray, strict=False)
 
 
@@ -115,7 +116,7 @@ def report_study(run: str) -> None:
     _print_results(folder, study)
 
 
-def _split(lists: list[str] | None) -> list[str] | None:
+def split_lists(lists: list[str] | None) -> list[str] | None:
     return [name for names in lists for name in names.split(",") if name.strip()] if lists else None
 
 
@@ -128,13 +129,13 @@ def _open(run: str) -> tuple["StudyFolder", "Study"]:
 
 
 def _run(work: Callable[..., "Study"], out: str, address: str | None, no_ray: bool, strict: bool) -> None:
-    from dpmvs_dist.cli.study_progress import watching_study
+    from dpmvs_dist.api.check_progress import watching_fits
     from dpmvs_dist.store.study import StudyFolder
 
     if address and no_ray:
         raise InputError("--address names a Ray cluster, and --no-ray uses none.\nLeave one of them out.")
     folder = StudyFolder(out)
-    with resumable(folder.location, address, no_ray, strict), watching_study() as listener:
+    with resumable(folder.location, address, no_ray, strict), watching_fits() as listener:
         study = work(address=address, use_ray=not no_ray, listener=listener)
     _print_results(folder, study)
     if len(study.failed) == len(study.stored):

@@ -8,10 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import MANIFEST
-from dpmvs_dist.store.parquet import open_bytes, table_bytes
+from dpmvs_dist.store.refits import FitFiles
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.version import __version__
 
@@ -48,6 +48,7 @@ class StudyFolder:
     def __init__(self, out: str | os.PathLike[str]) -> None:
         self.folder = Folder(out)
         self.location = self.folder.location
+        self.fits = FitFiles(self.folder, FITS, FIT)
 
     def exists(self) -> bool:
         return self.folder.exists(PLAN)
@@ -90,27 +91,6 @@ class StudyFolder:
     def write_plan(self, plan: Mapping[str, Any]) -> None:
         stored = {"format_version": FORMAT, "package_version": __version__, "plan": plan}
         self.folder.write(PLAN, json.dumps(stored, indent=2) + "\n")
-
-    def write_fit(self, key: str, figures: Mapping[str, Any]) -> None:
-        if unknown := set(figures) - set(FIT.names):
-            raise RunError(f"a fit has figures that cannot be stored: {', '.join(sorted(unknown))}.")
-        self.folder.write(f"{FITS}/{key}.parquet", table_bytes(pa.Table.from_pylist([dict(figures)], FIT)))
-
-    def read_fits(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
-        """Every stored fit by its key, and the places of the files that cannot be read."""
-        fits, damaged = {}, []
-        for name in self.folder.list(FITS):
-            if name.startswith(".") or not name.endswith(".parquet"):
-                continue
-            try:
-                table = open_bytes(self.folder.read(f"{FITS}/{name}")).read(use_threads=False)
-                (fits[name.removesuffix(".parquet")],) = table.select(FIT.names).to_pylist()
-            except (pa.ArrowException, OSError, KeyError, ValueError):
-                damaged.append(self.folder.locate(f"{FITS}/{name}"))
-        return fits, damaged
-
-    def write_result(self, name: str, text: str) -> None:
-        self.folder.write(f"{RESULTS}/{name}", text)
 
     def write_results(self, files: Mapping[str, str]) -> None:
         """Replace these files of results/ together."""

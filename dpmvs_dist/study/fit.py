@@ -12,8 +12,8 @@ from dpmvs_dist.posterior.estimates.estimate import Method
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
+from dpmvs_dist.refits.sampling import sample
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS, is_sampled
@@ -43,22 +43,18 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         iterations=sampling.iterations,
         warmup=sampling.warmup,
         seed=fit.seed,
+        view="columns",
         shape=sampling.shape,
         categories="probit" if sampling.shape == "normal" else None,
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **(method.settings or {}),
-    ).resolved(dataset)
-    table, spec = settings.latent(dataset), settings.chain_spec(dataset)
-    chains = [Chain(table, spec, number) for number in range(sampling.chains)]
-    for chain in chains:
-        chain.schedule = chain.schedule._replace(splits=method.splits or chain.schedule.splits)
-    draws = advance_together(chains, sampling.iterations)
-    seconds = sum(chain.seconds for chain in chains)
-    posterior = summarise(InMemory(draws), dataset, settings, sampling_seconds=seconds, acceptance={})
+    )
+    run = sample(dataset, settings, method.splits)
+    posterior = summarise(InMemory(run.draws), dataset, run.settings)
     # The paper's rule, which selects variables even where it finds one cluster.
     selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]
-    counts = np.concatenate([chain.scalars["n_clusters"][~chain.warmup] for chain in draws])
+    counts = np.concatenate([chain.scalars["n_clusters"][~chain.warmup] for chain in run.draws])
     figures = _scores(simulated, posterior.labels, list(selected))
     other: Method = "mode" if settings.estimate == "vi" else "vi"
     return {
@@ -69,7 +65,7 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         f"ari_{other}": partition_scores(simulated.labels, posterior.estimate_by(other).labels)["ari"],
         "max_rhat": posterior.convergence.max_rhat,
         "min_ess": posterior.convergence.min_ess,
-        "sampling_seconds": seconds,
+        "sampling_seconds": run.seconds,
     }
 
 

@@ -47,6 +47,9 @@ class Fit(NamedTuple):
     method: str
     sampling: Sampling
 
+    def __str__(self) -> str:
+        return f"{self.method} on replicate {self.replicate} of {self.case}"
+
     @property
     def key(self) -> str:
         """Its name in the folder. Longer chains make another fit, so extending a study overwrites none."""

@@ -30,7 +30,7 @@ class Study:
     @classmethod
     def read(cls, folder: StudyFolder) -> "Study":
         plan = read_plan(folder)
-        found, damaged = folder.read_fits()
+        found, damaged = folder.fits.read()
         return cls(plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
 
     @property

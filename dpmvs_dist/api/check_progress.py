@@ -1,4 +1,4 @@
-"""A study's progress on standard error: a bar on a terminal, and otherwise a line now and then."""
+"""The progress of many fits on standard error: a bar on a terminal, and otherwise a line now and then."""
 
 import sys
 import time
@@ -9,12 +9,12 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from dpmvs_dist.api.progress import LINE_SECONDS, Clock, duration
-from dpmvs_dist.cli.console import note
-from dpmvs_dist.study.run import StudyListener
+from dpmvs_dist.data.safe import printable
+from dpmvs_dist.runner.pool import FitListener
 
 
 @contextmanager
-def watching_study() -> Iterator[StudyListener]:
+def watching_fits() -> Iterator[FitListener]:
     console = Console(stderr=True)
     if not sys.stderr.isatty() or console.is_dumb_terminal:
         yield FitLines()
@@ -24,8 +24,8 @@ def watching_study() -> Iterator[StudyListener]:
         yield _FitBar(progress)
 
 
-class FitLines(StudyListener):
-    """Lines that grow apart as the study goes on."""
+class FitLines(FitListener):
+    """Lines that grow apart as the fits go on."""
 
     def __init__(self, clock: Clock = time.monotonic) -> None:
         self._clock, self._began, self._due = clock, clock(), 0.0
@@ -33,13 +33,13 @@ class FitLines(StudyListener):
         self._first: tuple[float, int] | None = None
 
     def notice(self, text: str) -> None:
-        note(text)
+        print(printable(text), file=sys.stderr, flush=True)
 
     def fits(self, done: int, total: int) -> None:
         elapsed, text = self._clock() - self._began, self._outlook(done, total)
         if elapsed >= self._due or done == total:
             self._due = elapsed + min(max(elapsed / 4, LINE_SECONDS[0]), LINE_SECONDS[1])
-            note(f"[{duration(elapsed)}] {text}")
+            self.notice(f"[{duration(elapsed)}] {text}")
 
     def _outlook(self, done: int, total: int) -> str:
         text, now = f"{done:,} of {total:,} fits done.", self._clock()

@@ -1,0 +1,161 @@
+"""Many small fits, a Parquet file each; and the folders of a check and of a validation."""
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from dpmvs_dist.data.names import shell_quoted
+from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.store import uris
+from dpmvs_dist.store.files import Folder
+from dpmvs_dist.store.parquet import open_bytes, table_bytes
+from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.version import __version__
+
+FORMAT = 1
+CHECK = "check"
+VALIDATION = "validation.json"
+REFIT = "refit"
+
+_REFIT_FIGURES = pa.schema(
+    [
+        *((name, pa.int64()) for name in ("groups", "n_distinct")),
+        *((name, pa.float64()) for name in ("entropy", "seconds")),
+        ("groups_agree", pa.bool_()),
+        ("labels", pa.list_(pa.int16())),  # of the run's rows; 0 for one that the refit did not see
+        ("scores", pa.list_(pa.float64())),  # of the units left out
+        ("selected", pa.list_(pa.string())),
+        ("error", pa.string()),
+    ]
+)
+
+
+class FitFiles:
+    """One schema for every file, so that pandas.read_parquet opens the folder as one table."""
+
+    def __init__(self, folder: Folder, inner: str, schema: pa.Schema) -> None:
+        self._folder, self.inner, self._schema = folder, inner, schema
+
+    def write(self, key: str, figures: Mapping[str, Any]) -> dict[str, Any]:
+        """Store a fit, and return it as `read` would."""
+        if unknown := set(figures) - set(self._schema.names):
+            raise RunError(f"a fit has figures that cannot be stored: {', '.join(sorted(unknown))}.")
+        table = pa.Table.from_pylist([dict(figures)], self._schema)
+        self._folder.write(f"{self.inner}/{key}.parquet", table_bytes(table))
+        return table.to_pylist()[0]
+
+    def read(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """Every stored fit by its key, and the places of the files that cannot be read."""
+        fits, damaged = {}, []
+        for name in self._folder.list(self.inner):
+            if name.startswith(".") or not name.endswith(".parquet"):
+                continue
+            try:
+                table = open_bytes(self._folder.read(f"{self.inner}/{name}")).read(use_threads=False)
+                (fits[name.removesuffix(".parquet")],) = table.select(self._schema.names).to_pylist()
+            except (pa.ArrowException, OSError, KeyError, ValueError):
+                damaged.append(self._folder.locate(f"{self.inner}/{name}"))
+        return fits, damaged
+
+
+class CheckFolder:
+    """check/ in a run's folder. Writing needs the run's lock.
+
+    Its files lie under the run's identity, so those of another table or other settings are never read.
+    """
+
+    def __init__(self, run: RunFolder) -> None:
+        self._folder, inner = run.folder, f"{CHECK}/{run.files.run_id}"
+        self._options, self.fits = f"{inner}.json", FitFiles(run.folder, inner, _REFIT_FIGURES)
+
+    def read_options(self) -> Any:
+        """None if the run has had no check."""
+        try:
+            return _read_json(self._folder, self._options)["options"]
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError, TypeError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise self.damaged() from error
+
+    def write_options(self, options: Mapping[str, Any]) -> None:
+        for inner in (CHECK, self.fits.inner):
+            self._folder.sweep(inner)
+        _write_json(self._folder, self._options, {"options": options})
+
+    def damaged(self) -> InputError:
+        return InputError(
+            f"{self._folder.locate(self._options)} is damaged.\n"
+            "Run `dpmvs-dist check` again, which writes it anew and repeats no refit, or delete it."
+        )
+
+    def names(self) -> list[str]:
+        """The paths of its files."""
+        fits = [f"{self.fits.inner}/{name}" for name in self._folder.list(self.fits.inner) if name[0] != "."]
+        return fits + [self._options] * self._folder.exists(self._options)
+
+
+def is_validation(out: str | os.PathLike[str]) -> bool:
+    return Folder(out).exists(VALIDATION)
+
+
+class ValidationFolder:
+    """What was learned by placing a second cohort, and in refit/ an ordinary run of that cohort."""
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        if not (text := os.fspath(out)).strip():
+            raise InputError("--out is empty.\nName a folder.")
+        self.folder = Folder(text)
+        self.location = self.folder.location
+        base, mark, query = text.partition("?") if uris.is_uri(text) else (text, "", "")
+        self.refit = f"{base.rstrip('/')}/{REFIT}{mark}{query}"
+
+    def refuse_to_overwrite(self) -> None:
+        if self.folder.path is not None and self.folder.path.is_file():
+            raise InputError(f"{self.location} is a file, not a folder.\nChoose another --out.")
+        names = self.folder.list()
+        if VALIDATION in names:
+            raise InputError(
+                f"{self.location} already holds a validation, and `validate` never overwrites one.\n"
+                f"Go on with `dpmvs-dist resume {shell_quoted(self.location)}`, or choose another --out."
+            )
+        own = ("run.json", "study.json", "summary.json", "report.html", "results", "placed", REFIT)
+        if taken := [name for name in own if name in names]:
+            raise InputError(f"{self.location} already holds {', '.join(taken)}.\nChoose another --out.")
+
+    def write_placed(self, about: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+        for name, table in tables.items():
+            # Levels may be numbers in one line and text in the next, which no Parquet column holds.
+            plain = table.astype({key: "string" for key, kind in table.dtypes.items() if kind == "object"})
+            self.folder.write(f"placed/{name}.parquet", plain.to_parquet(index=False))
+        _write_json(self.folder, VALIDATION, {"about": about, "tables": list(tables)})
+
+    def read_placed(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        try:
+            stored = _read_json(self.folder, VALIDATION)
+            files = {name: self.folder.read(f"placed/{name}.parquet") for name in stored["tables"]}
+            return stored["about"], {name: open_bytes(one).read().to_pandas() for name, one in files.items()}
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
+            raise InputError(
+                f"{self.location}: {VALIDATION} or a file in placed/ is damaged or missing.\n"
+                "Restore it from a copy, or run `dpmvs-dist validate` with another --out."
+            ) from error
+
+
+def _write_json(folder: Folder, path: str, content: Mapping[str, Any]) -> None:
+    stored = {"format_version": FORMAT, "package_version": __version__, **content}
+    folder.write(path, json.dumps(stored, indent=2, allow_nan=False) + "\n")
+
+
+def _read_json(folder: Folder, path: str) -> Any:
+    stored = json.loads(folder.read(path))
+    if stored["format_version"] > FORMAT:
+        raise InputError(f"{folder.locate(path)} was written by a newer dpmvs-dist.\nUpgrade to open it.")
+    return stored
