@@ -1,13 +1,18 @@
 """Read new rows by the descriptions of a fitted table's columns. Nothing is inferred from them."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from dpmvs_dist.data.column import Column, as_level
-from dpmvs_dist.data.names import counted, listing, nearest, quoted
-from dpmvs_dist.data.reading import cells
+from dpmvs_dist.data.column import Column, Level, as_level
+from dpmvs_dist.data.kinds.subject import AS_SET
+from dpmvs_dist.data.meaning import codes, scales
+from dpmvs_dist.data.names import counted, listing, nearest, quoted, words
+from dpmvs_dist.data.reading import cells, clues
 from dpmvs_dist.data.reading.cells import ReadColumn
 from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.data.reading.raw import RawColumn, RawTable
@@ -15,6 +20,9 @@ from dpmvs_dist.data.reading.table import find_name
 from dpmvs_dist.errors import InputError
 
 _FAR = 10  # standard deviations of the fitted table
+_STEPS = 3  # a number further beyond a scale of two levels, such as 9 beside 1 and 2, is more likely a code
+_SCALE_WORDS = {"grade", "stage", "score", "level", "severity", "rating", "ecog", "nyha", "count"}
+_NEAREST = "is not a level of the fitted table, and is taken as the nearest one"
 
 
 class LackingColumns(InputError):
@@ -58,17 +66,20 @@ class NewRows:
     def _variable(self, column: Column, raw: RawColumn, table: RawTable, reader: NumberReader) -> ReadColumn:
         raw = cells.as_meant(column, replace(raw, declared=None))
         if column.has_text_levels:
-            read = cells.from_texts(column, raw, cells.read_texts(column, raw))
+            read = cells.from_texts(column, raw, self._texts(column, cells.read_texts(column, raw), table))
         else:
             numbers = cells.read_numbers(column, raw, reader, column.decimal)
             cells.refuse_unreadable(numbers, raw, table, flags=False)
-            read = cells.from_numbers(column, numbers)
-            cells.refuse_outside_log(read, numbers, table)
             rows, outcome = _new_values(column, numbers.values)
             if len(rows):
                 self._note(
                     column, outcome, f"{table.where(rows[0])}: {as_level(numbers.values[rows[0]])}", rows
                 )
+            if column.kind == "binary":
+                low, high = sorted(map(float, column.levels))
+                numbers.values[rows] = np.where(numbers.values[rows] > (low + high) / 2, high, low)
+            read = cells.from_numbers(column, numbers)
+            cells.refuse_outside_log(read, numbers, table)
         assert read.cells is not None
         rows = np.flatnonzero(read.stored.notna().to_numpy() & ~read.cells.observed)
         if len(rows):
@@ -76,9 +87,50 @@ class NewRows:
             self._note(column, outcome, f"{table.where(rows[0])}: {quoted(read.stored[rows[0]])}", rows)
         return read
 
+    def _texts(self, column: Column, texts: pa.Array, table: RawTable) -> pa.Array:
+        """The cells, with each new step of the column's scale replaced by the fitted level beside it."""
+        find = cells.level_finder(column.levels)
+        for text in pc.unique(texts.drop_null()).to_pylist():
+            if find(text) is None and (scale := scale_with(column, [text])):
+                level, here = scale[scale.index(text) - 1 if scale[0] != text else 1], pc.equal(texts, text)
+                rows = np.flatnonzero(here.fill_null(False).to_numpy(zero_copy_only=False))
+                self._note(column, _NEAREST, f"{table.where(rows[0])}: {quoted(text)}", rows)
+                texts = pc.if_else(here, pa.scalar(level, texts.type), texts)
+        return texts
+
     def _note(self, column: Column, outcome: str, first: str, rows: np.ndarray) -> None:
         self._first.setdefault((column.name, outcome), first)
         self._counts[column.name, outcome] += len(rows)
+
+
+def scale_with(column: Column, new: Iterable[Level]) -> list[Level] | None:
+    """The column's levels and the `new` ones in order; None unless they are all steps of one scale.
+
+    Two levels were fitted as binary, but may be all that the table had of a longer scale, as grades 2 and 3.
+    """
+    new, unordered = list(new), column.reason.startswith(AS_SET) or clues.named_as_code(column.name)
+    if column.kind != "ordinal" and (column.kind != "binary" or unordered):
+        return None
+    if not column.has_text_levels:
+        steps = column.kind == "ordinal" or all(_continues(column, float(value)) for value in new)
+        return sorted([*column.levels, *new]) if steps else None
+    texts = [str(level) for level in (*column.levels, *new)]
+    order = [] if codes.among_texts(dict.fromkeys(texts, 1)) else scales.known_order(texts, sure=False) or []
+    for scale in (order, order[::-1]):
+        if tuple(level for level in scale if level in column.levels) == column.levels:
+            return list(scale)
+    return None
+
+
+def _continues(column: Column, value: float) -> bool:
+    """Whether a number is another step of a binary column's scale, and no code for "other" or "unknown"."""
+    (low, high), named = sorted(map(float, column.levels)), set(words(column.name))
+    if named & {"sex", "gender"} or ((low, high) == (0, 1) and not named & _SCALE_WORDS):
+        return False
+    step = min(high - low, 1.0)
+    return (
+        value >= min(low, 0) and (value - low) % step == 0 and max(low - value, value - high) <= _STEPS * step
+    )
 
 
 def _match(fitted: list[Column], names: list[str]) -> dict[str, str | None]:
@@ -98,9 +150,9 @@ def _match(fitted: list[Column], names: list[str]) -> dict[str, str | None]:
 
 def _new_values(column: Column, values: np.ndarray) -> tuple[np.ndarray, str]:
     """The rows whose values the fit never met, and what becomes of them."""
-    if column.kind == "ordinal":
-        rows = np.flatnonzero(~np.isin(values, column.levels) & ~np.isnan(values))
-        return rows, "is not a level of the fitted table, and is taken as the nearest one"
+    if column.levels:
+        new = np.setdiff1d(values[~np.isnan(values)], column.levels)
+        return np.flatnonzero(np.isin(values, [one for one in new if scale_with(column, [one])])), _NEAREST
     far = np.abs(values - column.centre) > _FAR * column.scale
     rows = np.flatnonzero(far & (column.kind == "continuous" and not column.log))
     return rows, "lies far outside the fitted table; check its units, and that it is not a missing code"
