@@ -9,36 +9,47 @@ from dpmvs_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
+    from dpmvs_dist.api.check_functions import check, validate
     from dpmvs_dist.api.estimator import DPMVSClustering
     from dpmvs_dist.api.functions import fit, load, resume
     from dpmvs_dist.api.result import Result
     from dpmvs_dist.errors import InputError, RunError
+    from dpmvs_dist.refits.check import Check
+    from dpmvs_dist.refits.validation import Validation
 
 __all__ = [
+    "Check",
     "ConvergenceWarning",
     "DPMVSClustering",
     "DataWarning",
     "InputError",
     "Result",
     "RunError",
+    "Validation",
+    "check",
     "fit",
     "load",
     "resume",
+    "validate",
 ]
 
 sys.meta_path.append(FormerNames())
 
 # Loaded on first use, since the command's --help and every Ray worker import this package too.
 _HOMES = {
+    "Check": "refits.check",
     "ConvergenceWarning": "api.alerts",
     "DPMVSClustering": "api.estimator",
     "DataWarning": "api.alerts",
     "InputError": "errors",
     "Result": "api.result",
     "RunError": "errors",
+    "Validation": "refits.validation",
+    "check": "api.check_functions",
     "fit": "api.functions",
     "load": "api.functions",
     "resume": "api.functions",
+    "validate": "api.check_functions",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from dpmvs_dist.cli.apply import impute_command, predict_command
+from dpmvs_dist.cli.checks import check_command, validate_command
 from dpmvs_dist.cli.failures import guarded
 from dpmvs_dist.cli.inspect import inspect_command
 from dpmvs_dist.cli.launch import launch_command, report_command, resume_command
@@ -23,6 +24,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "status": status_command,
     "inspect": inspect_command,
     "report": report_command,
+    "check": check_command,
+    "validate": validate_command,
     "predict": predict_command,
     "impute": impute_command,
     "simulate": simulate_command,

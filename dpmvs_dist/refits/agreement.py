@@ -1,0 +1,23 @@
+"""How alike two groupings of the same rows are. Groups are numbered from 1."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def cross_table(first: ArrayLike, second: ArrayLike, groups: int) -> NDArray[np.int64]:
+    """Numbers of rows, with a line for each of the `groups` that the first may have."""
+    first, second = np.asarray(first), np.asarray(second)
+    counts = np.zeros((groups, second.max()), np.int64)
+    np.add.at(counts, (first - 1, second - 1), 1)
+    return counts
+
+
+def jaccards(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+    """For each pair of groups, the rows in both as a share of those in either."""
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True) + counts.sum(axis=0) - counts, 1)
+
+
+def adjusted_rand(first: ArrayLike, second: ArrayLike) -> float:
+    from sklearn.metrics import adjusted_rand_score  # slow to import, and most reports have no need of it
+
+    return float(adjusted_rand_score(first, second))

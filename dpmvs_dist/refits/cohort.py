@@ -1,0 +1,48 @@
+"""A second cohort to fit afresh: the run's variables and kinds, with its own levels and scaling."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from dpmvs_dist.data.column import Column, as_level
+from dpmvs_dist.data.dataset import Dataset, read_dataset
+from dpmvs_dist.data.formats.source import Source
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.reading.new_rows import scale_with
+
+
+def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[Dataset, ColumnOptions]:
+    """The cohort, and the options of its reading. Its cells mean what they would in the run's table."""
+    # A nominal column keeps a cell that is none of its levels as it is written.
+    keeping = [replace(one, kind="nominal") if one.modelled and one.levels else one for one in fitted.columns]
+    new = replace(fitted, columns=keeping).like(source, options)
+    told: dict[str, Any] = {key: [] for key in ("continuous", "ordinal", "nominal", "log")}
+    told |= {"lower": {}, "upper": {}, "levels": {}, "id": [new.id_column] if new.id_column else []}
+    frame = new.frame[[*told["id"], *(column.name for column in fitted.variables)]].copy()
+    for column in fitted.variables:
+        if column.log:
+            told["log"].append(column.name)
+        if column.levels:
+            frame[column.name] = _with_levels(column, frame[column.name], told)
+            continue
+        told["continuous"].append(column.name)
+        for side, limit in (("lower", column.lower), ("upper", column.upper)):
+            told[side] |= {} if limit is None else {column.name: limit}
+    own = ColumnOptions(**told, decimal=".")
+    return replace(read_dataset(frame, own), source_name=new.source_name), own
+
+
+def _with_levels(column: Column, cells: pd.Series, told: dict[str, Any]) -> pd.Series:
+    """Tell the column's kind and levels. A cell that has no place among them is missing, as when placed."""
+    spell = str if column.has_text_levels else as_level
+    cells = cells.astype("string") if column.has_text_levels else cells
+    present = [spell(value) for value in cells.dropna().unique()]
+    new = [value for value in present if value not in column.levels]
+    steps = [value for value in new if scale_with(column, [value])]
+    scale = scale_with(column, steps) if steps else None
+    levels = scale or [*column.levels, *(new if column.kind == "nominal" else [])]
+    told["ordinal" if scale or column.kind == "ordinal" else "nominal"].append(column.name)
+    if column.has_text_levels:
+        told["levels"][column.name] = levels
+    return cells.where(cells.isin(levels))

@@ -1,0 +1,186 @@
+"""A second cohort beside the first: its placed rows, and whether a fresh fit finds the same groups."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.safe import csv_text, printable
+from dpmvs_dist.followup.wording import as_fitted
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.wording.english import listed, named
+from dpmvs_dist.posterior.wording.trust import usable
+from dpmvs_dist.refits.agreement import adjusted_rand, cross_table, jaccards
+
+Summary = dict[str, Any]
+
+LEAST_AGREEMENT = 0.5
+LEAST_JACCARD = 0.5  # above it, most of a group and most of its match are the same rows
+MINOR = 0.05  # a group with less of the first cohort may be too small for a second to show
+MOST_OUTLIERS = 0.25
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """What `validate` found. Each table is the CSV file of that name in its folder."""
+
+    summary: Summary
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def agreement(self) -> float:
+        """The adjusted Rand index between the placed rows and the fresh fit."""
+        return float(self.summary["agreement"])
+
+    @property
+    def replicated(self) -> bool:
+        return bool(self.summary["replicated"])
+
+    @property
+    def memberships(self) -> pd.DataFrame:
+        """What `predict` gives, and each row's `refit_cluster`."""
+        return self.tables["memberships"]
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """Each group's share of both cohorts, and its match in the fresh fit."""
+        return self.tables["clusters"]
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """Each variable in each group of both cohorts."""
+        return self.tables["profiles"]
+
+    def files(self) -> dict[str, str]:
+        """Each file's text by its name. summary.json is last, to be written last."""
+        files = {f"{name}.csv": csv_text(table) for name, table in self.tables.items()}
+        return files | {"summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n"}
+
+    def __repr__(self) -> str:
+        return "\n".join(map(printable, [self.summary["verdict"], *details(self.summary)]))
+
+
+def conclude(about: Summary, placed: dict[str, pd.DataFrame], fresh: Posterior) -> Validation:
+    """`about` and `placed` come of placing the cohort, and `fresh` is its own fit."""
+    rows, clusters = placed["memberships"], placed["clusters"]
+    counts = cross_table(rows["cluster"], fresh.labels, len(clusters))
+    likeness = jaccards(counts)
+    own, matches = linear_sum_assignment(likeness, maximize=True)
+    found = pd.DataFrame({"refit_cluster": matches + 1, "jaccard": likeness[own, matches]}, index=own)
+    clusters = clusters.join(found[found["jaccard"] > 0].astype({"refit_cluster": "Int64"})).fillna(
+        {"jaccard": 0}
+    )
+    both = about["groups_found"] and fresh.summary["groups_found"]
+    clusters["recovered"] = (clusters["jaccard"] > LEAST_JACCARD) & both
+    summary = about | {
+        # Two answers of one group each agree by the index's convention, but on no grouping.
+        "agreement": adjusted_rand(rows["cluster"], fresh.labels) if min(counts.shape) > 1 else 0.0,
+        "outlier_share": float(rows["outlier"].mean()),
+        "shares": clusters["share"].tolist(),
+        "new_shares": clusters["new_share"].tolist(),
+        "not_recovered": clusters.loc[~clusters["recovered"], "cluster"].tolist(),
+        "refit": {key: fresh.summary.get(key) for key in _OF_THE_REFIT}
+        | {"usable": usable(as_fitted(fresh.summary))},
+    }
+    against = _objections(summary)
+    summary = {"replicated": not against, "verdict": _verdict(summary, against), **summary}
+    crossed = pd.DataFrame(counts, columns=[f"refit_{k + 1}" for k in range(counts.shape[1])])
+    made = {
+        "memberships": rows.assign(refit_cluster=fresh.labels),
+        "clusters": clusters,
+        "agreement": pd.concat([clusters[["cluster"]], crossed], axis=1),
+    }
+    return Validation(summary, placed | made)
+
+
+_OF_THE_REFIT = (
+    "n_clusters",
+    "groups_found",
+    "n_distinct",
+    "sizes",
+    "selected",
+    "converged",
+    "iterations",
+    "seed",
+)
+
+
+def _objections(summary: Summary) -> list[str]:
+    if not summary["groups_found"]:
+        fresh = "finds some" if summary["refit"]["groups_found"] else "finds none either"
+        return [f"the run found no groups to replicate, and a fresh fit of the second cohort {fresh}"]
+    found = []
+    lost = [k for k in summary["not_recovered"] if summary["shares"][k - 1] >= MINOR]
+    if not summary["refit"]["groups_found"]:
+        found.append("a fresh fit of the second cohort finds no groups")
+    elif summary["agreement"] < LEAST_AGREEMENT:
+        found.append(
+            f"{_fresh(summary)}, and agrees poorly with the placed rows (ARI {summary['agreement']:.2f})"
+        )
+    elif lost:
+        found.append(f"{_fresh(summary)} (ARI {summary['agreement']:.2f}), with no match for {_groups(lost)}")
+    if summary["outlier_share"] > MOST_OUTLIERS:
+        found.append(f"{summary['outlier_share']:.0%} of its rows fit none of the run's groups")
+    return found
+
+
+def _verdict(summary: Summary, against: list[str]) -> str:
+    if against:
+        return f"Not replicated: {', and '.join(against)}."
+    text = f"Replicated: {_fresh(summary)}, and agrees with the placed rows (ARI {summary['agreement']:.2f})"
+    minor = summary["not_recovered"]
+    return text + f", though it has no match for the small {_groups(minor)}" * bool(minor) + "."
+
+
+def details(summary: Summary) -> list[str]:
+    """What follows the verdict, with any reason for distrust first."""
+    lines, refit = [], summary["refit"]
+    if not summary["usable"]:
+        lines.append("The run has not converged, so the groups that were tested are provisional.")
+    if not refit["usable"]:
+        lines.append(
+            "The fresh fit has not converged, so this is provisional. "
+            "`dpmvs-dist resume RUN --iterations N` extends it."
+        )
+    if summary["shared_rows"]:
+        lines.append(
+            f"{summary['shared_rows']:,} of the {counted(summary['new_rows'], 'row')} repeat rows of the "
+            "first cohort, so this is no independent test."
+        )
+    if summary["n_clusters"] > 1:
+        first, second = (
+            listed([f"{one:.0%}" for one in summary[key]], 10) for key in ("shares", "new_shares")
+        )
+        lines.append(f"The groups hold {first} of the first cohort, and {second} of the second.")
+    outliers = round(summary["outlier_share"] * summary["new_rows"])
+    lines.append(
+        f"Rows that fit no group: {outliers:,} of {summary['new_rows']:,} ({summary['outlier_share']:.1%})."
+    )
+    if summary["groups_found"] and refit["groups_found"]:
+        lines.append(_selection(summary["selected"], refit["selected"]))
+        if refit["n_distinct"] == 1:
+            lines.append("No gap parts the fresh fit's groups: slices of one population can replicate too.")
+    return lines
+
+
+def _selection(first: list[str], second: list[str]) -> str:
+    only = [[name for name in own if name not in other] for own, other in ((first, second), (second, first))]
+    if not any(only):
+        return "Both fits select the same variables."
+    parts = [
+        f"{who} selects {named(names)}"
+        for who, names in zip(("the run", "the fresh fit"), only, strict=True)
+        if names
+    ]
+    return f"Only {', and only '.join(parts)}."
+
+
+def _fresh(summary: Summary) -> str:
+    return f"a fresh fit of the second cohort has {counted(summary['refit']['n_clusters'], 'group')}"
+
+
+def _groups(numbers: list[int]) -> str:
+    return f"group{'s' * (len(numbers) > 1)} {listed(numbers, 6)}"

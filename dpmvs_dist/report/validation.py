@@ -1,0 +1,109 @@
+"""A validation's report.html: text and tables, in one file that fetches nothing."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.followup.wording import ASSUMPTION, interval
+from dpmvs_dist.refits import validation as rules
+from dpmvs_dist.refits.placed import COHORTS
+from dpmvs_dist.report.page import environment
+from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.text import decimal, measured, short
+from dpmvs_dist.version import __version__
+
+MOST_VARIABLES = 40
+Line = dict[Any, Any]
+
+
+def render(validation: rules.Validation) -> str:
+    summary, tables = validation.summary, validation.tables
+    names = list(dict.fromkeys([*summary["selected"], *tables["profiles"]["variable"]]))
+    profiles = tables["profiles"].set_index("variable").loc[names[:MOST_VARIABLES]].reset_index()
+    scales = profiles.groupby("variable")["sd"].max()
+    return (
+        environment()
+        .get_template("validation.html.jinja")
+        .render(
+            summary=summary,
+            details=rules.details(summary),
+            rules=rules,
+            clusters=_clusters(tables["clusters"]),
+            agreement=_agreement(tables["agreement"]),
+            profiles=_paired(profiles, "variable", lambda line: _centre(line, scales), summary["selected"]),
+            unshown=len(names[MOST_VARIABLES:]),
+            outcomes=_paired(tables["outcomes"], "outcome", _outcome) if "outcomes" in tables else None,
+            assumption=ASSUMPTION,
+            version=__version__,
+        )
+    )
+
+
+def _clusters(table: pd.DataFrame) -> Table:
+    rows = [
+        [
+            Cell(str(line["cluster"]), cluster=line["cluster"]),
+            *(
+                Cell(f"{line[f'{new}size']:,} ({line[f'{new}share']:.0%})", share=line[f"{new}share"])
+                for new in ("", "new_")
+            ),
+            Cell("none" if pd.isna(line["refit_cluster"]) else str(line["refit_cluster"])),
+            Cell(decimal(line["jaccard"]), share=line["jaccard"]),
+            Cell("yes") if line["recovered"] else Cell("no", style="failed"),
+        ]
+        for line in table.to_dict("records")
+    ]
+    head = ("Group", "First cohort", "Second cohort", "Match in the fresh fit", "Jaccard", "Recovered")
+    return Table(list(map(Cell, head)), rows)
+
+
+def _agreement(table: pd.DataFrame) -> Table:
+    counts = table.iloc[:, 1:].to_numpy()
+    rows = [
+        [Cell(str(k), cluster=k), *(Cell(f"{count:,}", share=count / max(line.sum(), 1)) for count in line)]
+        for k, line in enumerate(counts, 1)
+    ]
+    return Table([Cell("Placed in"), *(Cell(f"Fresh {k + 1}") for k in range(counts.shape[1]))], rows)
+
+
+def _paired(
+    table: pd.DataFrame, key: str, show: Callable[[Line], Cell], bold: list[str] | None = None
+) -> Table:
+    """Two lines for each quantity, one a cohort, and a column for each group."""
+    groups, rows = range(1, table["cluster"].max() + 1), []
+    for name, own in table.fillna({"level": ""}).groupby(key, sort=False):
+        levels = list(own["level"].unique())
+        for level in levels[-1:] if len(levels) == 2 else levels:
+            lines = {
+                (line["cohort"], line["cluster"]): line
+                for line in own[own["level"] == level].to_dict("records")
+            }
+            title = Cell(
+                short(name) + f": {short(level, 30)}" * bool(level), style="strong" * (name in (bold or ()))
+            )
+            for cohort in COHORTS:
+                cells = [show(lines[cohort, k]) if (cohort, k) in lines else Cell("–") for k in groups]
+                rows.append(
+                    [title if cohort == COHORTS[0] else Cell(""), Cell(cohort, style="faint"), *cells]
+                )
+    return Table(
+        [Cell(key.title()), Cell("Cohort"), *(Cell(f"Group {k}", cluster=k) for k in groups)], rows, (0, 1)
+    )
+
+
+def _centre(line: Line, scales: pd.Series) -> Cell:
+    if line["level"] and np.isfinite(line["mean"]):
+        return Cell(f"{line['mean']:.0%}", share=line["mean"])
+    return Cell(measured(line["mean"], line["sd"], scales[line["variable"]]))
+
+
+def _outcome(line: Line) -> Cell:
+    ends = [line[key] for key in ("estimate", "lower", "upper")]
+    return Cell(
+        interval(ends[0], ends[1], ends[2], bool(line["level"]))
+        if np.isfinite(ends).all()
+        else "too few rows",
+        style="wrap",
+    )
