@@ -26,6 +26,7 @@ from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.preview import preview_of
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.refits import is_validation
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.store.run import QUESTIONS, RunFolder
 from dpmvs_dist.store.study import is_study
@@ -76,6 +77,11 @@ def open_run(location: Location) -> RunFolder:
         raise InputError(
             "this folder holds a study, not the fit of one table.\n"
             "Give the folder that `dpmvs-dist launch` wrote (its --out)."
+        )
+    if is_validation(location):
+        raise InputError(
+            "this folder holds a validation, not the fit of one table.\n"
+            "Give the folder that `dpmvs-dist launch` wrote, or the second cohort's own run in refit/."
         )
     return RunFolder.open(location)
 
@@ -171,12 +177,15 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     """Write results/, the report and the questions that they answer. The caller holds the lock."""
     from dpmvs_dist.followup.analysis import Followed
     from dpmvs_dist.followup.files import followup_files
+    from dpmvs_dist.refits.check import check_files, stored_check
     from dpmvs_dist.report.page import render  # plotly and jinja2 load only when a page is written
 
     if not isinstance(posterior, Followed):
         posterior = answer(run, posterior, stored_questions(run))
-    page = render(posterior, run.dataset, run.settings)
-    write_together(run.folder, {**followup_files(posterior), **result_files(posterior), REPORT: page})
+    check = stored_check(run, posterior)
+    page = render(posterior, run.dataset, run.settings, check)
+    files = {**followup_files(posterior), **check_files(check), **result_files(posterior)}
+    write_together(run.folder, {**files, REPORT: page})
 
 
 def _import_for_results(write: bool) -> None:

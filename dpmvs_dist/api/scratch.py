@@ -13,6 +13,7 @@ from dpmvs_dist.store.chains import CHECKPOINTS, DRAWS
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import DATA, MANIFEST
 from dpmvs_dist.store.progress import STATUS
+from dpmvs_dist.store.refits import CheckFolder
 from dpmvs_dist.store.run import QUESTIONS, RunFolder
 
 
@@ -36,24 +37,25 @@ class Scratch:
 
 def run_files(run: RunFolder) -> dict[str, bytes]:
     """What a run consists of, results apart, by path in its folder."""
-    return {name: run.folder.read(name) for name in _names(run.folder)}
+    return {name: run.folder.read(name) for name in _names(run)}
 
 
 def copy_run(run: RunFolder, out: Location) -> RunFolder:
     """A copy in `out`, which is refused if a launch there would be."""
     copy = RunFolder.create(out, run.dataset, run.settings)
     with copy.lock():
-        for name in _names(run.folder):
+        for name in _names(run):
             copy.folder.write(name, run.folder.read(name))
     return RunFolder.open(out)
 
 
-def _names(folder: Folder) -> list[str]:
+def _names(run: RunFolder) -> list[str]:
+    folder = run.folder
     # Draws come before the checkpoints that count on them, so a copy that is cut short can be resumed.
     names = [DATA, MANIFEST, *(name for name in (INDEX_FILE, QUESTIONS) if folder.exists(name))]
     for part in (DRAWS, CHECKPOINTS):
         names += [f"{part}/{name}" for name in folder.list(part) if not name.startswith(".")]
-    return [*names, *(name for name in (STATUS,) if folder.exists(name))]
+    return [*names, *(name for name in (STATUS,) if folder.exists(name)), *CheckFolder(run).names()]
 
 
 def _remove(path: Path, owner: int) -> None:

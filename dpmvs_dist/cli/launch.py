@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import columns, questions
+from dpmvs_dist.cli import checks, columns, questions
 from dpmvs_dist.cli.console import note, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
 from dpmvs_dist.cli.flags import Address, NoRay, Run, Strict
@@ -146,15 +146,20 @@ def resume_command(
     limits = _limits(time_limit, strict)
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.cli.study import resume_study_command
+    from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.study import is_study
 
     placement = pipeline.Placement(address, use_ray=not no_ray)
+    if time_limit is not None and (is_study(run) or is_validation(run)):
+        raise InputError("--time-limit is for a run, not for a study or a validation.\nLeave it out.")
     if is_study(run):
-        if time_limit is not None:
-            raise InputError("--time-limit is for the fit of one table, and this is a study.\nLeave it out.")
         resume_study_command(run, iterations=iterations, address=address, no_ray=no_ray, strict=strict)
+    elif is_validation(run):
+        checks.resume_validation(run, placement, iterations, strict)
     else:
-        _sample(pipeline.open_run(run), placement, limits, iterations)
+        _sample(folder := pipeline.open_run(run), placement, limits, iterations)
+        if time_limit is None:
+            checks.resume_check(folder, placement)
 
 
 @columns.taking(questions.QUESTION_FLAGS)
@@ -176,6 +181,7 @@ def report_command(
     from dpmvs_dist.api.config import Config, read_config
     from dpmvs_dist.api.progress import busy
     from dpmvs_dist.cli.study import report_study
+    from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.study import is_study
 
     base = Config() if config is None else read_config(config)
@@ -183,6 +189,9 @@ def report_command(
     coded = [*base.settings.columns.nominal, *(nominal or ())]
     if is_study(run) and not new.text():
         report_study(run)
+        return
+    if is_validation(run) and not new.text():
+        checks.report_validation(run, strict)
         return
     folder = pipeline.open_run(run)
     with busy("Merging the chains"):

@@ -14,7 +14,9 @@ from dpmvs_dist.followup import wording
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording import findings
+from dpmvs_dist.refits.check import Check
 from dpmvs_dist.report import chains, clusters, followup, scatter, tables
+from dpmvs_dist.report.check import section
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.palette import cluster_colour
@@ -26,20 +28,14 @@ from dpmvs_dist.version import __version__
 _COMMAND = re.compile(r"`(dpmvs-dist [\w -]+)`")
 
 
-def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
+def render(posterior: Posterior, dataset: Dataset, settings: Settings, check: Check | None = None) -> str:
     """The whole page. The same posterior always gives the same text."""
     view = View(posterior, dataset, settings)
     points = scatter.cloud(view)
     figures = {name: figure for name, figure in _figures(view, points).items() if figure is not None}
-    environment = Environment(
-        loader=PackageLoader("dpmvs_dist.report", "assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(short=short, sentence=_sentence, colour=cluster_colour, count="{:,}".format)
-    return environment.get_template("page.html.jinja").render(
+    template = environment().get_template("page.html.jinja")
+    return template.render(
+        check=section(check),
         view=view,
         summary=posterior.summary,
         words=findings,
@@ -57,6 +53,18 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings) -> str:
         **_tables(view),
         **followup.parts(view),
     )
+
+
+def environment() -> Environment:
+    made = Environment(
+        loader=PackageLoader("dpmvs_dist.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    made.filters.update(short=short, sentence=_sentence, colour=cluster_colour, count="{:,}".format)
+    return made
 
 
 def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
