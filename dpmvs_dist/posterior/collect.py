@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.checks.monitor import Monitor
-from dpmvs_dist.posterior.estimates.partitions import smallest_group
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.thinning import EvenSample
 from dpmvs_dist.sampler.records import Draws
@@ -55,12 +54,6 @@ class Collected:
             gamma=self.gamma[chains],
             phi=self.phi[chains],
         )
-
-    def group_counts(self) -> Counter[int]:
-        """Sampled draws by their number of clusters that are not strays."""
-        least = smallest_group(self.phi.shape[2])
-        draws = self.phi.reshape(-1, self.phi.shape[2])
-        return Counter(max(1, int(np.count_nonzero(np.bincount(labels) >= least))) for labels in draws)
 
 
 class _ChainTotals:

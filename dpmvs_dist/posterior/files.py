@@ -17,6 +17,8 @@ def result_files(posterior: Posterior) -> dict[str, str]:
         "diagnostics": posterior.diagnostics,
         "answers": _answer_table(posterior),
     }
+    if posterior.separation is not None:
+        tables["separation"] = posterior.separation.table()
     files = {f"results/{name}.csv": csv_text(table) for name, table in tables.items()}
     summary = json.dumps(posterior.summary, indent=2, allow_nan=False)
     return {**files, "results/summary.json": f"{summary}\n"}

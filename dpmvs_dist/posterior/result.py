@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from dpmvs_dist.posterior.checks.convergence import Convergence
 from dpmvs_dist.posterior.estimates.answers import Answer
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method
+from dpmvs_dist.posterior.separation.verdicts import Separation
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Posterior:
 
     estimate: Estimate
     convergence: Convergence
-    # The id, cluster, p_1 … p_K, outlier, outlier_probability.
+    # The id, cluster, p_1 … p_K, outlier, outlier_probability, distinct.
     memberships: pd.DataFrame
     # variable, kind, inclusion, selected, inclusion_min and inclusion_max (over chains), stands_in_for.
     variables: pd.DataFrame
@@ -52,6 +53,7 @@ class Posterior:
     answers: list[Answer]  # empty unless the chains found different ones
     # The other point estimate from the same draws: `posterior.estimate_by("mode").labels`.
     estimate_by: Estimates = field(repr=False)
+    separation: Separation | None = field(default=None, kw_only=True)  # None in a pickle before release 0.6.0
 
     @property
     def labels(self) -> NDArray[np.int64]:

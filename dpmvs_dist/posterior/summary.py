@@ -17,15 +17,17 @@ from dpmvs_dist.posterior.checks.convergence import ONE_CHAIN, Convergence
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
 from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
+from dpmvs_dist.posterior.estimates.counting import divided_share, group_counts
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.estimates.shapes import learned_shapes
 from dpmvs_dist.posterior.prediction.held_out import held_out_scores
+from dpmvs_dist.posterior.reality import judged
 from dpmvs_dist.posterior.result import Posterior, Traces
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.tables import cluster_tables, membership_table, variable_table
-from dpmvs_dist.posterior.wording.findings import SURE, finding
+from dpmvs_dist.posterior.wording.findings import SURE
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.settings import Settings
 
@@ -45,12 +47,14 @@ def summarise(
     states: Sequence[ChainState] = (),
     stopped: str | None = None,
     stored: Mapping[str, Any] | None = None,
+    read: Dataset | None = None,
 ) -> Posterior:
     """Summarise the draws as far as every chain has come.
 
     `iterations` is the length that every chain has reached, which thinning may hide. Later draws are ignored.
     With the chains' `states`, groupings that differ are ranked, and the results are those of the best.
     `stopped` is the driver's own reason for ending the run, and `stored` any summary.json of these draws.
+    `read` is the user's table, if `dataset` is a view of it.
     """
     names, table = [column.name for column in dataset.variables], settings.latent(dataset)
     collected = collect(source, dataset.n_rows, names, iterations)
@@ -89,7 +93,7 @@ def summarise(
     clusters, profiles = cluster_tables(dataset, estimate)
     outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
     aligned = _aligned(collected.phi, leading, estimate)
-    return Posterior(
+    posterior = Posterior(
         estimate=estimate,
         convergence=convergence,
         memberships=membership_table(dataset, estimate.probabilities, **outliers),
@@ -98,13 +102,15 @@ def summarise(
         ),
         clusters=clusters,
         profiles=profiles,
-        summary={"converged": convergence.converged, "finding": finding(summary), **summary},
+        summary={"converged": convergence.converged, "finding": "", **summary},
         traces=Traces(collected.traces, collected.gamma_traces, collected.phi_iterations, aligned),
         coclustering_rows=collected.monitor.rows,
         coclustering=_pooled_coclustering(led, convergence, leading),
         answers=answers,
         estimate_by=estimate_by,
     )
+    with one_thread():
+        return judged(posterior, read or dataset, table, led.inclusion.mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -171,7 +177,7 @@ def _findings(
     inclusion = collected.inclusion.mean(axis=0)
     selected = selected_names(inclusion, names, estimate.n_groups)
     gamma = collected.gamma.reshape(-1, len(names))
-    grouped = estimate.n_groups > 1
+    grouped, phi = estimate.n_groups > 1, collected.phi.reshape(-1, len(estimate.labels))
     return {
         "n_clusters": estimate.n_groups,
         "groups_found": grouped,
@@ -183,7 +189,8 @@ def _findings(
         "variable_sets": variable_sets(gamma, names) if grouped else [],
         # Variables that define different groupings exclude each other too, but are no substitutes.
         "stand_ins": stand_ins(gamma, names) if grouped and one_grouping else [],
-        "n_groups_posterior": _shares(collected.group_counts()),
+        "n_groups_posterior": _shares(group_counts(phi, estimate)),
+        "divided": divided_share(phi),
         "n_clusters_posterior": _shares(collected.cluster_counts),
         "smallest_group": smallest_group(len(estimate.labels)),
     }
@@ -218,6 +225,7 @@ def _method(
         "shape": settings.shape,
         "categories": settings.categories,
         "categories_reason": settings.categories_reason,
+        "exactly": settings.exactly,
         "estimate": settings.estimate,
         "n_rows": dataset.n_rows,
         "n_variables": len(dataset.variables),

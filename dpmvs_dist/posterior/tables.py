@@ -16,7 +16,7 @@ def membership_table(dataset: Dataset, probabilities: NDArray[np.float64], **mor
     """A line per row: its id, its most probable cluster, p_1 … p_K, and the columns in `more`."""
     shares = {f"p_{k + 1}": column for k, column in enumerate(probabilities.T)}
     columns = {"cluster": probabilities.argmax(axis=1) + 1, **shares, **more}
-    id_name = f"{dataset.id_name}_id" if dataset.id_name in columns else dataset.id_name
+    id_name = f"{dataset.id_name}_id" if dataset.id_name in (*columns, "distinct") else dataset.id_name
     return pd.DataFrame({id_name: pd.Series(dataset.ids).reset_index(drop=True), **columns})
 
 

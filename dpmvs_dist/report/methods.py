@@ -22,14 +22,19 @@ CITATION = (
     "Statistics in Medicine. doi:10.1002/sim.7697."
 )
 PRIORS = {
-    "adaptive": "the software's adaptive prior, which unlike that of Storlie et al. gives the clusters and "
+    "adaptive": "the software's adaptive prior, which unlike that of Storlie et al. gives the components and "
     "the non-informative variables separate hyperparameters",
     "paper": "the prior of Storlie et al.",
-    "independent": "the prior of Storlie et al. for the clusters, with the non-informative variables taken "
+    "independent": "the prior of Storlie et al. for the components, with the non-informative variables taken "
     "as independent",
 }
-BY_VI = "The clusters were chosen to minimise the posterior expected variation of information."
-ALIGNED = "Labels were aligned by Stephens' algorithm, and each row was put in its most probable cluster."
+BY_VI = "The groups were chosen to minimise the posterior expected variation of information."
+ALIGNED = "Labels were aligned by Stephens' algorithm, and each row was put in its most probable group."
+GAPS = (
+    "Two groups were called distinct if the rows' density along their cross-fitted linear discriminant fell "
+    "significantly below both peaks, or if two latent classes fitted their categorical variables clearly "
+    "better than a continuous trait did."
+)
 
 
 def methods_paragraph(view: View) -> str:
@@ -40,8 +45,9 @@ def methods_paragraph(view: View) -> str:
             *_sampling(view),
             *([BY_VI] if summary["estimate"] == "vi" else []),
             ALIGNED,
-            f"Clusters of fewer than {summary['smallest_group']} rows were not counted as groups.",
+            f"Components of fewer than {summary['smallest_group']} rows were not counted as groups.",
             f"Variables were selected if their posterior inclusion probability exceeded {SELECTED_ABOVE}.",
+            *[GAPS] * bool(summary.get("verdicts") and view.grouped),
             *_follow_up(view),
         ]
     )
@@ -118,7 +124,7 @@ def _model(view: View) -> list[str]:
     if classes and categorical(dataset):
         sentences.append(
             f"Binary and nominal variables, and ordinal ones with at most {SHORT_SCALE} levels, were "
-            "modelled as independent within a cluster, with Dirichlet(1/2) priors on their probabilities."
+            "modelled as independent within a group, with Dirichlet(1/2) priors on their probabilities."
         )
     elif kinds["binary"] or kinds["nominal"]:
         sentences.append("Binary and nominal variables were modelled through latent probit variables.")
@@ -130,7 +136,7 @@ def _shapes(view: View) -> list[str]:
     bent = [short(name) for name, shape in shapes.items() if shape["corrects"] != "nothing"]
     sentences = [
         "The degrees of freedom and a monotone transformation of each continuous variable were "
-        "estimated with the clusters, and tied values were treated as rounded.",
+        "estimated with the groups, and tied values were treated as rounded.",
         f"The data favoured transforming {listed(bent, 12) if bent else 'no variable'}.",
     ]
     if apart := [short(name) for name, shape in shapes.items() if shape["zeros_apart"]]:

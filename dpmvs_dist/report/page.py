@@ -13,9 +13,10 @@ from dpmvs_dist.data.safe import printable
 from dpmvs_dist.followup import wording
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.separation.verdicts import CLEAR, SHALLOWEST
 from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.refits.check import Check
-from dpmvs_dist.report import chains, clusters, followup, scatter, tables
+from dpmvs_dist.report import chains, clusters, followup, scatter, separation, tables
 from dpmvs_dist.report.check import section
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods import CITATION, methods_paragraph
@@ -44,7 +45,7 @@ def render(posterior: Posterior, dataset: Dataset, settings: Settings, check: Ch
         figures=figures,
         points=points,
         shown_chains=chains.shown_chains(view),
-        limits={"rhat": MAX_RHAT, "ess": MIN_ESS},
+        limits={"rhat": MAX_RHAT, "ess": MIN_ESS, "valley": SHALLOWEST, "lead": CLEAR},
         methods=methods_paragraph(view),
         citation=CITATION,
         version=__version__,
@@ -71,6 +72,7 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
     common, hyperparameters = chains.scalar_names(view)
     return {
         "profile": clusters.profile_figure(view) if view.grouped else None,
+        "valleys": separation.valley_figure(view),
         "counts": clusters.count_figure(view),
         "pairs": scatter.pairs_figure(points),
         "space": scatter.space_figure(points),
@@ -90,6 +92,7 @@ def _tables(view: View) -> dict[str, Any]:
     return {
         "leading_variables": tables.variable_table(view, order[:shown]),
         "other_variables": tables.variable_table(view, order[shown:]),
+        "gaps": separation.pair_table(view),
         "sets": tables.set_table(view),
         "least_sure": tables.least_sure_table(view),
         "comparisons": tables.comparison_tables(view) if view.grouped else [],

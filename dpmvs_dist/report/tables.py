@@ -37,7 +37,7 @@ def _cells(*texts: object) -> list[Cell]:
 def _cluster_heads(view: View) -> list[Cell]:
     if not view.grouped:
         return [Cell("All rows")]
-    return [Cell(f"Cluster {k}" if len(view.clusters) <= 5 else str(k), cluster=k) for k in view.clusters]
+    return [Cell(f"Group {k}" if len(view.clusters) <= 5 else str(k), cluster=k) for k in view.clusters]
 
 
 def variable_table(view: View, variables: list[int]) -> Table:
@@ -91,7 +91,7 @@ def least_sure_table(view: View) -> Table:
         chances = [Cell(decimal(share), share=share) for share in shares]
         rows.append([Cell(short(view.ids[row])), cluster, *chances, Cell(str(missing))])
     head = [*_cells(short(view.dataset.id_name), "Placed in"), *_cluster_heads(view)]
-    return Table([*head, *_cells("Outlier", "Gaps")], rows)
+    return Table([*head, *_cells("Outlier", "Missing")], rows)
 
 
 def comparison_tables(view: View) -> list[Table]:
@@ -162,7 +162,7 @@ def shape_table(view: View) -> Table:
     rows = [
         _cells(
             short(name),
-            shape["corrects"] + "; its zeros are taken as gaps" * shape["zeros_apart"],
+            shape["corrects"] + "; its zeros are taken as missing" * shape["zeros_apart"],
             f"{shape['probability_bent']:.2f}",
         )
         for name, shape in view.posterior.summary.get("shapes", {}).items()

@@ -33,7 +33,7 @@ def answering_styles(table: Table) -> Iterator[Suspect]:
 
 
 def _scales(table: Table) -> Iterator[tuple[tuple[str, ...], Floats, int]]:
-    """Each set of ordinal items on one scale: their names, the answers as places from 0, and the last place."""
+    """Each set of items on one scale: their names, the answers as places from 0, and the last place."""
     ordinal = [column for column in table.dataset.variables if column.kind == "ordinal"]
     while ordinal:
         levels = max((column.levels for column in ordinal), key=[c.levels for c in ordinal].count)
@@ -51,7 +51,7 @@ def _scales(table: Table) -> Iterator[tuple[tuple[str, ...], Floats, int]]:
 
 
 def _all_alike(answers: Floats, top: int) -> Flags:
-    """Rows with one answer, where they far outnumber those with one other: true zeros have near neighbours."""
+    """Rows with one answer, if they far outnumber those with one other, as true zeros do not."""
     answered, rows = (~np.isnan(answers)).sum(axis=1), np.zeros(len(answers), dtype=bool)
     for level in range(top + 1):
         others = np.where(answered > 0, answered - (answers == level).sum(axis=1), -1)

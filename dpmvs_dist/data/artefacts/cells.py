@@ -1,40 +1,58 @@
 """Cells that are not what they seem: a value that fills the missing ones, or a second unit."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Floats, Suspect, Table, marked, names
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.names import counted, flag
+from dpmvs_dist.data.names import counted, flag, words
 
 HEAP = 3.0  # a filled value has so many times the rows of any other; rounding to tens makes several heaps
 CENTRAL = 0.15  # in standard deviations from the other cells' mean or median
 CODES = (0, -1, -9, -99, -999, 99, 999, 9999)
 
-# The larger number of a pair of units, as factor × the smaller + offset.
+
+class Units(NamedTuple):
+    """The larger number is factor × the smaller + offset."""
+
+    name: str
+    factor: float
+    offset: float = 0.0
+    of: str = ""  # what the column's name must speak of, where two real kinds could differ by that factor
+
+
+_WEIGHT, _LENGTH = (
+    r"weight|mass|\b(wt|kg|lbs?)\b",
+    r"height|length|waist|hip|circ|stature|\b(ht|cm|in|ft|mm)\b",
+)
+_TIME = r"\bage\b|time|duration|stay|years|months|weeks|days|hours|min"
 CONVERSIONS = [
-    *((10.0**power, 0.0, f"a factor of {10**power:,}") for power in (1, 2, 3, 4, 6, 9)),
-    (1.8, 32.0, "Celsius and Fahrenheit"),
-    (1.0, 273.15, "Celsius and kelvin"),
-    (2.2046, 0.0, "kilograms and pounds"),
-    (28.35, 0.0, "ounces and grams"),
-    (453.6, 0.0, "pounds and grams"),
-    (2.54, 0.0, "inches and centimetres"),
-    (25.4, 0.0, "inches and millimetres"),
-    (3.281, 0.0, "metres and feet"),
-    (30.48, 0.0, "feet and centimetres"),
-    (39.37, 0.0, "metres and inches"),
-    (1.609, 0.0, "miles and kilometres"),
-    (4.184, 0.0, "calories and joules"),
-    (7.5, 0.0, "kPa and mmHg"),
-    (7.0, 0.0, "weeks and days"),
-    (12.0, 0.0, "years and months"),
-    (24.0, 0.0, "days and hours"),
-    (60.0, 0.0, "hours and minutes, or minutes and seconds"),
-    (365.25, 0.0, "years and days"),
-    *((factor, 0.0, "molar and mass concentration") for factor in (2.5, 17.1, 18.02, 38.67, 59.48, 88.5)),
+    *(Units(f"a factor of {10**power:,}", 10.0**power) for power in (1, 2, 3, 4, 6, 9)),
+    Units("Celsius and Fahrenheit", 1.8, 32),
+    Units("Celsius and kelvin", 1, 273.15),
+    Units("kilograms and pounds", 2.2046, of=_WEIGHT),
+    Units("ounces and grams", 28.35),
+    Units("pounds and grams", 453.6),
+    Units("inches and centimetres", 2.54, of=_LENGTH),
+    Units("inches and millimetres", 25.4),
+    Units("metres and feet", 3.281, of=rf"{_LENGTH}|depth|altitude|elevation"),
+    Units("feet and centimetres", 30.48),
+    Units("metres and inches", 39.37, of=_LENGTH),
+    Units("miles and kilometres", 1.609, of=r"distance|speed|mile|\bkm"),
+    Units("calories and joules", 4.184, of=r"energy|cal|\bkj"),
+    Units("kPa and mmHg", 7.5, of=r"pressure|bp\b|p\w?c?o2"),
+    Units("weeks and days", 7, of=_TIME),
+    Units("years and months", 12, of=_TIME),
+    Units("days and hours", 24, of=_TIME),
+    Units("hours and minutes, or minutes and seconds", 60, of=_TIME),
+    Units("years and days", 365.25, of=_TIME),
+    Units("molar and mass concentration", 2.496, of=r"vit"),
+    Units("molar and mass concentration", 4.008, of=r"calcium|\bca\b"),
+    *(Units("molar and mass concentration", factor) for factor in (17.1, 18.02, 38.67, 59.48, 88.5)),
 ]
 APART = 3.7  # standard deviations of the logs between two units; a halved normal gives 2.7, a uniform 3.5
 DIFFERS = 0.06  # of another variable's variance: the rows are then another kind, and not in another unit
@@ -121,7 +139,7 @@ def two_units(table: Table) -> Iterator[Suspect]:
     found = {
         column.name: one
         for column, values in table.numbers.items()
-        if len(np.unique(values[:2000])) >= 10 and (one := _conversion(values))
+        if len(np.unique(values[:2000])) >= 10 and (one := _conversion(column.name, values))
     }
     for name, (larger, seen, pair) in found.items():
         shares = table.explained(np.where(seen, larger, -1))
@@ -132,14 +150,14 @@ def two_units(table: Table) -> Iterator[Suspect]:
             yield Suspect(
                 "two_units",
                 (name,),
-                "levels",
-                np.where(seen, rows, -1),
+                "rows",
+                marked(rows),
                 f"{names([name])} seems to be in another unit in {counted(int(rows.sum()), 'row')} ({pair})",
                 "If so, convert those cells.",
             )
 
 
-def _conversion(cells: Floats) -> tuple[Flags, Flags, str] | None:
+def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
     """The rows with the larger numbers, the rows with any, and the units."""
     seen = cells > 0
     logs = np.sort(np.log(cells[seen]))
@@ -153,7 +171,9 @@ def _conversion(cells: Floats) -> tuple[Flags, Flags, str] | None:
     if high.mean() - low.mean() < APART * np.sqrt((low.var() + high.var()) / 2):
         return None
     misses = []
-    for factor, offset, pair in CONVERSIONS:
+    for pair, factor, offset, of in CONVERSIONS:
+        if not re.search(of, " ".join(words(name))):
+            continue
         converted = np.log(np.exp(low) * factor + offset)
         error = np.sqrt(converted.var() / len(low) + high.var() / len(high))
         allowed = 3 * error + 0.15 * high.std()

@@ -11,8 +11,8 @@ from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import counted, flag, words
 
 _CASE = re.compile(
-    r"(\w+ )?(id|pid|subject|subj|subjid|usubjid|patient|participant|person|respondent|individual|animal|mouse"
-    r"|rat|donor|child|student|family|household)( (id|no|nr|num|number|code))?"
+    r"(\w+ )?(id|pid|subject|subj|subjid|usubjid|patient|participant|person|respondent|individual|animal"
+    r"|mouse|rat|donor|child|student|family|household)( (id|no|nr|num|number|code))?"
 )
 _IMPUTATION = re.compile(r"(mi )?(imp|imputation|imputed|mi m|mj|implicate|draw)( (id|no|nr|num|number))?")
 _BATCH = re.compile(
@@ -20,6 +20,7 @@ _BATCH = re.compile(
     r"|operator|technician|lot|machine|device|interviewer|rater|lane|chip|flowcell|platform|kit|wave)(id)?\d*"
 )
 _BODY = {"tumor", "tumour", "primary", "lesion", "injury", "infection", "pain", "metastasis", "anatomical"}
+_LABELS = {"id", "no", "nr", "num", "number", "code", "name", "label", "date", "type"}
 MOST_BATCHES = 100
 BATCH_EFFECT = 0.25  # of a variable's variance
 MOST_PATTERNS = 20
@@ -104,7 +105,7 @@ def _are_cases(table: Table, column: Column, strata: Ints) -> bool:
 
 
 def _imputed_rows(table: Table, column: Column, copies: Ints) -> Ints | None:
-    """Each row's place in its copy, if the column's levels are copies of a table that differ in some cells."""
+    """Each row's place in its copy, if the column's levels are copies of a table, alike in most cells."""
     sizes = np.bincount(copies[copies >= 0])
     if not 2 <= len(sizes) <= 200 or sizes[0] < 10 or np.ptp(sizes) or copies.min() < 0:
         return None
@@ -122,28 +123,25 @@ def _imputed_rows(table: Table, column: Column, copies: Ints) -> Ints | None:
 
 
 def _is_batch(column: Column) -> bool:
+    """As are "assay_batch" and "site_id", but not "tumour_site" or "hospital_days"."""
     own = words(column.name)
-    return any(map(_BATCH.fullmatch, own)) and not _BODY.intersection(own)
+    while len(own) > 1 and (own[-1] in _LABELS or own[-1].isdigit()):
+        own.pop()
+    return bool(own and _BATCH.fullmatch(own[-1])) and not _BODY.intersection(own)
 
 
 def batches(table: Table) -> Iterator[Suspect]:
     """Only its name tells a batch from a diagnosis: the groups follow both."""
     for column in filter(_is_batch, table.dataset.columns):
         strata = _levels(table, column)
-        counted_ = column.kind in ("continuous", "ordinal") and not _BATCH.fullmatch(words(column.name)[-1])
-        if counted_ and words(column.name)[-1] not in ("id", "no", "nr", "num", "number", "code"):
-            continue  # such as "hospital_days"
         if not 2 <= strata.max() + 1 <= min(MOST_BATCHES, len(strata) / FEWEST):
             continue
         shares = table.explained(strata).drop(column.name, errors="ignore")
-        shifted = int((shares > BATCH_EFFECT + 4 / len(strata)).sum())
         fact = f"{names([column.name])} seems to name batches or sites"
-        fact += (
-            f", and {counted(shifted, 'variable')} {'differ' if shifted > 1 else 'differs'} much between them"
-            * bool(shifted)
-        )
-        exclude = f"Pass {flag('exclude', column.name)}. " * column.modelled
-        way_out = f"{exclude}If the difference is technical, take each batch's own mean from the measurements, or fit one batch at a time."
+        if shifted := int((shares > BATCH_EFFECT + 4 / len(strata)).sum()):
+            fact += f" that differ much in {counted(shifted, 'variable')}"
+        way_out = "If that is technical, take each batch's mean from its measurements, or fit one at a time."
+        way_out += f" Pass {flag('exclude', column.name)} in any case." * column.modelled
         yield Suspect("batch", (column.name,), "levels", strata, fact, way_out, warn=bool(shifted))
 
 

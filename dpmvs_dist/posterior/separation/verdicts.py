@@ -69,17 +69,17 @@ def separate(
     table: LatentTable,
     variables: Sequence[int] | Ints,
     labels: Ints,
-    independent: Ints | None = None,
+    rows: Ints | None = None,
 ) -> Separation:
     """Judge the groups in `labels`, from 1, in some of the table's variables, the most telling first.
 
-    Where some rows repeat others, `independent` names those that count.
+    If `rows` are given, only they count.
     """
     sizes = np.bincount(labels)[1:]
     if len(sizes) == 1:
         return Separation([], [1])
-    if independent is not None:
-        table, labels = table.of_rows(independent), labels[independent]
+    if rows is not None:
+        table, labels = table.of_rows(rows), labels[rows]
     judge = _Judge(points_of(table, list(variables)[:MOST_VARIABLES], labels), labels)
     pairs = [judge([a], [b]) for a, b in combinations(range(1, len(sizes) + 1), 2)]
     sets = _numbered(_joined(pairs, sizes, judge), sizes)

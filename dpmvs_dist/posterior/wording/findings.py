@@ -1,34 +1,56 @@
-"""The finding and how far to trust it, in plain words."""
+"""The finding in plain words: a headline of at most four lines, and the details that go below it."""
 
 from typing import Any
 
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.wording.english import MOST_NAMES, listed, named, percent
+from dpmvs_dist.posterior.wording.kinds import artefact_lines, artefacts_named, kinds
 from dpmvs_dist.posterior.wording.trust import is_ranked, trust, usable
 
 Summary = dict[str, Any]
 
 SURE = 0.8  # a row is placed surely if its group has at least this probability
-LIKELY, MOST = 0.5, 0.8  # for a number of groups, and for a range of numbers
+WEAK = 0.5  # the share of divided draws from which "no groups" would be untrue
+RIVAL = 0.1  # the probability from which another number of groups is named
+HEADLINE_NAMES = 5
 
 
 def describe(summary: Summary) -> list[str]:
-    """Short paragraphs from summary.json. Any reason for distrust comes first."""
-    found = [finding(summary), *details(summary)]
-    return [*found, *trust(summary)] if usable(summary) else [*trust(summary), *found]
+    """Short paragraphs from summary.json."""
+    return [*headline(summary), *trust(as_fitted(summary))[1:], *details(summary)]
+
+
+def as_fitted(summary: Summary) -> Summary:
+    """The summary with the fit's own groups in place of any chosen number."""
+    return summary | summary["chosen"]["found"] if summary.get("chosen") else summary
+
+
+def headline(summary: Summary) -> list[str]:
+    """What was found, how many, what to beware of, and whether the chains agree; distrust comes first."""
+    found = [line for line in (lead(summary), _number(summary), _third(summary)) if line]
+    verdict = trust(as_fitted(summary))[0]
+    return [*found, verdict] if usable(summary) else [verdict, *found]
 
 
 def finding(summary: Summary) -> str:
-    """The answer in a sentence, after any doubt about the number of groups."""
-    if summary["groups_found"]:
-        sizes = listed([f"{size:,}" for size in summary["sizes"]], MOST_NAMES)
-        text = f"{summary['n_clusters']} clusters were found, of {sizes} rows."
-        if summary["n_groups_posterior"].get(str(summary["n_clusters"]), 0) < LIKELY:
-            text = (
-                f"{_doubt(summary)} The best summary has {summary['n_clusters']} clusters, of {sizes} rows."
-            )
+    """The answer in a sentence or two."""
+    return f"{lead(summary)} {_number(summary)}".strip()
+
+
+def lead(summary: Summary) -> str:
+    if summary["n_clusters"] > 1 and not summary["groups_found"]:
+        text = f"No groups were found: the {summary['n_clusters']} reported are slices of one population."
+    elif summary["n_clusters"] > 1:
+        text = artefacts_named(summary) or kinds(summary)
+    elif summary["groups_found"] or summary.get("exactly"):
+        text = f"All {summary['n_rows']:,} rows are taken as one group, as asked."
+    elif is_weak(summary):
+        text = (
+            f"Structure too weak to place rows: {percent(_divided(summary))} of draws divide the "
+            f"{summary['n_rows']:,} rows, but in no one way."
+        )
     else:
-        text = f"No groups were found: the {summary['n_rows']:,} rows are best described as one cluster."
+        text = f"No groups were found in the {summary['n_rows']:,} rows."
     if is_ranked(summary) and not summary["groups_found"]:
         return f"{text} Some chains divide them, but predict no better for it."
     if is_ranked(summary):
@@ -37,47 +59,68 @@ def finding(summary: Summary) -> str:
     return f"Pooled over chains that disagree: {text}" if pooled else text
 
 
-def _doubt(summary: Summary) -> str:
-    """The shortest range of numbers of groups that holds most of the posterior."""
-    shares = {int(count): share for count, share in summary["n_groups_posterior"].items()}
-    held = {
-        (a, b): sum(s for k, s in shares.items() if a <= k <= b) for a in shares for b in shares if a <= b
-    }
-    low, high = min(
-        (ends for ends in held if held[ends] >= MOST), key=lambda ends: (ends[1] - ends[0], -held[ends])
-    )
-    span = f"{low} to {high}" if high > low else f"{low}"
-    text = f"The number of groups is in doubt: probably {span} ({percent(held[low, high])})"
-    return (
-        f"{text}, but not all are the same from draw to draw." if summary["n_clusters"] < low else f"{text}."
-    )
+def is_weak(summary: Summary) -> bool:
+    """Whether no groups are reported, though most draws have some."""
+    return not summary["groups_found"] and _divided(summary) >= WEAK
+
+
+def _divided(summary: Summary) -> float:
+    return float(summary.get("divided", 1 - summary["n_groups_posterior"].get("1", 0)))
+
+
+def _number(summary: Summary) -> str:
+    if (count := summary["n_clusters"]) == 1:
+        return ""
+    sizes = listed([f"{size:,}" for size in summary["sizes"]], MOST_NAMES)
+    if count != as_fitted(summary)["n_clusters"]:
+        return f"{count} groups are reported{', as asked' * (count == summary['chosen']['asked'])}, of {sizes} rows."
+    if summary.get("exactly"):
+        return f"{count} groups were fitted{', as asked' * (count == summary['exactly'])}, of {sizes} rows."
+    probability = percent(summary["n_groups_posterior"].get(str(count), 0))
+    return f"{count} groups, of {sizes} rows; the probability of that number is {probability}."
+
+
+def _third(summary: Summary) -> str:
+    if summary.get("artefacts"):
+        return artefact_lines(summary)[0]
+    if summary["groups_found"]:
+        return _defined_by(summary) if summary["n_clusters"] > 1 else ""
+    if summary["n_clusters"] > 1 or summary.get("exactly"):
+        return ""
+    if is_weak(summary):
+        return "More rows, or other variables, might show the groups; --exactly 2 fits the best two."
+    return "Groups could have been missed if they are very small, overlap much, or differ in one column only."
+
+
+def _defined_by(summary: Summary) -> str:
+    inclusion = summary["inclusion"]
+    if not inclusion:
+        return "No one variable is more likely than not to define them; variables.csv ranks the candidates."
+    ranked = [quoted(name) for name in sorted(inclusion, key=lambda name: -inclusion[name])]
+    count = f"{len(ranked):,} of {counted(summary['n_variables'], 'variable')}"
+    verb = "They differ in" if summary.get("view") == "scores" else "They are defined by"
+    return f"{verb} {count}: {listed(ranked, HEADLINE_NAMES)}."
 
 
 def details(summary: Summary) -> list[str]:
-    """What defines the groups, and how sure their number and their members are."""
+    """What the headline leaves out: further artefacts, doubtful variables, numbers and members."""
+    artefacts, summary = artefact_lines(summary)[1:], as_fitted(summary)
     if not summary["groups_found"]:
-        return [*_no_groups(summary), *_outliers(summary)]
+        return [*artefacts, *_no_groups(summary), *_outliers(summary)]
     return [
-        _variables(summary),
+        *artefacts,
+        *([_defined_by(summary)] if summary.get("artefacts") else []),
+        *_doubtful_variables(summary),
         *map(_stand_in, summary["stand_ins"]),
         _sureness(summary),
         *_outliers(summary),
     ]
 
 
-def _variables(summary: Summary) -> str:
-    inclusion = summary["inclusion"]
-    if not inclusion:
-        return (
-            "No single variable is more likely than not to define them; variables.csv ranks the candidates."
-        )
-    ranked = [
-        f"{quoted(name)} ({inclusion[name]:.2f})" for name in sorted(inclusion, key=lambda n: -inclusion[n])
-    ]
-    return (
-        f"Informative variables, {len(inclusion)} of {summary['n_variables']}, with their probabilities: "
-        f"{listed(ranked, MOST_NAMES)}."
-    )
+def _doubtful_variables(summary: Summary) -> list[str]:
+    doubtful = sorted((share, name) for name, share in summary["inclusion"].items() if share < 0.95)
+    shown = listed([f"{quoted(name)} ({share:.2f})" for share, name in doubtful[::-1]], MOST_NAMES)
+    return [f"Selected with some doubt, with their probabilities: {shown}."] if doubtful else []
 
 
 def _stand_in(found: dict[str, Any]) -> str:
@@ -88,25 +131,22 @@ def _stand_in(found: dict[str, Any]) -> str:
 
 
 def _sureness(summary: Summary) -> str:
-    shares, reported = summary["n_groups_posterior"], str(summary["n_clusters"])
-    text = f"The probability of exactly {reported} groups is {percent(shares.get(reported, 0))}"
-    rival = max((count for count in shares if count != reported), key=shares.get, default=None)
-    if rival is not None and shares[rival] >= 0.1:
-        text += f", and of {rival} it is {percent(shares[rival])}"
-    sentences = [f"{text}."] if shares.get(reported, 0) >= LIKELY else []  # or the finding has said so
+    shares, reported = summary["n_groups_posterior"], summary["n_clusters"]
+    sides = {"more": 0.0, "fewer": 0.0}
+    for count, share in shares.items():
+        if int(count) != reported:
+            sides["more" if int(count) > reported else "fewer"] += share
+    rivals = [f"{percent(share)} have {side}" for side, share in sides.items() if share >= RIVAL]
+    text = f"Of the draws, {' and '.join(rivals)} than {reported} groups. " if rivals else ""
     if summary["n_unsure"]:
-        sentences.append(f"For {counted(summary['n_unsure'], 'row')}, no cluster is {SURE:.0%} sure.")
-    return " ".join(sentences) or f"Every row's cluster is at least {SURE:.0%} sure."
+        return f"{text}For {counted(summary['n_unsure'], 'row')}, no group is {SURE:.0%} sure."
+    return f"{text}Every row's group is at least {SURE:.0%} sure."
 
 
 def _no_groups(summary: Summary) -> list[str]:
-    divided = 1 - summary["n_groups_posterior"].get("1", 0)
     lines = ["With no groups to define, no variable is selected."]
-    if divided >= 0.1 and not summary["chains_disagree"]:
-        lines.append(
-            f"The rows are divided in {percent(divided)} of draws, but not in any one way consistently "
-            "enough to report."
-        )
+    if RIVAL <= _divided(summary) < WEAK and not summary["chains_disagree"]:
+        lines.append(f"The rows are divided in {percent(_divided(summary))} of draws, but in no one way.")
     return lines
 
 
@@ -115,6 +155,6 @@ def _outliers(summary: Summary) -> list[str]:
     if not count:
         return []
     return [
-        f"{counted(count, 'row')} {'fits' if count == 1 else 'fit'} no cluster: memberships.csv marks each "
-        "outlier, and counts it in the nearest cluster."
+        f"{counted(count, 'row')} {'fits' if count == 1 else 'fit'} no group: memberships.csv marks each "
+        "outlier, and counts it in the nearest group."
     ]

@@ -1,0 +1,59 @@
+"""The posterior of the number of groups, with each draw's groups counted as the reported ones are."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+
+from dpmvs_dist.posterior.estimates.estimate import Estimate
+from dpmvs_dist.posterior.estimates.partitions import Partitions, smallest_group
+from dpmvs_dist.posterior.thinning import spaced
+from dpmvs_dist.sampler.records import sampled_rows
+
+DRAWS, ROWS = 500, 5000  # that are looked at
+SAME = 0.5  # the Jaccard index of two components that are the same group
+RECURS = 0.1  # the share of the other draws that must have a component too
+SIZEABLE = 0.05  # of the rows: a second component so large divides the table
+
+
+def group_counts(phi: NDArray[Any], estimate: Estimate) -> Counter[int]:
+    """Draws by their number of groups.
+
+    A draw has each reported group that one of its components is aligned with. Any further component counts
+    only if much the same rows are split off in other draws too: a passing split is not another group.
+    """
+    draws = spaced(len(phi), DRAWS)
+    partitions = Partitions(phi[draws])
+    group = np.zeros(len(partitions.sizes), dtype=np.int64)
+    group[partitions.blocks] = estimate.aligned[draws].T
+    # Of a draw's components under one group, the largest is that group.
+    keys = partitions.draw_of * (estimate.n_groups + 1) + group
+    order = np.lexsort((-partitions.sizes, keys))
+    main = np.zeros(len(keys), dtype=bool)
+    main[order[np.unique(keys[order], return_index=True)[1]]] = True
+    main &= group > 0
+    spare = np.flatnonzero(~main & (partitions.sizes >= smallest_group(partitions.n_rows)))
+    counted = np.append(np.flatnonzero(main), spare[_recurring(partitions, spare)])
+    return Counter(np.bincount(partitions.draw_of[counted], minlength=len(draws)).clip(1).tolist())
+
+
+def _recurring(partitions: Partitions, spare: NDArray[np.int64]) -> NDArray[np.bool_]:
+    place = np.full(len(partitions.sizes), -1)
+    place[spare] = np.arange(len(spare))
+    columns = place[partitions.blocks[sampled_rows(partitions.n_rows, ROWS)]]
+    rows, draws = np.nonzero(columns >= 0)
+    members = csc_array(
+        (np.ones(len(rows), np.float32), (rows, columns[rows, draws])), (len(columns), len(spare))
+    )
+    shared, sizes = (members.T @ members).tocoo(), members.sum(axis=0)
+    alike = shared.data >= SAME * (sizes[shared.row] + sizes[shared.col] - shared.data)
+    others = np.bincount(shared.row[alike], minlength=len(spare)) - 1
+    return others >= max(RECURS * (partitions.n_draws - 1), 1)
+
+
+def divided_share(phi: NDArray[Any]) -> float:
+    """The share of draws with a second sizeable component, whether or not they agree on it."""
+    least = max(smallest_group(phi.shape[1]), SIZEABLE * phi.shape[1])
+    return float(np.mean([np.count_nonzero(np.bincount(draw) >= least) > 1 for draw in phi]))
