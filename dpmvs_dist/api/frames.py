@@ -11,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from dpmvs_dist.data.dataset import Column, Dataset
+from dpmvs_dist.data.formats.frames import read_frame
+from dpmvs_dist.data.reading.counts import read_counts
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.run import RunFolder
 
@@ -48,8 +50,26 @@ def own_columns(dataset: Dataset, width: int) -> list[Column]:
     return dataset.columns[-width:]
 
 
-def remember(run: RunFolder, frame: pd.DataFrame) -> None:
-    """Store the frame's index with the run, so that `load` gives its results on that index too."""
+def new_index(frame: pd.DataFrame, new: Dataset) -> pd.Index:
+    """The caller's labels for the new cases in a frame, of which `new` is the last batch."""
+    return _case_labels(frame, new) if new.transposed else frame.index
+
+
+def _case_labels(frame: pd.DataFrame, dataset: Dataset) -> pd.Index:
+    """The labels of those columns of a transposed frame that were read as cases."""
+    names = pd.Index([column.name for column in read_frame(frame.head(1)).columns][-frame.shape[1] :])
+    places = next(
+        (found for _, ids in dataset.frame.items() if (found := names.get_indexer(ids)).min() >= 0), None
+    )
+    return pd.RangeIndex(dataset.n_rows) if places is None else frame.columns[places]
+
+
+def remember(run: RunFolder, frame: pd.DataFrame) -> pd.DataFrame:
+    """Store the frame's index with the run, so that `load` gives its results on that index too.
+
+    Returns a copy of the frame with a row for each case.
+    """
+    frame = _by_case(frame, run.dataset)
     record = pd.DataFrame({_WIDTH: frame.shape[1]}, index=frame.index)
     try:
         content = record.to_parquet()
@@ -57,6 +77,18 @@ def remember(run: RunFolder, frame: pd.DataFrame) -> None:
         # Labels of mixed or arbitrary types have no Parquet form, so their spelling is kept.
         content = record.set_axis([str(label) for label in frame.index]).to_parquet()
     run.write_result(INDEX_FILE, content)
+    return frame
+
+
+def _by_case(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    if dataset.transposed:
+        named = dataset.columns[0].reason.startswith("row names")
+        return dataset.frame.iloc[:, int(named) :].set_axis(_case_labels(frame, dataset))
+    if dataset.counts_column is None:
+        return frame.copy()
+    position = [column.name for column in own_columns(dataset, frame.shape[1])].index(dataset.counts_column)
+    counts = read_counts(read_frame(frame.iloc[:, [position]].reset_index(drop=True)), 0, None)
+    return frame.take(np.repeat(np.arange(len(frame)), counts))
 
 
 def recall(run: RunFolder) -> pd.DataFrame:
@@ -69,27 +101,29 @@ def recall(run: RunFolder) -> pd.DataFrame:
 
 
 def filled_like(original: pd.DataFrame, dataset: Dataset, completed: pd.DataFrame) -> pd.DataFrame:
-    """The caller's frame with its gaps taken from `completed`, and every other cell as it was."""
+    """The caller's frame with its missing cells taken from `completed`, and every other cell as it was."""
     result = original.copy()
     for position, column in enumerate(own_columns(dataset, original.shape[1])):
-        gaps = dataset.frame[column.name].isna().to_numpy()
-        if column.modelled and gaps.any():
-            filled = _filled(original.iloc[:, position], completed[column.name], gaps, column)
+        missing = dataset.frame[column.name].isna().to_numpy()
+        if column.modelled and missing.any():
+            filled = _filled(original.iloc[:, position], completed[column.name], missing, column)
             result.isetitem(position, filled.array)
+        elif column.name == dataset.counts_column:
+            result.isetitem(position, completed[column.name].array)
     return result
 
 
-def _filled(original: pd.Series, completed: pd.Series, gaps: np.ndarray, column: Column) -> pd.Series:
+def _filled(original: pd.Series, completed: pd.Series, missing: np.ndarray, column: Column) -> pd.Series:
     cells, new = original.to_numpy(dtype=object, copy=True), completed.to_numpy(dtype=object)
     if column.levels:
         # A level is written as the caller writes it: True, "yes", or a category.
         categories = getattr(original.dtype, "categories", ())
         spelling = {str(level): level for level in categories} | dict(
-            zip(new[~gaps], cells[~gaps], strict=True)
+            zip(new[~missing], cells[~missing], strict=True)
         )
-        cells[gaps] = [spelling.get(level, level) for level in new[gaps]]
+        cells[missing] = [spelling.get(level, level) for level in new[missing]]
     else:
-        cells[gaps] = new[gaps]
+        cells[missing] = new[missing]
     if column.levels or original.dtype.kind == "f" or isinstance(original.dtype, pd.StringDtype):
         return pd.Series(cells, dtype=object).astype(original.dtype)
     return pd.Series(cells, dtype=object).infer_objects()  # whole numbers become floats

@@ -36,8 +36,13 @@ COLUMN_FLAGS = {
     "upper": Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")],
     "levels": Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")],
     "missing": Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
+    "counts": Annotated[str | None, _column("--counts", "COL", "Each row stands for this many cases. Once.")],
 }
 FILE_FLAGS = {
+    "transpose": Annotated[
+        bool | None,
+        _file("--transpose", "", "Each column is a case, and each row a variable, such as a gene."),
+    ],
     "sheet": Annotated[str | None, _file("--sheet", "NAME", "A sheet or R data frame, by name or position.")],
     "header": Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")],
     "encoding": Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")],

@@ -1,6 +1,6 @@
 """A column's description, and its cells in the form that the model's ranges are made from."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -52,9 +52,7 @@ class Column:
         return len(self.levels) - 1 if self.kind == "nominal" else 1
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in vars(self).items()}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Column":
@@ -63,8 +61,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A modelled column's cells."""
+class CodedColumn:
+    """A modelled column's cells, as numbers."""
 
     # A continuous cell's value (its limit if censored), or any other cell's position in `levels`.
     values: NDArray[np.float64]  # NaN if missing
@@ -73,6 +71,9 @@ class Cells:
     @property
     def observed(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
+
+
+Cells = CodedColumn  # until data/prepare has the new name
 
 
 def as_level(value: float) -> int | float:

@@ -12,15 +12,17 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.column import Cells, Column
+from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.formats.source import Source, read_batches, read_raw
 from dpmvs_dist.data.names import counted, listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.prepare import encode
 from dpmvs_dist.data.prepare.encode import Cuts
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.data.reading.cells import ReadColumn, from_stored
+from dpmvs_dist.data.reading import counts
+from dpmvs_dist.data.reading.cells import ReadColumn, from_stored, number_cells
 from dpmvs_dist.data.reading.new_rows import NewRows
+from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.data.reading.table import read_columns
 from dpmvs_dist.errors import InputError
 
@@ -28,6 +30,7 @@ __all__ = ["Column", "Cuts", "Dataset", "inspect_table", "read_dataset"]
 
 MIN_ROWS = 3
 _METADATA_KEY = b"dpmvs_dist"
+_STORED_BESIDE = ("warnings", "source_name", "transposed", "counts_column")
 
 
 def read_dataset(source: Source, options: ColumnOptions | None = None) -> "Dataset":
@@ -42,8 +45,10 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     """Read a table, even one with too little in it to fit."""
     options = options or ColumnOptions()
     table, name = read_raw(source, options)
+    if options.counts is not None:
+        table, options = counts.expanded(table, options)
     columns, id_column = read_columns(table, options, name)
-    return _assemble(columns, id_column, table.warnings, name)
+    return replace(_assemble(table, columns, id_column, table.warnings, name), counts_column=options.counts)
 
 
 @dataclass(eq=False)
@@ -58,6 +63,8 @@ class Dataset:
     warnings: list[str]
     source_name: str
     first_row: int = 1  # of a batch, its first row's number in the whole table
+    transposed: bool = False  # its rows were the source's columns
+    counts_column: str | None = None  # by which each row of the source became that many rows here
 
     @property
     def n_rows(self) -> int:
@@ -80,8 +87,14 @@ class Dataset:
         return self.frame[self.id_column]
 
     @cached_property
-    def _cells(self) -> list[Cells]:
-        return [from_stored(column, self.frame[column.name]) for column in self.variables]
+    def _cells(self) -> list[CodedColumn]:
+        plain, marks = _plain_numbers(self.frame), np.zeros(self.n_rows, np.int8)
+        return [
+            number_cells(column, plain[column.name].astype(np.float64, copy=False), marks)
+            if column.name in plain and not column.has_text_levels
+            else from_stored(column, self.frame[column.name])
+            for column in self.variables
+        ]
 
     def obstacle(self) -> str | None:
         """Why the table cannot be fitted, if it cannot."""
@@ -146,7 +159,7 @@ class Dataset:
         for table, name in read_batches(source, options, [one.name for one in self.variables], whole):
             columns = reader.read(table)
             has_id = any(read.column.name == self.id_column for read in columns)
-            batch = _assemble(columns, self.id_column if has_id else None, reader.warnings(), name)
+            batch = _assemble(table, columns, self.id_column if has_id else None, reader.warnings(), name)
             yield replace(batch, first_row=first)
             first += batch.n_rows
 
@@ -155,20 +168,31 @@ class Dataset:
         filled = dict(self.frame.items())
         start = 0
         for column, cells in zip(self.variables, self._cells, strict=True):
-            gaps = ~cells.observed
-            if gaps.any():
-                values = encode.from_latent(column, latent[gaps, start : start + column.width], cuts)
+            missing = ~cells.observed
+            if missing.any():
+                values = encode.from_latent(column, latent[missing, start : start + column.width], cuts)
                 filled[column.name] = _filled(column, self.frame[column.name], cells, values)
             start += column.width
+        if self.counts_column is not None:
+            filled[self.counts_column] = pd.Series(1, self.frame.index)  # each case now has its own row
         return pd.DataFrame(filled)
 
+    def by_source_row(self, memberships: pd.DataFrame) -> pd.DataFrame:
+        """A table of memberships with one line for each row of the source, though it stood for many cases."""
+        if self.counts_column is None:
+            return memberships
+        return counts.collapsed(memberships, self.frame[self.counts_column].to_numpy(np.int64))
+
     def to_stored(self) -> tuple[pa.Table, list[dict[str, Any]]]:
-        table = pa.Table.from_pandas(self.frame, preserve_index=False)
-        about = json.dumps({"warnings": self.warnings, "source_name": self.source_name})
+        plain, names = _plain_numbers(self.frame), self.frame.columns.tolist()
+        others = pa.Table.from_pandas(self.frame[[n for n in names if n not in plain]], preserve_index=False)
+        arrays = [pa.array(plain[n], from_pandas=True) if n in plain else others[n] for n in names]
+        about = json.dumps({key: getattr(self, key) for key in _STORED_BESIDE})
         description = [
             column.to_json() | {"labels_rows": column.name == self.id_column} for column in self.columns
         ]
-        return table.replace_schema_metadata({**table.schema.metadata, _METADATA_KEY: about}), description
+        metadata = {**others.schema.metadata, _METADATA_KEY: about}
+        return pa.Table.from_arrays(arrays, names, metadata=metadata), description
 
     @classmethod
     def from_stored(cls, table: pa.Table, description: list[dict[str, Any]]) -> "Dataset":
@@ -177,9 +201,10 @@ class Dataset:
             Column.from_json({k: v for k, v in one.items() if k != "labels_rows"}) for one in description
         ]
         id_column = next((one["name"] for one in description if one["labels_rows"]), None)
-        return cls(
-            table.to_pandas(), columns, id_column, about.get("warnings", []), about.get("source_name", "")
-        )
+        known = {"warnings": [], "source_name": ""} | {
+            key: about[key] for key in _STORED_BESIDE if key in about
+        }
+        return cls(table.to_pandas(), columns, id_column, **known)
 
     def fingerprint(self) -> str:
         """A hash of the ids and of all that the model sees, whatever the format of the file."""
@@ -191,12 +216,25 @@ class Dataset:
         return digest.hexdigest()
 
 
-def _assemble(columns: list[ReadColumn], id_column: str | None, warnings: list[str], name: str) -> Dataset:
-    frame = pd.DataFrame({read.column.name: read.stored for read in columns})
-    return Dataset(frame, [read.column for read in columns], id_column, warnings, name)
+def _assemble(
+    table: RawTable, columns: list[ReadColumn], id_column: str | None, warnings: list[str], name: str
+) -> Dataset:
+    frame = pd.DataFrame({read.column.name: read.held for read in columns})
+    return Dataset(
+        frame, [read.column for read in columns], id_column, warnings, name, transposed=table.unit == "case"
+    )
 
 
-def _filled(column: Column, stored: pd.Series, cells: Cells, values: NDArray[np.float64]) -> pd.Series:
+def _plain_numbers(frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The columns that NumPy holds as numbers, taken together: pandas is slow to hand out one at a time."""
+    found: dict[str, np.ndarray] = {}
+    for kind in (np.dtype("float64"), np.dtype("int64")):
+        part = frame.iloc[:, [j for j, dtype in enumerate(frame.dtypes) if dtype == kind]]
+        found.update(zip(part.columns.tolist(), np.ascontiguousarray(part.to_numpy(kind).T), strict=True))
+    return found
+
+
+def _filled(column: Column, stored: pd.Series, cells: CodedColumn, values: NDArray[np.float64]) -> pd.Series:
     new: list[Any] = [column.levels[int(code)] for code in values] if column.levels else values.tolist()
     if stored.dtype.kind == "b":
         new = [level == "True" for level in new]

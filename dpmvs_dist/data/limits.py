@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from dpmvs_dist.errors import InputError
 
 MAX_ROWS = 200_000
-MAX_LATENT_COLUMNS = 2_000
-MAX_COLUMNS = 10_000  # modelled or not, leaving out those that the user names as id or excluded
-MAX_CELLS = 50_000_000
+MAX_LATENT_COLUMNS = 2_000  # of a mixture on the columns themselves; the settings check it
+MAX_COLUMNS = 60_000  # modelled or not, leaving out those that the user names as id or excluded
+MAX_CELLS = 60_000_000  # 1,000 rows of the widest table
 MAX_BYTES = 500_000_000  # unpacked
 MAX_LINE = 4_000_000  # characters
 MAX_LINES = 1_100_000  # blank ones too; a spreadsheet writes up to 1,048,576
@@ -37,17 +37,25 @@ class Size:
         return self.rows - self.spare <= MAX_ROWS and cells <= MAX_CELLS and self.unpacked <= MAX_BYTES
 
 
-def check_size(place: str, size: Size, named_aside: int = 0) -> None:
-    """Refuse a table that is too large to fit."""
-    check_shape(place, size, named_aside)
+def check_size(place: str, size: Size, named_aside: int = 0, transposed: bool = False) -> None:
+    """Refuse a table that is too large to fit. If `transposed`, the rows of `size` are its variables."""
+    check_shape(place, size, named_aside, transposed)
     check_held(place, size)
 
 
-def check_shape(place: str, size: Size, named_aside: int = 0) -> None:
+def check_shape(place: str, size: Size, named_aside: int = 0, transposed: bool = False) -> None:
+    if transposed:
+        if size.rows - size.spare - named_aside > MAX_COLUMNS:
+            raise InputError(
+                f"{place}: the table has more variables in its rows than the limit of {MAX_COLUMNS:,}.\n"
+                "Keep those that vary most."
+            )
+        return
     if size.columns - named_aside > MAX_COLUMNS:
         raise InputError(
-            f"{place}: the table has {size.columns:,} columns, and the limit is {MAX_COLUMNS:,}, of which "
-            f"{MAX_LATENT_COLUMNS:,} can be modelled.\n{_narrower(size.rows, size.columns)}"
+            f"{place}: the table has {size.columns:,} columns, and the limit is {MAX_COLUMNS:,}.\n"
+            "Leave columns out with --exclude, or keep those that vary most. If each column is a case, "
+            "pass --transpose."
         )
     if size.rows - size.spare > MAX_ROWS:
         rows = f"more than {MAX_ROWS:,}" if size.spare else f"{size.rows:,}"
@@ -67,20 +75,10 @@ def check_held(place: str, size: Size, way_out: str = _SMALLER) -> None:
         )
 
 
-def check_width(place: str, width: int, rows: int, columns: int) -> None:
-    """Refuse a table whose variables need `width` latent columns, if that is too many."""
-    if width > MAX_LATENT_COLUMNS:
-        raise InputError(
-            f"{place}: its {columns:,} columns need at least {width:,} latent columns (one a variable, "
-            f"L - 1 for a nominal one with L levels), and the limit is {MAX_LATENT_COLUMNS:,}.\n"
-            f"{_narrower(rows, columns)}"
-        )
-
-
 def line_too_long(place: str, number: int) -> InputError:
     return InputError(
         f"{place}, line {number}: the line is longer than the limit of {MAX_LINE:,} characters.\n"
-        "Check that this is a table with a line for each row. If its cases run across the page, transpose it."
+        "Check that this is a table with a line for each row, or save it as Parquet."
     )
 
 
@@ -93,10 +91,3 @@ def too_many_lines(place: str) -> InputError:
 
 def batch_rows(columns: int) -> int:
     return max(100, min(BATCH_ROWS, BATCH_CELLS // max(columns, 1)))
-
-
-def _narrower(rows: int, columns: int) -> str:
-    advice = "Leave columns out with --exclude, or keep those that vary most."
-    if rows > min(columns / 2, MAX_LATENT_COLUMNS + SPARE_LINES):
-        return advice
-    return f"The table may lie on its side: if each column is a case, transpose it. {advice}"

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 
 from dpmvs_dist.data.safe import printable
 
+_HUMP, _WORD = re.compile(r"(?<=[a-z])(?=[A-Z])"), re.compile(r"[^\W_]+|#")
+
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` most resembles, whatever its case, or None if none is close."""
@@ -31,8 +33,7 @@ def fold(label: str) -> str:
 
 def words(name: str) -> list[str]:
     """The lower-case words of a name in any of the usual styles: ChestPain, chest_pain, chest.pain."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W_]+|#", spaced.casefold())
+    return _WORD.findall(_HUMP.sub(" ", name).casefold())
 
 
 def quoted(text: object) -> str:

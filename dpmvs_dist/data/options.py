@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 ROLES = ("id", "exclude", "continuous", "ordinal", "binary", "nominal")
+FILE_KEYS = ("transpose", "sheet", "header", "encoding", "separator", "decimal", "catalog")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -34,12 +35,14 @@ class ColumnOptions(BaseModel):
     ordinal: Texts = ()
     binary: Texts = ()
     nominal: Texts = ()
+    counts: str | None = None  # the column that says how many cases each row stands for
     log: Texts = ()
     missing: Texts = ()  # CODE for every column, or COLUMN=CODE for one
     lower: dict[str, float] = {}
     upper: dict[str, float] = {}
     levels: dict[str, Texts] = {}  # lowest first; makes the column ordinal unless it has another role
 
+    transpose: bool | None = None  # each column of the file is a case; None: only where the format says so
     sheet: str | None = None  # a name, or a position from 1
     header: int | None = Field(default=None, ge=0)  # the line of the column names; 0 if there is none
     encoding: str | None = None

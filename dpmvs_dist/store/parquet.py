@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainState, Draws
 
 LABELS_PER_BATCH = 4_000_000
+_WIDE = 1000  # columns
 _EVERY = b"dpmvs_every_iteration"
 _NOT_SCALARS = ("chain", "iteration", "warmup", "gamma", "phi")
 # A Parquet page holds under 2 GB, which a latent table can pass, so a large array takes several rows.
@@ -28,6 +29,8 @@ _STATE = pa.schema(
 
 def table_bytes(table: pa.Table, **options: Any) -> bytes:
     sink = pa.BufferOutputStream()
+    if table.num_columns > _WIDE:  # each column's dictionary and statistics would cost more than its cells
+        options = {"use_dictionary": False, "write_statistics": False} | options
     pq.write_table(table, sink, compression="zstd", **options)
     return sink.getvalue().to_pybytes()
 

@@ -10,9 +10,7 @@ import rdata
 
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats import arrow, delimited, r_files, statistical, workbook
-from dpmvs_dist.data.reading import table
 from dpmvs_dist.errors import InputError
-from tests.cli.conftest import invoke
 from tests.data import test_other_formats, test_r_files
 from tests.data.tables import mixed, noise, read, read_text, warned
 
@@ -93,22 +91,17 @@ def test_a_sheet_is_measured_by_the_cells_that_hold_something(tmp_path):
         read(path)
 
 
-def test_a_wide_short_table_is_refused_by_inspect_with_a_hint_and_no_column_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "read_column", lambda *_: pytest.fail("a column was read"))
-    noise(8, [f"v{j}" for j in range(2100)]).round(3).to_csv(tmp_path / "wide.csv", index=False)
-    done = invoke(f"inspect {tmp_path / 'wide.csv'}")
-    assert done.exit_code == 2
-    assert "2,000" in done.stderr and "on its side" in done.stderr
-
-
-def test_latent_columns_are_counted_for_what_is_modelled(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_LATENT_COLUMNS", 6)
-    frame = mixed().assign(twin=lambda frame: frame["mass"], same=1)
-    assert len(read(frame).variables) == 5
-    monkeypatch.setattr(limits, "MAX_LATENT_COLUMNS", 5)
-    with pytest.raises(InputError, match="6 latent columns"):
-        read(frame)
-    assert len(read(frame, exclude="sex").variables) == 4
+def test_a_transposed_table_has_the_limit_on_columns_in_its_rows(tmp_path, monkeypatch, request):
+    noise(400, "abcde").rename(index="g{}".format).to_csv(path := tmp_path / "genes.csv")
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 400)
+    assert len(read(path, transpose=True).variables) == 400
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 399)
+    with pytest.raises(InputError, match="limit is 399"):
+        read(path, transpose=True)
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 100)
+    request.getfixturevalue("unread")
+    with pytest.raises(InputError, match="more variables in its rows than the limit of 100"):
+        read(path, transpose=True)
 
 
 @pytest.mark.parametrize("suffix", WRITERS)

@@ -30,8 +30,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 class TextFile:
     streams = True
 
-    def __init__(self, file: Opened, options: ColumnOptions) -> None:
-        self._file, self._options = file, options
+    def __init__(self, file: Opened, options: ColumnOptions, first_line: int = 1) -> None:
+        self._file, self._options, self._first_line = file, options, first_line
         self._encoding = stated_encoding(file, options.encoding)
         sample = self._sample()
         declared = _DECLARATION.fullmatch(sample[0]) if sample else None
@@ -61,7 +61,7 @@ class TextFile:
             if number > limits.MAX_LINES:
                 raise limits.too_many_lines(str(self._file.path))
         size = self._size(rows, cells)
-        if size.fits() and rows > max(limits.MAX_ROWS, 2 * _SAMPLE_LINES):
+        if size.fits() and not self._options.transpose and rows > max(limits.MAX_ROWS, 2 * _SAMPLE_LINES):
             with suppress(InputError):  # the ends may cut through a cell; reading it all then decides
                 return replace(size, rows=rows - self._not_data([*self._sample(), *last]), spare=0)
         return size
@@ -80,11 +80,12 @@ class TextFile:
         how = (self._encoding, "strict") if self._encoding else guess_encoding(self._file, warnings)
         path = self._file.path
         records = _records(read_lines(self._file, *how), self._separator, path)
+        records = (record for record in records if record[0] >= self._first_line)
         for table in find_tables(records, "line", str(path), self._options, rows, names):
             table.separator = self._separator
             if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
                 table.warnings.append(
-                    "blank lines were skipped. In a table of one column, write a gap as NA."
+                    "blank lines were skipped. In a table of one column, write a missing value as NA."
                 )
             table.warnings[:0] = warnings
             yield table

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dpmvs_dist.data.formats import arrow, delimited, r_files, statistical, workbook
+from dpmvs_dist.data.formats import arrow, delimited, gct, r_files, statistical, workbook
 from dpmvs_dist.data.formats.opening import FORMATS, Opened, Reader, opened
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawTable
@@ -49,4 +49,6 @@ def _reader(file: Opened, options: ColumnOptions, bounded: bool) -> Reader:
         raise InputError(f"{path}: this is not a whole {suffix} file.\nCopy or export it again.")
     if suffix in _OTHER_SUFFIXES or start.lstrip()[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError(f"{path}: this kind of file cannot be read as a table.\nSave it as {FORMATS}.")
+    if shape := gct.declared_shape(file, options):
+        return gct.GctFile(file, options, shape)
     return delimited.TextFile(file, options)

@@ -24,7 +24,7 @@ def read_frame(frame: pd.DataFrame, before: int = 0) -> RawTable:
     labelled = index.names != [None] or index.dtype.kind not in "iu"
     levels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels if labelled else 0)]
     levels = [level for level in levels if level.name is None or level.name not in frame.columns]
-    series = levels + [frame.iloc[:, position] for position in range(frame.shape[1])]
+    series = levels + [cells for _, cells in frame.items()]
     headers = ["index" if level.name is None else _name(level.name) for level in levels]
     warnings: list[str] = []
     names = unique_names(headers + [_name(name) for name in frame.columns], warnings)
@@ -46,7 +46,7 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
         return RawColumn(name, cells, "ordinal", order=tuple(to_text(plain.cells).drop_null().to_pylist()))
     if dtype.kind == "m":
         return to_column(name, series.dt.total_seconds())
-    if dtype.kind == "f" or (dtype.kind in "iu" and not (series.abs() > _EXACT_INTEGERS).any()):
+    if dtype.kind == "f" or (dtype.kind in "iu" and _fit_floats(series)):
         numbers = pa.array(series.to_numpy(dtype="float64", na_value=np.nan), from_pandas=True)
         single = getattr(dtype, "itemsize", 8) == 4 and dtype.kind == "f"
         return RawColumn(name, shortest(numbers) if single else numbers, single=single)
@@ -61,6 +61,11 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
     if dtype.kind == "M" or held in ("date", "datetime", "datetime64", "time", "period"):
         return RawColumn(name, cells, "date")
     return RawColumn(name, cells, "boolean" if held == "boolean" else None)
+
+
+def _fit_floats(integers: pd.Series) -> bool:
+    held = integers.to_numpy() if isinstance(integers.dtype, np.dtype) else integers.dropna().to_numpy()
+    return not (np.abs(held) > _EXACT_INTEGERS).any()
 
 
 def to_text(cells: pa.Array) -> pa.Array:

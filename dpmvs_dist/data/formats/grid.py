@@ -1,9 +1,8 @@
 """The cells of a text file or a sheet, held in Arrow so that large tables stay small and quick."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−(]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?[)-]?")
+_BATCH_CELLS = 200_000
 
 
 def is_number(cell: str) -> bool:
@@ -37,8 +37,7 @@ class Grid:
         positions: list[int] = []
         lengths: list[int] = []
         chunks = [pa.array([], pa.large_string())]
-        pending = iter(rows)
-        while batch := list(islice(pending, 1000)):
+        for batch in _batched(rows):
             positions += [position for position, _ in batch]
             lengths += [len(cells) for _, cells in batch]
             nested = pa.array([cells for _, cells in batch], pa.list_(pa.large_string()))
@@ -53,13 +52,36 @@ class Grid:
 
     def row(self, index: int, width: int = 0) -> list[str]:
         """One row, padded with empty cells to at least `width`."""
-        cells: list[str] = self.cells.slice(self.starts[index], self.widths[index]).to_pylist()
+        own = self.cells.slice(self.starts[index], self.widths[index])
+        cells: list[str] = own.to_numpy(zero_copy_only=False).tolist()  # far quicker than to_pylist
         return cells + [""] * (width - len(cells))
 
-    def column(self, position: int, rows: NDArray[np.int64]) -> pa.Array:
+    def column(self, position: int | NDArray[np.int64], rows: NDArray[np.int64]) -> pa.Array:
         """One column of the given rows, null where a cell is empty or absent."""
         cells = self.cells.take(pa.array(self.starts[rows] + position, mask=self.widths[rows] <= position))
         return pc.if_else(pc.equal(cells, ""), None, cells)
 
+    def columns(self, count: int, rows: NDArray[np.int64]) -> list[pa.Array]:
+        """The first `count` columns. Short ones are taken many at a time, since each call to Arrow costs."""
+        found, step = [], max(1, _BATCH_CELLS // len(rows))
+        for start in range(0, count, step):
+            positions = np.arange(start, min(start + step, count))
+            cells = self.column(positions.repeat(len(rows)), np.tile(rows, len(positions)))
+            found += [cells.slice(at, len(rows)) for at in range(0, len(cells), len(rows))]
+        return found
+
     def where(self, index: int) -> str:
         return f"{self.unit} {self.positions[index]}"
+
+
+def _batched(rows: Iterable[tuple[int, list[str]]]) -> Iterator[list[tuple[int, list[str]]]]:
+    """A few rows at a time: as Python's strings, cells take several times the memory."""
+    batch, cells = [], 0
+    for row in rows:
+        batch.append(row)
+        cells += len(row[1])
+        if cells >= _BATCH_CELLS:
+            yield batch
+            batch, cells = [], 0
+    if batch:
+        yield batch

@@ -75,7 +75,11 @@ class _Layout:
             grid, above, "above the header", "If the header is there, pass --header.", self.warnings
         )
         used = header.stop + np.flatnonzero(grid.filled[header.stop :])
-        count = count_descriptions(grid, self.shape, used.tolist()) if self.named else 0
+        # Where rows are variables, one of words or of sums is a variable like any other.
+        self.transposed = bool(options.transpose)
+        count = (
+            count_descriptions(grid, self.shape, used.tolist()) if self.named and not self.transposed else 0
+        )
         _note_skipped(grid, used[:count], "as units or descriptions below the header", "", self.warnings)
         self.first = int(used[count]) if count else header.stop
         self.kept: dict[int, str] = {}  # each column's name, by its position
@@ -93,7 +97,7 @@ class _Layout:
         if not self.kept and self.named and _has_row_names(grid, self.headers, rows):
             self.headers = ["", *self.headers]
         _check_widths(grid, self.headers, rows, self.place, warnings)
-        cells = [grid.column(position, rows) for position in range(len(self.headers))]
+        cells = grid.columns(len(self.headers), rows)
         if not self.kept:
             kept = [j for j, name in enumerate(self.headers) if name or cells[j].null_count < len(rows)]
             self.kept = dict(zip(kept, unique_names([self.headers[j] for j in kept], warnings), strict=True))
@@ -106,7 +110,7 @@ class _Layout:
     def body(self, grid: Grid, rows: Rows, last: bool, warnings: list[str]) -> Rows:
         """The rows of data among `rows`, with a warning for each kind of row left out."""
         used = rows[grid.filled[rows] > 0]
-        end = footer_start(grid, self.shape, self.headers, used) if last else len(used)
+        end = footer_start(grid, self.shape, self.headers, used, self.transposed) if last else len(used)
         _note_skipped(grid, used[end:], "as notes or totals below the table", "", warnings)
         if not end:
             return used[:0]
@@ -130,7 +134,7 @@ class _Layout:
         return np.array([row for row in alike if grid.row(row) == headers], dtype=np.int64)
 
     def subtotals(self, grid: Grid, rows: Rows) -> Rows:
-        return subtotals(grid, self.shape, rows)
+        return rows[:0] if self.transposed else subtotals(grid, self.shape, rows)
 
 
 def _has_row_names(grid: Grid, headers: list[str], rows: Rows) -> bool:

@@ -18,7 +18,7 @@ from dpmvs_dist.data.names import listing, nearest, quoted
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-FORMATS = "CSV, TSV, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
+FORMATS = "CSV, TSV, GCT, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
 BLOCK = 1 << 22
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

@@ -32,7 +32,7 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
     suspects = _suspects(subject, numbers, distinct, counts)
     column = _with_levels(subject, numbers, distinct, counts) or _continuous(subject, numbers, suspects)
     column = replace(column, decimal=numbers.decimal, missing_codes=subject.codes_of_labels())
-    read = cells.from_numbers(_with_log(column, distinct) if subject.log else column, numbers)
+    read = cells.from_numbers(with_log(column, distinct) if subject.log else column, numbers)
     cells.refuse_outside_log(read, numbers, subject.table)
     if column.kind == "continuous" and not suspects:
         hints.about_measurements(read, numbers, subject.warnings)
@@ -100,21 +100,25 @@ def _continuous(subject: Subject, numbers: Numbers, suspects: list[codes.Suspect
     limits = {-1: subject.lower, 1: subject.upper}
     # Zeros that stand apart may as well be amounts too small to detect, so their pile is still a floor.
     doubted = [suspect.value for suspect in suspects if suspect.value or suspect.label]
-    for side, end, word in ((-1, 0, "least"), (1, -1, "greatest")):
+    for side, end in ((-1, 0), (1, -1)):
         marked = numbers.values[numbers.marks == side]
         if len(marked):
             reasons.append(f"{len(marked)} written as {'<' if side < 0 else '>'}x")
         elif limits[side] is not None:
             reasons.append(f"limit set at {limits[side]:g}")
         elif len(exact) and distinct[end] not in doubted and clues.piles_up(counts[::-side]):
-            pile = f"{counts[end]} pile up at the {word}, {distinct[end]:g}"
+            pile = pile_in_words(distinct, counts, end)
             if subject.role is None:
                 limits[side] = float(distinct[end])
             reasons.append(pile if subject.role is None else f"{pile}, and are taken as exact")
     return replace(subject.describe("continuous", "; ".join(reasons)), lower=limits[-1], upper=limits[1])
 
 
-def _with_log(column: Column, distinct: np.ndarray) -> Column:
+def pile_in_words(distinct: np.ndarray, counts: np.ndarray, end: int) -> str:
+    return f"{counts[end]} pile up at the {'greatest' if end else 'least'}, {distinct[end]:g}"
+
+
+def with_log(column: Column, distinct: np.ndarray) -> Column:
     if column.kind not in ("continuous", "ordinal"):
         return column
     least = distinct[0] if column.lower is None else max(distinct[0], column.lower)

@@ -50,30 +50,45 @@ def among_numbers(distinct: Floats, counts: Counts, labels: Mapping[float, str])
 
 def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
     """Values such as -99 or 888888 that stand apart from the rest, or tie far more often."""
-    if len(distinct) < 3 or np.ptp(np.diff(distinct)) == 0:  # a scale with equal steps, such as −3 to 3
+    if not _may_have_code(distinct, counts) or np.ptp(np.diff(distinct)) == 0:  # a scale such as −3 to 3
         return []
     if distinct[0] < -1 and len(distinct) <= _SHORT_SCALE and np.isin(range(-2, 2), distinct).all():
         below = distinct < 0  # a run through zero is a scale too, and only what lies off it may be a code
         run = below & (distinct + np.cumsum(below[::-1])[::-1] == 0)
         distinct, counts = distinct[~run], counts[~run]
-    outer = np.union1d(np.arange(len(distinct))[:5], np.arange(len(distinct))[-3:])
-    tried = np.union1d(outer, [counts.argmax()])
-    coded = [i for i in tried if _CODE.fullmatch(f"{distinct[i]:.12g}")]
+    places = range(len(distinct))
+    tried = sorted({*places[:5], *places[-3:], int(counts.argmax())})
+    coded = [i for i in tried if _looks_coded(distinct[i])]
     # A one-digit value is often real, so it counts among the rest when another is judged.
     doubted = [j for j in coded if abs(distinct[j]) > 9 or len(distinct) <= _SHORT_SCALE]
     found = _above_a_scale(distinct, counts)
-    for i in coded:
+    for i in (i for i in coded if not 0 < distinct[i] <= 9):
         others = [i, *doubted]
         rest = np.delete(distinct, others)
         spike = abs(distinct[i]) > 900 and counts[i] >= 5 * np.delete(counts, others).max(initial=1)
-        if len(rest) > 1 and not 0 < distinct[i] <= 9 and (_stands_apart(distinct[i], rest) or spike):
+        if len(rest) > 1 and (_stands_apart(distinct[i], rest) or spike):
             found.append(float(distinct[i]))
     return found
 
 
+def _may_have_code(distinct: Floats, counts: Counts) -> bool:
+    """A quick look at the values that `likely_codes` tries, which spares most columns the rest."""
+    if len(distinct) <= 20:  # as many as `_above_a_scale` looks at
+        return len(distinct) > 2 and any(map(_looks_coded, distinct.tolist()))
+    tried = [*distinct[:5].tolist(), *distinct[-3:].tolist(), float(distinct[counts.argmax()])]
+    if any(not 0 < value <= 9 and _looks_coded(value) for value in tried):
+        return True
+    # A longer column may still be a short scale below many codes.
+    return any(value in (0, 1) for value in tried[:5]) and all(map(_looks_coded, distinct[15:20].tolist()))
+
+
+def _looks_coded(value: float) -> bool:
+    return (value % 1 < 1e-9 or abs(value) % 1 > 0.899) and _CODE.fullmatch(f"{value:.12g}") is not None
+
+
 def _above_a_scale(distinct: Floats, counts: Counts) -> list[float]:
     """7, 8 or 9, where the one-digit values are otherwise a run from 0 or 1 that ends before them."""
-    own = np.array([0 <= value <= 9 or not _CODE.fullmatch(f"{value:.12g}") for value in distinct[:20]])
+    own = np.array([0 <= value <= 9 or not _looks_coded(value) for value in distinct[:20].tolist()])
     values, rows = distinct[:20][own], counts[:20][own]
     breaks = np.flatnonzero(np.diff(values) != 1)
     if not len(breaks) or not breaks[0] or values[0] not in (0, 1):
@@ -87,17 +102,17 @@ def _above_a_scale(distinct: Floats, counts: Counts) -> list[float]:
 
 
 def _stands_apart(value: float, rest: Floats) -> bool:
-    gap, spread = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
+    distance, spread = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
     if value < 0 <= rest[0]:
-        return bool(gap > 1 or len(rest) > _SHORT_SCALE)
+        return bool(distance > 1 or len(rest) > _SHORT_SCALE)
     if abs(value) <= 9:
-        return bool(gap >= 3 and spread == len(rest) - 1)
-    return bool(gap > spread * (0.25 if abs(value) > 900 else 0.5))
+        return bool(distance >= 3 and spread == len(rest) - 1)
+    return bool(distance > spread * (0.25 if abs(value) > 900 else 0.5))
 
 
 def zeros_stand_apart(distinct: Floats, counts: Counts) -> bool:
     """Whether the other values stop well short of zero, as a body mass does. A floor is approached."""
-    if distinct[0] != 0 or len(distinct) < 8:
+    if distinct[0] != 0 or len(distinct) < 8 or distinct[1] <= 3 * (distinct[2:] - distinct[1:-1]).min():
         return False
     low, high = np.quantile(np.repeat(distinct[1:], counts[1:]), [0.25, 0.75])
     return bool(distinct[1] > max(0.75 * (high - low), 3 * np.median(np.diff(distinct[1:]))))

@@ -57,17 +57,22 @@ def find(columns: Sequence[RawColumn]) -> dict[str, tuple[Family, bool]]:
     keys = {column.name: "".join(words(column.name)) for column in columns}
     found: dict[str, tuple[Family, bool]] = {}
     for family in _FAMILIES:
+        name, title = re.compile(family.sure), re.compile(family.title)
         for column in columns:
-            if re.fullmatch(family.sure, keys[column.name]) or re.search(family.title, column.title.lower()):
+            if name.fullmatch(keys[column.name]) or title.search(column.title.lower()):
                 found.setdefault(column.name, (family, True))
     # Weights and design go together, and bookkeeping stands alone.
     present = {family is BOOKKEEPING for family, _ in found.values()}
+    exported, doubtful = (
+        True in present or "recordid" in keys.values(),
+        [re.compile(f.doubtful) for f in _FAMILIES],
+    )
     for column in columns:
-        if _is_form_state(column, True in present or "recordid" in keys.values()):
+        if _is_form_state(column, exported):
             found.setdefault(column.name, (BOOKKEEPING, True))
-        for family in _FAMILIES:
+        for family, name in zip(_FAMILIES, doubtful, strict=True):
             sure = (family is BOOKKEEPING) in present
-            if (sure or family.warn) and re.fullmatch(family.doubtful, keys[column.name]):
+            if (sure or family.warn) and name.fullmatch(keys[column.name]):
                 found.setdefault(column.name, (family, sure))
     return found
 

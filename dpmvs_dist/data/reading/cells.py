@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.column import UNTICKED, Cells, Column, Level, as_level
+from dpmvs_dist.data.column import UNTICKED, CodedColumn, Column, Level, as_level
 from dpmvs_dist.data.formats.frames import to_text
 from dpmvs_dist.data.meaning import forms, lists, precision
 from dpmvs_dist.data.meaning.codes import Suspect
@@ -26,10 +26,14 @@ class ReadColumn:
     """One column, read."""
 
     column: Column
-    stored: pd.Series  # numbers with a decimal point, or text; missing codes are gone
-    cells: Cells | None = None  # of a modelled column
+    held: pd.Series | np.ndarray  # numbers with a decimal point, or text; missing codes are gone
+    cells: CodedColumn | None = None  # of a modelled column
     suspects: tuple[Suspect, ...] = ()
     codes: tuple[float | str, ...] = ()  # the values that labels stand in for
+
+    @property
+    def stored(self) -> pd.Series:
+        return self.held if isinstance(self.held, pd.Series) else pd.Series(self.held)
 
 
 def text_series(cells: pa.Array) -> pd.Series:
@@ -55,7 +59,7 @@ def set_aside(column: Column, raw: RawColumn, reader: NumberReader) -> ReadColum
         guessed = reader.guesses.pop(raw.name, None)
         listed = numbers.decimal == "," and are_choices(cells, raw, reader)
         if not (guessed or listed or numbers.unreadable.any() or numbers.marks.any()):
-            return ReadColumn(column, _number_series(numbers, nullable=column.kind == "id"))
+            return ReadColumn(column, _stored_numbers(numbers, nullable=column.kind == "id"))
     return ReadColumn(column, text_series(to_text(cells)))
 
 
@@ -161,26 +165,25 @@ def from_texts(column: Column, raw: RawColumn, texts: pa.Array) -> ReadColumn:
     )
     truths = raw.declared == "boolean" and column.form != "ticked"
     stored = _booleans(texts) if truths else text_series(pc.coalesce(known, texts))
-    return _counted(column, stored, Cells(codes, np.zeros(len(codes), np.int8)))
+    return _counted(column, stored, CodedColumn(codes, np.zeros(len(codes), np.int8)))
 
 
 def from_numbers(column: Column, numbers: Numbers) -> ReadColumn:
-    return _counted(column, _number_series(numbers), _number_cells(column, numbers))
+    return _counted(column, _stored_numbers(numbers), number_cells(column, numbers.values, numbers.marks))
 
 
-def from_stored(column: Column, stored: pd.Series) -> Cells:
+def from_stored(column: Column, stored: pd.Series) -> CodedColumn:
     """The cells of a modelled column of the stored table."""
     if column.has_text_levels:
         codes = _text_codes(
             column, pa.array(stored.astype("string").to_numpy(object, na_value=None), pa.string())
         )
-        return Cells(codes, np.zeros(len(codes), np.int8))
+        return CodedColumn(codes, np.zeros(len(codes), np.int8))
     marks = np.zeros(len(stored), np.int8)
     if stored.dtype.kind not in "iuf":
         marks = stored.str[0].map({"<": -1, ">": 1}).fillna(0).to_numpy(np.int8)
         stored = stored.str.lstrip("<>").map(float, na_action="ignore")
-    values = stored.to_numpy(np.float64, na_value=np.nan)
-    return _number_cells(column, Numbers(values, marks, np.zeros(len(values), bool)))
+    return number_cells(column, stored.to_numpy(np.float64, na_value=np.nan), marks)
 
 
 def refuse_unreadable(numbers: Numbers, raw: RawColumn, table: RawTable, flags: bool = True) -> None:
@@ -233,8 +236,8 @@ def _text_codes(column: Column, texts: pa.Array) -> np.ndarray:
     return codes.take(encoded.indices).to_numpy(zero_copy_only=False)
 
 
-def _number_cells(column: Column, numbers: Numbers) -> Cells:
-    values, marks = numbers.values, numbers.marks.copy()
+def number_cells(column: Column, values: np.ndarray, marks: np.ndarray) -> CodedColumn:
+    """`marks` are −1 for <x and +1 for >x."""
     if column.levels:
         levels = np.array(column.levels, dtype=np.float64)
         order = np.argsort(levels)
@@ -242,32 +245,36 @@ def _number_cells(column: Column, numbers: Numbers) -> Cells:
         closest = order[np.searchsorted(ranked[:-1] / 2 + ranked[1:] / 2, values)]
         # Only an ordered level can stand in for a value that the fitted table never had.
         known = ~np.isnan(values) if column.kind == "ordinal" else levels[closest] == values
-        return Cells(np.where(known, closest, np.nan), np.zeros_like(marks))
-    exact = marks == 0
+        return CodedColumn(np.where(known, closest, np.nan), np.zeros_like(marks))
+    if column.lower is None and column.upper is None:
+        return CodedColumn(values, marks)
+    exact, marks = marks == 0, marks.copy()
     if column.lower is not None:
         marks[exact & (values <= column.lower)] = -1
     if column.upper is not None:
         marks[exact & (values >= column.upper)] = 1
-    return Cells(np.where(exact, within_limits(column, values), values), marks)
+    return CodedColumn(np.where(exact, within_limits(column, values), values), marks)
 
 
-def _counted(column: Column, stored: pd.Series, cells: Cells) -> ReadColumn:
+def _counted(column: Column, stored: pd.Series | np.ndarray, cells: CodedColumn) -> ReadColumn:
     missing, censored = int((~cells.observed).sum()), int(np.count_nonzero(cells.censoring))
     return ReadColumn(replace(column, missing=missing, censored=censored), stored, cells)
 
 
-def _number_series(numbers: Numbers, nullable: bool = False) -> pd.Series:
+def _stored_numbers(numbers: Numbers, nullable: bool = False) -> pd.Series | np.ndarray:
     values = numbers.values
     if numbers.marks.any():
         signs = np.array(["", ">", "<"])[numbers.marks]
         texts = [None if v != v else f"{sign}{as_level(v)}" for sign, v in zip(signs, values, strict=True)]
         return text_series(pa.array(texts, pa.large_string()))
-    gaps = np.isnan(values)
-    if (nullable or not gaps.any()) and (
-        (np.abs(values) <= 2**53) & (values == np.rint(values)) | gaps
-    ).all():
-        return pd.Series(values).astype("Int64" if gaps.any() else "int64")
-    return pd.Series(values)
+    whole = are_whole(values)
+    if whole.all():
+        return values.astype(np.int64)
+    return pd.Series(values).astype("Int64") if nullable and (whole | np.isnan(values)).all() else values
+
+
+def are_whole(values: np.ndarray) -> np.ndarray:
+    return (np.abs(values) <= 2**53) & (values == np.rint(values))
 
 
 def _booleans(texts: pa.Array) -> pd.Series:

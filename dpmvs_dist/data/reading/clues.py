@@ -42,6 +42,8 @@ _EVENT_WORDS = _set(
     "dt dat day time visit birth born birthdate death died onset admitted admission discharge discharged "
     "enrolled enrolment enrollment start end datum fecha"
 )
+_DATE_WORDS = _set("date datetime timestamp dob")
+_TELLING = _ID_WORDS | _UNITS | _CODE_WORDS | _EVENT_WORDS | _DATE_WORDS | {"index"}
 
 
 def named_as_id(name: str) -> bool:
@@ -69,7 +71,14 @@ def named_as_notes(name: str) -> bool:
 
 def named_as_date(name: str) -> bool:
     parts = words(name)
-    return bool({"date", "datetime", "timestamp", "dob"}.intersection(parts[:1] + parts[-1:]))
+    return bool(_DATE_WORDS.intersection(parts[:1] + parts[-1:]))
+
+
+def name_says_nothing(name: str) -> bool:
+    """Whether no rule for numbers could be swayed by the name. It may err only towards False."""
+    parts = words(name)
+    joined = "".join(part for part in parts if not part.isdigit())
+    return _TELLING.isdisjoint([*parts, "".join(parts)]) and not joined.endswith(tuple(_NUMBER_WORDS))
 
 
 def are_dates(cells: pa.Array) -> bool:
@@ -88,7 +97,7 @@ def are_date_numbers(distinct: Floats) -> bool:
 
 def may_be_dates(name: str, distinct: Floats) -> bool:
     """Whether numbers keep to the narrow range that dates since 1990 have, in one of the usual counts."""
-    if len(distinct) < 5:
+    if len(distinct) < 5 or distinct[0] < 7_000:
         return False
     if distinct[0] >= 19_000_101 and distinct[-1] <= 21_001_231:
         months, days = distinct // 100 % 100, distinct % 100
@@ -112,21 +121,21 @@ def number_rows(values: Floats, distinct: Floats) -> bool:
 def few_valued(counts: Counts) -> bool:
     """Whether ties are so common that the values are levels. Units play no part in this."""
     inner = counts[1:-1]  # ties at either end may be censoring
-    if len(inner) >= 6 and inner.mean() < 1.5:
+    if len(counts) > 30 or (len(inner) >= 6 and inner.sum() < 1.5 * len(inner)):
         return False
     if len(counts) <= MAX_ORDINAL_LEVELS:
         return bool(len(counts) <= counts.sum() / 2)
-    chance_of_tie = (inner * (inner - 1.0)).sum() / (inner.sum() * (inner.sum() - 1.0))
-    return bool(len(counts) <= 30 and chance_of_tie >= 0.15)
+    tie_probability = (inner * (inner - 1.0)).sum() / (inner.sum() * (inner.sum() - 1.0))
+    return bool(tie_probability >= 0.15)
 
 
 def piles_up(counts: Counts) -> bool:
     """Whether the first of the sorted values has more rows than rounding accounts for."""
+    pile = int(counts[0])
+    if len(counts) < 4 or pile < 4 or (share := pile / counts.sum()) < 0.01:
+        return False
     from scipy.special import pdtrc
 
-    pile, share = int(counts[0]), counts[0] / counts.sum()
-    if len(counts) < 4 or pile < 4 or share < 0.01:
-        return False
     # The ties that a value has by chance are taken as Poisson, at the rate seen in the other values.
     rate = counts[1:-1].mean() - 1
     if share < 0.1 or pile < counts[1:-1].max():

@@ -2,12 +2,14 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import Column
+from dpmvs_dist.data.limits import MAX_LATENT_COLUMNS
 from dpmvs_dist.data.meaning import forms, scales
 from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, levels_flag, listing, quoted
@@ -19,6 +21,7 @@ from dpmvs_dist.data.reading.raw import RawColumn
 
 TICKED = "one value or blank, like a box to tick"
 _HEAVY_SKEW = 2.0
+_MOST_ALIKE, _SHOWN = 40, 3  # warnings of one kind
 _SYNONYMS = (
     {"yes", "y", "true", "t", "1"},
     {"no", "n", "false", "0"},
@@ -161,8 +164,7 @@ def about_measurements(read: ReadColumn, numbers: Numbers, warnings: list[str]) 
             f"column {quoted(column.name)} has {counted(beyond, 'value')} beyond the limit that was set; "
             "each is taken as censored at the limit."
         )
-    values = cells.values[cells.observed]
-    if len(values) >= 20 and (far := _far_value(values)) is not None and not column.log:
+    if not column.log and (far := far_value(np.sort(cells.values[cells.observed]))) is not None:
         warnings.append(
             f"column {quoted(column.name)}: {far:g} lies far from all other values, and will set the "
             "column's scale. Check that it is not a slip, or a code for --missing."
@@ -171,6 +173,8 @@ def about_measurements(read: ReadColumn, numbers: Numbers, warnings: list[str]) 
 
 def about_skew(columns: list[ReadColumn], warnings: list[str]) -> None:
     """One warning for all the columns that a logarithm would make much more symmetric."""
+    if len(columns) > MAX_LATENT_COLUMNS:  # too wide for the model that --shape belongs to
+        return
     names = [read.column.name for read in columns if _log_would_help(read)]
     if names:
         warnings.append(
@@ -188,18 +192,27 @@ def _log_would_help(read: ReadColumn) -> bool:
     return abs(clues.skewness(np.log(values[values > 0]))) < 0.75 * skew
 
 
-def _far_value(values: np.ndarray) -> float | None:
-    """The least or greatest value, if it is ten times the range of the others away from them."""
-    least, second, *_, last_but_one, greatest = np.partition(values, [0, 1, -2, -1])[[0, 1, -2, -1]]
+def far_value(ranked: np.ndarray) -> float | None:
+    """The least or greatest of sorted values, if it is ten times the range of the others away from them."""
+    if len(ranked) < 20:
+        return None
+    (least, second), (last_but_one, greatest) = ranked[:2].tolist(), ranked[-2:].tolist()
     spread = last_but_one - second
     if spread > 0 and max(greatest - last_but_one, second - least) > 10 * spread:
-        return float(greatest if greatest - last_but_one > second - least else least)
+        return greatest if greatest - last_but_one > second - least else least
     return None
 
 
-def _warn_of_code(name: str, code: str, count: int, warnings: list[str]) -> None:
-    warnings.append(
-        f"column {quoted(name)}: {code} ({counted(count, 'row')}) looks like a code for missing, "
-        f"but is read as a value. If it is one, pass {flag('missing', code)}, "
-        f"or {flag('missing', f'{name}={code}')} for this column alone."
-    )
+def condensed(warnings: list[str]) -> list[str]:
+    """The warnings, with all but the first few of a very common kind replaced by their count."""
+    kinds = [
+        re.sub(r'"[^"]*"|--\S+ \S+|\S*\d\S*|s\b|,| and \d+ more', "", text).split()[:40] for text in warnings
+    ]
+    totals, seen, kept = Counter(map(tuple, kinds)), Counter[tuple[str, ...]](), []
+    for text, kind in zip(warnings, map(tuple, kinds), strict=True):
+        seen[kind] += 1
+        if totals[kind] <= _MOST_ALIKE or seen[kind] < _SHOWN:
+            kept.append(text)
+        elif seen[kind] == _SHOWN:
+            kept.append(f"{text} ({totals[kind] - _SHOWN:,} more warnings of this kind are not shown.)")
+    return kept

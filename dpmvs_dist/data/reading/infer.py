@@ -51,6 +51,8 @@ def _id_or_date(subject: Subject) -> ReadColumn | None:
     if raw.declared == "index":
         labels_rows = len(pc.unique(present)) > min(len(present) - 1, clues.MAX_ORDINAL_LEVELS)
         return subject.aside("row names", "id" if labels_rows else "excluded")
+    if raw.declared == "annotation":
+        return subject.aside("an annotation in the file")
     if raw.declared == "date" or (raw.is_text and clues.are_dates(present)):
         return subject.aside("dates or times")
     sample = present[:200]

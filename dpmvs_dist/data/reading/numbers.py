@@ -53,7 +53,7 @@ _BY_MARK = {
 }
 _GROUPING = {".": r"[,' ]", ",": r"[.' ]"}
 _AMBIGUOUS = r"^[+-]?([1-9]\d{0,2}\.\d{3}|\d{1,3})$"  # 1.234 could be a thousand and more
-_SAMPLE = 200
+_SAMPLE, _SAMPLE_COLUMNS = 200, 300
 
 
 def is_missing_word(cell: str) -> bool:
@@ -177,13 +177,18 @@ class NumberReader:
         """The decimal mark that the user names, or that the other columns agree on."""
         return self._decimal or self._table_mark(column.name) or {";": ","}.get(self._table.separator or "")
 
+    def usual_mark(self) -> str | None:
+        """The mark by which 1.234 and 1,234 are read in any column, unless that is left open."""
+        return self._decimal or self._table_mark() or (None if self._table.separator == ";" else ".")
+
     def _table_mark(self, but: str = "") -> str | None:
         marks = {mark for name, mark in self._marks.items() if mark and name != but}
         return marks.pop() if len(marks) == 1 else None
 
     @cached_property
     def _marks(self) -> dict[str, str | None]:
-        texts = {one.name: one.cells.drop_null()[:_SAMPLE] for one in self._table.columns if one.is_text}
+        columns = [one for one in self._table.columns if one.is_text][:_SAMPLE_COLUMNS]
+        texts = {one.name: one.cells.drop_null()[:_SAMPLE] for one in columns}
         digits = _split(pa.concat_arrays(list(texts.values())))["digits"]
         point, comma = matches(digits, _BY_MARK["."]), matches(digits, _BY_MARK[","])
         ends = np.cumsum([len(cells) for cells in texts.values()])[:-1]

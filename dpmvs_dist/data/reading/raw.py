@@ -16,7 +16,9 @@ class RawColumn:
 
     name: str
     cells: pa.Array  # trimmed text or float64; null where the source has nothing
-    declared: Literal["date", "index", "boolean", "ordinal", "nominal", "continuous"] | None = None
+    declared: Literal["date", "index", "annotation", "boolean", "ordinal", "nominal", "continuous"] | None = (
+        None
+    )
     labels: dict[float, str] | dict[str, str] = field(default_factory=dict)  # value labels, by code
     order: tuple[str, ...] = ()  # the source's own order of the levels
     title: str = ""  # the source's description of the column
@@ -33,11 +35,16 @@ class RawTable:
 
     columns: list[RawColumn]
     positions: NDArray[np.int64]  # each row's number in the source
-    unit: Literal["line", "row"] = "row"
+    unit: Literal["line", "row", "case"] = "row"  # a case is a column of the source
     separator: str | None = None  # of a text file; it bears on what 1,234 means
     warnings: list[str] = field(default_factory=list)
+    left_out: frozenset[str] = frozenset()  # columns of a transposed source that are not among its cases
+    variables_in_rows: bool = False  # as the format says
+    annotation_rows: int = 0  # how many of the first such variables only describe the cases
 
     def where(self, row: int) -> str:
+        if self.unit == "case" and self.columns[0].declared == "index":
+            return f"case {quoted(self.columns[0].cells[row].as_py())}"
         return f"{self.unit} {self.positions[row]}"
 
 
@@ -46,15 +53,17 @@ def unique_names(headers: list[str], warnings: list[str]) -> list[str]:
     given = [tidy(header) for header in headers]
     taken = set(given)
     names: dict[str, None] = {}
+    last: dict[str, int] = {}  # each repeated name's latest suffix
     for position, header in enumerate(given, 1):
         name = header
         if not header or header in names:
             stem = header or "column"
-            number = 2 if header else position
+            number = last.get(header, 2) if header else position
             while (name := f"{stem}_{number}") in taken:
                 number += 1
             taken.add(name)
             if header:
+                last[header] = number
                 warnings.append(
                     f"the name {quoted(header)} repeats; column {position} is now {quoted(name)}."
                 )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.column import Cells, Column
+from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.names import listing, quoted
 from dpmvs_dist.data.prepare.encode import level_codes, scores
 
@@ -22,6 +22,8 @@ _SPARE_ROWS = 3  # beyond those that any relation would fit
 _SPARE_ROWS_OF_LEVELS = 10  # levels agree by chance far more easily than measurements
 _MAX_ROWS = 2000  # relations are sought in this many rows, then checked in all
 _NEIGHBOURS = 15
+# The search for sums costs the cube of the columns. Past these numbers of them, only copies are sought.
+_MOST_COLUMNS, _MOST_IF_WIDE = 2000, 300
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,10 @@ class Redundancy:
     reason: str
 
 
-def find(columns: list[Column], cells: list[Cells], protected: Collection[str]) -> list[Redundancy]:
+def find(columns: list[Column], cells: list[CodedColumn], protected: Collection[str]) -> list[Redundancy]:
     """Relations among the variables. A `protected` column gives way only if its partners all are."""
+    if not columns:
+        return []
     search = _Search(columns, cells, protected)
     search.recoded_levels()
     search.linear_relations()
@@ -43,12 +47,23 @@ def find(columns: list[Column], cells: list[Cells], protected: Collection[str]) 
     return list(search.found.values())
 
 
+def repeated_rows(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether each row is the same as an earlier one."""
+    return pd.Series([hash((row + 0.0).tobytes()) for row in values]).duplicated().to_numpy()
+
+
 class _Search:
-    def __init__(self, columns: list[Column], cells: list[Cells], protected: Collection[str]) -> None:
+    def __init__(self, columns: list[Column], cells: list[CodedColumn], protected: Collection[str]) -> None:
         self.columns, self.cells, self.protected = columns, cells, protected
         self.found: dict[tuple[int, ...], Redundancy] = {}
         self.gone: set[int] = set()
-        self.values = [_standardised(scores(c, own)) for c, own in zip(columns, cells, strict=True)]
+        self.values = _standardised([scores(c, own) for c, own in zip(columns, cells, strict=True)])
+        # With no more different rows than columns, any column is a linear combination of the others.
+        self.distinct_rows = int((~repeated_rows(self.values.T[: 10 * len(columns) + _MAX_ROWS])).sum())
+        continuous = sum(column.kind == "continuous" for column in columns)
+        self.wide = len(columns) + _SPARE_ROWS > self.distinct_rows and (
+            continuous > 0 or len(columns) > _NEIGHBOURS
+        )
 
     def rank(self, j: int) -> tuple[bool, int, int, str]:
         """Of equivalent columns, the one that sorts first stays."""
@@ -63,6 +78,18 @@ class _Search:
         key = tuple(sorted(members))
         self.found[key] = Redundancy(tuple(dropped), key, reason)
 
+    def beyond_chance(self, members: list[int]) -> bool:
+        """Whether enough rows bear a relation out. Among very many columns, a few rows agree by accident."""
+        if not self.wide:
+            return True
+        table = self.values[members].T
+        rows = np.unique(table[~np.isnan(table).any(axis=1)], axis=0, return_counts=True)[1]
+        levelled = all(self.columns[j].levels for j in members)
+        telling = rows.sum() - rows.max(initial=0) if levelled else len(rows)
+        many = len(self.columns) > _MOST_IF_WIDE or len(members) > 2
+        spare = _SPARE_ROWS_OF_LEVELS if many and len(self.columns) > _NEIGHBOURS else _SPARE_ROWS
+        return len(members) <= _NEIGHBOURS + 1 and telling >= 2 * len(members) + spare - 2
+
     def recoded_levels(self) -> None:
         """Columns that part the rows in the same way, such as a code and its label."""
         first: dict[bytes, int] = {}
@@ -70,7 +97,7 @@ class _Search:
             column, own = self.columns[j], self.cells[j]
             if column.levels and own.observed.sum() >= 2 * len(column.levels) + _SPARE_ROWS_OF_LEVELS:
                 pattern = pd.factorize(level_codes(own))[0].tobytes() + own.observed.tobytes()
-                if (kept := first.setdefault(pattern, j)) != j:
+                if (kept := first.setdefault(pattern, j)) != j and self.beyond_chance([kept, j]):
                     self.record([j], [j, kept], f"a copy of {self.names([kept])}")
 
     def dummies_without_reference(self) -> None:
@@ -92,6 +119,8 @@ class _Search:
 
     def monotone_copies(self) -> None:
         """A measurement beside its logarithm: the rows lie on a curve, which a mixture cuts into pieces."""
+        if len(self.columns) > _MOST_COLUMNS:
+            return
         first: dict[bytes, int] = {}
         for j, column in enumerate(self.columns):
             if column.kind == "continuous" and j not in self.gone:
@@ -106,8 +135,9 @@ class _Search:
         if len(order) < 2:
             return
         step = -(-len(self.values[0]) // _MAX_ROWS)
-        sample = np.column_stack([self.values[j][::step] for j in order])
-        for block in _blocks(sample):
+        sample = self.values[order, ::step].T
+        few = len(order) <= (_MOST_IF_WIDE if self.wide else _MOST_COLUMNS)
+        for block in _blocks(sample) if few else _copies(sample):
             block = np.array([k for k in block if order[k] not in self.gone], dtype=np.int64)
             if len(block) > 1:
                 for members in _dependent_sets(sample[:, block]):
@@ -116,6 +146,8 @@ class _Search:
     def judge(self, members: list[int]) -> None:
         """Check in all rows whether the last of `members` follows from the others."""
         if self.gone.intersection(members) or tuple(sorted(members)) in self.found:
+            return
+        if not self.beyond_chance(members):
             return
         table = np.column_stack([self.values[j] for j in members])
         observed = ~np.isnan(table)
@@ -156,9 +188,27 @@ class _Search:
         self.record([loser], members, f"{relation} {self.names(others)}")
 
 
-def _standardised(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    values = values / np.nanmax(np.abs(values))
-    return (values - np.nanmean(values)) / np.nanstd(values)
+def _standardised(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    """(columns, rows), worked out in place since it may be large."""
+    values = np.array(columns)
+    for part in np.array_split(values, min(len(values), 1 + values.size // 500_000)):
+        part /= np.nanmax(np.abs(part), axis=1, keepdims=True)
+        part -= np.nanmean(part, axis=1, keepdims=True)
+        part /= np.nanstd(part, axis=1, keepdims=True)
+    return values
+
+
+def _copies(sample: NDArray[np.float64]) -> Iterator[NDArray[np.int64]]:
+    """Pairs of columns that may be copies: standardised, they give one projection, up to its sign."""
+    direction = np.random.default_rng(0).normal(size=len(sample)) / np.sqrt(len(sample))
+    keys = np.abs(direction @ np.nan_to_num(sample))
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1) > 1e-9)
+    for start, stop in zip(starts, [*starts[1:], len(order)], strict=True):
+        if stop - start > 1:
+            first, *others = np.sort(order[start:stop])
+            if np.count_nonzero(sample[:, first] != np.median(sample[:, first])) >= _SPARE_ROWS_OF_LEVELS:
+                yield from (np.array([first, other]) for other in others)
 
 
 def _blocks(sample: NDArray[np.float64]) -> Iterator[NDArray[np.int64]]:
@@ -173,7 +223,7 @@ def _blocks(sample: NDArray[np.float64]) -> Iterator[NDArray[np.int64]]:
     yield widest
     if len(widest) == sample.shape[1]:
         return
-    # Gaps, or more columns than rows, rule out one search of the whole. With the gaps filled by means,
+    # Missing cells, or more columns than rows, rule out one search of the whole. With means filled in,
     # a column's partners still tend to have its largest partial correlations.
     precision = np.linalg.inv(products / len(sample) + 1e-3 * np.eye(sample.shape[1]))
     partial = np.abs(precision) / np.sqrt(np.diag(precision))

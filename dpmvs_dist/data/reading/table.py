@@ -1,14 +1,15 @@
 """Read a whole table: check the options against it, read each column, then look across the columns."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data import limits
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.formats.source import Source, read_raw
-from dpmvs_dist.data.meaning import purpose, sideways
+from dpmvs_dist.data.kinds import bulk
+from dpmvs_dist.data.meaning import layouts, purpose, sideways
 from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, suggestion, tidy
 from dpmvs_dist.data.options import ROLES, ColumnOptions
 from dpmvs_dist.data.reading import hints, redundancy
@@ -18,13 +19,11 @@ from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-__all__ = ["Source", "find_name", "read_columns", "read_raw"]
-
 _FEW_ROWS = 20
-_TRANSPOSE = "Transpose it, so that each case has a row and each variable a column."
+_TRANSPOSE = "If each column is a case, pass --transpose."
 
 
-def find_name(name: str, names: list[str]) -> str | None:
+def find_name(name: str, names: Collection[str]) -> str | None:
     """The column that `name` stands for: itself, or the only one that differs just in case or spaces."""
     if tidy(name) in names:
         return tidy(name)
@@ -36,39 +35,56 @@ def read_columns(
     table: RawTable, options: ColumnOptions, place: str = "the table"
 ) -> tuple[list[ReadColumn], str | None]:
     """Every column, read, and the name of the one that labels the rows."""
-    options = _matched(options, [raw.name for raw in table.columns])
-    side = sideways.evidence(table)
+    options = _matched(options, [raw.name for raw in table.columns], table.left_out)
+    said = len(table.warnings)
+    side = None if table.unit == "case" or options.transpose is False else sideways.words_in_rows(table)
     try:
-        columns = _read_each(table, options, place)
+        columns = _read_each(table, options)
     except InputError as error:
         if not side:
             raise
         raise InputError(f"{place}: the table seems to lie on its side: {side}.\n{_TRANSPOSE}") from error
+    if pairs := layouts.pairwise_matrix(columns):
+        table.warnings[said:] = [  # advice on its columns would mislead
+            f"this is a matrix of {pairs}, not a table of cases: each cell compares its row with its column. "
+            "Groups found in it would mean little. Give the measurements that it was computed from, or "
+            "coordinates from multidimensional scaling."
+        ]
+        return columns, _choose_id(columns, options, [])
+    if options.counts is not None:
+        columns = [
+            _because(read, "counts the cases") if read.column.name == options.counts else read
+            for read in columns
+        ]
+    elif advice := layouts.count_advice(columns):
+        table.warnings.append(advice)
+    if table.unit != "case" and options.transpose is None:
+        side = side or sideways.measurements_in_rows(columns)
     if side:
         table.warnings.append(f"the table seems to lie on its side: {side}. {_TRANSPOSE}")
     _set_aside_redundant(columns, options, table.warnings)
-    width = sum(read.column.width for read in columns if read.cells)
-    limits.check_width(place, width, len(table.positions), len(columns))
     hints.about_codes(columns, table.warnings)
     hints.about_boxes(columns, table.warnings)
     hints.about_skew(columns, table.warnings)
-    _warn_of_rows(columns, table)
-    return columns, _choose_id(columns, options, table.warnings)
+    _warn_of_rows(columns, table, copied=options.counts is not None)
+    id_column = _choose_id(columns, options, table.warnings if options.counts is None else [])
+    table.warnings[:] = hints.condensed(table.warnings)
+    return columns, id_column
 
 
-def _read_each(table: RawTable, options: ColumnOptions, place: str) -> list[ReadColumn]:
+def _read_each(table: RawTable, options: ColumnOptions) -> list[ReadColumn]:
     reader = NumberReader(table, options.decimal)
     codes = _missing_codes(options, [raw.name for raw in table.columns])
     purposes = purpose.find(table.columns)
     reasons = {name: family.reason for name, (family, sure) in purposes.items() if sure}
-    columns, different = [], set()
-    for raw in table.columns:
-        columns.append(
-            read := read_column(raw, table, reader, options, codes[raw.name], reasons.get(raw.name))
-        )
-        if read.cells:  # copies do not count, since they will be set aside
-            different.add(hash(read.cells.values.tobytes()))
-            limits.check_width(place, len(different), len(table.positions), len(table.columns))
+    plain = bulk.read_plain(
+        [raw for raw in table.columns if raw.name not in purposes], reader, options, codes
+    )
+    columns = [
+        plain.get(raw.name)
+        or read_column(raw, table, reader, options, codes[raw.name], reasons.get(raw.name))
+        for raw in table.columns
+    ]
     _warn_of_purposes(columns, purposes, options, table.warnings)
     table.warnings += [
         reader.guesses[name] for read in columns if (name := read.column.name) in reader.guesses
@@ -99,10 +115,14 @@ def _warn_of_purposes(
     ]
 
 
-def _matched(options: ColumnOptions, names: list[str]) -> ColumnOptions:
-    """The options with every column under its name in the table."""
-
+def _matched(options: ColumnOptions, names: list[str], left_out: Collection[str]) -> ColumnOptions:
+    """The options with every column under its name in the table, less the names that were `left_out`."""
     known = set(names)
+    used = {
+        key: [n for n in getattr(options, key) if tidy(n) in known or tidy(n) not in left_out]
+        for key in ("id", "exclude")
+    }
+    options = options.model_copy(update=used)
 
     def match(key: str, name: str) -> str:
         if tidy(name) not in known:
@@ -115,8 +135,9 @@ def _matched(options: ColumnOptions, names: list[str]) -> ColumnOptions:
     for key in ("lower", "upper", "levels"):
         update[key] = {match(key, name): value for name, value in getattr(options, key).items()}
     options = options.model_copy(update=update)
-    for name in dict.fromkeys(name for named in update.values() for name in named):
-        _check_consistent(options, name)
+    for name, mentions in Counter(name for named in update.values() for name in named).items():
+        if mentions > 1:
+            _check_consistent(options, name)
     return options
 
 
@@ -156,7 +177,7 @@ def _missing_codes(options: ColumnOptions, names: list[str]) -> dict[str, tuple[
 def _set_aside_redundant(columns: list[ReadColumn], options: ColumnOptions, warnings: list[str]) -> None:
     positions = [position for position, read in enumerate(columns) if read.cells]
     variables = [columns[position].column for position in positions]
-    typed = {column.name for column in variables if options.role(column.name)}
+    typed = {name for role in ROLES for name in getattr(options, role)}
     for found in redundancy.find(variables, [read.cells for read in columns if read.cells], typed):
         names = [variables[j].name for j in found.dropped]
         if not names:
@@ -184,40 +205,40 @@ def _set_aside_redundant(columns: list[ReadColumn], options: ColumnOptions, warn
                 missing_codes=old.missing_codes,
                 rules=old.rules,
             )
-            columns[positions[j]] = ReadColumn(column, columns[positions[j]].stored)
+            columns[positions[j]] = ReadColumn(column, columns[positions[j]].held)
 
 
-def _warn_of_rows(columns: list[ReadColumn], table: RawTable) -> None:
+def _warn_of_rows(columns: list[ReadColumn], table: RawTable, copied: bool) -> None:
     modelled = [read for read in columns if read.cells]
     if not modelled:
         return
-    values = pd.DataFrame({j: read.cells.values for j, read in enumerate(modelled) if read.cells})
-    empty = values.isna().all(axis=1).to_numpy()
+    values = np.array([read.cells.values for read in modelled if read.cells]).T
+    empty = np.isnan(values).all(axis=1)
     if empty.any():
         table.warnings.append(
             f"no modelled column has a value in {table.unit}{'s' if empty.sum() > 1 else ''} "
-            f"{listing(table.positions[empty].tolist())}. Such a row is kept, and its memberships only "
-            "reflect the sizes of the clusters."
+            f"{listing(np.unique(table.positions[empty]).tolist())}. Such a row is kept, and its "
+            "memberships only reflect the sizes of the groups."
         )
     rows = int((~empty).sum())
-    if sum(read.column.kind == "continuous" for read in modelled) > 1:
-        _warn_of_repeats(values[~empty], table)
-    if rows < _FEW_ROWS or rows < len(modelled):
-        side = " If each column is a case, the table lies on its side: transpose it." * (rows < len(modelled))
+    if not copied and sum(read.column.kind == "continuous" for read in modelled) > 1:
+        _warn_of_repeats(values, np.flatnonzero(~empty), table)
+    if rows < _FEW_ROWS:
+        side = f" {_TRANSPOSE}" * (rows < len(modelled) and table.unit != "case")
         table.warnings.append(
             f"with {counted(rows, 'row')} for {counted(len(modelled), 'variable')}, the prior weighs "
             f"heavily, and only very distinct groups can be found.{side}"
         )
 
 
-def _warn_of_repeats(values: pd.DataFrame, table: RawTable) -> None:
-    """Warn if far more rows are alike than would be if the columns were independent."""
-    repeats = values.index[pd.util.hash_pandas_object(values, index=False).duplicated()]
-    shares = (values[j].value_counts(normalize=True, dropna=False) for j in values.columns[:30])
-    if len(repeats) and len(repeats) > 10 * len(values) ** 2 * np.prod([(s**2).sum() for s in shares]):
+def _warn_of_repeats(values: np.ndarray, rows: np.ndarray, table: RawTable) -> None:
+    """Warn if far more of the `rows` are alike than would be if the columns were independent."""
+    repeats = rows[redundancy.repeated_rows(values)[rows]]
+    shares = (pd.Series(own).value_counts(normalize=True, dropna=False) for own in values[rows, :30].T)
+    if len(repeats) and len(repeats) > 10 * len(rows) ** 2 * np.prod([(s**2).sum() for s in shares]):
         table.warnings.append(
             f"{table.where(repeats[0])} repeats an earlier row ({counted(len(repeats), 'such row')}). "
-            "Repeats are kept; if they are accidents remove them, since they can form false clusters."
+            "Repeats are kept; if they are accidents remove them, since they can form false groups."
         )
 
 
@@ -239,6 +260,9 @@ def _choose_id(columns: list[ReadColumn], options: ColumnOptions, warnings: list
         )
     for position, read in enumerate(columns):
         if read.column.name == name and len(ids) > 1:
-            column = replace(read.column, reason=f"{read.column.reason}; labels the results")
-            columns[position] = replace(read, column=column)
+            columns[position] = _because(read, f"{read.column.reason}; labels the results")
     return name
+
+
+def _because(read: ReadColumn, reason: str) -> ReadColumn:
+    return replace(read, column=replace(read.column, reason=reason))

@@ -36,9 +36,9 @@ _STATISTICS: tuple[Statistic, ...] = (np.sum, np.mean, lambda x: np.std(x, ddof=
 _PICKS: tuple[Statistic, ...] = (np.min, np.max, np.median, len)  # which a case can equal too
 
 
-def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Rows) -> int:
-    """How many of the `used` rows come before the summaries and notes."""
-    end = _Summaries(grid, shape, used).start() if shape.width > 1 else len(used)
+def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Rows, transposed: bool) -> int:
+    """How many of the `used` rows come before the notes and, unless rows are variables, the summaries."""
+    end = _Summaries(grid, shape, used).start() if shape.width > 1 and not transposed else len(used)
     summarised = end < len(used)
     while summarised and end > 1 and grid.row(used[end - 1], shape.width)[1:] == headers[1:]:
         end -= 1
@@ -99,7 +99,9 @@ class _Summaries:
             return not self.is_level(at)
         if re.fullmatch(f"(?i){_DOUBTFUL}{_REMARK}|{_SURE} .*|.* {_SURE}", label) and not self.is_level(at):
             among_ids = position not in self.shape.levels and self.shape.fits(position, label) is False
-            foreign = among_ids and not self.shape.is_gap(label) and not self.has_case_cells(at, position)
+            foreign = (
+                among_ids and not self.shape.is_placeholder(label) and not self.has_case_cells(at, position)
+            )
             return foreign or self.is_computed(at, _STATISTICS + _PICKS, least=1 + is_number(label))
         return not self.has_case_cells(at) and self.is_computed(at, _STATISTICS, least=2)
 
@@ -159,7 +161,7 @@ def _may_be_note(grid: Grid, shape: Shape, row: int) -> bool:
     if all(is_missing_word(cell) for cell in cells) or is_number(cells[0]):
         return False
     if shape.filled == 1:  # every row is sparse, so only a sentence among numbers stands out
-        return bool(shape.numeric) and is_prose(cells[0]) and not shape.is_gap(cells[0])
+        return bool(shape.numeric) and is_prose(cells[0]) and not shape.is_placeholder(cells[0])
     numbers = shape.compare(grid.row(row)).numbers
     if grid.widths[row] < shape.width and is_prose(cells[0]) and not numbers:
         return True

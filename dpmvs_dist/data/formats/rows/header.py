@@ -69,7 +69,7 @@ def _rows_of_names(grid: Grid, shape: Shape, used: list[int]) -> tuple[list[int]
     for row in used:
         found = shape.compare(grid.row(row))
         wide = grid.filled[row] >= min(shape.filled, max(2, shape.filled / 2))
-        words = found.texts + (found.gaps if found.texts else 0)
+        words = found.texts + (found.placeholders if found.texts else 0)
         if wide and (words > found.numbers or (found.unlike > 1 and not found.like + found.numbers)):
             candidates.append(row)
         elif grid.filled[row] + (not grid.row(row)[0]) > 0.75 * shape.filled and not is_comment(grid, row):
@@ -100,7 +100,7 @@ def _is_data(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> bool:
         data = found.like > found.unlike or not (headed or _counts_upwards(numbers))
     else:
         recurring = _recurring(grid, row)
-        data = found.like + bool(found.gaps) > 1 and found.like >= 3 * found.unlike
+        data = found.like + bool(found.placeholders) > 1 and found.like >= 3 * found.unlike
         data = data or recurring > max(1, 0.6 * grid.filled[row])
         found = replace(found, like=max(found.like, recurring))
     if data:
@@ -187,7 +187,7 @@ def _is_lower_tier(shape: Shape, top: list[str], cells: list[str]) -> bool:
     """Whether a row goes on with the names. It may hold years or visit numbers, if it has no id."""
     found = shape.compare(cells)
     if not found.numbers:
-        return found.texts + found.unlike > found.like or not (found.like or found.gaps or cells[0])
+        return found.texts + found.unlike > found.like or not (found.like or found.placeholders or cells[0])
     beneath = [cell for cell, alone in zip(cells, _alone(top), strict=True) if alone]
     whole = all(cell.isdigit() for cell in cells if is_number(cell))
     return (

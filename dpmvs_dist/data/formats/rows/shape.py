@@ -11,7 +11,7 @@ from dpmvs_dist.data.formats.grid import Grid, is_number
 from dpmvs_dist.data.meaning import forms
 from dpmvs_dist.data.reading.numbers import is_missing_word
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 300, 30_000
+_SAMPLE_ROWS, _SAMPLE_COLUMNS, _SAMPLE_CELLS = 300, 1000, 30_000
 _TOP = 4  # rows that may be names, and so say nothing of the levels
 _PLACEHOLDER = re.compile(r"[-?*]+|[<>].*|-?inf|none", re.IGNORECASE)
 
@@ -22,7 +22,7 @@ class Likeness:
 
     numbers: int = 0  # where numbers belong
     texts: int = 0  # words where numbers belong
-    gaps: int = 0  # what stands in for a number, such as ? or ND
+    placeholders: int = 0  # what stands in for a number, such as ? or ND
     like: int = 0  # in other columns: a level of the column, or a cell in the pattern of its ids or dates
     unlike: int = 0
 
@@ -47,13 +47,15 @@ class Shape:
         shape = cls(width, filled, frozenset(entry.rpartition("=")[2].lower() for entry in missing))
         below = typical[1:] if len(typical) > 1 else typical
         step = max(1, len(below) // min(_SAMPLE_ROWS, max(20, _SAMPLE_CELLS // width)))
-        sample = [grid.row(row, width) for row in below[::step]]
-        first = grid.row(typical[0], width)
+        sample = [grid.row(row, width)[:_SAMPLE_COLUMNS] for row in below[::step]]
+        first = grid.row(typical[0], width)[:_SAMPLE_COLUMNS]
         body = [row for row in sample[_TOP - 1 :] if row != first]
-        for position in range(width):
+        for position in range(min(width, _SAMPLE_COLUMNS)):
             cells = [row[position] for row in sample if not is_missing_word(row[position])]
             numbers = sum(map(is_number, cells))
-            if numbers and 2 * numbers >= sum(is_number(cell) or not shape.is_gap(cell) for cell in cells):
+            if numbers and 2 * numbers >= sum(
+                is_number(cell) or not shape.is_placeholder(cell) for cell in cells
+            ):
                 shape.numeric.append(position)
             else:
                 shape._learn(position, [row[position] for row in body if not is_missing_word(row[position])])
@@ -69,7 +71,7 @@ class Shape:
         elif "0" in pattern and count >= 0.8 * len(cells):
             self.patterns[position] = pattern
 
-    def is_gap(self, cell: str) -> bool:
+    def is_placeholder(self, cell: str) -> bool:
         if cell.lower() in self.codes or _PLACEHOLDER.fullmatch(cell):
             return True
         return len(cell) < 40 and (forms.is_limit_word(cell) or forms.is_non_answer(cell))
@@ -83,13 +85,17 @@ class Shape:
         return is_number(cell) if position in self.numeric else None
 
     def compare(self, cells: list[str]) -> Likeness:
-        held = {j: cell for j, cell in enumerate(cells) if not is_missing_word(cell)}
+        held = {j: cell for j, cell in enumerate(cells[:_SAMPLE_COLUMNS]) if not is_missing_word(cell)}
         found = [held[j] for j in self.numeric if j in held]
         others = [cell for cell in found if not is_number(cell)]
-        gaps = sum(map(self.is_gap, others))
+        placeholders = sum(map(self.is_placeholder, others))
         fits = [self.fits(j, held[j]) for j in (*self.levels, *self.patterns) if j in held]
         return Likeness(
-            len(found) - len(others), len(others) - gaps, gaps, fits.count(True), fits.count(False)
+            len(found) - len(others),
+            len(others) - placeholders,
+            placeholders,
+            fits.count(True),
+            fits.count(False),
         )
 
 

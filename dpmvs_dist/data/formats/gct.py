@@ -1,0 +1,51 @@
+"""Gene Cluster Text, versions 1.2 and 1.3: tab-separated, with a row for each gene."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+from dpmvs_dist.data.formats.delimited import TextFile
+from dpmvs_dist.data.formats.encoding import read_lines, stated_encoding
+from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.limits import Size
+from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.errors import InputError
+
+_START = re.compile(r'"?#1\.[23]"?[\t ]*\n(\d+)[\t ]+(\d+)(?:[\t ]+(\d+)[\t ]+(\d+))?\s*')
+
+
+def declared_shape(file: Opened, options: ColumnOptions) -> tuple[int, ...] | None:
+    """The numbers of genes, samples, columns about the genes and rows about the samples; None if not GCT."""
+    lines = read_lines(file, stated_encoding(file, options.encoding) or "utf-8", "replace")
+    found = _START.fullmatch("".join(islice(lines, 2)))
+    return found and (int(found[1]), int(found[2]), int(found[3] or 1), int(found[4] or 0))
+
+
+class GctFile:
+    streams = False
+
+    def __init__(self, file: Opened, options: ColumnOptions, shape: tuple[int, ...]) -> None:
+        self._path = file.path
+        self._genes, self._samples, self._gene_notes, self._sample_notes = shape
+        how = {"separator": "\t", "header": 3, "transpose": True}
+        self._text = TextFile(file, options.model_copy(update=how), first_line=3)
+
+    def size(self) -> Size:
+        return self._text.size()
+
+    def width(self) -> int:
+        return self._text.width()
+
+    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
+        table = next(self._text.tables(None))
+        genes, samples = len(table.positions) - self._sample_notes, len(table.columns) - 1 - self._gene_notes
+        if (genes, samples) != (self._genes, self._samples):
+            raise InputError(
+                f"{self._path}, line 2: it announces {self._genes:,} rows of {self._samples:,} samples, but "
+                f"the file has {genes:,} of {samples:,}.\nIf the file is whole, correct that line."
+            )
+        for position, column in enumerate(table.columns[: 1 + self._gene_notes]):
+            table.columns[position] = replace(column, declared="annotation" if position else "index")
+        yield replace(table, variables_in_rows=True, annotation_rows=self._sample_notes)
