@@ -201,7 +201,7 @@ class Dataset:
             Column.from_json({k: v for k, v in one.items() if k != "labels_rows"}) for one in description
         ]
         id_column = next((one["name"] for one in description if one["labels_rows"]), None)
-        known = {"warnings": [], "source_name": ""} | {
+        known: dict[str, Any] = {"warnings": [], "source_name": ""} | {
             key: about[key] for key in _STORED_BESIDE if key in about
         }
         return cls(table.to_pandas(), columns, id_column, **known)

@@ -55,7 +55,7 @@ def read_plain(
             continue
         values, plain, commas = _numbers(block, own_codes, mark)
         whole, ranked, scaling = (
-            cells.are_whole(values).all(axis=1),
+            np.asarray(cells.are_whole(values).all(axis=1)),
             np.sort(values, axis=1),
             _scaling(values),
         )
@@ -111,7 +111,7 @@ def _numbers(
     if named:
         values = np.array([precision.as_meant(own, named, first.single) for own in values])
         values[np.isin(values, named)] = np.nan
-    return values, ~odd.reshape(shape).any(axis=1), commas.reshape(shape).any(axis=1)
+    return values, ~odd.reshape(shape).any(axis=1), np.asarray(commas.reshape(shape).any(axis=1))
 
 
 def _holds(truths: pa.Array) -> NDArray[np.bool_]:
