@@ -1,0 +1,59 @@
+"""Which of the user's columns differ between groups that were found on the scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from dpmvs_dist.scores.margins import Margins
+from dpmvs_dist.scores.ranges import Floats, Ints
+
+# Under Zellner's prior, a column that differs has between-group variance of this many times that of chance.
+STRENGTHS = 4.0 ** np.arange(1, 6)
+ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Markers:
+    """By variable."""
+
+    probability: Floats  # that its mean differs between the groups
+    explained: Floats  # the share of its normal scores' variance that lies between them
+
+    @property
+    def ranking(self) -> Ints:
+        return np.lexsort((-self.explained, -self.probability.round(2)))
+
+
+def find_markers(margins: Margins, draws: Ints) -> Markers:
+    """Average over (draws, rows) labels, in which 0 is no group.
+
+    Each column's observed cells give a Bayes factor for an analysis of variance. The prior share of columns
+    that differ, and by how much, is learned from them all, which allows for their number.
+    """
+    centres, observed = margins.own.centres(), margins.own.observed.astype(np.float64)
+    squares, starts = centres**2, margins.starts[:-1]
+    probability, explained = np.zeros((2, len(starts)))
+    for labels in draws:
+        members = (labels == np.arange(1, max(labels.max(), 1) + 1)[:, None]).astype(np.float64)
+        counts, sums = members @ observed, members @ centres
+        rows = counts.sum(axis=0)
+        level = sums.sum(axis=0) ** 2 / rows.clip(1)
+        total = members.sum(axis=0) @ squares - level
+        between = (sums**2 / counts.clip(1)).sum(axis=0) - level
+        share = np.where(total > 1e-9, between / total.clip(1e-9), 0.0).clip(0, 1)
+        groups, strength = np.count_nonzero(counts, axis=0), STRENGTHS[:, None]
+        factors = (rows - groups) * np.log1p(strength) - (rows - 1).clip(0) * np.log1p(strength * (1 - share))
+        probability += _differing(np.add.reduceat(factors / 2, starts, axis=1))
+        explained += np.add.reduceat(between, starts) / np.add.reduceat(total, starts).clip(1e-9)
+    return Markers(probability / len(draws), (explained / len(draws)).clip(0, 1))
+
+
+def _differing(log_factors: Floats) -> Floats:
+    """From (strengths, variables) log Bayes factors, by EM for the prior's shares."""
+    log_factors = np.pad(log_factors, ((1, 0), (0, 0)))
+    likelihood = np.exp(log_factors - logsumexp(log_factors, axis=0))
+    shares = prior = np.append(1.0, np.full(len(STRENGTHS), 1 / len(STRENGTHS)))
+    for _ in range(ROUNDS):
+        shares = prior + shares * (likelihood @ (1 / (shares @ likelihood)))
+    return 1 - shares[0] * likelihood[0] / (shares @ likelihood)
