@@ -63,7 +63,8 @@ def placer(run: RunFolder, posterior: "Followed") -> Callable[[Dataset], pd.Data
         return place
 
     def regrouped(new: Dataset) -> pd.DataFrame:
-        own, cells = place(new), regrouping.layout.cells(run.settings.latent(new, run.dataset))
+        table = run.settings.latent(new if run.lens is None else run.lens.of(new), run.sampled)
+        own, cells = place(new), regrouping.layout.cells(table)
         shares = [f"p_{k + 1}" for k in range(posterior.own.n_clusters)]
         chances = regrouping.parts(own[shares].to_numpy(), cells) @ regrouping.groups
         return membership_table(new, chances, **own[["outlier", "new_cluster_probability"]])

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
@@ -11,6 +11,7 @@ from dpmvs_dist.scores.ranges import Floats, Ints, Ranges
 
 HEAP = 0.05  # a value with this share of a column's cells is a range; any other is a point
 PILE = 3  # and so is a least or greatest value with so many cells
+FAR = 40.0  # a normal score that none reaches
 
 
 class Margins:
@@ -39,15 +40,21 @@ class Margins:
     def ranges(self, new: Dataset) -> Ranges:
         return self._ranges(new.latent("frequency"))
 
-    def to_latent(self, normal: Floats) -> Floats:
-        """The latent table, under cuts by frequency, that has these normal scores."""
+    def to_latent(self, normal: Floats, spreads: Floats | None = None) -> Floats:
+        """The latent table, under cuts by frequency, that has these normal scores.
+
+        With the standard deviations of the columns about them, a category takes its likeliest level.
+        """
         latent = normal.copy()
         for column in self._continuous:
-            values, _, middle, _ = self._steps(column)
-            latent[:, column] = np.interp(normal[:, column], middle, values)
+            values, low, _, high = self._steps(column)
+            ends = np.column_stack([low, high]).ravel().clip(-FAR, FAR)
+            latent[:, column] = np.interp(normal[:, column], ends, values.repeat(2))
         for j in self._categorical():
             span = slice(*self.starts[j : j + 2])
-            level = (normal[:, span] > self._thresholds(j)).cumprod(axis=1).sum(axis=1)
+            beyond = (normal[:, span] - self._thresholds(j)) / (1e-9 if spreads is None else spreads[span])
+            reached = np.pad(log_ndtr(beyond).cumsum(axis=1), ((0, 0), (1, 0)))
+            level = (reached + np.pad(log_ndtr(-beyond), ((0, 0), (0, 1)))).argmax(axis=1)
             latent[:, span] = np.where(level[:, None] == np.arange(1, span.stop - span.start + 1), 1.0, -1.0)
         return latent
 

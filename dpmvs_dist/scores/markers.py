@@ -1,7 +1,5 @@
 """Which of the user's columns differ between groups that were found on the scores."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import logsumexp
 
@@ -13,21 +11,10 @@ STRENGTHS = 4.0 ** np.arange(1, 6)
 ROUNDS = 30
 
 
-@dataclass(frozen=True)
-class Markers:
-    """By variable."""
+def find_markers(margins: Margins, draws: Ints) -> tuple[Floats, Floats]:
+    """By variable: the probability that its mean differs, and the share of its variance between the groups.
 
-    probability: Floats  # that its mean differs between the groups
-    explained: Floats  # the share of its normal scores' variance that lies between them
-
-    @property
-    def ranking(self) -> Ints:
-        return np.lexsort((-self.explained, -self.probability.round(2)))
-
-
-def find_markers(margins: Margins, draws: Ints) -> Markers:
-    """Average over (draws, rows) labels, in which 0 is no group.
-
+    Both are of its normal scores, and are averaged over (draws, rows) labels, in which 0 is no group.
     Each column's observed cells give a Bayes factor for an analysis of variance. The prior share of columns
     that differ, and by how much, is learned from them all, which allows for their number.
     """
@@ -46,7 +33,7 @@ def find_markers(margins: Margins, draws: Ints) -> Markers:
         factors = (rows - groups) * np.log1p(strength) - (rows - 1).clip(0) * np.log1p(strength * (1 - share))
         probability += _differing(np.add.reduceat(factors / 2, starts, axis=1))
         explained += np.add.reduceat(between, starts) / np.add.reduceat(total, starts).clip(1e-9)
-    return Markers(probability / len(draws), (explained / len(draws)).clip(0, 1))
+    return (probability / len(draws)).clip(0, 1), (explained / len(draws)).clip(0, 1)
 
 
 def _differing(log_factors: Floats) -> Floats:

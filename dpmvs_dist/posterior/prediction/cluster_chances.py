@@ -100,11 +100,11 @@ class _Normals:
     def new_over_stand_in(self, z1: Floats) -> Floats:
         """The log ratio of a new cluster's density to that of its stand-in, for z1 (rows, d, particles)."""
         distance = (z1 * (self.precisions[-1] @ z1)).sum(axis=1)
-        new = _log_kernel(WIDENING * distance, self.d, self.new_dof) + self.d / 2 * np.log(WIDENING)
-        return new - _log_kernel(distance, self.d, self.dof)
+        new = log_kernel(WIDENING * distance, self.d, self.new_dof) + self.d / 2 * np.log(WIDENING)
+        return new - log_kernel(distance, self.d, self.dof)
 
 
-def _log_kernel(distances: Floats, size: int, dof: float) -> Floats:
+def log_kernel(distances: Floats, size: int | Floats, dof: float) -> Floats:
     """The log density of a standard t in `size` dimensions, plus (size / 2) log 2π."""
     if np.isinf(dof):
         return -distances / 2
@@ -133,7 +133,7 @@ def log_joints(mixture: Mixture, cells: Cells, uniforms: Floats, whole: bool = T
     known = np.where(unknown, 0.0, cells.lower)
     # Where a normal row's z1 is exact, z2 is as likely in one cluster as in another.
     counts = unknown.sum(axis=1) * (whole or np.isfinite(mixture.dof) or unknown[:, : normals.d].any(axis=1))
-    log_density = _log_kernel(normals.distances(known), known.shape[1], mixture.dof)
+    log_density = log_kernel(normals.distances(known), known.shape[1], mixture.dof)
     log_density[:, -1] += normals.new_over_stand_in(known[:, : normals.d, None])[:, 0]
     for rows in _batches(counts, len(mixture.weights), normals.d, uniforms.shape[1]):
         batch = Cells(cells.lower[rows], cells.upper[rows], cells.pivot[rows], cells.level[rows])
@@ -173,7 +173,7 @@ def _log_integral(normals: _Normals, cells: Cells, known: Floats, uniforms: Floa
         normals.distances(known) - (gradient * mean).sum(axis=2),
         known.shape[1] - columns.shape[1],
     )
-    log_unbounded = _log_kernel(distances, size, normals.dof) + 0.5 * np.linalg.slogdet(covariance)[1]
+    log_unbounded = log_kernel(distances, size, normals.dof) + 0.5 * np.linalg.slogdet(covariance)[1]
     spreads = None
     if np.isfinite(normals.dof):  # each particle takes a weight for the row, given its exact cells
         spreads = np.sqrt(

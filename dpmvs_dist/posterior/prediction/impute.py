@@ -1,4 +1,4 @@
-"""The fitted table with its gaps filled."""
+"""The fitted table with its missing cells filled."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,11 +11,15 @@ from dpmvs_dist.data.prepare.encode import Cuts, cut_points
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.interval_chances import Floats
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.scores.lens import Scores
+from dpmvs_dist.scores.margins import Margins
+from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
 
 AVERAGED_DRAWS = 400
 AVERAGED_SPACING = 3
+SCORE_DRAWS = 48  # under scores a draw gives expected values, so fewer are enough
 SPACING = 25  # between multiple imputations, which the pooling rules take to be independent
 
 
@@ -25,7 +29,27 @@ def impute(
     """`draws` completed tables for multiple imputation; without it, one table of best guesses."""
     if draws is not None and draws < 1:
         raise InputError(f"cannot make {draws} completed tables.\nAsk for 1 or more, or leave --draws out.")
-    dataset, cuts = run.dataset, run.settings.resolved(run.dataset).cuts
+    lens = lens_of(run)
+    if lens is None or lens.sampled is run.dataset:
+        return _by_the_sampler(run, draws, chains)
+    if lens.scores is not None:
+        mixtures = draw_mixtures(run, draws or SCORE_DRAWS, SPACING, chains)
+        if draws is None:
+            return [run.dataset.complete(likeliest_cells(lens.scores, mixtures), "frequency")]
+        latents = drawn_cells(lens.scores, mixtures, np.random.default_rng(run.settings.seed))
+        return [run.dataset.complete(latent, "frequency") for latent in latents]
+    # The sampler holds only the screened columns. The others are filled from the scores of one population.
+    scores, rng = Scores.fitted(Margins(run.dataset)), np.random.default_rng(run.settings.seed)
+    rest = [likeliest_cells(scores, [None])] if draws is None else drawn_cells(scores, [None] * draws, rng)
+    tables = [run.dataset.complete(latent, "frequency") for latent in rest]
+    for table, own in zip(tables, _by_the_sampler(run, draws, chains), strict=True):
+        table[own.columns] = own
+    return tables
+
+
+def _by_the_sampler(run: FittedRun, draws: int | None, chains: Sequence[int] | None) -> list[pd.DataFrame]:
+    dataset = sampled(run)
+    cuts = run.settings.resolved(dataset).cuts
     assert cuts is not None
     table, rng = run.settings.latent(dataset), np.random.default_rng(run.settings.seed)
     count, spacing = (AVERAGED_DRAWS, AVERAGED_SPACING) if draws is None else (draws, SPACING)
@@ -50,11 +74,11 @@ def _all_latent(
 ) -> Floats:
     """One draw's cells in the columns that `Dataset.complete` reads, where every variable has its own.
 
-    `zeros` gives the share of zeros in each column whose zeros are taken as gaps.
+    `zeros` gives the share of zeros in each column whose zeros are taken as missing.
     """
     latent = mixture.latent
     for column, origin in zip(table.shaped, table.origins, strict=True):
-        if table.upper[:, column].min() > origin - 1e-9:  # no value is negative, so no gap is
+        if table.upper[:, column].min() > origin - 1e-9:  # no value is negative, so no imputed one is
             latent[:, column] = np.maximum(latent[:, column], origin + 1e-12)
     for column, share in zeros.items():
         latent[rng.random(len(latent)) < share, column] = table.origins[table.shaped.index(column)] + 1e-12

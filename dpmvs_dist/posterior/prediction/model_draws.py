@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.sampler.records import ChainState, Mixture
+from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 
 COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
@@ -29,6 +30,16 @@ class FittedRun(Protocol):
     def state(self, chain: int) -> ChainState: ...
 
 
+def lens_of(run: FittedRun) -> Lens | None:
+    """A run's lens. One that has none was fitted to its table as it is."""
+    return getattr(run, "lens", None)
+
+
+def sampled(run: FittedRun) -> Dataset:
+    """The table that the run's states and draws are of."""
+    return run.dataset if (lens := lens_of(run)) is None else lens.sampled
+
+
 def draw_mixtures(
     run: FittedRun, count: int, spacing: int, chains: Sequence[int] | None = None, rows: Ints | None = None
 ) -> Iterator[Mixture]:
@@ -38,7 +49,7 @@ def draw_mixtures(
     """
     from dpmvs_dist.sampler.chain import Chain  # loads Numba, which summaries do without
 
-    table, spec = run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset)
+    table, spec = run.settings.latent(sampled(run)), run.settings.chain_spec(sampled(run))
     numbers = chains or range(run.settings.chains)
     for number, share in zip(numbers, np.bincount(np.arange(count) % len(numbers)), strict=False):
         chain = Chain(table, spec, number, run.state(number))

@@ -14,13 +14,16 @@ from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.scores.scoring import Measured
+from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
 
 DRAWS = 100
 SPACING = 10
 PARTICLES = 64
+NOISY_STRIDE = 4  # a row with noisy scores needs a matrix of its own for each component, so it gets fewer draws
 
 
 def predict(run: FittedRun, labels: ArrayLike, new: Dataset) -> pd.DataFrame:
@@ -38,24 +41,45 @@ def predictor(
     mixtures = [replace(one, latent=np.zeros((0, 0))) for one in draw_mixtures(run, DRAWS, SPACING, chains)]
 
     def place(new: Dataset) -> pd.DataFrame:
-        table, rng = run.settings.latent(new, run.dataset), np.random.default_rng(run.settings.seed)
         with one_thread():
-            known, unknown = average_memberships(mixtures, np.asarray(labels), table, rng)
+            known, unknown = _memberships(run, mixtures, np.asarray(labels), new)
         return membership_table(new, known, outlier=unknown > 0.5, new_cluster_probability=unknown)
 
     return place
+
+
+def _memberships(run: FittedRun, mixtures: list[Mixture], labels: Labels, new: Dataset) -> tuple[Floats, Floats]:
+    lens, rng = lens_of(run), np.random.default_rng(run.settings.seed)
+    if lens is None or lens.scores is None:
+        table = run.settings.latent(new if lens is None else lens.of(new), sampled(run))
+        return average_memberships(mixtures, labels, table, rng)
+    measured = lens.scores.measure(new)
+    ranges = lens.scores.scoring.ranges(measured)
+    noisy = (ranges[1] < ranges[2]).any(axis=1)
+    points = LatentTable.from_bounds(ranges[1][~noisy], ranges[2][~noisy])
+    known, unknown = np.empty((new.n_rows, labels.max())), np.empty(new.n_rows)
+    if not noisy.all():
+        known[~noisy], unknown[~noisy] = average_memberships(mixtures, labels, points, rng)
+    if noisy.any():
+        rest = Measured(measured.values[noisy], measured.errors[noisy])
+        draws = ((one, noisy_memberships(one, rest)) for one in mixtures[::NOISY_STRIDE])
+        known[noisy], unknown[noisy] = _averaged(draws, labels, len(rest.values))
+    return known, unknown
 
 
 def average_memberships(
     mixtures: Iterable[Mixture], labels: Labels, table: LatentTable, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Each row's probabilities among the reported clusters, and its probability of being in none."""
-    cells, n_groups = Cells.of(table), int(labels.max())
+    cells, size = Cells.of(table), table.lower.shape[1] + bool(table.shaped)
+    draws = ((one, log_memberships(one, cells, stratified_uniforms(rng, size, PARTICLES))) for one in mixtures)
+    return _averaged(draws, labels, table.n_rows)
+
+
+def _averaged(draws: Iterable[tuple[Mixture, Floats]], labels: Labels, rows: int) -> tuple[Floats, Floats]:
     # In logarithms, so that a row far from every cluster still has a nearest one.
-    total = np.full((table.n_rows, n_groups + 1), -np.inf)
-    for mixture in mixtures:
-        uniforms = stratified_uniforms(rng, table.lower.shape[1] + bool(table.shaped), PARTICLES)
-        by_cluster = log_memberships(mixture, cells, uniforms)
+    total = np.full((rows, int(labels.max()) + 1), -np.inf)
+    for mixture, by_cluster in draws:
         reported = np.append(reported_numbers(mixture.labels, labels), 0)
         for number in np.unique(reported):
             share = logsumexp(by_cluster[:, reported == number], axis=1)

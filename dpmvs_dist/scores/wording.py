@@ -1,0 +1,40 @@
+"""What summary.json says of the view, in words. Summaries before release 0.6.0 lack its keys."""
+
+from typing import Any
+
+from dpmvs_dist.data.names import counted, listing, quoted
+
+MOST_NAMED = 8
+SAME_ANSWER = 0.8  # an adjusted Rand index
+
+
+def view_lines(summary: dict[str, Any]) -> list[str]:
+    """What the mixture was fitted to and why, and the other view's answer if it differs."""
+    lines = [view_line(summary.get("view", "columns"), summary.get("view_reason"))]
+    if not summary.get("sampled_variables") and summary["groups_found"] and not summary.get("other_view"):
+        lines = []  # the usual case needs no remark
+    if (other := summary.get("other_view")) and other["ari_with_first"] < SAME_ANSWER:
+        sizes = listing([f"{size:,}" for size in other["sizes"]])
+        lines.append(
+            f"Another answer: a brief fit to the {other['view']} finds {other['n_clusters']} groups, of {sizes} "
+            f"rows (adjusted Rand index {other['ari_with_first']:z.2f} with this one). It is "
+            f"answer_{other['answer']} in answers.csv, and --view {other['view']} fits it in full."
+        )
+    return [line for line in lines if line]
+
+
+def view_line(view: str, reason: str | None) -> str:
+    return f"The mixture is fitted to the {view}, {reason}." if reason else ""
+
+
+def markers_line(summary: dict[str, Any]) -> str:
+    """Under the scores: which columns differ between the groups."""
+    names, scores = list(summary["inclusion"]), summary["sampled_variables"]
+    where = f"The groups lie in {sum(p > 0.5 for p in scores.values())} of {counted(len(scores), 'score')}."
+    if not names:
+        return f"{where} No single column clearly differs between them; variables.csv ranks the columns."
+    return (
+        f"{where} Of {summary['n_variables']:,} columns, {len(names):,} probably "
+        f"{'differs' if len(names) == 1 else 'differ'} between them, most of all "
+        f"{', '.join(map(quoted, names[:MOST_NAMED]))}."
+    )
