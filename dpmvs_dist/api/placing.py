@@ -15,6 +15,7 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.new_rows import LackingColumns
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.wording import alike
+from dpmvs_dist.posterior.prediction.model_draws import lens_of, sampled
 from dpmvs_dist.posterior.prediction.predict import predictor
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.store.run import RunFolder
@@ -63,7 +64,7 @@ def placer(run: RunFolder, posterior: "Followed") -> Callable[[Dataset], pd.Data
         return place
 
     def regrouped(new: Dataset) -> pd.DataFrame:
-        table = run.settings.latent(new if run.lens is None else run.lens.of(new), run.sampled)
+        table = run.settings.latent(new if (lens := lens_of(run)) is None else lens.of(new), sampled(run))
         own, cells = place(new), regrouping.layout.cells(table)
         shares = [f"p_{k + 1}" for k in range(posterior.own.n_clusters)]
         chances = regrouping.parts(own[shares].to_numpy(), cells) @ regrouping.groups

@@ -15,6 +15,7 @@ from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.scores.lens import Lens, Scores
 from dpmvs_dist.scores.margins import Margins
 from dpmvs_dist.scores.screening import screened
+from dpmvs_dist.scores.wording import view_line
 from dpmvs_dist.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,10 +34,14 @@ LONGER = 4  # times the effort, for a second trial of the columns
 Notice = Callable[[str], object]
 
 
+def silent(text: str) -> None:
+    """A `Notice` that says nothing."""
+
+
 def choose_view(
-    dataset: Dataset, settings: Settings, notice: Notice = lambda text: None
+    dataset: Dataset, settings: Settings, notice: Notice = silent
 ) -> tuple[Settings, Lens | None]:
-    """The settings, resolved for what the sampler is to see, and the lens unless that is the table as it is."""
+    """The settings, resolved for what the sampler is to see, and the run's lens if it needs one."""
     if settings.view == "scores":
         _check_scores(dataset, settings)
         notice(f"Finding the scores of {counted(len(dataset.variables), 'column')}.")
@@ -51,6 +56,7 @@ def choose_view(
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
     with one_thread():
         lens, reason = _by_trials(dataset, settings, notice)
+    notice(view_line("columns" if lens.scores is None else "scores", reason))
     return _settled(settings, lens, reason), lens if lens.arrays() else None
 
 
@@ -81,7 +87,11 @@ def _why_untried(dataset: Dataset, settings: Settings) -> str | None:
         return "since the rows are too few to estimate scores"
     if count < FEWEST_NUMERIC:
         return "since they are too few for scores to show more"
-    return "since most are categorical, which scores suit poorly" if numeric < max(FEWEST_NUMERIC, count / 2) else None
+    return (
+        "since most are categorical, which scores suit poorly"
+        if numeric < max(FEWEST_NUMERIC, count / 2)
+        else None
+    )
 
 
 def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
@@ -90,11 +100,13 @@ def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
 
 
 def _for_lens(settings: Settings, lens: Lens) -> Settings:
-    """A screened column keeps the prior probability that it had among all, or screening would invent groups."""
+    """A screened column keeps the prior probability that it had among all, lest screening invent groups."""
     if lens.kept is None:
         return settings
     each = 1 / len(lens.dataset.variables)
-    return settings.model_copy(update={"inclusion": {c.name: max(each**c.width, 1e-300) for c in lens.sampled.variables}})
+    return settings.model_copy(
+        update={"inclusion": {c.name: max(each**c.width, 1e-300) for c in lens.sampled.variables}}
+    )
 
 
 def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Lens, str]:
@@ -132,7 +144,10 @@ def _scores_lead(scores: "Trial", columns: "Trial", count: int) -> tuple[bool, s
         return True, "since a trial found groups in them, and none in the columns"
     if abs(lead := scores.parted - columns.parted) > CLEAR_SHARE:
         more, fewer = sorted([scores.parted, columns.parted], reverse=True)
-        return lead > 0, f"since in a trial their gaps parted more of the rows ({more:.0%} against {fewer:.0%})"
+        return (
+            lead > 0,
+            f"since in a trial their gaps parted more of the rows ({more:.0%} against {fewer:.0%})",
+        )
     more, fewer = sorted([scores.gain, columns.gain], reverse=True)
     if more > CLEAR_GAIN * fewer:
         return scores.gain == more, "since in a trial their groups gained more over one group"

@@ -36,7 +36,9 @@ class Trial:
         for _ in range(DRAWS):
             draws.append(chain.advance(SPACING))
             self._mixtures.append(chain.mixture())
-        self.selected: Ints = np.flatnonzero(np.vstack([one.gamma for one in draws]).mean(axis=0) > SELECTED_ABOVE)
+        self.selected: Ints = np.flatnonzero(
+            np.vstack([one.gamma for one in draws]).mean(axis=0) > SELECTED_ABOVE
+        )
         positions = self._mixtures[-1].latent[:, self._mixtures[-1].informative]
         self._estimate = estimate_groups(np.vstack([one.phi for one in draws]), "vi", positions)
 
@@ -64,7 +66,7 @@ class Trial:
 
     @cached_property
     def gain(self) -> float:
-        """By Akaike's criterion, in log likelihood: how much better the groups fit their variables than one does."""
+        """How much better the groups fit their variables than one group does, by Akaike's criterion."""
         shares = self._estimate.probabilities
         one = np.ones((len(shares), 1))
         return float(

@@ -43,7 +43,9 @@ def markers_figure(view: View) -> Figure | None:
     names = [label(view.dataset.variables[j].name) for j in usable[shown]]
     height = 110 + 14 * len(shown)
     layout = {
-        "xaxis": axis("rows, by group", anchor="y2", showgrid=False, **ticks(starts + (sizes - 1) / 2, groups)),
+        "xaxis": axis(
+            "rows, by group", anchor="y2", showgrid=False, **ticks(starts + (sizes - 1) / 2, groups)
+        ),
         "yaxis": axis(domain=[18 / height, 1], autorange="reversed", showgrid=False)
         | ticks(range(len(names)), names)
         | {"tickfont": {"size": 10}},
@@ -55,7 +57,7 @@ def markers_figure(view: View) -> Figure | None:
 
 
 def _markers(view: View, centres: Floats) -> list[int]:
-    """Each group in turn takes the column in which it stands out most. They come by group, high before low."""
+    """Each group in turn takes the column in which it stands out most. Sorted by group, then by sign."""
     standing = np.array([view.members(k) @ centres / view.members(k).sum() ** 0.5 for k in view.clusters])
     owners: dict[int, int] = {}
     for place in range(min(MOST_MARKERS, centres.shape[1])):
@@ -73,13 +75,13 @@ def methods_sentences(view: View) -> list[str]:
     if view.lens.scores is None:
         return [
             f"The variables were first screened for two peaks and for correlation. The {count} kept had the "
-            "prior inclusion probability that they would have had among all, and the others were not selected."
+            "prior inclusion probability that they would have had among all, and no other was selected."
         ]
     return [
-        f"The mixture was fitted to {counted(count, 'factor score')} of the variables' normal scores. The factor "
-        "model was estimated once by EM and then held fixed, with missing values taken as missing at random, "
-        "and ordinal, binary, nominal and censored values as ranges of a latent Gaussian variable. A score "
-        "that was measured worse than usual entered the mixture as an interval.",
+        f"The mixture was fitted to {counted(count, 'factor score')} of the variables' normal scores. "
+        "The factor model was estimated once by EM and then held fixed, with missing values taken as "
+        "missing at random, and ordinal, binary, nominal and censored values as ranges of a latent Gaussian "
+        "variable. A score that was measured worse than usual entered the mixture as an interval.",
         "A variable's inclusion probability is the posterior probability that its mean differs between the "
         "groups, by an analysis of variance with an empirical Bayes prior. The groups were found in the same "
         "variables, so it describes them and does not test them.",

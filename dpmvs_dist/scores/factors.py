@@ -145,7 +145,9 @@ def _renew_sites(
     return (slope**2 - bend).sum(axis=0)
 
 
-def _regress(model: FactorModel, mean: Floats, covariance: Floats, precisions: Floats, shifts: Floats) -> None:
+def _regress(
+    model: FactorModel, mean: Floats, covariance: Floats, precisions: Floats, shifts: Floats
+) -> None:
     """Each column's mean and loadings, by weighted least squares on the rows' uncertain factors."""
     design, size = np.column_stack([np.ones(len(mean)), mean]), mean.shape[1] + 1
     squares = _products(design) + np.pad(covariance, ((0, 0), (1, 0), (1, 0))).reshape(len(mean), -1)

@@ -37,10 +37,14 @@ def find_markers(margins: Margins, draws: Ints) -> tuple[Floats, Floats]:
 
 
 def _differing(log_factors: Floats) -> Floats:
-    """From (strengths, variables) log Bayes factors, by EM for the prior's shares."""
+    """From (strengths, variables) log Bayes factors, by EM for the prior's shares.
+
+    The prior probability of differing is at most ½, so that no column is named for its neighbours' sake.
+    """
     log_factors = np.pad(log_factors, ((1, 0), (0, 0)))
     likelihood = np.exp(log_factors - logsumexp(log_factors, axis=0))
     shares = prior = np.append(1.0, np.full(len(STRENGTHS), 1 / len(STRENGTHS)))
     for _ in range(ROUNDS):
         shares = prior + shares * (likelihood @ (1 / (shares @ likelihood)))
+        shares[0] = max(shares[0], shares[1:].sum())
     return 1 - shares[0] * likelihood[0] / (shares @ likelihood)

@@ -15,7 +15,7 @@ from dpmvs_dist.scores.ranges import Floats, Ranges
 
 NO_EVIDENCE = 1e-6  # the precision that a row has of a factor on which it has no cell
 MOST_USUAL = 4.0  # the largest error variance, beside a factor's own 1, that counts as part of the score
-# A score is a point unless its extra error variance is this share of its whole variance and of its usual error.
+# A score is a point unless its extra error is these shares of its whole variance and of its usual error.
 SLIGHT, SLIGHT_BESIDE_USUAL = 0.02, 0.25
 UNKNOWN = 0.9  # and it is missing if its row's cells leave this share of its variance
 REACH = np.sqrt(3)  # of a uniform range, in standard deviations
@@ -25,7 +25,7 @@ BATCH_ROWS = 20_000
 
 @dataclass(frozen=True)
 class Measured:
-    """Scores of variance 1, not shrunk: a row with few cells has a large error, and is no nearer the middle."""
+    """Scores of variance 1, not shrunk: a row with few cells has a large error, not a middling score."""
 
     values: Floats  # (rows, scores)
     errors: Floats  # (rows, scores, scores): the covariance of the error beyond that of a usual row
@@ -100,7 +100,8 @@ class ScoreTable(Dataset):
         names = [f"{word} {number}" for number in range(1, ranges.shape[2] + 1)]
         frame = pd.DataFrame(np.hstack(list(ranges)), columns=[n + end for end in _ENDS for n in names])
         columns = [
-            Column(name, "continuous", "a latent score", missing=int(frame[name].isna().sum())) for name in names
+            Column(name, "continuous", "a latent score", missing=int(frame[name].isna().sum()))
+            for name in names
         ]
         if rows.id_column is not None:
             frame[rows.id_column] = rows.ids.array

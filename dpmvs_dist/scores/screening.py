@@ -14,7 +14,7 @@ def screened(dataset: Dataset, margins: Margins, count: int) -> Ints:
     """The places of `count` variables, in order.
 
     Groups in a few columns give them two peaks, or tie them to each other. So three lists take turns: the
-    columns nearest to two peaks, the column most correlated with each of those, and the most correlated of all.
+    columns nearest to two peaks, the one most correlated with each of those, and the most correlated.
     """
     rows = np.sort(np.random.default_rng(0).permutation(dataset.n_rows)[:MOST_ROWS])
     table = dataset.latent("frequency").of_rows(rows)

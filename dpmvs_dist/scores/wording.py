@@ -16,8 +16,8 @@ def view_lines(summary: dict[str, Any]) -> list[str]:
     if (other := summary.get("other_view")) and other["ari_with_first"] < SAME_ANSWER:
         sizes = listing([f"{size:,}" for size in other["sizes"]])
         lines.append(
-            f"Another answer: a brief fit to the {other['view']} finds {other['n_clusters']} groups, of {sizes} "
-            f"rows (adjusted Rand index {other['ari_with_first']:z.2f} with this one). It is "
+            f"Another answer: a brief fit to the {other['view']} finds {other['n_clusters']} groups, "
+            f"of {sizes} rows (adjusted Rand index {other['ari_with_first']:z.2f} with this one). It is "
             f"answer_{other['answer']} in answers.csv, and --view {other['view']} fits it in full."
         )
     return [line for line in lines if line]

@@ -44,8 +44,10 @@ def noisy_memberships(mixture: Mixture, measured: Measured) -> Floats:
     return log_softmax(np.column_stack(joints) + np.log(mixture.weights), axis=1)
 
 
-def drawn_cells(scores: Scores, mixtures: Iterable[Mixture | None], rng: np.random.Generator) -> Iterator[Floats]:
-    """For each draw, a latent table whose missing cells come from it, in the columns that `complete` reads."""
+def drawn_cells(
+    scores: Scores, mixtures: Iterable[Mixture | None], rng: np.random.Generator
+) -> Iterator[Floats]:
+    """For each draw, a latent table from which `Dataset.complete` fills the missing cells."""
     model, cells = scores.scoring.model, scores.margins.own
     evidence, seen = model.evidence(cells), cells.observed.sum(axis=0).clip(1)
     for mixture in mixtures:
@@ -89,7 +91,9 @@ def _factors(scores: Scores, evidence: Evidence, mixture: Mixture | None) -> tup
     centre, root = (means * scale)[mixture.labels][..., None], roots[mixture.labels]
     inner = np.eye(len(scale)) + root.swapaxes(1, 2) @ evidence.precision @ root
     covariance = root @ np.linalg.solve(inner, root.swapaxes(1, 2))
-    return (centre + covariance @ (evidence.shift[..., None] - evidence.precision @ centre))[..., 0], covariance
+    return (centre + covariance @ (evidence.shift[..., None] - evidence.precision @ centre))[
+        ..., 0
+    ], covariance
 
 
 def _root(covariances: Floats) -> Floats:

@@ -10,12 +10,12 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.encode import Cuts, cut_points
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
 from dpmvs_dist.posterior.prediction.interval_chances import Floats
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.lens import Scores
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
 
 AVERAGED_DRAWS = 400
 AVERAGED_SPACING = 3

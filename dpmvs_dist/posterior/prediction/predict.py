@@ -13,17 +13,19 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
+from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.scoring import Measured
-from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
 
 DRAWS = 100
 SPACING = 10
 PARTICLES = 64
-NOISY_STRIDE = 4  # a row with noisy scores needs a matrix of its own for each component, so it gets fewer draws
+NOISY_STRIDE = (
+    4  # a row with noisy scores needs a matrix of its own for each component, so it gets fewer draws
+)
 
 
 def predict(run: FittedRun, labels: ArrayLike, new: Dataset) -> pd.DataFrame:
@@ -48,7 +50,9 @@ def predictor(
     return place
 
 
-def _memberships(run: FittedRun, mixtures: list[Mixture], labels: Labels, new: Dataset) -> tuple[Floats, Floats]:
+def _memberships(
+    run: FittedRun, mixtures: list[Mixture], labels: Labels, new: Dataset
+) -> tuple[Floats, Floats]:
     lens, rng = lens_of(run), np.random.default_rng(run.settings.seed)
     if lens is None or lens.scores is None:
         table = run.settings.latent(new if lens is None else lens.of(new), sampled(run))
@@ -72,7 +76,9 @@ def average_memberships(
 ) -> tuple[Floats, Floats]:
     """Each row's probabilities among the reported clusters, and its probability of being in none."""
     cells, size = Cells.of(table), table.lower.shape[1] + bool(table.shaped)
-    draws = ((one, log_memberships(one, cells, stratified_uniforms(rng, size, PARTICLES))) for one in mixtures)
+    draws = (
+        (one, log_memberships(one, cells, stratified_uniforms(rng, size, PARTICLES))) for one in mixtures
+    )
     return _averaged(draws, labels, table.n_rows)
 
 

@@ -27,7 +27,9 @@ MOST_CANDIDATES, ROWS_AN_INFORMATIVE = 60, 10  # for the short form
 def in_user_columns(posterior: Posterior, lens: Lens | None, settings: Settings) -> Posterior:
     """`posterior` is that of the sampler's own table. Its traces and diagnostics stay the sampler's."""
     summary = posterior.summary | {"view": "scores" if settings.view == "scores" else "columns"}
-    posterior = replace(posterior, summary=summary | {"view_reason": settings.view_reason, "other_view": None})
+    posterior = replace(
+        posterior, summary=summary | {"view_reason": settings.view_reason, "other_view": None}
+    )
     if lens is None:
         return posterior
     if lens.other_labels is not None:
