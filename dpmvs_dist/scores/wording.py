@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from dpmvs_dist.data.names import counted, listing, quoted
+from dpmvs_dist.data.names import listing
 
-MOST_NAMED = 8
 SAME_ANSWER = 0.8  # an adjusted Rand index
 
 
@@ -13,6 +12,9 @@ def view_lines(summary: dict[str, Any]) -> list[str]:
     lines = [view_line(summary.get("view", "columns"), summary.get("view_reason"))]
     if not summary.get("sampled_variables") and summary["groups_found"] and not summary.get("other_view"):
         lines = []  # the usual case needs no remark
+    if summary.get("view") == "scores" and summary["groups_found"]:
+        scores = summary["sampled_variables"].values()
+        lines[0] += f" The groups lie in {sum(share > 0.5 for share in scores)} of the {len(scores)} scores."
     if (other := summary.get("other_view")) and other["ari_with_first"] < SAME_ANSWER:
         sizes = listing([f"{size:,}" for size in other["sizes"]])
         lines.append(
@@ -25,16 +27,3 @@ def view_lines(summary: dict[str, Any]) -> list[str]:
 
 def view_line(view: str, reason: str | None) -> str:
     return f"The mixture is fitted to the {view}, {reason}." if reason else ""
-
-
-def markers_line(summary: dict[str, Any]) -> str:
-    """Under the scores: which columns differ between the groups."""
-    names, scores = list(summary["inclusion"]), summary["sampled_variables"]
-    where = f"The groups lie in {sum(p > 0.5 for p in scores.values())} of {counted(len(scores), 'score')}."
-    if not names:
-        return f"{where} No single column clearly differs between them; variables.csv ranks the columns."
-    return (
-        f"{where} Of {summary['n_variables']:,} columns, {len(names):,} probably "
-        f"{'differs' if len(names) == 1 else 'differ'} between them, most of all "
-        f"{', '.join(map(quoted, names[:MOST_NAMED]))}."
-    )
