@@ -1,7 +1,7 @@
 """Read new rows by the descriptions of a fitted table's columns. Nothing is inferred from them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +45,7 @@ class NewRows:
     def read(self, table: RawTable) -> list[ReadColumn]:
         """The fitted columns that the table has, in their fitted order, and then its other columns."""
         unused = {raw.name: raw for raw in table.columns}
-        found = _match(self._fitted, list(unused))
+        found = _match(self._fitted, unused.keys())
         reader = NumberReader(table, self._decimal)
         columns = []
         for column in self._fitted:
@@ -133,7 +133,7 @@ def _continues(column: Column, value: float) -> bool:
     )
 
 
-def _match(fitted: list[Column], names: list[str]) -> dict[str, str | None]:
+def _match(fitted: list[Column], names: Collection[str]) -> dict[str, str | None]:
     """Each fitted column's name among the new rows."""
     found = {column.name: find_name(column.name, names) for column in fitted}
     lacking = [column.name for column in fitted if column.modelled and found[column.name] is None]
