@@ -16,7 +16,7 @@ from dpmvs_dist.followup.analysis import Followed
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.wording import is_regrouped
 from dpmvs_dist.refits.check import Check, Standing, compare
-from dpmvs_dist.refits.cohort import own_table
+from dpmvs_dist.refits.cohort import by_case, own_table
 from dpmvs_dist.refits.fit import run_refit
 from dpmvs_dist.refits.placed import beside
 from dpmvs_dist.refits.plan import Options, Refit
@@ -87,8 +87,8 @@ def begin_validation(
     """Place the cohort and create its own run, once nothing can be refused. `run` is then not needed."""
     folder = ValidationFolder(out)
     folder.refuse_to_overwrite()
-    new = run.dataset.like(source, options)
     own, columns = own_table(run.dataset, source, options)
+    new = by_case(run.dataset.like(source, options), own)
     names = {column.name for column in own.variables}
     changes = {
         "columns": columns,

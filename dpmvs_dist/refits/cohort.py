@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.column import Column, as_level
@@ -10,6 +11,7 @@ from dpmvs_dist.data.dataset import Dataset, read_dataset
 from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.new_rows import scale_with
+from dpmvs_dist.refits.splits import of_rows
 
 
 def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[Dataset, ColumnOptions]:
@@ -19,7 +21,8 @@ def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[
     new = replace(fitted, columns=keeping).like(source, options)
     told: dict[str, Any] = {key: [] for key in ("continuous", "ordinal", "nominal", "log")}
     told |= {"lower": {}, "upper": {}, "levels": {}, "id": [new.id_column] if new.id_column else []}
-    frame = new.frame[[*told["id"], *(column.name for column in fitted.variables)]].copy()
+    counts = [fitted.counts_column] * (fitted.counts_column in new.frame)
+    frame = new.frame[[*told["id"], *counts, *(column.name for column in fitted.variables)]].copy()
     for column in fitted.variables:
         if column.log:
             told["log"].append(column.name)
@@ -29,8 +32,15 @@ def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[
         told["continuous"].append(column.name)
         for side, limit in (("lower", column.lower), ("upper", column.upper)):
             told[side] |= {} if limit is None else {column.name: limit}
-    own = ColumnOptions(**told, decimal=".")
+    own = ColumnOptions(**told, decimal=".", counts=counts[0] if counts else None)
     return replace(read_dataset(frame, own), source_name=new.source_name), own
+
+
+def by_case(new: Dataset, own: Dataset) -> Dataset:
+    """The rows to place, with each repeated for the cases that it stands for, as in `own`."""
+    if own.counts_column is None:
+        return new
+    return of_rows(new, np.repeat(np.arange(new.n_rows), new.frame[own.counts_column].to_numpy(np.int64)))
 
 
 def _with_levels(column: Column, cells: pd.Series, told: dict[str, Any]) -> pd.Series:

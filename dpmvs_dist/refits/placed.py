@@ -45,11 +45,15 @@ def beside(
         outcomes, differences = compare(asked.outcomes, estimate, asked.weights)
         tables["outcomes"] = _stacked(posterior.outcomes, outcomes)
         tables["outcome_differences"] = _stacked(posterior.outcome_differences, differences)
+    if run.dataset.counts_column and not own.counts_column:
+        warnings.append(
+            f"there is no column {quoted(run.dataset.counts_column)}, so each row counts as one case."
+        )
     modelled = {column.name for column in own.variables}
     warnings += [
         f"column {quoted(column.name)} is left out of the fresh fit: {column.reason}."
         for column in own.columns
-        if column.name not in modelled and column.name != own.id_column
+        if column.name not in modelled and column.name not in (own.id_column, own.counts_column)
     ]
     about = {
         "table": run.dataset.source_name,

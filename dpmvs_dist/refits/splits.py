@@ -19,7 +19,7 @@ _FOLD_STREAM, _SUBSAMPLE_STREAM = 1, 2
 def units(dataset: Dataset) -> Rows:
     """Each row's unit, numbered from 0: its id, or the row itself if it has none."""
     codes, ids = pd.factorize(dataset.ids)
-    if len(ids) < FEWEST_IDS:
+    if len(ids) < FEWEST_IDS or dataset.counts_column:  # counted cases share only their line of the file
         return np.arange(dataset.n_rows)
     return np.where(codes < 0, len(ids) + np.cumsum(codes < 0) - 1, codes)
 

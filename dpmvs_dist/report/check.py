@@ -63,7 +63,7 @@ def _numbers(table: pd.DataFrame) -> Table:
     for line in table.to_dict("records"):
         score = [decimal(line["score"], 1), decimal(line["difference"], 1), decimal(line["se"], 1)]
         smallest = "" if pd.isna(line["smallest"]) else f"{line['smallest']:,} ({line['smallest_share']:.0%})"
-        notes = ["chosen"] * line["best"] + ["highest"] * (line["score"] == top and not line["best"])
+        notes = ["chosen"] * line["best"] + ["highest"] * bool(line["score"] == top and not line["best"])
         notes += [f"{line['failed']} failed"] * bool(line["failed"]) + ["chains disagree"] * (
             line["groups_agree"] is False
         )

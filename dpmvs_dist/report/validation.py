@@ -74,7 +74,8 @@ def _paired(
     """Two lines for each quantity, one a cohort, and a column for each group."""
     groups, rows = range(1, table["cluster"].max() + 1), []
     for name, own in table.fillna({"level": ""}).groupby(key, sort=False):
-        levels = list(own["level"].unique())
+        # The second cohort may have more steps of a scale, so its order leads.
+        levels = list(own.sort_values("cohort", ascending=False, kind="stable")["level"].unique())
         for level in levels[-1:] if len(levels) == 2 else levels:
             lines = {
                 (line["cohort"], line["cluster"]): line
