@@ -1,6 +1,5 @@
 """Whether a posterior's groups are real: the gaps between them, and the artefacts among them."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -29,11 +28,10 @@ def judged(
     order = np.argsort(-inclusion, kind="stable")
     variables = order[inclusion[order] >= TELLING * inclusion.max()]
     separation = separate(table, variables, labels, counted_once(found, labels, ~posterior.estimate.outlier))
-    verdicts = Counter(pair.verdict for pair in separation.pairs)
     summary = posterior.summary | {
         "n_distinct": separation.n_distinct,
         "distinct": separation.sets,
-        "verdicts": {verdict: verdicts[verdict] for verdict in ("gap", "touching", "unsure")},
+        "most_distinct": separation.most_distinct,
         "artefacts": explained(found, labels, separation, selected),
     }
     memberships = posterior.memberships.assign(distinct=np.array(separation.sets)[labels - 1])

@@ -47,7 +47,7 @@ def methods_paragraph(view: View) -> str:
             ALIGNED,
             f"Components of fewer than {summary['smallest_group']} rows were not counted as groups.",
             f"Variables were selected if their posterior inclusion probability exceeded {SELECTED_ABOVE}.",
-            *[GAPS] * bool(summary.get("verdicts") and view.grouped),
+            *[GAPS] * bool(summary.get("distinct") and view.grouped),
             *_follow_up(view),
         ]
     )

@@ -5,6 +5,7 @@ the nodes of a quadrature, and its log odds are linear in the node.
 """
 
 import math
+from copy import copy
 from functools import cached_property
 from itertools import product
 
@@ -28,6 +29,14 @@ class Answers:
         blocks = [block for block in blocks if block.shape[1] > 1] or [np.ones((len(codes), 1))]
         self.marks, self.widths = np.hstack(blocks).astype(float), np.array([b.shape[1] for b in blocks])
         self.free = int((self.widths - 1).sum())
+        self.rest = np.full(
+            (len(codes), 1), -np.inf
+        )  # each row's log likelihood in components that are fixed
+
+    def of_rows(self, rows: NDArray[np.bool_], rest: Floats) -> "Answers":
+        some = copy(self)
+        some.marks, some.rest = self.marks[rows], rest[:, None]
+        return some
 
     @cached_property
     def axes(self) -> Floats:
@@ -41,9 +50,9 @@ class Answers:
     def fit(self, log_probabilities: Floats, log_shares: Floats) -> tuple[float, Floats]:
         """The log likelihood of a mixture, and each row's probabilities of its components."""
         joint = self.marks @ log_probabilities + log_shares
-        peak = joint.max(axis=1, keepdims=True)
+        peak = np.maximum(joint.max(axis=1, keepdims=True), self.rest)
         joint = np.exp(joint - peak)
-        total = joint.sum(axis=1, keepdims=True)
+        total = joint.sum(axis=1, keepdims=True) + np.exp(self.rest - peak)
         return float((np.log(total) + peak).sum()), joint / total
 
     def score(self, log_likelihood: float, parameters: int) -> float:
@@ -80,7 +89,7 @@ def fit_classes(answers: Answers, members: Floats) -> float:
     for _ in range(STEPS if members.shape[1] > 1 else 1):
         counts = marks.T @ members + 0.1
         fit, members = answers.fit(
-            np.log(counts / answers.totals(counts)), np.log(members.mean(axis=0) + 1e-12)
+            np.log(counts / answers.totals(counts)), np.log(members.sum(axis=0) / members.sum() + 1e-12)
         )
     return fit
 
@@ -98,10 +107,10 @@ def score_of_traits(answers: Answers) -> tuple[float, float]:
     return best, answers.score(fit_traits(answers, slopes, peaks=True)[0], parameters + slopes.shape[1] + 1)
 
 
-def fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, Floats]:
+def fit_traits(answers: Answers, slopes: Floats, peaks: bool, grid: int = NODES[0]) -> tuple[float, Floats]:
     """The log likelihood at the best (levels, 1 + traits) slopes, and those slopes."""
     rules = [np.polynomial.hermite_e.hermegauss(size) for size in NODES[1 : slopes.shape[1] - 1]]
-    rules.insert(0, (first := np.linspace(-3.5, 3.5, NODES[0]), np.exp(-(first**2) / 2)))
+    rules.insert(0, (first := np.linspace(-3.5, 3.5, grid), np.exp(-(first**2) / 2)))
     nodes = np.array([(1.0, *node) for node in product(*(points for points, _ in rules))])
     normal = np.log([math.prod(node) for node in product(*(weights for _, weights in rules))])
     # Humps and hollows in the first trait's log density.
@@ -115,7 +124,7 @@ def fit_traits(answers: Answers, slopes: Floats, peaks: bool) -> tuple[float, Fl
         fit, members = answers.fit(np.log(probabilities), log_shares)
         counts = answers.marks.T @ members
         by_slope = (counts - answers.totals(counts) * probabilities) @ nodes - shrink * own
-        by_height = (members.sum(axis=0) - len(members) * np.exp(log_shares)) @ humps
+        by_height = (members.sum(axis=0) - members.sum() * np.exp(log_shares)) @ humps
         return 0.5 * float((shrink * own**2).sum()) - fit, -np.append(by_slope, by_height)
 
     start = np.append(slopes, np.zeros(humps.shape[1]))

@@ -1,35 +1,59 @@
-"""Whether two groups' categories are better fitted by two classes than by one continuous trait."""
+"""Whether two groups' categories are better fitted by two classes than by one continuous trait.
+
+The other groups stay in both models, as classes. Taking their rows out would cut the trait short, and two
+classes fit a stump better than a normal trait does.
+"""
 
 import numpy as np
+from scipy.special import logsumexp
 
 from dpmvs_dist.data.prepare.categories import FEWEST
 from dpmvs_dist.data.prepare.dependence import Answers, fit_classes, fit_traits
-from dpmvs_dist.posterior.separation.points import Ints, Points
+from dpmvs_dist.posterior.separation.points import Floats, Ints, Points
 from dpmvs_dist.posterior.separation.valley import FEWEST as FEWEST_ROWS
 from dpmvs_dist.posterior.separation.valley import Line
+from dpmvs_dist.sampler.records import sampled_rows
 
-MOST_ROWS = 2000
+MOST_ROWS = 3000
+GRID = 57  # nodes along the trait; between coarser ones it could hide a step, and so pass for two classes
+FAR = 8.0  # a row that other groups fit better by so much in log likelihood counts alike in both models
 
 
-def lead_of_classes(points: Points, sides: Ints) -> tuple[float, Line] | None:
+def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, Line] | None:
     """The classes' lead over a trait by Akaike's criterion, in log likelihood, and the rows' log odds.
 
     None if there are too few rows, or too few categorical variables to tell classes from a trait.
     """
-    rows = np.flatnonzero(sides < 2)
-    rows = np.sort(np.random.default_rng(0).permutation(rows)[:MOST_ROWS])
-    sides = sides[rows]
-    if points.codes.shape[1] < FEWEST or np.bincount(sides, minlength=2).min() < FEWEST_ROWS:
+    rows = sampled_rows(len(labels), MOST_ROWS)
+    codes, labels, sides = points.codes[rows], labels[rows], sides[rows]
+    if codes.shape[1] < FEWEST or np.bincount(sides, minlength=2)[:2].min() < FEWEST_ROWS:
         return None
-    answers = Answers(points.codes[rows])
-    if len(answers.widths) < FEWEST:
+    everyone, pair = Answers(codes), sides < 2
+    if len(Answers(codes[pair]).widths) < FEWEST:
         return None
-    members = np.eye(2)[sides]
+    own = _log_probabilities(everyone, sides[:, None] == np.arange(2))
+    joint = everyone.marks @ own + np.log(np.bincount(sides)[:2] / pair.sum())
+    rest = _rest(everyone, labels[:, None] == np.unique(labels[~pair]), int(pair.sum()))
+    near = pair | (logsumexp(joint, axis=1) > rest - FAR)
+    answers = everyone.of_rows(near, rest[near])
+    odds = own[:, 1] - own[:, 0]
+    start = np.column_stack([own.mean(axis=1), odds / 2])
+    classes = fit_classes(answers, (sides[near, None] == np.arange(2)).astype(float))
+    lead = classes - 1 - fit_traits(answers, start, peaks=False, grid=GRID)[0]
+    places = everyone.marks[pair] @ odds
+    first, second = (places[sides[pair] == side].mean() for side in (0, 1))
+    return lead, Line((places - first) / max(second - first, 1e-12), sides[pair])
+
+
+def _log_probabilities(answers: Answers, members: Floats) -> Floats:
+    """(levels, groups): each level's share of a group, under the model's own Dirichlet prior."""
     counts = answers.marks.T @ members + 0.5
-    log_shares = np.log(counts / answers.totals(counts))
-    odds = log_shares[:, 1] - log_shares[:, 0]
-    start = np.column_stack([np.log(answers.marks.mean(axis=0)), odds / 2])
-    lead = fit_classes(answers, members) - 1 - fit_traits(answers, start, peaks=False)[0]
-    places = answers.marks @ odds
-    first, second = (places[sides == side].mean() for side in (0, 1))
-    return lead, Line((places - first) / max(second - first, 1e-12), sides)
+    return np.log(counts / answers.totals(counts))
+
+
+def _rest(answers: Answers, members: Floats, rows_of_pair: int) -> Floats:
+    """Each row's log likelihood in the other groups, on a scale where the pair's share is 1."""
+    if not members.shape[1]:
+        return np.full(len(members), -np.inf)
+    joint = answers.marks @ _log_probabilities(answers, members) + np.log(members.sum(axis=0) / rows_of_pair)
+    return logsumexp(joint, axis=1)

@@ -12,7 +12,7 @@ from dpmvs_dist.posterior.separation.points import Floats, Ints, Points
 FOLDS = 10
 FEWEST = 6  # rows of each group; fewer may be a few outliers that happen to lie together
 MOST_ROWS = 2000  # of the smaller group; more would change no verdict
-PEAK = 0.75  # half the width of a peak's window, in its group's standard deviations
+PEAKS = (0.75, 1.4)  # half the width of a peak's window, in its group's standard deviations
 BESIDE = 1.645  # a third group's row counts if it is within so many standard deviations of the line
 VAGUE = 0.75  # a row is left out if its missing cells blur its place by so many standard deviations
 
@@ -24,12 +24,17 @@ class Line:
     places: Floats
     sides: Ints  # 0 and 1 for the two groups' rows, 2 for other groups' rows that lie near the line
 
+    @property
+    def distance(self) -> float:
+        """Between the two groups' medians, in their standard deviations."""
+        first, second = (self.places[self.sides == side] for side in (0, 1))
+        return float(2 * (np.median(second) - np.median(first)) / (_spread(first) + _spread(second)))
+
 
 @dataclass(frozen=True)
 class Valley:
     """The thinnest stretch between two groups, against the lower of their peaks."""
 
-    distance: float  # between the groups, in their standard deviations
     ratio: float  # of the valley's density to the peak's
     z: float  # by how many standard errors it is lower than the peak
     counts: tuple[int, int]  # rows in the valley's window and in the peak's
@@ -73,7 +78,7 @@ def _discriminant(values: Floats, sides: Ints) -> tuple[Floats, Floats, Floats]:
     # The groups count alike once each has rows enough for a covariance of its own.
     weights = np.array([len(own) / (len(own) + 2 * width) for own in (first, second)])
     within = np.average([np.atleast_2d(np.cov(own.T)) for own in (first, second)], 0, weights)
-    shrinkage = width / (width + len(first) + len(second))
+    shrinkage = (width / (width + len(first) + len(second))) ** 2
     within = (1 - shrinkage) * within + np.diag(shrinkage * np.diag(within) + 1e-12)
     step = second.mean(axis=0) - first.mean(axis=0)
     direction = np.linalg.solve(within, step)
@@ -93,38 +98,45 @@ def _near(values: Floats, labels: Ints, sides: Ints, direction: Floats, within: 
 
 
 def valley_of(line: Line) -> Valley:
-    """The stretch between the peaks that falls furthest below both, by a test of counts."""
+    """The stretch between the peaks that falls furthest below both, by a test of counts.
+
+    A narrow window shows a peak's height best, and a wide one has the rows to prove a deep valley.
+    """
+    narrow, wide = (_valley(line, reach) for reach in PEAKS)
+    return wide if wide.z > max(narrow.z, 0) else narrow
+
+
+def _valley(line: Line, reach: float) -> Valley:
     places = np.sort(line.places)
     own = [line.places[line.sides == side] for side in (0, 1)]
-    spreads = [max(_spread(one), 1e-3) for one in own]
-    peaks = [_peak(places, one, spread) for one, spread in zip(own, spreads, strict=True)]
-    distance = float((np.median(own[1]) - np.median(own[0])) / np.mean(spreads))
-    low, high = peaks[0][0] + PEAK * spreads[0], peaks[1][0] - PEAK * spreads[1]
+    spreads = [_spread(one) for one in own]
+    peaks = [_peak(places, one, reach * spread) for one, spread in zip(own, spreads, strict=True)]
+    low, high = peaks[0][0] + reach * spreads[0], peaks[1][0] - reach * spreads[1]
     if high - low < min(spreads):  # the peaks leave no room for a valley
         count = min(count for _, count in peaks)
-        return Valley(distance, 1.0, 0.0, (count, count), 1.0)
+        return Valley(1.0, 0.0, (count, count), 1.0)
     widths = np.geomspace(min(spreads), high - low, 5)
     width, shift = np.array(list(product(widths, np.linspace(0, 1, 7)))).T
     starts = low + shift * (high - low - width)
     counts = np.searchsorted(places, starts + width) - np.searchsorted(places, starts)
-    shares = np.array([width / (2 * PEAK * spread) for spread in spreads])
+    shares = np.array([width / (2 * reach * spread) for spread in spreads])
     scores = np.array([_deficit(counts, peak[1], share) for peak, share in zip(peaks, shares, strict=True)])
     best = int(scores.min(axis=0).argmax())
     lower = int(np.argmin([peak[1] / spread for peak, spread in zip(peaks, spreads, strict=True)]))
     count, peak, share = int(counts[best]), peaks[lower][1], float(shares[lower, best])
-    return Valley(distance, count / (peak * share), float(scores[:, best].min()), (count, peak), share)
+    return Valley(count / (peak * share), float(scores[:, best].min()), (count, peak), share)
 
 
 def _spread(places: Floats) -> float:
     """The standard deviation, unless a few far rows make it much more than that of the bulk."""
     low, high = np.quantile(places, [0.1, 0.9])
-    return float(min(places.std(ddof=1), (high - low) / 2.2))
+    return float(max(min(places.std(ddof=1), (high - low) / 2.2), 1e-3))
 
 
-def _peak(places: Floats, own: Floats, spread: float) -> tuple[float, int]:
+def _peak(places: Floats, own: Floats, reach: float) -> tuple[float, int]:
     """The middle of a group, and the count of all rows in the window there."""
     middle = np.quantile(own, 0.5, method="nearest")
-    ends = np.searchsorted(places, [middle - PEAK * spread, middle + PEAK * spread])
+    ends = np.searchsorted(places, [middle - reach, middle + reach])
     return float(middle), int(ends[1] - ends[0])
 
 

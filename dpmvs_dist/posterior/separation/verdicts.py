@@ -10,8 +10,8 @@ import pandas as pd
 
 from dpmvs_dist.data.prepare.categories import CLEAR
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.posterior.separation import traits
 from dpmvs_dist.posterior.separation.points import Floats, Ints, Points, points_of
-from dpmvs_dist.posterior.separation.traits import lead_of_classes
 from dpmvs_dist.posterior.separation.valley import Line, Valley, line_between, valley_of
 
 Verdict = Literal["gap", "touching", "unsure"]
@@ -21,9 +21,10 @@ SHALLOWEST = (
     0.7  # a gap's density over the lower peak's; a bend alone can thin a cloud's shadow more slightly
 )
 GAP_Z = 2.5  # standard errors, allowing for the search for the valley
-OVERFIT = 8.0  # the standard errors added for each column a row, since the fit chose the cut as well
+OVERFIT = 3.0  # the standard errors added for each column a row, since the fit chose the cut as well
 PLAIN_GAP, TOUCH_Z = 0.3, 1.5  # groups touch if their valley is so many standard errors fuller than this
 TOUCH_ROWS = 20  # of each of two classes: with fewer, a trait fits as well whatever the truth
+LEAD_A_ROW = 0.025  # in log likelihood; classes gain up to half of it on a trait that is merely not normal
 MOST_VARIABLES = 60
 BINS = 40
 
@@ -37,18 +38,17 @@ class Pair:
     verdict: Verdict
     basis: str  # "measurements" or "categories"; empty if neither could be judged
     rows: int
-    distance: float  # these three are of the valley; see `Valley`
-    valley: float
+    distance: float  # in standard deviations, along the line of `basis`
+    valley: float  # this and z are of the measurements; see `Valley`
     z: float
-    class_lead: float  # see `lead_of_classes`
+    class_lead: float  # see `traits.lead_of_classes`
     edges: Floats  # of a histogram along the line between them; empty if there is none
     counts: Ints  # (3, bins): the two groups' rows, and other groups' rows near the line
 
     @property
     def closeness(self) -> tuple[int, float]:
         """Sorts the pairs from the most closely joined to the most widely parted."""
-        apart = np.nan_to_num([self.distance, self.class_lead / 10], nan=-np.inf).max()
-        return ["touching", "unsure", "gap"].index(self.verdict), apart if self.basis else np.inf
+        return ["touching", "unsure", "gap"].index(self.verdict), np.nan_to_num(self.distance, nan=np.inf)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,15 @@ class Separation:
     @property
     def n_distinct(self) -> int:
         return max(self.sets)
+
+    @property
+    def most_distinct(self) -> int:
+        """The number of sets if every pair that is too small to judge were parted."""
+        sets = np.arange(len(self.sets) + 1)
+        for pair in self.pairs:
+            if pair.verdict == "touching":
+                sets[sets == sets[pair.versus]] = sets[pair.cluster]
+        return len(set(sets[1:]))
 
     def table(self) -> pd.DataFrame:
         """results/separation.csv."""
@@ -102,22 +111,29 @@ class _Judge:
         sides = np.select([np.isin(self.labels, first), np.isin(self.labels, second)], [0, 1], 2)
         sizes = np.bincount(sides, minlength=2)[:2]
         found: list[tuple[Verdict, str, Line | None]] = []
-        figures, lead = (np.nan,) * 3, np.nan
+        ratio = z = lead = np.nan
         if (line := line_between(self.points, self.labels, sides)) is not None:
             valley = valley_of(line)
-            figures = (valley.distance, valley.ratio, valley.z)
+            ratio, z = valley.ratio, valley.z
             found.append(
                 (_by_valley(valley, self.points.values.shape[1] / sizes.sum()), "measurements", line)
             )
-        if (classes := lead_of_classes(self.points, sides)) is not None:
+        no_gap: Verdict = "touching" if sizes.min() >= TOUCH_ROWS else "unsure"
+        if (classes := traits.lead_of_classes(self.points, self.labels, sides)) is not None:
             lead, line = classes
-            no_gap: Verdict = "touching" if sizes.min() >= TOUCH_ROWS else "unsure"
-            found.append(("gap" if lead > CLEAR else no_gap, "categories", line))
-        elif not found and sizes.min() >= TOUCH_ROWS and not self.points.values.shape[1]:
-            found.append(("touching", "categories", None))  # a trait fits any one or two categories
-        found.append(("unsure", "", None))
-        verdict, basis, line = min(found, key=lambda one: ["gap", "touching", "unsure"].index(one[0]))
-        return Pair(first[0], second[0], verdict, basis, int(sizes.sum()), *figures, lead, *_histogram(line))
+            found.append(
+                (
+                    "gap" if lead > max(CLEAR, LEAD_A_ROW * min(sizes.sum(), traits.MOST_ROWS)) else no_gap,
+                    "categories",
+                    line,
+                )
+            )
+        if not found:  # a trait fits any one or two categorical variables
+            found.append(("unsure", "", None) if self.points.values.size else (no_gap, "categories", None))
+        # Without a gap in either, the verdict is that of whichever parts the groups further.
+        verdict, basis, line = max(found, key=lambda one: (one[0] == "gap", one[2].distance if one[2] else 0))
+        figures = (line.distance if line else np.nan, ratio, z, lead)
+        return Pair(first[0], second[0], verdict, basis, int(sizes.sum()), *figures, *_histogram(line))
 
     def nearness(self, group: int, other: int) -> float:
         """A rough distance, for groups too small to have a line."""

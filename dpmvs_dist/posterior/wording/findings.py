@@ -73,7 +73,8 @@ def _number(summary: Summary) -> str:
         return ""
     sizes = listed([f"{size:,}" for size in summary["sizes"]], MOST_NAMES)
     if count != as_fitted(summary)["n_clusters"]:
-        return f"{count} groups are reported{', as asked' * (count == summary['chosen']['asked'])}, of {sizes} rows."
+        asked = ", as asked" * (count == summary["chosen"]["asked"])
+        return f"{count} groups are reported{asked}, of {sizes} rows."
     if summary.get("exactly"):
         return f"{count} groups were fitted{', as asked' * (count == summary['exactly'])}, of {sizes} rows."
     probability = percent(summary["n_groups_posterior"].get(str(count), 0))

@@ -27,16 +27,18 @@ def kinds(summary: Summary) -> str:
     count, sets = summary["n_clusters"], summary.get("distinct")
     if not sets:
         return f"{count} groups were found."
-    sizes, touching = Counter(sets), summary["verdicts"]["touching"]
+    sizes, most = Counter(sets), summary["most_distinct"]
+    touching, all_touch = most < count, most == len(sizes)
     if len(sizes) == 1 and not touching:
         return f"Too few rows to tell whether these {count} groups are distinct or slices of one population."
     if len(sizes) == 1:
-        return f"No gap: these {count} groups may be slices of one population."
+        doubt = "" if all_touch else ", though some have too few rows to tell"
+        return f"No gap: these {count} groups may be slices of one population{doubt}."
     opening = f"{len(sizes)} distinct kinds"
     divided = sorted(number for number, size in sizes.items() if size > 1)
     if not divided:
         return f"{opening}: {'a gap parts the two' if count == 2 else 'gaps part all the'} groups."
-    how = "that touch" if touching else "too small to tell apart"
+    how = "that touch" if all_touch else f"that {'touch or ' * touching}have too few rows to show a gap"
     if len(divided) > 1:
         which = "each divides" if len(divided) == len(sizes) else f"{len(divided)} of them divide"
         return f"{opening}; {which} into groups {how}."
