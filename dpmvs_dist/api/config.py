@@ -19,7 +19,7 @@ from dpmvs_dist.settings import Settings
 
 DEFAULT_CONFIG = Path("dpmvs.toml")
 COLUMN_KEYS = tuple(ColumnOptions.model_fields)
-FILE_KEYS = ("sheet", "header", "encoding", "separator", "decimal", "catalog")
+FILE_KEYS = ("transpose", "sheet", "header", "encoding", "separator", "decimal", "catalog")
 _FLAG_ONLY = {"out": "--out", "address": "--address", "strict": "--strict", "no_ray": "--no-ray"}
 _BOUNDS = {"ge": "at least", "le": "at most", "lt": "below"}
 

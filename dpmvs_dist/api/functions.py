@@ -78,9 +78,7 @@ def fit(
     scratch = Scratch() if out is None else None
     with busy("Preparing the table") if progress else nullcontext():
         run = pipeline.begin(dataset, settings, scratch.path if scratch else out, questions=questions)
-    if isinstance(source, pd.DataFrame):
-        frames.remember(run, source)
-    table = source.copy() if isinstance(source, pd.DataFrame) else frames.recall(run)
+    table = frames.remember(run, source) if isinstance(source, pd.DataFrame) else frames.recall(run)
     posterior = _complete(run, placement, progress, None, scratch, limits)
     return warn_unless_converged(Result(run, posterior, table, scratch))
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
+from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import read_asked
 from dpmvs_dist.followup.questions import Questions, stored_questions
@@ -185,6 +186,8 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     check = stored_check(run, posterior)
     page = render(posterior, run.dataset, run.settings, check)
     files = {**followup_files(posterior), **check_files(check), **result_files(posterior)}
+    if run.dataset.counts_column is not None:  # one line for each row of the user's table
+        files["results/memberships.csv"] = csv_text(run.dataset.by_source_row(posterior.memberships))
     write_together(run.folder, {**files, REPORT: page})
 
 

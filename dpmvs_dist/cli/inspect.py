@@ -63,7 +63,10 @@ def inspect_command(
 def print_columns(dataset: "Dataset") -> None:
     """Show the decisions and the warnings on standard error, as `launch` does before it samples."""
     listed = [c for c in dataset.columns if len(dataset.columns) <= _LISTED_AT_LAUNCH or not c.modelled]
+    left_out, listed = listed[_LISTED_AT_LAUNCH:], listed[:_LISTED_AT_LAUNCH]
     _print_table(dataset, listed, console.note)
+    if left_out:
+        console.note(f"  ... and {len(left_out):,} more columns that are not modelled.")
     if len(listed) < len(dataset.columns):
         console.note("`dpmvs-dist inspect` lists every column.")
     for warning in dataset.warnings:
