@@ -15,6 +15,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from dpmvs_dist.version import __version__
 from tests.cluster.conftest import ROOT, as_kuberay_submits, rayjob
 from tests.runner.processes import Process, alive, named
 from tests.runner.runs import assert_unbroken, create_endless
@@ -37,6 +38,14 @@ def disks():
 def program(path, script):
     path.write_text(f"#!/bin/sh\n{script}\n")
     path.chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    "name", ["cluster/kuberay/Dockerfile", "cluster/kuberay/rayjob.yaml", "docs/cluster/kuberay.md"]
+)
+def test_the_image_is_tagged_with_the_packages_version(name):
+    tags = re.findall(r"dpmvs-dist:(\d[\w.]*)", (ROOT / name).read_text(encoding="utf-8"))
+    assert set(tags) == {__version__}
 
 
 def test_the_autoscaler_config_meets_rays_schema_and_asks_for_a_token():

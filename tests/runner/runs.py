@@ -58,12 +58,13 @@ def drive(run, on_progress=None, **options):
     return recorder
 
 
-def assert_unbroken(run, stored=None):
+def assert_unbroken(run, stored=None, chains=None):
     """draws/ and the checkpoints hold what each chain gives in one go, with nothing lost or twice."""
     stored = pd.read_parquet(run.folder.path / "draws") if stored is None else stored
     lengths = run.progress().iterations
     assert min(lengths) > 0
-    for number, length in enumerate(lengths):
+    for number in chains or range(run.chains):
+        length = lengths[number]
         chain = Chain(run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset), number)
         expected, found = chain.advance(length), stored[stored["chain"] == number]
         assert found["iteration"].tolist() == expected.iteration.tolist()

@@ -7,9 +7,11 @@ import signal
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from dpmvs_dist.model.compiler.cache import cache_root
+from dpmvs_dist.runner.environment import usable_cores
 from dpmvs_dist.runner.ray_side.nursery import can_fork
 from dpmvs_dist.store.run import RunFolder
 from tests.runner.processes import Process, alive, assert_no_noise, named, resume, wait_until
@@ -24,17 +26,33 @@ def session_folder(driver):
     return Path(driver.family()[0].cmdline()[-2])
 
 
+@pytest.mark.skipif(usable_cores() < 2, reason="on one core sixteen chains share an actor")
 def test_sixteen_actors_share_the_cores_and_stop_where_one_process_stops(tmp_path):
     run, twin = create(tmp_path / "ray", chains=16, thin=20), create(tmp_path / "twin", chains=16, thin=20)
     with resume(run) as driver:
         driver.until(lambda: len(named(driver.family(), "ray::ChainActor")) == 16, "sixteen actors")
         family, folder = driver.family(), session_folder(driver)
-        assert driver.wait() == 0, driver.output
+        assert driver.wait() == 0 and not driver.lines("share actors"), driver.output
         assert alive(family) == [] and not folder.exists()
         assert_no_noise(driver.output)
     drive(twin)
     assert run.progress().iterations == twin.progress().iterations and run.progress().check.converged
     assert_unbroken(run)
+
+
+@pytest.mark.skipif(usable_cores() > 8, reason="that would take too many chains")
+def test_very_many_chains_share_actors_and_lose_nothing_when_one_is_killed(tmp_path):
+    run = create(tmp_path, chains=8 * usable_cores() + 1, iterations=600, checkpoint_every=100)
+    with resume(run) as driver:
+        driver.until(lambda: sum(map(bool, run.progress().iterations)) > usable_cores(), "chains began")
+        actors = named(driver.family(), "ray::ChainActor")
+        assert 1 <= len(actors) <= usable_cores()
+        actors[0].kill()
+        assert driver.wait() == 0, driver.output
+        assert len(driver.lines("share actors")) == len(driver.lines("restarts")) == 1
+    lengths, last = pd.read_parquet(tmp_path / "draws").groupby("chain").size(), run.chains - 1
+    assert lengths.tolist() == [600] * run.chains
+    assert_unbroken(run, chains=[0, last])
 
 
 def test_a_killed_actor_and_then_ctrl_c_lose_nothing(tmp_path):
@@ -110,16 +128,15 @@ def test_the_death_of_the_private_ray_is_a_plain_error(tmp_path):
     assert_unbroken(run)
 
 
-def test_a_chain_that_keeps_failing_gives_its_own_error_and_the_others_work_is_kept(tmp_path):
+def test_a_chains_own_error_is_neither_retried_nor_called_resumable(tmp_path):
     run = create(tmp_path, iterations=40, checkpoint_every=100)
     drive(run)
     run.files.commit(1, 500, next(run.read_draws(1))[:0], {"nonsense": run.state(1)["iteration"]})
     with resume(run, "--iterations", 900) as driver:
         assert driver.wait() == 1
-        assert len(driver.lines("Chain 1 restarts")) == 3
-        assert "error: chain 1 failed 4 times after iteration 500: KeyError" in driver.output
+        assert not driver.lines("restarts") and not driver.lines("dpmvs-dist resume")
+        assert "error: chain 1 failed after iteration 500: KeyError" in driver.output
         assert_no_noise(driver.output)
-    assert run.progress().iterations[0] >= 500
 
 
 def test_the_private_ray_refuses_a_client_without_its_token(tmp_path, network):

@@ -1,4 +1,8 @@
-"""One actor for each chain: where it lives, when it runs, and what happens when it dies."""
+"""The chains' actors: where they live, when they run, and what happens when they die.
+
+Each chain has its own, unless there are very many for the cores. Then a node has one for each of its seats,
+and a chain takes whichever is idle, bringing its state.
+"""
 
 import pickle
 import time
@@ -10,15 +14,18 @@ from typing import Any
 
 import numpy as np
 import ray
+from ray.exceptions import RayTaskError
 
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.messages import Advance, Chains, Notice, Retire
 from dpmvs_dist.runner.ray_side import remote
 from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
 from dpmvs_dist.runner.ray_side.nodes import Node, Nodes
-from dpmvs_dist.runner.work import RETRIES
+from dpmvs_dist.runner.work import RETRIES, chain_failure
 from dpmvs_dist.sampler.records import ChainState
 
+CHAINS_A_CORE = 8  # up to which each has an actor of its own
 WAIT_NOTICE_SECONDS = 10
 WAIT_LIMIT_SECONDS = 1800  # time for an autoscaler to bring up a node
 
@@ -30,9 +37,14 @@ class _Chain:
     orders: deque[Advance] = field(default_factory=deque)
     node: Node | None = None
     actor: Any = None
+    loaded: bool = False  # its actor holds its state
     running: bool = False
     failures: int = 0  # since its last whole segment
     mishap: str | None = None  # told once it is known that the node itself is alive
+
+
+def _hand_over(giver: _Chain, taker: _Chain) -> None:
+    taker.actor, taker.loaded, giver.actor = giver.actor, False, None
 
 
 class ChainService:
@@ -46,7 +58,8 @@ class ChainService:
         self._actor_class: Any = ray.remote(remote.ChainActor)
         self._nodes = Nodes(calls, len(self._chains), private)
         self._seated_at = time.monotonic()
-        self._told_waiting = False
+        self._told_waiting = self._told_sharing = False
+        self._begun_with = len(self._chains)
 
     @property
     def settled(self) -> bool:
@@ -56,9 +69,7 @@ class ChainService:
         if isinstance(message, Advance):
             self._chains[message.chain].orders.append(message)
         else:
-            self._evict(self._chains.pop(message.chain))
-            self._nodes.give_back(self._load())
-            self.look_around()
+            self._retire(self._chains.pop(message.chain))
 
     def look_around(self) -> None:
         for node in self._nodes.refresh():
@@ -76,17 +87,20 @@ class ChainService:
         """Fill every free seat with the chain that is furthest behind."""
         self._place()
         busy = Counter(chain.node.id for chain in self._chains.values() if chain.node and chain.running)
+        sharing = self._sharing()
         waiting = [chain for chain in self._chains.values() if chain.orders and not chain.running]
         for chain in sorted(waiting, key=lambda chain: chain.orders[0].start):
             node = chain.node
             if node is None or not node.ready:
                 continue
-            if chain.actor is None:
-                self._start(chain, node)
-            if busy[node.id] < node.seats:
+            free = busy[node.id] < node.seats
+            if chain.actor is None and (free or not sharing):
+                self._house(chain, node, sharing)
+            if free:
                 busy[node.id] += 1
-                chain.running = True
-                reference = chain.actor.advance.remote(pickle.dumps(chain.orders[0]))
+                state = None if chain.loaded else pickle.dumps(chain.state)
+                chain.running = chain.loaded = True
+                reference = chain.actor.advance.remote(pickle.dumps(chain.orders[0]), state)
                 self._calls.when_done(reference, partial(self._ended, chain, chain.actor))
 
     def close(self) -> None:
@@ -109,18 +123,44 @@ class ChainService:
                 chain.node = best
                 load = self._load()
 
-    def _start(self, chain: _Chain, node: Node) -> None:
+    def _sharing(self) -> bool:
+        cores = sum(node.cpus for node in self._nodes.seated.values())
+        sharing = 0 < CHAINS_A_CORE * cores < self._begun_with
+        if sharing and not self._told_sharing:
+            self._told_sharing = True
+            many = f"{self._begun_with} chains are more than {CHAINS_A_CORE} a core"
+            self._calls.reply(Notice(f"{many}, so they share actors, one a core. No draw depends on that."))
+        return sharing
+
+    def _house(self, chain: _Chain, node: Node, sharing: bool) -> None:
         if chain.mishap:
             self._count_failure(chain)
-        chain.actor = self._actor_class.options(**on_node(node.id)).remote(
-            self._calls.sources, self._model, chain.number, pickle.dumps(chain.state)
-        )
+        hosts = [other for other in self._chains.values() if other.node is node and other.actor is not None]
+        if sharing and len(hosts) >= node.seats:
+            _hand_over(next(other for other in hosts if not other.running), chain)
+        else:
+            options = self._actor_class.options(**on_node(node.id))
+            chain.actor, chain.loaded = options.remote(self._calls.sources, self._model), False
+
+    def _retire(self, chain: _Chain) -> None:
+        others = (other for other in self._chains.values() if other.node is chain.node)
+        if heir := next((other for other in others if other.actor is None and not other.mishap), None):
+            _hand_over(chain, heir)
+        self._evict(chain)
+        if self._nodes.asked > len(self._chains):
+            self._nodes.give_back(self._load())
+            self.look_around()
 
     def _ended(self, chain: _Chain, actor: Any, future: "Future[Any]") -> None:
         if chain.actor is not actor or chain.node is None:
             return  # it has been moved since
         chain.running = False
         if (error := future.exception()) is not None:
+            if (
+                isinstance(error, RayTaskError)
+                and (own := chain_failure(chain.orders[0], error.cause)).repeats
+            ):
+                raise ChainError(own.text)
             self._evict(chain)
             chain.mishap = explain(error)
             self._nodes.doubt(chain.node)

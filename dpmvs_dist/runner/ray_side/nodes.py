@@ -30,15 +30,22 @@ SILENT_NODE_SECONDS = 120  # Ray gives up on a dead node well before this
 class Node:
     id: str
     name: str
+    cpus: int
     seats: int = 0
     ready: bool = False  # it answers, and its kernels are compiled
     asking: bool = False
     doubted_since: float = field(default_factory=time.monotonic)
 
 
+def _cpus(entry: dict[str, Any]) -> int:
+    return max(1, int(entry.get("Resources", {}).get("CPU", 1)))
+
+
 class Nodes:
     def __init__(self, calls: Calls, seats: int, private: bool) -> None:
         self._calls, self._private = calls, private
+        if private:  # it cannot grow, and Ray tries each pending seat again and again
+            seats = min(seats, max(map(_cpus, ray.nodes()), default=seats))
         self._seats: dict[Any, str | None] = {placement_group([{"CPU": 1}]): None for _ in range(seats)}
         self._inspect = ray.remote(max_retries=0)(remote.inspect_node)
         self._compile = ray.remote(max_retries=0)(remote.compile_kernels)
@@ -54,8 +61,12 @@ class Nodes:
         counts = Counter(node for node in self._seats.values() if node)
         lost = [self.seated.pop(node) for node in list(self.seated) if node not in counts]
         if new := counts.keys() - self.seated.keys():
-            names = {node["NodeID"]: node["NodeManagerAddress"] for node in ray.nodes()}
-            self.seated |= {node: Node(node, f"{names.get(node, '')} ({node[:8]})") for node in sorted(new)}
+            known = {entry["NodeID"]: entry for entry in ray.nodes()}
+            for key in sorted(new):
+                entry = known.get(key, {})
+                self.seated[key] = Node(
+                    key, f"{entry.get('NodeManagerAddress', '')} ({key[:8]})", _cpus(entry)
+                )
             for node in self.seated.values():  # a private Ray's one node is this machine
                 node.ready |= self._private and kernels_cached()
         for node in self.seated.values():
@@ -69,6 +80,11 @@ class Nodes:
         if node.ready:
             node.ready, node.doubted_since = False, time.monotonic()
             self._ask(node, self._inspect)
+
+    @property
+    def asked(self) -> int:
+        """How many seats are held or pending."""
+        return len(self._seats)
 
     def give_back(self, load: Counter[str]) -> None:
         """Give up one seat: a pending one, or else one on a node with more seats than chains."""

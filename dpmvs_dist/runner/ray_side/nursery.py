@@ -14,6 +14,7 @@ import socket
 import sys
 
 TESTED = {("2", "61")}
+FORKED = b"+"
 SOCKET = "nursery"  # in the private Ray's home, which only this user can open
 
 
@@ -72,11 +73,12 @@ def _serve(door: socket.socket, parent: int) -> tuple[list[str], dict[str, str]]
         try:
             with door.accept()[0] as caller, caller.makefile("rb") as request:
                 arguments, environment = json.load(request)
-            if not os.fork():
-                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                return arguments, environment
+                if not os.fork():
+                    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                    return arguments, environment
+                caller.sendall(FORKED)
         except (OSError, ValueError):
-            continue  # no caller yet, or Ray will ask again
+            continue  # no caller yet, or one that now becomes the worker itself
     os._exit(0)
 
 
@@ -96,9 +98,12 @@ def _ask_for_worker() -> None:
         try:
             door.connect(_door())
             door.sendall(json.dumps([arguments, dict(os.environ)]).encode())
-            return
+            door.shutdown(socket.SHUT_WR)
+            if door.recv(1) == FORKED:
+                return
         except OSError:
-            pass  # the nursery has died
+            pass
+    # The nursery has died or could not fork. Ray would not ask again until the worker's time was up.
     os.execv(sys.executable, [sys.executable, "-P", "-m", "ray._private.workers.setup_worker", *sys.argv[1:]])
 
 

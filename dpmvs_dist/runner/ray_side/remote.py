@@ -78,22 +78,26 @@ def run_job(sources: Sources, call: bytes) -> bytes:
 
 
 class ChainActor:
-    """Holds one chain. It writes no draws or checkpoints: they go back to the driver."""
+    """Holds one chain at a time. It writes no draws or checkpoints: they go back to the driver."""
 
-    def __init__(self, sources: Sources, model: tuple[bytes, list[Any]], number: int, state: bytes) -> None:
-        self._makings: Any = (sources, model, number, state)
+    def __init__(self, sources: Sources, model: tuple[bytes, list[Any]]) -> None:
+        self._parts: Any = (sources, model)
+        self._model: Any = None
         self._work: Any = None
 
-    def advance(self, order: bytes) -> bytes:
-        # Made here and not on creation, so that it happens on a reserved CPU and its error is seen as such.
-        if self._work is None:
-            sources, model, number, state = self._makings
+    def advance(self, order: bytes, state: bytes | None = None) -> bytes:
+        """`state` comes with the first order for a chain that this actor does not hold."""
+        # Loaded here and not on creation, so that it happens on a reserved CPU and its error is seen as such.
+        if self._model is None:
+            sources, model = self._parts
             gc.disable()  # what is imported lasts, and the collector would walk it again and again
             use_package(sources)
-            work = importlib.import_module(f"{PACKAGE}.runner.work")
-            table, spec, run_id = pickle.loads(model[0], buffers=model[1])
-            self._work = work.ChainWork(table, spec, number, pickle.loads(state), run_id)
-            self._makings = None
+            importlib.import_module(f"{PACKAGE}.sampler.chain").load_kernels()
+            self._model, self._parts = pickle.loads(model[0], buffers=model[1]), None
             gc.freeze()
             gc.enable()
-        return pickle.dumps(self._work.deliver(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)
+        advance = pickle.loads(order)
+        if state is not None:
+            work, (table, spec, run_id) = importlib.import_module(f"{PACKAGE}.runner.work"), self._model
+            self._work = work.ChainWork(table, spec, advance.chain, pickle.loads(state), run_id)
+        return pickle.dumps(self._work.deliver(advance), pickle.HIGHEST_PROTOCOL)
