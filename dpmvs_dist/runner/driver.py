@@ -66,12 +66,12 @@ class _Driver:
         self._run, self._listener, self._interrupts = run, listener, interrupts
         self._ends = limits.sampling_ends(run.dataset.n_rows, len(run.dataset.variables))
         self._compiling = False  # which the time limit does not cut short: there would be no answer
-        self._spec = run.settings.chain_spec(run.dataset)
+        self._spec = run.settings.chain_spec(run.sampled)
         self._target = run.settings.length
         self._fixed = run.settings.iterations is not None
         self._checks = _schedule(self._spec.warmup, self._target, self._fixed)
         self._due = self._checks[0]  # the next length to judge
-        self._monitor = Monitor(run.chains, [column.name for column in run.dataset.variables])
+        self._monitor = Monitor(run.chains, [column.name for column in run.sampled.variables])
         self._tracks: list[Track] = []
         self._meetings: Meetings  # made by `recover`
         self._finished, self._quiet_until = False, 0.0
@@ -80,7 +80,7 @@ class _Driver:
         """Pick up from the store; None if there is nothing left to draw."""
         self._listener.stage("Preparing the chains")
         run, restarts = self._run, self._run.files.recover()
-        every, cells = run.settings.checkpoint_every, run.dataset.n_rows * len(run.dataset.variables)
+        every, cells = run.settings.checkpoint_every, run.dataset.n_rows * len(run.sampled.variables)
         for chain, restart in enumerate(restarts):
             hurried = self._ends < math.inf
             self._tracks.append(Track(chain, restart.iteration, run.files, every, run.chains, cells, hurried))
@@ -108,7 +108,7 @@ class _Driver:
             )
         states = {n: restart.state for n, restart in enumerate(restarts) if restart.iteration < self._target}
         self._meetings = Meetings(self._spec, restarts, run.files)
-        return Chains(run.settings.latent(run.dataset), self._spec, states, run.files.run_id)
+        return Chains(run.settings.latent(run.sampled), self._spec, states, run.files.run_id)
 
     def drive(self, link: Link, meanwhile: Callable[[], object] | None) -> None:
         self._listener.stage("Starting the chains")

@@ -30,13 +30,14 @@ class Preview:
     def __init__(self, run: RunFolder) -> None:
         from dpmvs_dist.sampler.chain import Chain  # loads Numba
 
-        self.dataset, self.chains = run.dataset, min(run.chains, MOST_CHAINS)
+        self.dataset, self.lens, self.sampled = run.dataset, run.lens, run.sampled
+        self.chains = min(run.chains, MOST_CHAINS)
         self.reached, self._own = run.progress().iterations, run.settings
-        count = CELL_VISITS // (self.dataset.n_rows * len(self.dataset.variables))
+        count = CELL_VISITS // (self.sampled.n_rows * len(self.sampled.variables))
         length = WARMUP + int(np.clip(count, FEWEST_DRAWS, MOST_DRAWS))
         short = {"warmup": WARMUP, "thin": 1, "iterations": length, "chains": self.chains}
         self.settings = run.settings.model_copy(update=short)
-        table, spec = self.settings.latent(self.dataset), self.settings.chain_spec(self.dataset)
+        table, spec = self.settings.latent(self.sampled), self.settings.chain_spec(self.sampled)
         self._draws: list[Draws] = []
         self._states: list[ChainState] = []
         for number in range(self.chains):
@@ -44,7 +45,7 @@ class Preview:
                 state = run.state(number)
             else:
                 first = self.settings.model_copy(update={"warmup": FIRST_WARMUP})
-                chain = Chain(table, first.chain_spec(self.dataset), number)
+                chain = Chain(table, first.chain_spec(self.sampled), number)
                 chain.advance(2)
                 state = chain.state()
             chain = Chain(table, spec, number, at_its_best(state) | {"iteration": np.array([1])})
@@ -60,7 +61,7 @@ class Preview:
     def posterior(self) -> Posterior:
         seconds = sum(state["seconds"].item() for state in self._states)
         found = summarise(
-            self, self.dataset, self.settings, sampling_seconds=seconds, states=self._states, stopped="time"
+            self, self.sampled, self.settings, sampling_seconds=seconds, states=self._states, stopped="time"
         )
         own = {"iterations": min(self.reached), "warmup": self._own.warmup, "thin": self._own.thin}
         return replace(found, summary=found.summary | own | {"in_warmup": True, "problems": [PROBLEM]})

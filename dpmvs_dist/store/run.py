@@ -1,5 +1,6 @@
 """The run folder: everything needed to go on with a run or to rebuild its results."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.sampler.records import ChainState, Draws
+from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store import manifest, parquet
 from dpmvs_dist.store.chains import CHECKPOINTS, DRAWS, ChainFiles
@@ -31,9 +33,11 @@ from dpmvs_dist.store.progress import (
 # Present only while a run is being created: whatever a kill leaves beside it may be overwritten.
 _UNBORN = ".creating"
 QUESTIONS = "followup.json"  # what is asked of the fit; unlike the manifest, it may change
+VIEW = "view.parquet"  # the lens, if the run has one
 _OWN_NAMES = (
     manifest.MANIFEST,
     manifest.DATA,
+    VIEW,
     CHECKPOINTS,
     DRAWS,
     STATUS,
@@ -53,12 +57,17 @@ class RunFolder:
         table = parquet.open_bytes(manifest.read_data(folder, self._manifest)).read()
         # Read back even when just created, so that a resumed run sees the very table that a new one does.
         self.dataset = Dataset.from_stored(table, self._manifest["columns"])
+        self.lens = self._read_lens()
+        self.sampled = self.dataset if self.lens is None else self.lens.sampled  # what the draws are of
         self.files = ChainFiles(folder, self.chains, self.dataset.n_rows, manifest.identity(self._manifest))
 
     @classmethod
-    def create(cls, out: str | os.PathLike[str], dataset: Dataset, settings: Settings) -> Self:
+    def create(
+        cls, out: str | os.PathLike[str], dataset: Dataset, settings: Settings, lens: Lens | None = None
+    ) -> Self:
         """Begin a run in a folder that holds none."""
-        settings = settings.resolved(dataset)
+        settings = settings.resolved(dataset if lens is None else lens.sampled)
+        view = None if lens is None else parquet.encode_state(lens.arrays(), "")
         table, columns = dataset.to_stored()
         data = parquet.table_bytes(table)
         folder = Folder(out)
@@ -68,9 +77,13 @@ class RunFolder:
                 _refuse_to_overwrite(folder)
                 folder.write(_UNBORN, b"")
                 folder.write(manifest.DATA, data)
+                if view is not None:
+                    folder.write(VIEW, view)
                 folder.make(CHECKPOINTS)
                 folder.make(DRAWS)
-                manifest.write(folder, manifest.describe(settings, columns, dataset.fingerprint(), data))
+                manifest.write(
+                    folder, manifest.describe(settings, columns, dataset.fingerprint(), data, view)
+                )
                 folder.delete(_UNBORN)
         except RunError as error:
             cause = str(error).partition("\n")[0]
@@ -137,7 +150,7 @@ class RunFolder:
                 f"--iterations {iterations} is fewer than the {reached:,} that {self.location} has run.\n"
                 "Give the total that each chain should reach, warm-up included."
             )
-        self.settings.model_copy(update={"iterations": iterations}).resolved(self.dataset)  # or refuses
+        self.settings.model_copy(update={"iterations": iterations}).resolved(self.sampled)  # or refuses
         settings = {**self._manifest["settings"], "iterations": iterations}
         manifest.write(self.folder, {**self._manifest, "settings": settings})
         self._read_manifest()
@@ -166,6 +179,17 @@ class RunFolder:
     def read_result(self, relative_path: str) -> bytes:
         """A file's bytes; FileNotFoundError if it has not been written."""
         return self.folder.read(relative_path)
+
+    def _read_lens(self) -> Lens | None:
+        if "view_sha256" not in self._manifest:
+            return None
+        view = self.folder.read(VIEW) if self.folder.exists(VIEW) else b""
+        if hashlib.sha256(view).hexdigest() != self._manifest["view_sha256"]:
+            raise InputError(
+                f"{self.folder.locate(VIEW)} is missing or has changed, and the stored draws depend on "
+                "it.\nRestore it from a copy, or launch a new run."
+            )
+        return Lens.from_arrays(self.dataset, parquet.decode_state(view)[0])
 
     def _read_manifest(self) -> None:
         self._manifest = manifest.read(self.folder)
