@@ -12,9 +12,11 @@ from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.prepare.categories import categorical
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.checks.monitor import one_thread
+from dpmvs_dist.runner.work import COMPILING
+from dpmvs_dist.sampler.build import kernels_cached
 from dpmvs_dist.scores.lens import Lens, Scores
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.screening import screened
+from dpmvs_dist.scores.screening import screening_order
 from dpmvs_dist.scores.wording import view_line
 from dpmvs_dist.settings import Settings
 
@@ -28,8 +30,12 @@ TRIED, KEPT = 30, 45  # screened columns, in a trial and in a run
 FEWEST_ROWS = 20
 CLEAR_SHARE = 0.15  # of the rows: a lead in those that gaps part
 CLEAR_GAIN = 1.5  # times the other view's
-LEAST_GAIN = 10.0
-LONGER = 4  # times the effort, for a second trial of the columns
+LEAST_GAIN = 10.0  # in log likelihood; a smaller gain counts as this
+MINOR = 2.0  # groups are minor beside gaps that part this many times the rows outside the largest
+FEW = 10  # selected columns
+LONGER = 3  # times the effort, for a second trial
+_BY_GAIN = "since in a trial their groups gained clearly more over one group"
+_SPREAD = "since a trial found groups in them, and no better ones in a few of the many columns"
 
 Notice = Callable[[str], object]
 
@@ -44,9 +50,8 @@ def choose_view(
     """The settings, resolved for what the sampler is to see, and the run's lens if it needs one."""
     if settings.view == "scores":
         _check_scores(dataset, settings)
-        notice(f"Finding the scores of {counted(len(dataset.variables), 'column')}.")
         with one_thread():
-            lens = Lens(dataset, Scores.fitted(Margins(dataset)))
+            lens = _scores(dataset, Margins(dataset), notice)
         return _settled(settings, lens, "as was asked"), lens
     if settings.view == "columns":
         return settings.resolved(dataset), None
@@ -58,6 +63,11 @@ def choose_view(
         lens, reason = _by_trials(dataset, settings, notice)
     notice(view_line("columns" if lens.scores is None else "scores", reason))
     return _settled(settings, lens, reason), lens if lens.arrays() else None
+
+
+def _scores(dataset: Dataset, margins: Margins, notice: Notice) -> Lens:
+    notice(f"Finding the scores of {counted(len(dataset.variables), 'column')}.")
+    return Lens(dataset, Scores.fitted(margins))
 
 
 def _check_scores(dataset: Dataset, settings: Settings) -> None:
@@ -113,42 +123,52 @@ def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Le
     from dpmvs_dist.api.view_trial import Trial  # loads Numba
 
     count, margins = len(dataset.variables), Margins(dataset)
-    notice(f"Finding the scores of {counted(count, 'column')}.")
-    by_scores = Lens(dataset, Scores.fitted(margins))
+    by_scores = _scores(dataset, margins, notice)
     _settled(settings, by_scores, "")  # refuses lengths that cannot run, before any trial
-    notice("Trying the scores.")
+    notice("Trying the scores." if kernels_cached() else COMPILING.format(where=""))
     scores = Trial(by_scores.sampled, settings)
-    by_columns = tried = Lens(dataset)
-    if count > VERY_MANY:
-        notice("Screening the columns.")
-        by_columns = tried = Lens(dataset, kept=screened(dataset, margins, KEPT))
-    among = f" (the {KEPT} of {count:,} that screening kept)" * (count > VERY_MANY)
-    if scores.n_groups == 1 or scores.gain < LEAST_GAIN:
-        return by_columns, f"{among} since a trial found no groups in the scores".strip()
-    if count > MANY:
-        tried = Lens(dataset, kept=screened(dataset, margins, TRIED))
+    if scores.n_groups == 1:
+        scores = Trial(by_scores.sampled, settings, LONGER)
+    ranking = screening_order(dataset, margins) if count > MANY else None
+    by_columns = Lens(
+        dataset, kept=None if ranking is None or count <= VERY_MANY else np.sort(ranking[:KEPT])
+    )
+    among = f"; screening kept {KEPT} of the {count:,}" * (by_columns.kept is not None)
+    if scores.n_groups == 1:
+        return by_columns, f"since a trial found no groups in the scores{among}"
     notice("Trying the columns.")
+    tried = Lens(dataset, kept=None if ranking is None else np.sort(ranking[:TRIED]))
     columns = Trial(tried.sampled, _for_lens(settings, tried))
-    leads, reason = _scores_lead(scores, columns, count)
-    if leads and count <= MANY:
-        notice("Trying the columns for longer.")
-        columns = Trial(tried.sampled, settings, LONGER)
-        leads, reason = _scores_lead(scores, columns, count)
+    if count <= MANY and why_scores_lead(scores, columns):  # too brief a search must not unseat the columns
+        columns = Trial(dataset, settings, LONGER)
+    if count <= MANY:
+        reason = why_scores_lead(scores, columns)
+        leads, reason = bool(reason), reason or "since a trial of the scores did not do clearly better"
+    else:
+        reason = why_columns_lead(scores, columns)
+        leads, reason = not reason, reason or why_scores_lead(scores, columns) or _SPREAD
     lens, other = (by_scores, columns) if leads else (by_columns, scores)
     lens = replace(lens, other_labels=other.all_labels() if other.n_groups > 1 else None)
-    return lens, reason if leads else f"{among} {reason}".strip()
+    return lens, reason if leads else reason + among
 
 
-def _scores_lead(scores: "Trial", columns: "Trial", count: int) -> tuple[bool, str]:
+def why_scores_lead(scores: "Trial", columns: "Trial") -> str:
+    """Why the scores' groups are clearly the better answer; empty if they are not."""
     if columns.n_groups == 1:
-        return True, "since a trial found groups in them, and none in the columns"
-    if abs(lead := scores.parted - columns.parted) > CLEAR_SHARE:
-        more, fewer = sorted([scores.parted, columns.parted], reverse=True)
-        return (
-            lead > 0,
-            f"since in a trial their gaps parted more of the rows ({more:.0%} against {fewer:.0%})",
-        )
-    more, fewer = sorted([scores.gain, columns.gain], reverse=True)
-    if more > CLEAR_GAIN * fewer:
-        return scores.gain == more, "since in a trial their groups gained more over one group"
-    return bool(np.greater(count, MANY)), "since a trial found as much in them"
+        return "since a trial found groups in them, and none in the columns"
+    if scores.parted > max(MINOR * columns.divided, columns.parted + CLEAR_SHARE):
+        return _by_gaps(scores, columns)
+    return _BY_GAIN if scores.gain > CLEAR_GAIN * max(columns.gain, LEAST_GAIN) else ""
+
+
+def why_columns_lead(scores: "Trial", columns: "Trial") -> str:
+    """The same for the columns of a wide table, which can lead only by groups that a few of them define."""
+    if columns.n_groups == 1 or len(columns.selected) > FEW or why_scores_lead(scores, columns):
+        return ""
+    if abs(lead := columns.parted - scores.parted) > CLEAR_SHARE:
+        return _by_gaps(columns, scores) if lead > 0 else ""
+    return _BY_GAIN if columns.gain > CLEAR_GAIN * max(scores.gain, LEAST_GAIN) else ""
+
+
+def _by_gaps(first: "Trial", second: "Trial") -> str:
+    return f"since in a trial their gaps parted more of the rows ({first.parted:.0%} against {second.parted:.0%})"

@@ -9,6 +9,7 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
+from dpmvs_dist.posterior.prediction.cluster_chances import log_kernel
 from dpmvs_dist.posterior.prediction.predict import average_memberships
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.sampler.chain import Chain
@@ -18,6 +19,7 @@ from dpmvs_dist.settings import Settings
 
 MOST_ROWS = 1000
 WARMUP, DRAWS, SPACING = 100, 10, 10
+REWEIGHTINGS = 4
 PRIOR_ROWS = 3.0  # of the pooled covariance in each group's, beyond one for each column
 
 
@@ -90,12 +92,7 @@ def _merit(mixture: Mixture, table: LatentTable, shares: Floats) -> float:
         if curve := mixture.curves.get(column):
             points[:, place] = curve(points[:, place])
     sizes, d = shares.sum(axis=0), points.shape[1]
-    offsets = points - (shares.T @ points / sizes[:, None])[:, None]
-    squares = (offsets * shares.T[..., None]).swapaxes(1, 2) @ offsets
-    pooled = squares.sum(axis=0) / len(points) + 1e-3 * np.eye(d)
-    covariances = (squares + (PRIOR_ROWS + d) * pooled) / (sizes + PRIOR_ROWS + d)[:, None, None]
-    distances = (offsets @ np.linalg.inv(covariances) * offsets).sum(axis=2)
-    joints = np.log(sizes / len(points)) - (distances.T + np.linalg.slogdet(covariances)[1]) / 2
+    joints = np.log(sizes / len(points)) + _log_densities(points, shares, mixture.dof)
     parameters = 1 + d * (d + 3) / 2
     for variable, levels in mixture.chances.items():
         if np.ptp(levels, axis=0).any():  # a class variable that is selected
@@ -103,3 +100,16 @@ def _merit(mixture: Mixture, table: LatentTable, shares: Floats) -> float:
             joints += np.pad(np.log(counts / counts.sum(axis=0)), ((0, 1), (0, 0)))[table.level[:, variable]]
             parameters += len(counts) - 1
     return float(logsumexp(joints, axis=1).sum() - len(sizes) * parameters)
+
+
+def _log_densities(points: Floats, shares: Floats, dof: float) -> Floats:
+    """(rows, groups), by a Student's t that is fitted to each group's rows."""
+    sizes, d, weights = shares.sum(axis=0), points.shape[1], shares.T
+    for _ in range(REWEIGHTINGS):
+        offsets = points - (weights @ points / weights.sum(axis=1)[:, None])[:, None]
+        squares = (offsets * weights[..., None]).swapaxes(1, 2) @ offsets
+        pooled = squares.sum(axis=0) / len(points) + 1e-3 * np.eye(d)
+        covariances = (squares + (PRIOR_ROWS + d) * pooled) / (sizes + PRIOR_ROWS + d)[:, None, None]
+        distances = (offsets @ np.linalg.inv(covariances) * offsets).sum(axis=2)
+        weights = shares.T * (1 + d / dof) / (1 + distances / dof)
+    return log_kernel(distances.T, d, dof) - np.linalg.slogdet(covariances)[1] / 2

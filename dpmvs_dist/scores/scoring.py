@@ -14,7 +14,7 @@ from dpmvs_dist.scores.factors import Evidence, FactorModel, fit_factors
 from dpmvs_dist.scores.ranges import Floats, Ranges
 
 NO_EVIDENCE = 1e-6  # the precision that a row has of a factor on which it has no cell
-MOST_USUAL = 4.0  # the largest error variance, beside a factor's own 1, that counts as part of the score
+MOST_USUAL = 4.0  # a factor is dropped if the median row's error has this many times its variance
 # A score is a point unless its extra error is these shares of its whole variance and of its usual error.
 SLIGHT, SLIGHT_BESIDE_USUAL = 0.02, 0.25
 UNKNOWN = 0.9  # and it is missing if its row's cells leave this share of its variance
@@ -51,7 +51,13 @@ class Scoring:
             cells, n = cells.of_rows(np.sort(np.random.default_rng(0).permutation(n)[:most])), most
         model = fit_factors(cells)
         precision = model.evidence(cells).precision
-        usual = np.median(_diagonals(_inverse(precision)), axis=0).clip(max=MOST_USUAL)
+        precision = precision[precision.any(axis=(1, 2))]
+        for count in range(precision.shape[1], 0, -1):
+            usual = np.median(_diagonals(_inverse(precision[:, :count, :count])), axis=0)
+            if usual.max() <= MOST_USUAL:
+                break
+        left = (model.loadings[:, count:] ** 2).sum(axis=1)
+        model = FactorModel(model.means, model.loadings[:, :count], model.noise + left)
         # In units of the noise, a factor of variance v has the sample variance v (1 + ratio / (v − 1)).
         seen, ratio = 1 + 1 / usual, cells.observed.sum() / n**2
         half = (seen + 1 - ratio) / 2

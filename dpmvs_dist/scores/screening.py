@@ -1,6 +1,7 @@
 """The few columns of a very wide table that are most likely to define groups by themselves."""
 
 import numpy as np
+import pandas as pd
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.scores.margins import Margins
@@ -10,8 +11,8 @@ MOST_ROWS, MOST_PAIRED = 1000, 5000  # the rows that are looked at, and the colu
 BLOCK = 500
 
 
-def screened(dataset: Dataset, margins: Margins, count: int) -> Ints:
-    """The places of `count` variables, in order.
+def screening_order(dataset: Dataset, margins: Margins) -> Ints:
+    """The places of the variables, the most promising first.
 
     Groups in a few columns give them two peaks, or tie them to each other. So three lists take turns: the
     columns nearest to two peaks, the one most correlated with each of those, and the most correlated.
@@ -24,7 +25,7 @@ def screened(dataset: Dataset, margins: Margins, count: int) -> Ints:
     cells, owners = margins.own.of_rows(rows).of_columns(columns), table.owners[columns]
     partners, ties = _strongest_ties(cells.centres(), owners)
     turns = np.column_stack([owners, owners[partners], owners[np.argsort(-ties, kind="stable")]]).ravel()
-    return np.sort(turns[np.sort(np.unique(turns, return_index=True)[1])][:count])
+    return pd.unique(turns)
 
 
 def _two_peaks(values: Floats) -> Floats:

@@ -129,4 +129,4 @@ def _varied(centres: Floats, labels: Ints) -> Ints:
     """The columns that most set a group apart from the other rows, the groups taking turns."""
     members = labels == np.arange(1, labels.max() + 1)[:, None]
     turns = np.argsort(-np.abs(members @ (centres - centres.mean(axis=0))), axis=1, kind="stable").T.ravel()
-    return turns[np.sort(np.unique(turns, return_index=True)[1])]
+    return pd.unique(turns)
