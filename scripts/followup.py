@@ -18,7 +18,7 @@ from scipy.optimize import linear_sum_assignment
 import dpmvs_dist
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.followup.columns import Outcome
-from dpmvs_dist.followup.outcomes import compare
+from dpmvs_dist.followup.comparison.outcomes import compare
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise

@@ -17,17 +17,19 @@ from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.wording import describe
 from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.runner.preview import preview_of
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
 
 if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
     from xarray import DataTree
 
-    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.analysis import Description, Followed
 
 
 class Result:
-    """A fitted run. Rows keep the caller's index, and clusters count from 1 by falling size."""
+    """A fitted run. Rows keep the caller's index, and groups count from 1 by falling size."""
 
     def __init__(
         self, run: RunFolder, posterior: Posterior, table: pd.DataFrame, scratch: Scratch | None = None
@@ -46,7 +48,7 @@ class Result:
 
     @property
     def stopped(self) -> str | None:
-        """Why the run ended: "converged", "stuck", "cap" or "length". None if it is unfinished."""
+        """Why the run ended: "converged", "settled", "stuck", "cap", "length" or "time"; or else None."""
         return self.summary.get("stopped")
 
     @property
@@ -55,13 +57,34 @@ class Result:
         return int(self._posterior.n_clusters)
 
     @property
+    def n_distinct(self) -> int:
+        """The number of sets of groups that gaps part; 1 if there is no gap."""
+        return int(self._followed.summary["n_distinct"])
+
+    @cached_property
+    def distinct(self) -> pd.Series:
+        """Each row's set of groups."""
+        return self._followed.memberships["distinct"].set_axis(self._table.index)
+
+    @cached_property
+    def separation(self) -> pd.DataFrame:
+        """results/separation.csv: whether a gap parts each pair of groups."""
+        assert self._followed.separation is not None
+        return self._followed.separation.table()
+
+    @property
+    def artefacts(self) -> list[dict[str, Any]]:
+        """The groups that a fault of the table explains, each with its cause, columns and rows."""
+        return self._followed.summary["artefacts"]
+
+    @property
     def selected(self) -> list[str]:
-        """The names of the variables that define the clusters."""
+        """The names of the variables that define the groups."""
         return list(self._posterior.selected)
 
     @cached_property
     def labels(self) -> pd.Series:
-        """Each row's cluster."""
+        """Each row's group."""
         return self._by_row["cluster"]
 
     @cached_property
@@ -71,7 +94,7 @@ class Result:
 
     @cached_property
     def outliers(self) -> pd.Series:
-        """Whether each row fits no cluster. Its label is then that of the nearest."""
+        """Whether each row fits no group. Its label is then that of the nearest."""
         return self._by_row["outlier"]
 
     @cached_property
@@ -90,14 +113,74 @@ class Result:
         return _keyed(self._posterior.diagnostics, "quantity")
 
     @property
+    def entropy(self) -> float | None:
+        """The relative entropy: 1 if every row's group is sure, 0 if none is known. None for one group."""
+        return self._followed.summary["entropy"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """results/parameters.csv: each group's share, means and level probabilities, with intervals."""
+        return self._description.parameters
+
+    @property
+    def classification(self) -> pd.DataFrame:
+        """results/classification.csv, indexed by cluster: the mean probabilities of each group's rows."""
+        return _keyed(self._description.classification, "cluster")
+
+    @property
+    def table1(self) -> pd.DataFrame:
+        """results/table1.csv: every column, overall and by group, as text."""
+        return self._description.table1
+
+    @property
+    def misfit(self) -> pd.DataFrame:
+        """results/misfit.csv: pairs of variables, from the one that the model reproduces worst."""
+        return self._description.misfit
+
+    @property
     def outcomes(self) -> pd.DataFrame:
         """results/outcomes.csv: each group's mean, or share of each level, with its interval."""
-        return self._followed.outcomes
+        return self._followed.compared.tables["outcomes"]
 
     @property
     def outcome_differences(self) -> pd.DataFrame:
         """results/outcome_differences.csv: the same for each pair of groups."""
-        return self._followed.outcome_differences
+        return self._followed.compared.tables["outcome_differences"]
+
+    @property
+    def outcome_tests(self) -> pd.DataFrame:
+        """results/outcome_tests.csv: for each outcome, the test that all groups are alike."""
+        return self._followed.compared.tables["outcome_tests"]
+
+    @property
+    def survival(self) -> pd.DataFrame:
+        """results/survival.csv: each group's Kaplan-Meier curve."""
+        return self._followed.compared.tables["survival"]
+
+    @property
+    def median_survival(self) -> pd.DataFrame:
+        """results/median_survival.csv: each group's median time to the event."""
+        return self._followed.compared.tables["median_survival"]
+
+    @property
+    def hazard_ratios(self) -> pd.DataFrame:
+        """results/hazard_ratios.csv: for each pair of groups."""
+        return self._followed.compared.tables["hazard_ratios"]
+
+    @property
+    def odds_ratios(self) -> pd.DataFrame:
+        """results/odds_ratios.csv: of membership, for each covariate and pair of groups."""
+        return self._followed.compared.tables["odds_ratios"]
+
+    @cached_property
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures by name, such as "profile" and "survival", as Plotly figures."""
+        from dpmvs_dist.report import page, scatter
+        from dpmvs_dist.report.view import View
+
+        view = View(self._described, self._run.dataset, self._run.settings)
+        drawn = page._figures(view, scatter.cloud(view))
+        return {name: figure.plotly(view.ids) for name, figure in drawn.items() if figure is not None}
 
     @cached_property
     def short_form(self) -> pd.DataFrame:
@@ -130,15 +213,19 @@ class Result:
     def follow_up(self, **questions: Any) -> "Result":
         """This fit with more asked of it. Nothing is sampled or written; `save` stores the new result.
 
-        The keywords are `outcome`, `clusters`, `weights` and `cost`, as for `fit`; `nominal`, for outcomes
-        whose numbers are codes; and `forget`, the keys to drop from what was asked before.
+        The keywords are `outcome`, `survival`, `covariate`, `clusters`, `weights` and `cost`, as for `fit`;
+        `nominal`, for outcomes and covariates whose numbers are codes; and `forget`, the keys to drop from
+        what was asked before.
         """
         followed = self._followed
         posterior = pipeline.answer(self._run, followed.own, changing(questions)(followed.questions))
+        for message in posterior.summary["followup_warnings"]:
+            if message not in followed.summary["followup_warnings"]:
+                warnings.warn(message, DataWarning, stacklevel=2)
         return Result(self._run, posterior, self._table, self._scratch)
 
     def membership_draws(self, draws: int) -> pd.DataFrame:
-        """Each row's cluster in `draws` aligned draws, a column each. A stray row is given its usual one."""
+        """Each row's group in `draws` aligned draws, a column each. A stray row is given its usual one."""
         from dpmvs_dist.followup.analysis import membership_draws
 
         labels = membership_draws(self._posterior, draws)["cluster"].to_numpy().reshape(draws, -1)
@@ -172,13 +259,13 @@ class Result:
     def impute(self, draws: int) -> list[pd.DataFrame]: ...
 
     def impute(self, draws: int | None = None) -> pd.DataFrame | list[pd.DataFrame]:
-        """The table with its gaps filled by best guesses; or `draws` tables for multiple imputation."""
+        """The table with best guesses for its missing values; or `draws` tables for multiple imputation."""
         filled = impute(self._run, draws, self._posterior.leading_chains)
         tables = [frames.filled_like(self._table, self._run.dataset, one) for one in filled]
         return tables[0] if draws is None else tables
 
     def to_arviz(self) -> "DataTree":
-        """The draws that do not depend on cluster labels, as the DataTree that ArviZ takes."""
+        """The draws that do not depend on the groups' labels, as the DataTree that ArviZ takes."""
         from dpmvs_dist.api.export import to_datatree
 
         return to_datatree(self._run, self.summary["iterations"])
@@ -187,7 +274,7 @@ class Result:
         """Copy the run to a new folder or URI, with its results and report."""
         run = copy_run(self._run, out)
         with run.lock():
-            pipeline.publish(run, self._followed)
+            pipeline.publish(run, self._described)
 
     def __repr__(self) -> str:
         return "\n".join(printable(paragraph) for paragraph in self._paragraphs())
@@ -200,9 +287,23 @@ class Result:
     def _followed(self) -> "Followed":
         from dpmvs_dist.followup.analysis import Followed
 
-        if isinstance(self._posterior, Followed):
-            return self._posterior
-        return pipeline.answer(self._run, self._posterior, Questions())  # a pickle of release 0.2.0
+        posterior = self._posterior
+        if not isinstance(posterior, Followed):
+            return pipeline.answer(self._run, posterior, Questions())  # a pickle of release 0.2.0
+        if "compared" not in vars(posterior):  # one of 0.5.0, whose questions lack the later keys too
+            return pipeline.answer(self._run, posterior.own, Questions(**vars(posterior.questions)))
+        return posterior
+
+    @cached_property
+    def _described(self) -> "Followed":
+        from dpmvs_dist.followup.analysis import described
+
+        return described(preview_of(self._run) or self._run, self._followed)
+
+    @property
+    def _description(self) -> "Description":
+        assert self._described.description is not None
+        return self._described.description
 
     @property
     def _by_row(self) -> pd.DataFrame:
@@ -221,6 +322,8 @@ class Result:
 
 def warn_unless_converged(result: Result) -> Result:
     """For the public functions to return through; the warning points at their caller."""
+    for message in result.summary.get("followup_warnings", ()):
+        warnings.warn(message, DataWarning, stacklevel=3)
     if not result.converged:
         warnings.warn(repr(result), ConvergenceWarning, stacklevel=3)
     return result

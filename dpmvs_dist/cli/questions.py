@@ -19,10 +19,19 @@ def option(metavar: str, text: str) -> Any:
 Many = list[str] | None
 QUESTION_FLAGS = {
     "outcome": Annotated[Many, option("COL", "Compare the groups on this column, unfitted. Repeatable.")],
+    "survival": Annotated[
+        str | None,
+        option(
+            "TIME,EVENT", "Survival curves and hazard ratios. EVENT=V names the value that marks an event."
+        ),
+    ],
+    "covariate": Annotated[
+        Many, option("COL", "Odds ratios of membership, and adjusted comparisons. Unfitted. Repeatable.")
+    ],
     "clusters": Annotated[
         int | None, option("K", "Report the best K groups. Default: as many as are found.")
     ],
-    "weights": Annotated[str | None, option("COL", "Sampling weights for shares, profiles and outcomes.")],
+    "weights": Annotated[str | None, option("COL", "Sampling weights for shares, profiles and comparisons.")],
     "cost": Annotated[Many, option("COL=V", "A column's cost, for the short form. Default: 1. Repeatable.")],
     "membership_draws": Annotated[int | None, option("K", "Write K aligned draws of the memberships.")],
 }

@@ -9,19 +9,36 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.followup import short_form, wording
+from dpmvs_dist.followup import short_form
 from dpmvs_dist.followup.columns import Asked, Floats, read_asked
+from dpmvs_dist.followup.comparison.tables import Compared, compared
+from dpmvs_dist.followup.description.classification import classification_table, relative_entropy
+from dpmvs_dist.followup.description.misfit import misfit_table
+from dpmvs_dist.followup.description.parameters import parameter_table
+from dpmvs_dist.followup.description.table_one import table_one
 from dpmvs_dist.followup.nesting import Nesting, Regrouping
-from dpmvs_dist.followup.outcomes import compare
 from dpmvs_dist.followup.questions import Questions
+from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.followup.sketch import Cells, Layout, informative_variables
+from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun
+from dpmvs_dist.posterior.reality import judged
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.tables import cluster_tables, membership_table
 from dpmvs_dist.posterior.thinning import spaced
-from dpmvs_dist.posterior.wording.findings import SURE
+from dpmvs_dist.posterior.wording.findings import SURE, finding
 
 NESTING_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Description:
+    parameters: pd.DataFrame
+    classification: pd.DataFrame
+    table1: pd.DataFrame
+    not_in_table1: list[str]  # columns that are neither numbers nor a few levels
+    misfit: pd.DataFrame
+    misfit_scope: str  # what was checked, or why nothing was
 
 
 @dataclass(frozen=True)
@@ -32,56 +49,89 @@ class Followed(Posterior):
     questions: Questions
     regrouping: Regrouping | None  # None if the groups are the fit's own
     weights: Floats | None  # by row, with mean 1
-    outcomes: pd.DataFrame
-    outcome_differences: pd.DataFrame
+    compared: Compared
     short_form: pd.DataFrame
+    description: Description | None = None  # see `described`
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        return self.compared.tables["outcomes"]
+
+    @property
+    def outcome_differences(self) -> pd.DataFrame:
+        return self.compared.tables["outcome_differences"]
 
 
 def follow(run: FittedRun, own: Posterior, questions: Questions) -> Followed:
     dataset, asked = run.dataset, read_asked(run.dataset, run.settings.columns, questions)
-    posterior, regrouping, more = own, None, dict[str, Any](nesting=[], short_form=None)
-    lines = pd.DataFrame(columns=short_form.COLUMNS)
-    wanted = questions.clusters or own.n_clusters
-    if max(wanted, own.n_clusters) > 1:
-        table, state = run.settings.latent(dataset), run.state((own.leading_chains or [0])[0])
-        informative = informative_variables(own.variables["inclusion"].to_numpy(), own.n_clusters > 1)
-        layout = Layout.of(table, state, informative, informative)
-        cells, phi = layout.cells(table), own.estimate_by.phi
-        nesting = Nesting(
-            layout,
-            cells,
-            state["latent"][:, layout.columns],
-            own.estimate.probabilities,
-            phi[spaced(len(phi), NESTING_DRAWS)],
-            finest=max(wanted, own.n_clusters) + 1,
-        )
-        count, more["nesting"] = min(wanted, nesting.finest), nesting.steps()
-        grouping = short_form.Grouping(own.estimate.probabilities, np.eye(own.n_clusters))
-        if count != own.n_clusters:
-            regrouping, parts = nesting.regrouping(count)
-            grouping = short_form.Grouping(parts, regrouping.groups)
-            posterior = _regrouped(dataset, own, regrouping, parts, cells)
-        if count > 1:
-            names = [column.name for column in dataset.variables]
-            lines, more["short_form"] = short_form.short_form(
-                table, state, grouping, informative, names, asked.costs
-            )
+    if own.separation is None:  # an old pickle
+        own = judged(own, dataset, run.settings.latent(dataset), own.variables["inclusion"].to_numpy())
+    posterior, regrouping, lines = _reported(run, own, questions.clusters or own.n_clusters, asked.costs)
     if regrouping is not None or asked.weights is not None:
         clusters, profiles = cluster_tables(dataset, posterior.estimate, asked.weights)
+        if asked.weights is not None:
+            clusters["share"] = weighted_shares(posterior.estimate, asked.weights)
         posterior = replace(posterior, clusters=clusters, profiles=profiles)
-    outcomes, differences = compare(asked.outcomes, posterior.estimate, asked.weights)
-    summary = posterior.summary | more | _entries(own, posterior, questions, asked, outcomes)
-    posterior = replace(posterior, summary=summary | {"finding": wording.finding(summary)})
+    comparisons = compared(asked, posterior.estimate)
+    summary = posterior.summary | _entries(own, posterior, questions, asked) | comparisons.entries
+    posterior = replace(posterior, summary=summary | {"finding": finding(summary)})
     return Followed(
         **{field.name: getattr(posterior, field.name) for field in fields(Posterior)},
         own=own,
         questions=questions,
         regrouping=regrouping,
         weights=asked.weights,
-        outcomes=outcomes,
-        outcome_differences=differences,
+        compared=comparisons,
         short_form=lines,
     )
+
+
+def _reported(
+    run: FittedRun, own: Posterior, wanted: int, costs: Floats | None
+) -> tuple[Posterior, Regrouping | None, pd.DataFrame]:
+    """The posterior with as near `wanted` groups as can be made, the way to those, and their short form."""
+    posterior, regrouping, lines, form = own, None, pd.DataFrame(columns=short_form.COLUMNS), None
+    if max(wanted, own.n_clusters) == 1:
+        return replace(own, summary=own.summary | {"nesting": [], "short_form": None}), None, lines
+    dataset, inclusion = run.dataset, own.variables["inclusion"].to_numpy()
+    table, state = run.settings.latent(dataset), run.state((own.leading_chains or [0])[0])
+    informative = informative_variables(inclusion, own.n_clusters > 1)
+    layout = Layout.of(table, state, informative, informative)
+    cells, phi = layout.cells(table), own.estimate_by.phi
+    nesting = Nesting(
+        layout,
+        cells,
+        state["latent"][:, layout.columns],
+        own.estimate.probabilities,
+        phi[spaced(len(phi), NESTING_DRAWS)],
+        finest=max(wanted, own.n_clusters) + 1,
+    )
+    count = min(wanted, nesting.finest)
+    grouping = short_form.Grouping(own.estimate.probabilities, np.eye(own.n_clusters))
+    if count != own.n_clusters:
+        regrouping, parts = nesting.regrouping(count)
+        grouping = short_form.Grouping(parts, regrouping.groups)
+        posterior = judged(_regrouped(dataset, own, regrouping, parts, cells), dataset, table, inclusion)
+    if count > 1:
+        names = [column.name for column in dataset.variables]
+        lines, form = short_form.short_form(table, state, grouping, informative, names, costs)
+    summary = posterior.summary | {"nesting": nesting.steps(), "short_form": form}
+    return replace(posterior, summary=summary), regrouping, lines
+
+
+def described(run: FittedRun, posterior: Followed) -> Followed:
+    """With the tables that describe the groups. Only what writes or shows them asks for these."""
+    if posterior.description is not None:
+        return posterior
+    dataset, estimate, weights = run.dataset, posterior.estimate, posterior.weights
+    with one_thread():
+        description = Description(
+            parameter_table(dataset, estimate, weights),
+            classification_table(estimate.probabilities),
+            *table_one(dataset, run.settings.columns, posterior.questions, estimate, weights),
+            *misfit_table(run, posterior.own),
+        )
+    return replace(posterior, description=description)
 
 
 def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:
@@ -121,11 +171,10 @@ def _regrouped(
     )
 
 
-def _entries(
-    own: Posterior, reported: Posterior, questions: Questions, asked: Asked, outcomes: pd.DataFrame
-) -> dict[str, Any]:
-    """What summary.json says of the chosen number, the weights and the outcomes."""
-    entries: dict[str, Any] = {"chosen": None, "weights": None, "outcomes": []}
+def _entries(own: Posterior, reported: Posterior, questions: Questions, asked: Asked) -> dict[str, Any]:
+    """What summary.json says of the entropy, the chosen number and the weights."""
+    entropy = relative_entropy(reported.estimate.probabilities)
+    entries: dict[str, Any] = {"entropy": entropy, "chosen": None, "weights": None}
     if questions.clusters is not None:
         entries["chosen"] = {
             "asked": questions.clusters,
@@ -139,20 +188,4 @@ def _entries(
             "effective_rows": float(asked.weights.sum() ** 2 / (asked.weights**2).sum()),
             "zeros": int(np.count_nonzero(asked.weights == 0)),
         }
-    for outcome in asked.outcomes:
-        lines = outcomes[outcomes["outcome"] == outcome.name]
-        table = lines[["estimate", "lower", "upper"]].to_numpy().reshape(-1, reported.n_clusters, 3)
-        # Of many levels, the one whose share differs most; of two, the second.
-        shown = (
-            int(np.ptp(np.nan_to_num(table[..., 0]), axis=1).argmax()) if len(table) > 2 else len(table) - 1
-        )
-        entries["outcomes"].append(
-            {
-                "outcome": outcome.name,
-                "missing": int(np.isnan(outcome.values).sum()),
-                "censored": outcome.censored,
-                "level": outcome.levels[shown] if outcome.levels else None,
-                "by_cluster": [line.tolist() if np.isfinite(line).all() else None for line in table[shown]],
-            }
-        )
     return entries

@@ -1,35 +1,25 @@
 """The columns that the questions name, read from the table and checked."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from dpmvs_dist.data.column import Column, Level, as_level
-from dpmvs_dist.data.dataset import Dataset, inspect_table
+from dpmvs_dist.data.column import Column, as_level
+from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.names import counted, flag, quoted, suggestion, tidy
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import Questions
-
-Floats = NDArray[np.float64]
-Where = Callable[[int], str]  # a row's place in the user's words
+from dpmvs_dist.followup.reading.covariates import Covariates, as_covariates
+from dpmvs_dist.followup.reading.times import Survival, censored_warning, read_survival
+from dpmvs_dist.followup.reading.unfitted import Floats, Outcome, Where, read_unfitted
 
 MAX_LEVELS = 30
 ROWS_A_GROUP = 3
-
-
-@dataclass(frozen=True)
-class Outcome:
-    name: str
-    values: Floats  # numbers, or places among the levels; NaN if missing
-    levels: tuple[Level, ...] = ()
-    censored: int = 0  # cells such as <0.5, which count at their limit
+_MADE_TO_DIFFER = "the groups were made to differ on it"
 
 
 @dataclass(frozen=True)
@@ -39,6 +29,9 @@ class Asked:
     outcomes: list[Outcome]
     weights: Floats | None
     costs: Floats | None  # by variable
+    survival: Survival | None = None
+    covariates: Covariates | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_asked(
@@ -51,15 +44,35 @@ def read_asked(
             f"clusters: {dataset.n_rows:,} rows are too few for {questions.clusters} groups.\n"
             f"Ask for at most {most}."
         )
-    if questions.weights is not None and tidy(questions.weights) in map(tidy, questions.outcome):
-        raise InputError(
-            f"column {quoted(questions.weights)} is set as both outcome and weights.\nKeep one of them."
-        )
-    outcomes = [
-        _outcome(dataset, options, name, name in questions.nominal, where) for name in questions.outcome
-    ]
+    _check_roles(questions)
+
+    def read(key: str, name: str) -> Outcome:
+        return _varying(dataset, options, key, name, tidy(name) in map(tidy, questions.nominal), where)
+
+    outcomes = [read("outcome", name) for name in questions.outcome]
+    covariates = as_covariates([read("covariate", name) for name in questions.covariate])
     weights = None if questions.weights is None else _weights(dataset, options, questions.weights, where)
-    return Asked(outcomes, weights, _costs(dataset, questions.cost))
+    warnings = [censored_warning(one.name, one.values, dataset.frame) for one in outcomes if not one.levels]
+    survival = None
+    if questions.survival is not None:
+        pair, told = questions.survival[:2], next(iter(questions.survival[2:]), None)
+        times, marks = (
+            _unmodelled(dataset, "survival", one, _MADE_TO_DIFFER, ",".join(pair)) for one in pair
+        )
+        survival, doubts = read_survival(times, marks, told, options, where)
+        warnings += doubts
+    costs = _costs(dataset, questions.cost)
+    return Asked(outcomes, weights, costs, survival, covariates, list(filter(None, warnings)))
+
+
+def _check_roles(questions: Questions) -> None:
+    """A column has one role, but that a time or an event may be an outcome too."""
+    keys: dict[str, str] = {}
+    for key, name in questions.roles:
+        if tidy(name) in keys and (keys[tidy(name)], key) != ("outcome", "survival"):
+            both = "the time and the event" if keys[tidy(name)] == key else f"{keys[tidy(name)]} and {key}"
+            raise InputError(f"column {quoted(name)} is set as both {both}.\nKeep one of them.")
+        keys[tidy(name)] = key
 
 
 def _stored_place(dataset: Dataset, row: int) -> str:
@@ -75,65 +88,32 @@ def _column(dataset: Dataset, key: str, name: str) -> Column:
     return columns[tidy(name)]
 
 
-def _unmodelled(dataset: Dataset, key: str, name: str, why: str) -> pd.Series:
+def _unmodelled(dataset: Dataset, key: str, name: str, why: str, value: str | None = None) -> pd.Series:
     column = _column(dataset, key, name)
     if column.modelled:
         raise InputError(
             f"{key}: the fit used column {quoted(name)}, so {why}.\n"
-            f"Launch a new run with {flag(key, name)}, which keeps it out of the fit."
+            f"Launch a new run with {flag(key, value or name)}, which keeps it out of the fit."
         )
     return dataset.frame[column.name]
 
 
-def _outcome(dataset: Dataset, options: ColumnOptions, name: str, nominal: bool, where: Where) -> Outcome:
-    cells = _unmodelled(dataset, "outcome", name, "the groups were made to differ on it")
+def _varying(
+    dataset: Dataset, options: ColumnOptions, key: str, name: str, nominal: bool, where: Where
+) -> Outcome:
+    cells = _unmodelled(dataset, key, name, _MADE_TO_DIFFER)
     if cells.nunique() < 2:
         raise InputError(
-            f"outcome: column {quoted(name)} has {'one value' if cells.nunique() else 'no values'}, so the "
+            f"{key}: column {quoted(name)} has {'one value' if cells.nunique() else 'no values'}, so the "
             "groups cannot differ on it.\nName another column."
         )
-    if cells.dtype.kind in "iuf":
-        values = cells.to_numpy(np.float64, na_value=np.nan)
-        distinct = np.unique(values[~np.isnan(values)])
-        outcome = Outcome(name, values)
-        if nominal or len(distinct) == 2:
-            places = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
-            outcome = Outcome(name, places, tuple(map(as_level, distinct)))
-    else:
-        outcome = _from_text(cells, options, nominal, where)
-    if len(outcome.levels) > MAX_LEVELS:
+    read = read_unfitted(cells, options, nominal, key, where)
+    if len(read.levels) > MAX_LEVELS:
         raise InputError(
-            f"outcome: column {quoted(name)} has {len(outcome.levels):,} levels, and the limit is "
+            f"{key}: column {quoted(name)} has {len(read.levels):,} levels, and the limit is "
             f"{MAX_LEVELS}.\nJoin the rare ones, or name another column."
         )
-    return outcome
-
-
-def _from_text(cells: pd.Series, options: ColumnOptions, nominal: bool, where: Where) -> Outcome:
-    """Read as a modelled column would be, so that units, limits and spellings mean the same."""
-    name = str(cells.name)
-    told = {
-        key: {other: value for other, value in getattr(options, key).items() if tidy(other) == name}
-        for key in ("levels", "lower", "upper")
-    }
-    own = ColumnOptions.model_validate({**told, "nominal": [name] * nominal, "decimal": options.decimal})
-    try:
-        read = inspect_table(cells.to_frame(), own)
-    except InputError as error:
-        problem = re.sub(r", row (\d+):", lambda m: f", {where(int(m[1]) - 1)}:", str(error).split("\n")[0])
-        raise InputError(
-            f"outcome: {problem}\nCorrect the table, or launch with --missing for a code that means no value."
-        ) from None
-    (column,) = read.columns
-    if not column.modelled:
-        raise InputError(
-            f"outcome: column {quoted(name)} holds neither numbers nor a few levels ({column.reason}).\n"
-            f"Name another column, or pass {flag('nominal', name)} if its cells are levels."
-        )
-    if not column.has_text_levels and column.kind in ("continuous", "ordinal"):
-        return Outcome(name, read.values()[name].to_numpy(np.float64), censored=column.censored)
-    codes = read.codes()[:, 0]
-    return Outcome(name, np.where(codes < 0, np.nan, codes), column.levels)
+    return read
 
 
 def _weights(dataset: Dataset, options: ColumnOptions, name: str, where: Where) -> Floats:

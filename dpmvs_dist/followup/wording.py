@@ -5,45 +5,29 @@ import math
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.posterior.wording.english import listed, percent
-from dpmvs_dist.posterior.wording.findings import MOST_NAMES, Summary
+from dpmvs_dist.posterior.wording.findings import MOST_NAMES, Summary, as_fitted
 
 ASSUMPTION = (
-    "The correction assumes that, within a group, the outcome is unrelated to the fitted columns, and that "
-    "whether it is missing does not depend on its value."
+    "The correction assumes that, within a group, these columns are unrelated to the fitted ones, and that "
+    "whether a value is missing does not depend on the value."
 )
 
 
 def describe(summary: Summary) -> list[str]:
     """Short paragraphs on the fit and on what was asked of it. Any reason for distrust comes first."""
-    found, trust = [finding(summary), *details(summary)], findings.trust(as_fitted(summary))
-    return [*found, *trust] if findings.usable(summary) else [*trust, *found]
-
-
-def as_fitted(summary: Summary) -> Summary:
-    """The summary with the fit's own groups in place of any chosen number."""
-    return summary | summary["chosen"]["found"] if summary.get("chosen") else summary
+    return [*findings.headline(summary), *findings.trust(as_fitted(summary))[1:], *details(summary)]
 
 
 def is_regrouped(summary: Summary) -> bool:
     return bool(summary["n_clusters"] != as_fitted(summary)["n_clusters"])
 
 
-def finding(summary: Summary) -> str:
-    if not is_regrouped(summary):
-        return findings.finding(summary)
-    count, sizes = summary["n_clusters"], listed([f"{size:,}" for size in summary["sizes"]], MOST_NAMES)
-    if not summary["groups_found"]:
-        return f"No groups were found: the {count} reported, of {sizes} rows, are slices of one population."
-    asked = ", as asked" * (count == summary["chosen"]["asked"])
-    return f"{counted(count, 'group')} {'are' if count > 1 else 'is'} reported{asked}, of {sizes} rows."
-
-
 def details(summary: Summary) -> list[str]:
     return [
         *chosen(summary),
-        *findings.details(as_fitted(summary)),
+        *findings.details(summary),
         *weights(summary),
-        *(outcome(entry) for entry in summary.get("outcomes", [])),
+        *comparisons(summary),
         *([f"Short form: {short_form(summary)}"] if summary.get("short_form") else []),
     ]
 
@@ -65,7 +49,8 @@ def chosen(summary: Summary) -> list[str]:
     if slices:
         how = f"They were divided, and {counted(slices, 'split')} only "
         how += f"{'slices' if slices == 1 else 'slice'} a group that the draws keep whole."
-    return [*lines, f"{support} The fit's own answer: {findings.finding(as_fitted(summary))} {how}"]
+    sizes = listed([f"{size:,}" for size in entry["found"]["sizes"]], MOST_NAMES)
+    return [*lines, f"{support} The fit's own answer is {found} groups, of {sizes} rows. {how}"]
 
 
 def weights(summary: Summary) -> list[str]:
@@ -75,8 +60,17 @@ def weights(summary: Summary) -> list[str]:
     opening = f"the groups' shares are {shares}" if summary["n_clusters"] > 1 else "the rows form one group"
     zeros = f" The weight is 0 in {counted(entry['zeros'], 'row')}." if entry["zeros"] else ""
     return [
-        f"Weighted by {quoted(entry['column'])}, {opening}. Profiles and outcomes are weighted too; the fit "
-        f"itself is not.{zeros}"
+        f"Weighted by {quoted(entry['column'])}, {opening}. Profiles and comparisons are weighted too; the "
+        f"fit itself is not.{zeros}"
+    ]
+
+
+def comparisons(summary: Summary) -> list[str]:
+    """A paragraph for each outcome, for survival and for the covariates."""
+    return [
+        *map(outcome, summary.get("outcomes", [])),
+        *([survival(summary["survival"])] if summary.get("survival") else []),
+        *([covariates(summary["covariates"])] if summary.get("covariates") else []),
     ]
 
 
@@ -87,16 +81,83 @@ def outcome(entry: Summary) -> str:
     ]
     what = f"share of {quoted(entry['level'])}" if share else "mean"
     return (
-        f"Outcome {quoted(entry['outcome'])}, {what}{' by cluster' * (len(figures) > 1)} with 95% interval: "
-        f"{listed(figures, MOST_NAMES)}. {gaps(entry)}"
+        f"Outcome {quoted(entry['outcome'])}, {what}{' by group' * (len(figures) > 1)} with 95% interval: "
+        f"{listed(figures, MOST_NAMES)}.{overall(entry)} {missing(entry)}"
     )
 
 
-def gaps(entry: Summary) -> str:
+def survival(entry: Summary) -> str:
+    medians = listed([median(*line) for line in entry["medians"]], MOST_NAMES)
+    text = f"Survival, median {quoted(entry['time'])}{' by group' * (len(entry['medians']) > 1)}: {medians}."
+    if ratios := [ratio(*line) if line else "no estimate" for line in entry["hazard_ratios"]]:
+        text += f" Hazard ratio{'s' * (len(ratios) > 1)} against group 1: {listed(ratios, MOST_NAMES)}."
+    return f"{text}{overall(entry)} {events(entry)}"
+
+
+def events(entry: Summary) -> str:
+    text = f"An event is {quoted(entry['event'])} = {quoted(entry['event_level'])}"
+    text += f", in {counted(entry['events'], 'row')}."
+    return (
+        text
+        + f" The time or the event is missing in {counted(entry['missing'], 'row')}, left out."
+        * bool(entry["missing"])
+    )
+
+
+def covariates(entry: Summary) -> str:
+    names = listed([quoted(name) for name in entry["columns"]], MOST_NAMES)
+    text = f"Covariates {names}: odds ratios of membership are in odds_ratios.csv."
+    if len(entry["columns"]) == 1:
+        text = text.replace("Covariates", "Covariate", 1)
+    if entry["without_estimate"]:
+        text += f" Too few rows leave {entry['without_estimate']:,} of them without an estimate."
+    if entry["missing"]:
+        text += f" A covariate is missing in {counted(entry['missing'], 'row')}, left out of these and of "
+        text += "adjusted figures."
+    return text
+
+
+def overall(entry: Summary) -> str:
+    """The sentence on an outcome's overall test, after a space; nothing if there is no test."""
+    if entry.get("p") is None:
+        return ""
+    adjusted = "" if entry["adjusted_p"] is None else f", and {p_equals(entry['adjusted_p'])} adjusted"
+    return f" Overall {p_equals(entry['p'])}{adjusted}."
+
+
+def missing(entry: Summary) -> str:
     text = "No row lacks it."
     if entry["missing"]:
         text = f"It is missing in {counted(entry['missing'], 'row')}, left out of this comparison."
     return text + f" Censored cells ({entry['censored']:,}) count at their limit." * bool(entry["censored"])
+
+
+def p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
+def p_equals(p: float) -> str:
+    return f"p {'' if p < 0.001 else '= '}{p_value(p)}"
+
+
+def median(estimate: float | None, lower: float | None, upper: float | None) -> str:
+    """A median time. It and its ends are None or NaN where the curve does not fall so far."""
+    own, low, high = (
+        "not reached"
+        if value is None or math.isnan(value)
+        else f"{value:,.0f}"
+        if value >= 100
+        else f"{value:.3g}"
+        for value in (estimate, lower, upper)
+    )
+    return own if low == "not reached" else f"{own} ({low} to {high})"
+
+
+def ratio(estimate: float, lower: float, upper: float) -> str:
+    """As in "1.52 (1.10 to 2.09)", with more decimals if the interval is narrow or near zero."""
+    finest = min(upper - lower, lower) if lower > 0.001 else 0
+    form = f",.{max(1 - math.floor(math.log10(finest)), 2)}f" if finest > 1e-9 and upper < 100 else ".3g"
+    return f"{estimate:{form}} ({lower:{form}} to {upper:{form}})"
 
 
 def interval(estimate: float, lower: float, upper: float, share: bool) -> str:

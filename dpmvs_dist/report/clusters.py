@@ -1,16 +1,28 @@
-"""What the clusters are like, how many there are, and which rows belong together."""
+"""What the groups are like, how many there are, and which rows belong together."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.report.figure import Figure, Spec, axis, band, label, line_shape, numbers, stepped, ticks
+from dpmvs_dist.report.figure import (
+    Figure,
+    Spec,
+    axis,
+    dodged,
+    intervals,
+    label,
+    line_shape,
+    named_lines,
+    stepped,
+    ticks,
+)
 from dpmvs_dist.report.palette import INK, cluster_colour
+from dpmvs_dist.report.paper.items import item_figure, with_their_scales
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import Scale, View
 
-NOTABLE = 0.4  # a cluster's mean this many standard deviations from the table's counts as high or low
-USUAL = 0.6  # the share of a cluster that makes a level typical of it
+NOTABLE = 0.4  # a group's mean this many standard deviations from the table's counts as high or low
+USUAL = 0.6  # the share of a group that makes a level typical of it
 MOST_TRAITS = 6
 VISIBLE = 0.002  # a bar of less probability is under a pixel high, and does not stretch the axis
 
@@ -23,7 +35,7 @@ class Card(NamedTuple):
 
 
 def cards(view: View) -> list[Card]:
-    """Each cluster in a few words, from the selected variables."""
+    """Each group in a few words, from the selected variables."""
     scales = [view.scale(j) for j in view.ranking[: min(len(view.posterior.selected), MOST_TRAITS)]]
     sizes = view.posterior.estimate.sizes
     return [
@@ -50,43 +62,33 @@ def _trait(scale: Scale, members: np.ndarray) -> str:
 
 
 def profile_figure(view: View) -> Figure | None:
-    """Each cluster's mean ± sd in the leading variables, in standard deviations from the table's mean."""
-    scales = [scale for scale in map(view.scale, view.leading(2, 12)) if scale.ordered]
+    """The groups' profiles in the leading variables, and in every item of a scale that one of those is in."""
+    shown = with_their_scales(view, view.leading(2, 12))
+    if figure := item_figure(view, shown):
+        return figure
+    scales = [scale for scale in map(view.scale, shown) if scale.ordered]
     if not scales:
         return None
     traces = []
     for cluster in view.clusters:
         means, sds = np.array([scale.standing(view.members(cluster)) for scale in scales]).T
-        offset = 0.6 * (cluster - (len(view.clusters) + 1) / 2) / len(view.clusters)
-        colour = cluster_colour(cluster)
-        spreads = numbers(np.nan_to_num(sds))
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": f"Cluster {cluster}",
-                "x": numbers(means),
-                "y": numbers(np.arange(len(scales)) + offset),
-                "error_x": {"array": spreads, "color": colour, "width": 0, "thickness": 1.5},
-                "marker": {"color": colour, "size": 9},
-                "hovertemplate": "%{x:.2f}",
-            }
-        )
+        places, sds = np.arange(len(scales)) + dodged(cluster, len(view.clusters)), np.nan_to_num(sds)
+        figures = np.column_stack([means, means - sds, means + sds])
+        traces.append(intervals(f"Group {cluster}", cluster_colour(cluster), places, figures))
     names = [
         label(s.name if s.kind != "binary" else f"{s.name}: {(s.levels or [''])[-1]}", 36) for s in scales
     ]
-    layout = {
-        "xaxis": axis("standard deviations from the mean of all rows", zeroline=True, zerolinecolor=INK),
-        "yaxis": axis(range=[len(scales) - 0.5, -0.5], showgrid=False, **ticks(range(len(scales)), names)),
-        "shapes": [band(0, 1, line - 0.5, line + 0.5, xref="paper") for line in range(0, len(scales), 2)],
-    }
-    return Figure(traces, layout, 90 + len(scales) * max(36, 12 * len(view.clusters)))
+    across = axis(
+        "mean ± sd, in standard deviations from the mean of all rows", zeroline=True, zerolinecolor=INK
+    )
+    height = max(36, 12 * len(view.clusters)) * (1 if len(scales) <= 12 else 0.6)
+    return Figure(traces, {"xaxis": across, **named_lines(names)}, 90 + round(len(scales) * height))
 
 
 def count_figure(view: View) -> Figure:
     summary = view.posterior.summary
     series = [("groups", summary["n_groups_posterior"], INK)]
-    series += [("all clusters, however small", summary["n_clusters_posterior"], "#B8C2C8")]
+    series += [("all components", summary["n_clusters_posterior"], "#B8C2C8")]
     traces = [
         {
             "type": "bar",
@@ -99,7 +101,7 @@ def count_figure(view: View) -> Figure:
         for name, shares, colour in series
     ]
     most = max([5, *(int(n) for _, shares, _ in series for n, share in shares.items() if share >= VISIBLE)])
-    counts = axis("number of clusters", range=[0.4, most + 0.6], dtick=1 + most // 25)
+    counts = axis("number", range=[0.4, most + 0.6], dtick=1 + most // 25)
     return Figure(traces, {"xaxis": counts, "yaxis": axis("posterior probability", range=[0, 1.02])}, 260)
 
 
@@ -123,7 +125,7 @@ def coclustering_figure(view: View) -> Figure:
     names = [str(k) if k <= len(view.clusters) else "smaller" for k in present]
     edges = [(-0.5, len(rows) - 0.5, start - 0.5, start - 0.5) for start in starts[1:].tolist()]
     layout = {
-        "xaxis": axis("rows, by cluster", anchor="y2", ticks="", **ticks(starts + (sizes - 1) / 2, names)),
+        "xaxis": axis("rows, by group", anchor="y2", ticks="", **ticks(starts + (sizes - 1) / 2, names)),
         "yaxis": {"domain": [0.045, 1], "autorange": "reversed", "visible": False},
         "yaxis2": {"domain": [0, 0.035], "visible": False},
         "shapes": [line_shape(*edge, opacity=0.25) for edge in edges],

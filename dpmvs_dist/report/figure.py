@@ -1,14 +1,18 @@
 """What every plot shares. Figures are plain dicts: plotly's checked objects cost a second a report."""
 
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dpmvs_dist.report.palette import FAINT, INK
 from dpmvs_dist.report.text import short
+
+if TYPE_CHECKING:
+    from plotly import graph_objects
 
 Spec = dict[str, Any]
 
@@ -30,6 +34,18 @@ class Figure:
             "hovermode": "closest",
         }
         return {"data": self.traces, "layout": layout | self.layout}
+
+    def plotly(self, ids: Sequence[object]) -> "graph_objects.Figure":
+        """The figure as the page draws it, for Python. `ids` are those of the table's rows."""
+        from plotly import graph_objects
+
+        traces = []
+        for trace in map(dict, self.traces):
+            if names := [label(ids[row], 60) for row in trace.pop("rows", ())]:
+                paired = trace["type"] == "heatmap"
+                trace["hovertext"] = [[f"{a} and {b}" for b in names] for a in names] if paired else names
+            traces.append(trace)
+        return graph_objects.Figure(traces, self.spec()["layout"] | {"template": "none"})
 
 
 def label(text: object, most: int = 28) -> str:
@@ -54,6 +70,37 @@ def numbers(values: ArrayLike) -> list[float | None]:
     extent = np.ptp(finite) if len(finite) else 0
     digits = 6 if not extent else int(np.clip(5 + np.log10(np.abs(finite).max() / extent), 4, 17))
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in array]
+
+
+def intervals(name: str, colour: str, places: ArrayLike, figures: ArrayLike, upright: bool = False) -> Spec:
+    """Points with error bars, from (points, 3) estimates, lower ends and upper ends."""
+    estimate, lower, upper = np.asarray(figures, dtype=float).reshape(-1, 3).T
+    along, across = ("y", "x") if upright else ("x", "y")
+    bars = {"array": numbers(upper - estimate), "arrayminus": numbers(estimate - lower)}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": name,
+        along: numbers(estimate),
+        across: numbers(places),
+        f"error_{along}": {**bars, "color": colour, "width": 0, "thickness": 1.5},
+        "marker": {"color": colour, "size": 8},
+        "hovertemplate": f"%{{{along}:.3~r}}",
+    }
+
+
+def named_lines(names: list[str]) -> Spec:
+    """The layout of a plot with a named line for each thing, from the top, every other one shaded."""
+    count = len(names)
+    return {
+        "yaxis": axis(range=[count - 0.5, -0.5], showgrid=False, **ticks(range(count), names)),
+        "shapes": [band(0, 1, line - 0.5, line + 0.5, xref="paper") for line in range(1, count, 2)],
+    }
+
+
+def dodged(number: int, count: int, width: float = 0.6) -> float:
+    """How far from their line's middle the points of series `number`, from 1, are set."""
+    return width * (number - (count + 1) / 2) / count
 
 
 def domain(place: int, count: int, gap: float) -> list[float]:

@@ -1,6 +1,6 @@
-"""The report's parts on what was asked of the fit: how the groups nest, outcomes and the short form."""
+"""The report's follow-up parts: how the groups nest, the short form, and those of `paper`."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,45 +8,40 @@ import pandas as pd
 from dpmvs_dist.followup import wording
 from dpmvs_dist.followup.analysis import Followed
 from dpmvs_dist.posterior.wording.english import percent
-from dpmvs_dist.report.figure import Figure, Spec, axis, band, label, numbers, ticks
+from dpmvs_dist.report.figure import Figure, axis, band, label, numbers, ticks
 from dpmvs_dist.report.palette import INK, cluster_colour
+from dpmvs_dist.report.paper import description, outcomes, ratios
 from dpmvs_dist.report.tables import Cell, Table
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 
 PALE = "#B8C2C8"
-MOST_PLOTTED_LEVELS = 8
-
-
-class OutcomePart(NamedTuple):
-    name: str
-    what: str
-    gaps: str
-    figure: str
-    estimates: Table
-    differences: Table
 
 
 def figures(view: View) -> dict[str, Figure | None]:
     posterior = view.posterior
     if not isinstance(posterior, Followed):
         return {}
-    by_outcome = posterior.outcomes.groupby("outcome", sort=False)
     return {
         "nesting": _nesting_figure(view),
         "short_form": _short_form_figure(posterior.short_form),
-        **{f"outcome_{n}": _outcome_figure(view, lines) for n, (_, lines) in enumerate(by_outcome)},
+        **outcomes.figures(view, posterior),
+        **ratios.figures(view, posterior),
     }
 
 
 def parts(view: View) -> dict[str, Any]:
     posterior = view.posterior
     if not isinstance(posterior, Followed):
-        return {"nesting": Table([]), "outcomes": [], "steps": Table([])}
-    entries = enumerate(posterior.summary["outcomes"])
+        return dict.fromkeys(("outcomes", "survival", "odds", "description"), None) | dict.fromkeys(
+            ("nesting", "steps"), Table([])
+        )
     return {
         "nesting": _nesting_table(posterior.summary),
-        "outcomes": [_outcome_part(view, posterior, number, entry) for number, entry in entries],
+        "outcomes": outcomes.parts(view, posterior),
+        "survival": ratios.survival_part(view, posterior),
+        "odds": ratios.odds_table(view, posterior),
+        "description": description.part(view, posterior),
         "steps": _step_table(posterior),
     }
 
@@ -56,14 +51,14 @@ def _nesting_table(summary: dict[str, Any]) -> Table:
     for step in summary["nesting"]:
         count, (first, second) = step["groups"], (step["sizes"][side - 1] for side in step["sides"])
         marks = ["the fit's own"] * (count == own) + ["reported"] * (count == summary["n_clusters"])
-        chance = summary["n_groups_posterior"].get(str(count), 0)
+        probability = summary["n_groups_posterior"].get(str(count), 0)
         rows.append(
             [
                 Cell(f"{count} ({', '.join(marks)})" if marks else str(count), style="strong" * bool(marks)),
                 Cell(f"{first:,} and {second:,} rows" + ", a slice" * step["slice"]),
                 Cell(percent(step["apart"]), share=step["apart"]),
                 Cell(f"{step['distance']:.1f}"),
-                Cell(percent(chance), share=chance),
+                Cell(percent(probability), share=probability),
             ]
         )
     head = ["Groups", "The new split", "Kept apart", "Distance", "Probability of this number"]
@@ -102,78 +97,6 @@ def _nesting_figure(view: View) -> Figure | None:
         "showlegend": False,
     }
     return Figure(traces, layout, 90 + 34 * len(steps)) if steps else None
-
-
-def _outcome_part(view: View, posterior: Followed, number: int, entry: dict[str, Any]) -> OutcomePart:
-    name, share = entry["outcome"], entry["level"] is not None
-    lines, pairs = (
-        table[table["outcome"] == name].to_dict("records")
-        for table in (posterior.outcomes, posterior.outcome_differences)
-    )
-    level_head, figure_heads = [Cell("Level")] * share, [Cell("Corrected"), Cell("Plain")]
-
-    def row(line: dict[Any, Any], who: Cell) -> list[Cell]:
-        keys = (("estimate", "lower", "upper"), ("plain", "plain_lower", "plain_upper"))
-        own, plain = (
-            "too few rows"
-            if pd.isna(line[k[0]])
-            else wording.interval(line[k[0]], line[k[1]], line[k[2]], share)
-            for k in keys
-        )
-        return [*[Cell(short(line["level"], 40))] * share, who, Cell(own), Cell(plain, style="faint")]
-
-    estimates = [
-        row(line, Cell(str(line["cluster"]), cluster=line["cluster"]))
-        + [Cell(f"{line[key]:,}") for key in ("observed", "missing")]
-        for line in lines
-        if line["cluster"] in view.clusters
-    ]
-    differences = [
-        row(line, Cell(f"{line['cluster']} − {line['versus']}"))
-        for line in pairs
-        if line["versus"] in view.clusters
-    ]
-    if share and len(lines) == 2 * posterior.n_clusters:  # of two levels, one says it all
-        estimates, differences = estimates[len(estimates) // 2 :], differences[len(differences) // 2 :]
-    words = tuple(range(1 + share))
-    return OutcomePart(
-        short(name),
-        "The share of each level" if share else "The mean",
-        wording.gaps(entry),
-        f"outcome_{number}",
-        Table([*level_head, Cell("Cluster"), *figure_heads, Cell("Rows"), Cell("Missing")], estimates, words),
-        Table([*level_head, Cell("Difference"), *figure_heads], differences, words),
-    )
-
-
-def _outcome_figure(view: View, lines: pd.DataFrame) -> Figure | None:
-    levels = list(dict.fromkeys(lines["level"]))
-    share, levels = len(levels) > 1, levels[len(levels) == 2 :]
-    if len(levels) > MOST_PLOTTED_LEVELS:
-        return None
-    traces: list[Spec] = []
-    for cluster in view.clusters:
-        own, colour = lines[lines["cluster"] == cluster].tail(len(levels)), cluster_colour(cluster)
-        offset = 0.7 * (cluster - (len(view.clusters) + 1) / 2) / len(view.clusters)
-        above, below = numbers(own["upper"] - own["estimate"]), numbers(own["estimate"] - own["lower"])
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": f"Cluster {cluster}",
-                "x": numbers(own["estimate"]),
-                "y": numbers(np.arange(len(levels)) + offset),
-                "error_x": {"array": above, "arrayminus": below, "color": colour, "width": 0},
-                "marker": {"color": colour, "size": 9},
-            }
-        )
-    name, names = label(lines["outcome"].iloc[0], 60), [label(level) for level in levels]
-    layout = {
-        "xaxis": axis(f"{name}: share", tickformat=".0%") if share else axis(f"{name}: mean"),
-        "yaxis": axis(range=[len(levels) - 0.5, -0.5], showgrid=False, **ticks(range(len(levels)), names)),
-        "shapes": [band(0, 1, line - 0.5, line + 0.5, xref="paper") for line in range(1, len(levels), 2)],
-    }
-    return Figure(traces, layout, 90 + len(levels) * max(50, 18 * len(view.clusters)))
 
 
 def _short_form_figure(steps: pd.DataFrame) -> Figure | None:

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 from dpmvs_dist.followup.columns import Outcome
-from dpmvs_dist.followup.outcomes import compare
+from dpmvs_dist.followup.comparison.outcomes import compare
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 
@@ -77,7 +77,7 @@ def test_doubt_about_the_border_widens_the_interval():
 
 def test_a_group_without_outcomes_gets_no_figure_and_its_gaps_are_counted():
     group = np.repeat([0, 1], [10, 5])
-    lines, pairs = compare([Outcome("y", np.where(group, np.nan, np.arange(15.0)))], certain(group), None)
+    lines, pairs, _ = compare([Outcome("y", np.where(group, np.nan, np.arange(15.0)))], certain(group), None)
     assert lines["estimate"][0] == pytest.approx(4.5) and lines.loc[1, ["estimate", "plain"]].isna().all()
     assert lines["missing"].tolist() == [0, 5] and pairs["estimate"].isna().all()
 

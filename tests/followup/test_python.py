@@ -44,7 +44,7 @@ def test_fewer_groups_join_the_nearest_and_new_rows_follow(fitted):
     two, (new, groups) = fitted.follow_up(clusters=2), survey(20, seed=1)
     assert two.labels.tolist() == ((GROUPS + 1) // 2).tolist() and two.clusters["size"].tolist() == [140, 60]
     assert two.predict(new)["cluster"].tolist() == ((groups + 1) // 2).tolist()
-    assert "2 groups are reported, as asked" in repr(two) and "own answer: 4 clusters" in repr(two)
+    assert "2 groups are reported, as asked" in repr(two) and "own answer is 4 groups" in repr(two)
     assert two.summary["chosen"]["probability"] < 0.05
     assert two.follow_up(forget="clusters").labels.equals(fitted.labels)
 

@@ -1,0 +1,82 @@
+"""The groups compared on outcomes, corrected for doubtful memberships."""
+
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dpmvs_dist.followup.columns import Covariates, Floats, Outcome
+from dpmvs_dist.followup.regression.correction import Correction
+from dpmvs_dist.followup.regression.linear import group_means
+from dpmvs_dist.followup.regression.overall import Overall
+from dpmvs_dist.posterior.estimates.estimate import Estimate
+
+PLAIN = ["plain", "plain_lower", "plain_upper"]
+ADJUSTED = ["adjusted", "adjusted_lower", "adjusted_upper"]
+_FIGURES = ["estimate", "lower", "upper", "se", *PLAIN]
+ESTIMATE_COLUMNS = ["outcome", "level", "cluster", *_FIGURES, "observed", "missing"]
+DIFFERENCE_COLUMNS = ["outcome", "level", "cluster", "versus", *_FIGURES]
+TEST_COLUMNS = ["outcome", *Overall._fields]
+ADJUSTED_TEST = ["adjusted_statistic", "adjusted_p"]
+
+
+class Comparisons(NamedTuple):
+    estimates: pd.DataFrame  # outcomes.csv
+    differences: pd.DataFrame  # outcome_differences.csv
+    tests: pd.DataFrame  # lines of outcome_tests.csv
+
+
+def compare(
+    outcomes: list[Outcome], estimate: Estimate, weights: Floats | None, covariates: Covariates | None = None
+) -> Comparisons:
+    groups, lines, differences, tests = range(estimate.n_groups), [], [], []
+    for outcome in outcomes:
+        seen, values, share = ~np.isnan(outcome.values), outcome.values[:, None], bool(outcome.levels)
+        counts = [np.bincount(estimate.labels[rows] - 1, minlength=len(groups)) for rows in (seen, ~seen)]
+        unit = (
+            1.0 if share else float(np.abs(values[seen]).max(initial=0)) or 1.0
+        )  # so that no square overflows
+        y, nothing = (
+            1.0 * (values == np.arange(len(outcome.levels))) if share else values / unit,
+            values[:, :0],
+        )
+        ways = [
+            (Correction(estimate, seen, weights), nothing),
+            (Correction.plain(estimate, seen, weights), nothing),
+        ]
+        if covariates is not None:
+            ways.append((Correction(estimate, seen & covariates.complete, weights), covariates.design))
+        means, overall = zip(*(group_means(by, y, design, share) for by, design in ways), strict=True)
+        tests.append(overall_line(outcome.name, overall[0], *overall[2:]))
+        for level, own, *others in zip(outcome.levels or [""], *means, strict=True):
+            for k in groups:
+                figures = [unit * value for value in own.line(k) + _beside([one.line(k) for one in others])]
+                lines.append(
+                    [outcome.name, level, k + 1, *figures[:7], counts[0][k], counts[1][k], *figures[7:]]
+                )
+            for a, b in combinations(groups, 2):
+                figures = own.difference(a, b) + _beside([one.difference(a, b) for one in others])
+                differences.append([outcome.name, level, a + 1, b + 1, *(unit * value for value in figures)])
+    adjusted = covariates is not None
+    return Comparisons(
+        with_levels(lines, ESTIMATE_COLUMNS + ADJUSTED * adjusted),
+        with_levels(differences, DIFFERENCE_COLUMNS + ADJUSTED * adjusted),
+        pd.DataFrame(tests, columns=TEST_COLUMNS + ADJUSTED_TEST * adjusted),
+    )
+
+
+def overall_line(name: str, overall: Overall, adjusted: Overall | None = None) -> list[Any]:
+    return [name, *overall, *([] if adjusted is None else [adjusted.statistic, adjusted.p])]
+
+
+def with_levels(lines: list[list[Any]], columns: list[str]) -> pd.DataFrame:
+    """A table whose levels stay as they are; otherwise 1 beside 1.5 would become 1.0."""
+    table = pd.DataFrame(lines, columns=columns)
+    for name in {"level", "reference"} & set(columns):
+        table[name] = pd.Series([line[columns.index(name)] for line in lines], dtype=object)
+    return table
+
+
+def _beside(lines: list[list[float]]) -> list[float]:
+    return [value for line in lines for value in line[:3]]

@@ -1,0 +1,1 @@
+"""What every paper says of its groups: parameters, classification, Table 1 and misfit."""

@@ -1,0 +1,40 @@
+"""The test that all groups are alike in an outcome."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from dpmvs_dist.followup.columns import Floats
+
+
+class Overall(NamedTuple):
+    test: str
+    statistic: float = np.nan
+    df: float = np.nan
+    df_error: float = np.nan  # of an F test
+    p: float = np.nan
+
+
+def chi_square(test: str, statistic: float, df: int) -> Overall:
+    return Overall(test, statistic, df, np.nan, chdtrc(df, statistic)) if df > 0 else Overall(test)
+
+
+def distances(estimates: Floats, covariance: Floats) -> Floats:
+    """dᵀ V⁻¹ d for the groups' differences d from the first, of one quantity or between several."""
+    contrasts = np.eye(len(estimates))[1:] - np.eye(len(estimates))[:1]
+    gaps = contrasts @ estimates
+    return gaps.T @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
+
+
+def welch(means: Floats, covariance: Floats, rows: Floats) -> Overall:
+    """Wald's statistic, referred to F as in Welch's analysis of variance."""
+    count, variances = len(means), np.diag(covariance)
+    if count < 2 or variances.max() < 1e-24:
+        return Overall("Welch's F")
+    precisions = 1 / variances.clip(1e-12 * variances.max())
+    unsure = ((1 - precisions / precisions.sum()) ** 2 / np.maximum(rows - 1, 1)).sum() / (count**2 - 1)
+    statistic = float(distances(means, covariance)) / (count - 1) / (1 + 2 * (count - 2) * unsure)
+    return Overall(
+        "Welch's F", statistic, count - 1, 1 / (3 * unsure), fdtrc(count - 1, 1 / (3 * unsure), statistic)
+    )

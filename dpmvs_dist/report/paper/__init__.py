@@ -1,0 +1,1 @@
+"""The sections that a paper is written from: their figures, and their tables as text."""
