@@ -64,7 +64,7 @@ class Result:
     @cached_property
     def distinct(self) -> pd.Series:
         """Each row's set of groups."""
-        return self._followed.memberships["distinct"].set_axis(self._table.index)
+        return self._by_row(self._followed)["distinct"]
 
     @cached_property
     def separation(self) -> pd.DataFrame:
@@ -85,17 +85,17 @@ class Result:
     @cached_property
     def labels(self) -> pd.Series:
         """Each row's group."""
-        return self._by_row["cluster"]
+        return self._by_row(self._posterior)["cluster"]
 
     @cached_property
     def memberships(self) -> pd.DataFrame:
         """Each row's probabilities p_1 … p_K."""
-        return self._by_row[[f"p_{k + 1}" for k in range(self.n_clusters)]]
+        return self._by_row(self._posterior)[[f"p_{k + 1}" for k in range(self.n_clusters)]]
 
     @cached_property
     def outliers(self) -> pd.Series:
         """Whether each row fits no group. Its label is then that of the nearest."""
-        return self._by_row["outlier"]
+        return self._by_row(self._posterior)["outlier"]
 
     @cached_property
     def variables(self) -> pd.DataFrame:
@@ -247,7 +247,7 @@ class Result:
             warnings.warn(message, DataWarning, stacklevel=2)
         table = pd.concat(parts, ignore_index=True)
         if isinstance(source, pd.DataFrame):
-            table.index = source.index
+            table.index = frames.new_index(source, new)
         elif new.id_column is not None:
             table.index = pd.Index(table.iloc[:, 0], name=new.id_column)
         return table.iloc[:, 1:]
@@ -305,9 +305,9 @@ class Result:
         assert self._described.description is not None
         return self._described.description
 
-    @property
-    def _by_row(self) -> pd.DataFrame:
-        return self._posterior.memberships.iloc[:, 1:].set_axis(self._table.index)
+    def _by_row(self, posterior: Posterior) -> pd.DataFrame:
+        by_case = posterior.memberships.set_axis(self._table.index)
+        return self._run.dataset.by_source_row(by_case).iloc[:, 1:]
 
     def _paragraphs(self) -> list[str]:
         call = (

@@ -21,7 +21,8 @@ from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.followup.sketch import Cells, Layout, informative_variables
 from dpmvs_dist.posterior.checks.monitor import one_thread
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
+from dpmvs_dist.posterior.prediction.user_columns import measurable, sampled_inclusion
 from dpmvs_dist.posterior.reality import judged
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.tables import cluster_tables, membership_table
@@ -93,8 +94,8 @@ def _reported(
     posterior, regrouping, lines, form = own, None, pd.DataFrame(columns=short_form.COLUMNS), None
     if max(wanted, own.n_clusters) == 1:
         return replace(own, summary=own.summary | {"nesting": [], "short_form": None}), None, lines
-    dataset, inclusion = run.dataset, own.variables["inclusion"].to_numpy()
-    table, state = run.settings.latent(dataset), run.state((own.leading_chains or [0])[0])
+    dataset, inclusion = run.dataset, sampled_inclusion(own)
+    table, state = run.settings.latent(sampled(run)), run.state((own.leading_chains or [0])[0])
     informative = informative_variables(inclusion, own.n_clusters > 1)
     layout = Layout.of(table, state, informative, informative)
     cells, phi = layout.cells(table), own.estimate_by.phi
@@ -113,8 +114,13 @@ def _reported(
         grouping = short_form.Grouping(parts, regrouping.groups)
         posterior = judged(_regrouped(dataset, own, regrouping, parts, cells), dataset, table, inclusion)
     if count > 1:
-        names = [column.name for column in dataset.variables]
-        lines, form = short_form.short_form(table, state, grouping, informative, names, costs)
+        offer = measurable(run, posterior, state, informative)
+        names = [dataset.variables[j].name for j in offer.variables]
+        prices = None if costs is None else costs[offer.variables]
+        lines, form = short_form.short_form(
+            offer.table, offer.state, grouping, offer.informative, names, prices
+        )
+        form["cost_of_all"] = None if costs is None else float(costs.sum())
     summary = posterior.summary | {"nesting": nesting.steps(), "short_form": form}
     return replace(posterior, summary=summary), regrouping, lines
 

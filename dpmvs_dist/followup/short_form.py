@@ -66,8 +66,7 @@ def short_form(
     figures = [alike / len(rows), *_wilson(alike, len(rows)), prices[order], prices[order].cumsum()]
     lines = pd.DataFrame(dict(zip(COLUMNS, [variables, steps, *figures, steps <= length], strict=True)))
     entry = {key: float(lines[key][length - 1]) for key in ("agreement", "lower", "upper", "total_cost")}
-    whole = None if costs is None else float(costs.sum())
-    return lines, {"variables": variables[:length], **entry, "cost_of_all": whole, "rows": len(rows)}
+    return lines, {"variables": variables[:length], **entry, "rows": len(rows)}
 
 
 def _candidates(

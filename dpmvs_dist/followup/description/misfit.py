@@ -14,7 +14,8 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.columns import Floats
 from dpmvs_dist.followup.description.replicates import Draw, Replicator
 from dpmvs_dist.followup.sketch import Ints
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
+from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows, spaced
 
@@ -28,12 +29,12 @@ SMOOTHING = 0.5  # on each expected count, so that a cell that is nearly empty c
 
 def misfit_table(run: FittedRun, own: Posterior) -> tuple[pd.DataFrame, str]:
     """misfit.csv, worst first, and a sentence on what was checked."""
-    dataset = run.dataset
+    dataset = sampled(run)
     if own.summary.get("view") == "scores":
         return _nothing("the mixture was fitted to latent scores, and not to the columns")
     if len(dataset.variables) < 2:
         return _nothing("the fit has one variable")
-    inclusion, rows = own.variables["inclusion"].to_numpy(), sampled_rows(dataset.n_rows, MOST_ROWS)
+    inclusion, rows = sampled_inclusion(own), sampled_rows(dataset.n_rows, MOST_ROWS)
     variables = np.sort(np.argsort(-inclusion, kind="stable")[:MOST_VARIABLES])
     table, rng = run.settings.latent(dataset).of_rows(rows), np.random.default_rng(SAMPLE_SEED)
     model, draws = Replicator.of(table, variables), list(_draws(run, own, table, rows, variables, rng))
@@ -44,7 +45,7 @@ def misfit_table(run: FittedRun, own: Posterior) -> tuple[pd.DataFrame, str]:
     columns = [dataset.variables[j] for j in variables]
     ordered = np.array([column.kind != "nominal" for column in columns])
     lines = pair_checks(model.bins, replicates, [column.name for column in columns], ordered)
-    which = f" {len(variables)} most probably informative" * (len(variables) < len(inclusion))
+    which = f" {len(variables)} most probably informative" * (len(variables) < len(run.dataset.variables))
     sample = f", on a random {len(rows):,} rows" * (len(rows) < dataset.n_rows)
     return (
         lines,
@@ -61,7 +62,7 @@ def _draws(
 ) -> Iterator[Draw]:
     """Latent cells are stored only in checkpoints. Without such cells, any draw of the labels serves."""
     columns = np.flatnonzero(np.isin(table.owners, variables))
-    ones, inclusion = np.ones(len(rows)), own.variables["inclusion"].to_numpy()[variables]
+    ones, inclusion = np.ones(len(rows)), sampled_inclusion(own)[variables]
     if not len(columns):
         phi = own.estimate_by.phi
         for labels in phi[spaced(len(phi), LABEL_DRAWS)][:, rows]:
