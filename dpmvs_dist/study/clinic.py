@@ -1,7 +1,7 @@
 """A made-up test battery with the shape of the private table in Storlie et al.
 
 486 people take 55 tests in eleven instruments. Five scores are ordinal ratings, 46 have a floor and five
-a ceiling (one has both). Five scores define three overlapping clusters; the other fifty follow those five
+a ceiling (one has both). Five scores define three overlapping groups; the other fifty follow those five
 linearly and share a general factor and one for their instrument.
 """
 
@@ -14,7 +14,7 @@ from dpmvs_dist.study.simulated import GaussianMixture, Simulated, correlation, 
 
 ROWS = 486
 
-# Instrument: (mean and sd of its scale, chance that a person skips all of it, its scores).
+# Instrument: (mean and sd of its scale, probability that a person skips all of it, its scores).
 INSTRUMENTS = {
     "motor": ((100, 15), 0.02, ("drawing", "tracing", "pegboard", "tapping", "balance")),
     "language": ((100, 15), 0.02, ("listening", "naming", "vocabulary", "grammar", "repetition")),
@@ -61,7 +61,7 @@ def draw_clinic(rng: np.random.Generator) -> Simulated:
     labels, informative = MIXTURE.draw(ROWS, rng)
     complete, options = _on_test_scales(_abilities(standardised(informative), rng), rng)
     sizes = [len(scores) for _, _, scores in INSTRUMENTS.values()]
-    skipped = rng.random((ROWS, len(INSTRUMENTS))) < [chance for _, chance, _ in INSTRUMENTS.values()]
+    skipped = rng.random((ROWS, len(INSTRUMENTS))) < [share for _, share, _ in INSTRUMENTS.values()]
     hidden = np.repeat(skipped, sizes, axis=1) | (rng.random(complete.shape) < LOST_SCORE_SHARE)
     return Simulated(complete.mask(hidden), labels, INFORMATIVE, options, complete)
 

@@ -48,8 +48,10 @@ def categorical(groups: int, replicate: int = 1, rows: int = 300) -> Simulated:
     rng = np.random.default_rng([groups, replicate, rows])
     group = rng.integers(groups, size=rows)
 
-    def levels(chances: NDArray[np.float64]) -> NDArray[np.str_]:
-        return np.array(list("abcd"))[(rng.random((rows, 1)) > chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)]
+    def levels(probabilities: NDArray[np.float64]) -> NDArray[np.str_]:
+        return np.array(list("abcd"))[
+            (rng.random((rows, 1)) > probabilities.cumsum(axis=-1)[..., :-1]).sum(axis=1)
+        ]
 
     centres = np.array([[2, 0], [0, 2], [-1.5, -1.5]])[group]
     data = pd.DataFrame(
@@ -123,8 +125,8 @@ def latent_classes(replicate: int = 1, rows: int = 400) -> Simulated:
     """Three classes in 10 binary items with CLASS_CHANCES, beside 5 items of noise."""
     rng = np.random.default_rng([10, replicate, rows])
     group = rng.integers(3, size=rows)
-    chances = np.hstack([CLASS_CHANCES[group], np.full((rows, 5), 0.5)])
-    data = pd.DataFrame((rng.random(chances.shape) < chances).astype(int)).add_prefix("item")
+    probabilities = np.hstack([CLASS_CHANCES[group], np.full((rows, 5), 0.5)])
+    data = pd.DataFrame((rng.random(probabilities.shape) < probabilities).astype(int)).add_prefix("item")
     return Simulated(data, group + 1, tuple(data.columns[:10]), ColumnOptions(), data)
 
 

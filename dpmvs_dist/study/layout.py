@@ -84,8 +84,8 @@ def mean_and_sd(line: dict[Any, Any], measure: str, prefix: str = "") -> str:
 def _notes(table: pd.DataFrame, sampling: Sampling) -> list[str]:
     methods = list(dict.fromkeys(table["method"]))
     notes = [
-        "Mean (sd) over the fits that finished. M is the posterior mode of the number of clusters, and K the "
-        "number in the point estimate.",
+        "Mean (sd) over the fits that finished. M is the posterior mode of the number of components, and K "
+        "the number of groups in the point estimate.",
         "Bold: the best of our methods in a case, and any not shown to be worse by a paired t-test at level "
         f"{LEVEL} on the replicates that both have. For M, K and p1 the best is the nearest to the truth.",
         "Italic: as published by Storlie et al., from their own simulated data, code and machine.",

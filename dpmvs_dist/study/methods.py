@@ -19,7 +19,7 @@ METHODS = {
     "dpm-vs": Method("the default prior", "DPM-vs"),
     "dpm-vs-paper": Method("the paper's prior", "DPM-vs", {"prior": "paper"}),
     "dpm-cont": Method("ordinal and censored cells taken as exact", "DPM-cont", {"exact_cells": True}),
-    "dpm": Method("every variable in", "DPM", selects=False, splits=1),
+    "dpm": Method("every variable selected", "DPM", selects=False, splits=1),
     "dpm-ind": Method(
         "the independent prior, after Kim et al.", "DPM-ind", {"prior": "independent"}, splits=1
     ),

@@ -9,7 +9,7 @@ from sklearn.metrics.cluster import contingency_matrix
 
 
 def accuracy(truth: ArrayLike, labels: ArrayLike) -> float:
-    """The share of rows that agree under the best one-to-one matching of clusters."""
+    """The share of rows that agree under the best one-to-one matching of groups."""
     counts = contingency_matrix(truth, labels)
     return float(counts[linear_sum_assignment(counts, maximize=True)].sum() / counts.sum())
 

@@ -14,7 +14,7 @@ class Simulated:
     """One replicate of one case."""
 
     data: pd.DataFrame
-    labels: NDArray[np.int64]  # each row's true cluster, from 1
+    labels: NDArray[np.int64]  # each row's true group, from 1
     informative: tuple[str, ...]
     options: ColumnOptions  # the true kinds and limits of the columns
     complete: pd.DataFrame  # `data` before any cell was hidden
@@ -24,12 +24,12 @@ class Simulated:
 class GaussianMixture:
     """The distribution of the informative columns."""
 
-    weights: NDArray[np.float64]  # (clusters,)
-    means: NDArray[np.float64]  # (clusters, columns)
-    covariances: NDArray[np.float64]  # (clusters, columns, columns)
+    weights: NDArray[np.float64]  # (groups,)
+    means: NDArray[np.float64]  # (groups, columns)
+    covariances: NDArray[np.float64]  # (groups, columns, columns)
 
     def draw(self, rows: int, rng: np.random.Generator) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Cluster labels from 1, and the rows' values."""
+        """Group labels from 1, and the rows' values."""
         index = rng.choice(len(self.weights), size=rows, p=self.weights)
         noise = rng.standard_normal((rows, self.means.shape[1]))
         factors = np.linalg.cholesky(self.covariances)

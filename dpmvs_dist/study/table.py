@@ -49,13 +49,13 @@ def among_best(losses: pd.DataFrame) -> pd.Series:
 
 
 def _is_worse(losses: pd.Series, best: pd.Series) -> bool:
-    gaps = (losses - best).dropna()
-    if gaps.empty:
+    excess = (losses - best).dropna()
+    if excess.empty:
         return True
-    if gaps.mean() <= 1e-12:
+    if excess.mean() <= 1e-12:
         return False
-    # The t-test has no answer for gaps that never vary, or for just one.
-    return bool(np.ptp(gaps) < 1e-12 or ttest_1samp(gaps, 0).pvalue < LEVEL)
+    # The t-test has no answer for differences that never vary, or for just one.
+    return bool(np.ptp(excess) < 1e-12 or ttest_1samp(excess, 0).pvalue < LEVEL)
 
 
 def _lines(case: str, fits: pd.DataFrame) -> list[dict[str, object]]:

@@ -28,7 +28,7 @@ TINY = 1e-10
 def fit_latent_classes(
     table: pd.DataFrame, categorical: Collection[str], seed: int
 ) -> tuple[Integers, list[str]]:
-    """Cluster labels and the selected columns. Columns not in `categorical` are Gaussian."""
+    """Group labels and the selected columns. Columns not in `categorical` are Gaussian."""
     model = _Model(table, categorical)
     rng = np.random.default_rng(seed)
     starts = [np.zeros(len(table), dtype=np.int64)]

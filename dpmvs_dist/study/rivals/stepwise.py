@@ -22,7 +22,7 @@ FINAL_ITERATIONS = 500
 
 
 def fit_stepwise(table: pd.DataFrame, seed: int) -> tuple[Integers, list[str]]:
-    """Cluster labels and the selected columns. Every column is taken as continuous and uncensored."""
+    """Group labels and the selected columns. Every column is taken as continuous and uncensored."""
     values = standardised(forest_imputed(table.to_numpy(dtype=float), seed))
     chosen = sorted(_Search(values).run())
     best = best_gaussian_mixture(
@@ -32,7 +32,7 @@ def fit_stepwise(table: pd.DataFrame, seed: int) -> tuple[Integers, list[str]]:
 
 
 def forest_imputed(values: Floats, seed: int) -> Floats:
-    """Fill gaps as missForest does: regress each column on the others by random forest, in rounds."""
+    """Impute as missForest does: regress each column on the others by random forest, in rounds."""
     if not np.isnan(values).any():
         return values
     forest = RandomForestRegressor(TREES, max_features="sqrt", min_samples_leaf=5, random_state=seed)
