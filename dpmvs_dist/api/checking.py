@@ -15,17 +15,19 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.analysis import Followed
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.wording import is_regrouped
+from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.refits.check import Check, Standing, compare
 from dpmvs_dist.refits.cohort import by_case, own_table
 from dpmvs_dist.refits.fit import run_refit
 from dpmvs_dist.refits.placed import beside
-from dpmvs_dist.refits.plan import Options, Refit
+from dpmvs_dist.refits.plan import Options, Refit, screening
+from dpmvs_dist.refits.sampling import viewed
 from dpmvs_dist.refits.validation import Validation, conclude
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.pool import FitListener, run_fits
 from dpmvs_dist.store.refits import CheckFolder, ValidationFolder
 from dpmvs_dist.store.results import write_together
-from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.store.run import QUESTIONS, RunFolder
 
 
 def check_options(given: Mapping[str, Any]) -> Options:
@@ -98,12 +100,17 @@ def begin_validation(
     }
     if iterations:
         changes["warmup"] = min(run.settings.warmup or 0, iterations // 2)
-    settings = run.settings.model_copy(update=changes).resolved(own)
+    with one_thread():
+        lens, settings = viewed(own, run.settings.model_copy(update=changes), screening(run))
+    settings = settings.resolved(lens.sampled)
     about, tables = beside(run, posterior, new, own, placer(run, posterior)(new))
     questions = Questions(clusters=posterior.n_clusters if is_regrouped(posterior.summary) else None)
     with folder.folder.lock():
         folder.refuse_to_overwrite()
-        pipeline.begin(own, settings, folder.refit, questions=questions)
+        refit = RunFolder.create(folder.refit, own, settings, lens if lens.arrays() else None)
+        if text := questions.text():
+            with refit.lock():
+                refit.write_result(QUESTIONS, text)
         folder.write_placed(about, tables)
     return folder
 

@@ -50,9 +50,7 @@ class Standing:
 
     @classmethod
     def read(cls, run: RunFolder, posterior: Posterior, options: Options) -> "Standing":
-        refits = plan(
-            run.dataset, run.settings, options, posterior.n_clusters, is_regrouped(posterior.summary)
-        )
+        refits = plan(run, options, posterior.n_clusters, is_regrouped(posterior.summary))
         return cls(options, refits, *CheckFolder(run).fits.read())
 
     def waiting(self, retry_failed: bool = False) -> list[Refit]:

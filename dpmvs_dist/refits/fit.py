@@ -13,11 +13,9 @@ from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import draw_mixtures
-from dpmvs_dist.posterior.source import InMemory
-from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.refits import splits
 from dpmvs_dist.refits.plan import Refit
-from dpmvs_dist.refits.sampling import Sampled, sample
+from dpmvs_dist.refits.sampling import Sampled, sample, viewed
 from dpmvs_dist.sampler.build import load_kernels
 
 MOST_SCORED = 1000  # rows of a fold
@@ -33,12 +31,16 @@ def run_refit(dataset: Dataset, refit: Refit) -> dict[str, Any]:
     return {**figures, "seconds": time.process_time() - began}
 
 
+def _sampled(dataset: Dataset, rows: splits.Rows, refit: Refit) -> Sampled:
+    return sample(*viewed(splits.of_rows(dataset, rows), refit.settings, refit.screened))
+
+
 def _grouped(dataset: Dataset, refit: Refit) -> dict[str, Any]:
     rows = np.arange(dataset.n_rows)
     if refit.subsample:
         rows = splits.subsample(dataset, refit.split_seed, refit.subsample)
-    run = sample(splits.of_rows(dataset, rows), refit.settings)
-    posterior = summarise(InMemory(run.draws), run.dataset, run.settings, states=run.states)
+    run = _sampled(dataset, rows, refit)
+    posterior = run.posterior()
     if refit.clusters:
         posterior = follow(run, posterior, Questions(clusters=refit.clusters))
     labels, summary = np.zeros(dataset.n_rows, np.int16), posterior.summary
@@ -57,7 +59,7 @@ def _scored(dataset: Dataset, refit: Refit) -> dict[str, Any]:
     """The search too is made without the fold, so the score is of the whole method."""
     assert refit.fold is not None
     seen, out = splits.fold(dataset, refit.split_seed, refit.fold)
-    run, out = sample(splits.of_rows(dataset, seen), refit.settings), out[:MOST_SCORED]
+    run, out = _sampled(dataset, seen, refit), out[:MOST_SCORED]
     scores = _log_densities(run, splits.of_rows(dataset, out)) if len(out) else np.zeros(0)
     if not np.isfinite(scores).all():
         raise FloatingPointError("a row that was left out has no finite score")
@@ -67,8 +69,8 @@ def _scored(dataset: Dataset, refit: Refit) -> dict[str, Any]:
 
 def _log_densities(run: Sampled, new: Dataset) -> Floats:
     """Each row's log posterior predictive density, up to a constant that is the same for every number."""
-    table, rng = run.settings.latent(new, run.dataset), np.random.default_rng(run.settings.seed)
-    cells = Cells.of(table)
+    table = run.settings.latent(run.lens.of(new), run.lens.sampled)
+    cells, rng = Cells.of(table), np.random.default_rng(run.settings.seed)
     joints = [
         log_joints(mixture, cells, stratified_uniforms(rng, table.lower.shape[1] + 1, PARTICLES))
         for mixture in draw_mixtures(run, DRAWS, SPACING)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.categories import categorical
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, lens_of, sampled
 from dpmvs_dist.refits.splits import FOLDS
 from dpmvs_dist.settings import Settings, Whole
 
@@ -46,6 +47,7 @@ class Refit:
     name: str
     settings: Settings
     split_seed: int
+    screened: int  # the number of columns that screening keeps, or 0
     subsample: int | None = None
     fold: int | None = None  # it is left out and scored
     clusters: int | None = None  # the groups are joined or divided to this number, as the run's were
@@ -60,20 +62,20 @@ class Refit:
         return "_".join(words + [f"k{self.clusters}"] * bool(self.clusters))
 
 
-def plan(
-    dataset: Dataset, settings: Settings, options: Options, groups: int, regrouped: bool = False
-) -> list[Refit]:
+def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False) -> list[Refit]:
     """For a run that reports so many `groups`. The longest refits come first, so that no core ends alone."""
-    seed, clusters = settings.seed or 0, groups if regrouped else None
-    base = _shortened(settings, options)
+    seed, clusters = run.settings.seed or 0, groups if regrouped else None
+    base, screened = _shortened(run.settings, options), screening(run)
 
     def refit(part: Part, name: str, changes: dict[str, Any], **more: Any) -> Refit:
         own = np.random.SeedSequence([seed, zlib.crc32(name.encode())]).generate_state(1)[0] >> 1
-        return Refit(part, name, base.model_copy(update={"seed": int(own), **changes}), seed, **more)
+        return Refit(
+            part, name, base.model_copy(update={"seed": int(own), **changes}), seed, screened, **more
+        )
 
     refits = [
         refit("settings", name, changes | {"chains": CHAINS_FOR_SETTINGS}, clusters=clusters)
-        for name, changes in _other_settings(dataset, settings)
+        for name, changes in _other_settings(sampled(run), run.settings)
     ]
     for count in range(groups + MORE_GROUPS, 0, -1):
         refits.append(refit("numbers", f"--exactly {count}", {"exactly": count}))
@@ -85,6 +87,11 @@ def plan(
     for number in range(1, options.subsamples + 1):
         refits.append(refit("subsamples", f"subsample {number}", {}, subsample=number, clusters=clusters))
     return [one for one in refits if one.part in options.parts]
+
+
+def screening(run: FittedRun) -> int:
+    """How many columns the run's screening kept; 0 if it had none."""
+    return 0 if (lens := lens_of(run)) is None or lens.kept is None else len(lens.kept)
 
 
 def _shortened(settings: Settings, options: Options) -> Settings:

@@ -3,8 +3,14 @@
 from dataclasses import dataclass
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.posterior.prediction.user_columns import in_user_columns
+from dpmvs_dist.posterior.source import InMemory
+from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.sampler.records import ChainState, Draws
+from dpmvs_dist.scores.lens import Lens, Scores
+from dpmvs_dist.scores.margins import Margins
+from dpmvs_dist.scores.screening import screened
 from dpmvs_dist.settings import Settings
 
 
@@ -12,23 +18,45 @@ from dpmvs_dist.settings import Settings
 class Sampled:
     """It serves wherever a `FittedRun` does."""
 
-    dataset: Dataset
+    lens: Lens
     settings: Settings
     draws: list[Draws]
     states: list[ChainState]
     seconds: float
 
+    @property
+    def dataset(self) -> Dataset:
+        return self.lens.dataset
+
     def state(self, chain: int) -> ChainState:
         return self.states[chain]
 
+    def posterior(self) -> Posterior:
+        """As `launch` would report it."""
+        own = summarise(
+            InMemory(self.draws), self.lens.sampled, self.settings, states=self.states, read=self.dataset
+        )
+        return in_user_columns(own, self.lens, self.settings)
 
-def sample(dataset: Dataset, settings: Settings, splits: int | None = None) -> Sampled:
+
+def sample(lens: Lens, settings: Settings, splits: int | None = None) -> Sampled:
     """The draws that `launch` would make. `splits` replaces the number of split-merge proposals."""
-    settings = settings.resolved(dataset)
-    table, spec = settings.latent(dataset), settings.chain_spec(dataset)
+    settings = settings.resolved(lens.sampled)
+    table, spec = settings.latent(lens.sampled), settings.chain_spec(lens.sampled)
     chains = [Chain(table, spec, number) for number in range(settings.chains)]
     for chain in chains:
         chain.schedule = chain.schedule._replace(splits=splits or chain.schedule.splits)
     draws = advance_together(chains, settings.length)
     states = [chain.state() for chain in chains]
-    return Sampled(dataset, settings, draws, states, sum(chain.seconds for chain in chains))
+    return Sampled(lens, settings, draws, states, sum(chain.seconds for chain in chains))
+
+
+def viewed(dataset: Dataset, settings: Settings, kept: int) -> tuple[Lens, Settings]:
+    """A run's view of other rows. The scores or the `kept` columns are found anew, from these rows alone."""
+    if settings.view == "scores":
+        return Lens(dataset, Scores.fitted(Margins(dataset))), settings
+    if not kept:
+        return Lens(dataset), settings
+    lens, each = Lens(dataset, kept=screened(dataset, Margins(dataset), kept)), 1 / len(dataset.variables)
+    inclusion = {column.name: max(each**column.width, 1e-300) for column in lens.sampled.variables}
+    return lens, settings.model_copy(update={"inclusion": inclusion})

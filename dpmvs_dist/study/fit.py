@@ -14,6 +14,7 @@ from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.refits.sampling import sample
 from dpmvs_dist.sampler.build import load_kernels
+from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS, is_sampled
@@ -50,9 +51,9 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **(method.settings or {}),
     )
-    run = sample(dataset, settings, method.splits)
+    run = sample(Lens(dataset), settings, method.splits)
     posterior = summarise(InMemory(run.draws), dataset, run.settings)
-    # The paper's rule, which selects variables even where it finds one cluster.
+    # The paper's rule, which selects variables even where it finds no groups.
     selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]
     counts = np.concatenate([chain.scalars["n_clusters"][~chain.warmup] for chain in run.draws])
     figures = _scores(simulated, posterior.labels, list(selected))

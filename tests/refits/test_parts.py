@@ -16,7 +16,8 @@ from tests.refits.conftest import cohort
 
 def planned(frame, groups=2, options=None, **settings):
     dataset = read_dataset(frame)
-    return plan(dataset, Settings(seed=1, **settings).resolved(dataset), options or Options(), groups)
+    run = SimpleNamespace(dataset=dataset, settings=Settings(seed=1, **settings).resolved(dataset))
+    return plan(run, options or Options(), groups)
 
 
 def test_rows_of_one_id_are_never_parted_and_each_is_left_out_once():
