@@ -10,6 +10,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.refits import splits, tables, verdict
 from dpmvs_dist.refits.plan import Options, plan
+from dpmvs_dist.refits.sampling import viewed
 from dpmvs_dist.settings import Settings
 from tests.refits.conftest import cohort
 
@@ -147,3 +148,13 @@ def test_verdict_names_what_speaks_against_the_answer(change, words):
         "settings": SETTINGS,
     }
     assert words in verdict.sentence(summary | change)
+
+
+def test_a_subsample_is_screened_anew_and_its_columns_keep_the_prior_of_the_whole_table():
+    rows = np.random.default_rng(0).normal(size=(200, 12))
+    rows[:100:2, 3] += 9
+    rows[100::2, 7] += 9
+    dataset = read_dataset(pd.DataFrame(rows).add_prefix("x"))
+    for half, name in ((np.arange(100), "x3"), (np.arange(100, 200), "x7")):
+        _, settings = viewed(splits.of_rows(dataset, half), Settings(inclusion={"x0": 0.5}), 1)
+        assert settings.inclusion == {name: 1 / 12}
