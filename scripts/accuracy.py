@@ -3,6 +3,7 @@
     python scripts/accuracy.py DATA_FOLDER [--only PART ...]
 
 DATA_FOLDER holds the public tables that docs/accuracy.md lists, each with its classes in a column `class`.
+Part `artefacts` runs only if it is named, and fits every CSV file in the folder as it is.
 Every fit goes through the same code as `launch --no-ray`. Its seed is its replicate's number, except that
 the `simulated` fits are those of `dpmvs-dist study`.
 """
@@ -29,7 +30,7 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study import controls
+from dpmvs_dist.study import controls, populations
 from dpmvs_dist.study.cases import PAPER_CASES, simulate
 from dpmvs_dist.study.metrics import selection_scores
 from dpmvs_dist.study.plan import Fit, Sampling
@@ -37,6 +38,12 @@ from dpmvs_dist.study.simulated import Simulated
 
 SHORT = {"iterations": 1500, "warmup": 500, "chains": 2}
 MEDIUM = {"iterations": 2000, "warmup": 1000, "chains": 2}
+TEXTBOOK = {
+    "carcinoma": None,
+    "values": None,
+    "cheating": ["LIEEXAM", "LIEPAPER", "FRAUD", "COPYEXAM"],
+    "holzinger9": [f"x{number}" for number in range(1, 10)],
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,11 @@ class Job:
 def public_table(path: Path, _: int) -> Simulated:
     frame = pd.read_csv(path)
     return Simulated(frame, pd.factorize(frame["class"])[0] + 1, (), ColumnOptions(exclude=["class"]), frame)
+
+
+def unlabelled(path: Path, columns: list[str] | None, _: int) -> Simulated:
+    frame = pd.read_csv(path, usecols=columns)
+    return Simulated(frame, np.ones(len(frame), dtype=np.int64), (), ColumnOptions(), frame)
 
 
 def jobs(part: str, folder: Path, replicates: int | None) -> Iterator[Job]:
@@ -90,6 +102,31 @@ def jobs(part: str, folder: Path, replicates: int | None) -> Iterator[Job]:
             name = f"{rows} × {columns}" + ", correlated" * kind[0] + ", messy" * kind[1]
             make = partial(controls.noise, rows, columns, *kind)
             yield from (Job(name, replicate, make, SHORT) for replicate in first(3))
+    if part == "one-population":
+        sizes = [
+            (kind, rows) for rows in (300, 3000) for kind in populations.ONE_POPULATION if kind != "normal"
+        ]
+        for replicate, (kind, rows) in product(first(10), [("normal", 60), *sizes]):
+            yield Job(f"{kind}, {rows:,} rows", replicate, partial(populations.one_population, kind, rows))
+    if part == "two-populations":
+        for replicate in first(10):
+            yield Job("4 sd apart", replicate, partial(populations.two_normals, 4, 300, 0.5, 0))
+            yield Job(
+                "4 sd apart, 10% missing", replicate, partial(populations.two_normals, 4, 300, 0.5, 0.1)
+            )
+            yield Job(
+                "5 sd apart, a tenth in one", replicate, partial(populations.two_normals, 5, 1000, 0.1, 0)
+            )
+            yield Job("two curved groups", replicate, partial(populations.two_curved, 400))
+    if part == "textbook":
+        for name, columns in TEXTBOOK.items():
+            yield from (
+                Job(name, 1, partial(unlabelled, path, columns)) for path in folder.rglob(f"{name}.csv")
+            )
+    if part == "artefacts":
+        yield from (
+            Job(path.stem, 1, partial(unlabelled, path, None)) for path in sorted(folder.glob("*.csv"))
+        )
     if part == "distractions":
         for correlated, replicate in product((False, True), first(3)):
             name = f"2(a) in 300 columns of {'correlated' if correlated else 'independent'} noise"
@@ -113,6 +150,9 @@ def fit(job: Job) -> dict[str, Any]:
         "rows": dataset.n_rows,
         "categories": summary["categories"],
         "groups": summary["n_clusters"],
+        "distinct": summary["n_distinct"],
+        "artefacts": " ".join(sorted({entry["cause"] for entry in summary["artefacts"]})),
+        "shares": posterior.estimate.probabilities.mean(axis=0).round(3).tolist(),
         "selected": len(summary["selected"]),
         "pvc": selection_scores(case.informative, selected, len(variables))["pvc"]
         if case.informative
@@ -131,9 +171,10 @@ def tabulate(fits: pd.DataFrame) -> str:
         return " to ".join(f"{value:,}" for value in sorted({values.min(), values.max()}))
 
     lines = [
-        "| table | fits | ARI | least | ARI between fits | PVC | groups | fits with groups | selected "
+        "| table | fits | ARI | least | ARI between fits | PVC | groups | fits with groups "
+        "| fits by distinct sets | artefacts | selected "
         "| converged | groups agree | stopped | iterations | CPU seconds |",
-        "|---" * 14 + "|",
+        "|---" * 16 + "|",
     ]
     for name, own in fits.groupby("table", sort=False):
         same_table = own.rows.nunique() == 1 and len(own) > 1 and (own.stopped != "length").all()
@@ -143,6 +184,8 @@ def tabulate(fits: pd.DataFrame) -> str:
             f"{own.pvc.mean():.3f}".replace("nan", ""),
             span(own.groups),
             (own.groups > 1).sum(),
+            ", ".join(f"{sets}: {fits}" for sets, fits in sorted(own.distinct.value_counts().items())),
+            " ".join(sorted(set(own.artefacts))).strip(),
             span(own.selected),
         ]
         cells += [own.converged.sum(), own.groups_agree.sum(), ", ".join(own.stopped.unique())]
@@ -153,9 +196,10 @@ def tabulate(fits: pd.DataFrame) -> str:
 
 def main() -> None:
     parts = ["simulated", "skewed", "categories", "agreement", "public", "shapes", "noise", "distractions"]
+    parts += ["one-population", "two-populations", "textbook"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where the public tables are")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--only", nargs="+", choices=[*parts, "artefacts"], default=parts)
     parser.add_argument("--workers", type=int, help="default: one for each core")
     parser.add_argument("--fits", type=Path, help="a folder for each part's figures, fit by fit")
     parser.add_argument("--replicates", type=int, help="or seeds, in place of each part's own number")

@@ -23,6 +23,7 @@ class Units(NamedTuple):
     factor: float
     offset: float = 0.0
     of: str = ""  # what the column's name must speak of, where two real kinds could differ by that factor
+    usual: tuple[float, float] = (0, np.inf)  # where the smaller numbers' median must lie
 
 
 _WEIGHT, _LENGTH = (
@@ -32,7 +33,8 @@ _WEIGHT, _LENGTH = (
 _TIME = r"\bage\b|time|duration|stay|years|months|weeks|days|hours|min"
 CONVERSIONS = [
     *(Units(f"a factor of {10**power:,}", 10.0**power) for power in (1, 2, 3, 4, 6, 9)),
-    Units("Celsius and Fahrenheit", 1.8, 32),
+    Units("Celsius and Fahrenheit", 1.8, 32, usual=(34, 42)),
+    Units("Celsius and Fahrenheit", 1.8, 32, of=r"temp|deg|fever"),
     Units("Celsius and kelvin", 1, 273.15),
     Units("kilograms and pounds", 2.2046, of=_WEIGHT),
     Units("ounces and grams", 28.35),
@@ -171,8 +173,8 @@ def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
     if high.mean() - low.mean() < APART * np.sqrt((low.var() + high.var()) / 2):
         return None
     misses = []
-    for pair, factor, offset, of in CONVERSIONS:
-        if not re.search(of, " ".join(words(name))):
+    for pair, factor, offset, of, (least, most) in CONVERSIONS:
+        if not (re.search(of, " ".join(words(name))) and least <= np.exp(np.median(low)) <= most):
             continue
         converted = np.log(np.exp(low) * factor + offset)
         error = np.sqrt(converted.var() / len(low) + high.var() / len(high))

@@ -73,8 +73,7 @@ def rows_of_one_case(table: Table) -> Iterator[Suspect]:
             "copies",
             strata,
             f"the {len(sizes):,} ids in {names([column.name])} have {each} ({dataset.n_rows:,} in all)",
-            "Each row counts as a case of its own. Reshape to one row an id: keep one visit, take the means, "
-            "or give each visit its own columns.",
+            "Reshape to one row an id: keep one visit, take the means, or give each visit its own columns.",
         )
 
 

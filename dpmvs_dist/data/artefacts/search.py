@@ -30,16 +30,17 @@ MOST_WARNINGS = 4  # of one cause
 
 def suspects(dataset: "Dataset", first: Sequence[str] = ()) -> list[Suspect]:
     """What might be taken for groups. Of a very wide table, the `first` variables are tested, then others."""
-    if dataset.obstacle():
-        return []
     if len(dataset.columns) > MOST_COLUMNS:
         levelled = [column.name for column in dataset.variables if column.levels][: MOST_COLUMNS // 2]
         order = dict.fromkeys([*first, *levelled, *(column.name for column in dataset.variables)])
         aside = [column.name for column in dataset.columns if not column.modelled]
         kept = {*list(order)[:MOST_COLUMNS], *aside[:MOST_COLUMNS]}
         dataset = replace(dataset, columns=[column for column in dataset.columns if column.name in kept])
+    if dataset.obstacle():
+        return []
     table = Table(dataset)
-    return [suspect for test in TESTS for suspect in test(table)]
+    meant = (rows_of_one_case, repeated_rows, filled_values) if dataset.counts_column else ()
+    return [suspect for test in TESTS if test not in meant for suspect in test(table)]
 
 
 def artefact_warnings(dataset: "Dataset") -> list[str]:

@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 MOST_CLASSES, STARTS, STEPS = 12, 3, 40
 NODES = (15, 5, 4)  # along the first trait, the second and the third
 SLOPE_SD = 2.0
+_GRID = np.linspace(-3.5, 3.5, NODES[0])
+NORMAL = (_GRID, np.exp(-(_GRID**2) / 2))
 
 
 class Answers:
@@ -107,10 +109,15 @@ def score_of_traits(answers: Answers) -> tuple[float, float]:
     return best, answers.score(fit_traits(answers, slopes, peaks=True)[0], parameters + slopes.shape[1] + 1)
 
 
-def fit_traits(answers: Answers, slopes: Floats, peaks: bool, grid: int = NODES[0]) -> tuple[float, Floats]:
-    """The log likelihood at the best (levels, 1 + traits) slopes, and those slopes."""
+def fit_traits(
+    answers: Answers, slopes: Floats, peaks: bool, density: tuple[Floats, Floats] = NORMAL
+) -> tuple[float, Floats]:
+    """The log likelihood at the best (levels, 1 + traits) slopes, and those slopes.
+
+    `density` is the first trait's, as nodes and their weights.
+    """
     rules = [np.polynomial.hermite_e.hermegauss(size) for size in NODES[1 : slopes.shape[1] - 1]]
-    rules.insert(0, (first := np.linspace(-3.5, 3.5, grid), np.exp(-(first**2) / 2)))
+    rules.insert(0, density)
     nodes = np.array([(1.0, *node) for node in product(*(points for points, _ in rules))])
     normal = np.log([math.prod(node) for node in product(*(weights for _, weights in rules))])
     # Humps and hollows in the first trait's log density.

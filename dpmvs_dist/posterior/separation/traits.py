@@ -15,7 +15,9 @@ from dpmvs_dist.posterior.separation.valley import Line
 from dpmvs_dist.sampler.records import sampled_rows
 
 MOST_ROWS = 3000
-GRID = 57  # nodes along the trait; between coarser ones it could hide a step, and so pass for two classes
+_GRID = np.linspace(-3.5, 3.5, 29)
+NORMAL = (_GRID, np.exp(-(_GRID**2) / 2))
+_CLASS = np.array([-1.2, -0.6, 0, 0.6, 1.2]) / 3  # a class's own spread along the trait, about its mean at ±1
 FAR = 8.0  # a row that other groups fit better by so much in log likelihood counts alike in both models
 
 
@@ -39,7 +41,13 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     odds = own[:, 1] - own[:, 0]
     start = np.column_stack([own.mean(axis=1), odds / 2])
     classes = fit_classes(answers, (sides[near, None] == np.arange(2)).astype(float))
-    lead = classes - 1 - fit_traits(answers, start, peaks=False, grid=GRID)[0]
+    # Real classes vary within, too. A trait would profit by that, so they may as well.
+    parted = (
+        np.add.outer([-1, 1], _CLASS).ravel(),
+        np.outer(np.bincount(sides)[:2], [1, 2, 2.4, 2, 1]).ravel(),
+    )
+    spread, trait = (fit_traits(answers, start, False, density)[0] for density in (parted, NORMAL))
+    lead = max(classes, spread) - 1 - trait
     places = everyone.marks[pair] @ odds
     first, second = (places[sides[pair] == side].mean() for side in (0, 1))
     return lead, Line((places - first) / max(second - first, 1e-12), sides[pair])

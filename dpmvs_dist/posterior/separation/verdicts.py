@@ -24,7 +24,7 @@ GAP_Z = 2.5  # standard errors, allowing for the search for the valley
 OVERFIT = 3.0  # the standard errors added for each column a row, since the fit chose the cut as well
 PLAIN_GAP, TOUCH_Z = 0.3, 1.5  # groups touch if their valley is so many standard errors fuller than this
 TOUCH_ROWS = 20  # of each of two classes: with fewer, a trait fits as well whatever the truth
-LEAD_A_ROW = 0.025  # in log likelihood; classes gain up to half of it on a trait that is merely not normal
+LEAD_A_ROW = 0.015  # in log likelihood: what classes can gain on a trait that is merely not normal
 MOST_VARIABLES = 60
 BINS = 40
 
@@ -121,13 +121,8 @@ class _Judge:
         no_gap: Verdict = "touching" if sizes.min() >= TOUCH_ROWS else "unsure"
         if (classes := traits.lead_of_classes(self.points, self.labels, sides)) is not None:
             lead, line = classes
-            found.append(
-                (
-                    "gap" if lead > max(CLEAR, LEAD_A_ROW * min(sizes.sum(), traits.MOST_ROWS)) else no_gap,
-                    "categories",
-                    line,
-                )
-            )
+            needed = CLEAR + LEAD_A_ROW * len(line.sides)
+            found.append(("gap" if lead > needed else no_gap, "categories", line))
         if not found:  # a trait fits any one or two categorical variables
             found.append(("unsure", "", None) if self.points.values.size else (no_gap, "categories", None))
         # Without a gap in either, the verdict is that of whichever parts the groups further.
