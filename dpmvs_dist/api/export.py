@@ -24,7 +24,7 @@ def to_datatree(run: RunFolder, iterations: int) -> xr.DataTree:
         coords={
             "chain": np.arange(run.chains),
             "iteration": ("draw", iteration),
-            "variable": [column.name for column in run.dataset.variables],
+            "variable": [column.name for column in run.sampled.variables],
         },
         attrs={"inference_library": "dpmvs-dist", "inference_library_version": __version__},
     )

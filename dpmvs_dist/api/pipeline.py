@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dpmvs_dist.api.view import Notice, choose_view, silent
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.data.safe import csv_text
@@ -61,12 +62,13 @@ def begin(
     out: Location | None,
     name: str = "run",
     questions: Questions | None = None,
+    notice: Notice = silent,
 ) -> RunFolder:
     """Create the run, once nothing in it can be refused. Without `out`, in a new folder runs/`name`."""
-    settings = settings.resolved(dataset)
     if out is not None and not os.fspath(out).strip():
         raise InputError("--out is empty.\nName a folder, or leave the option out.")
-    run = RunFolder.create(_new_folder(name) if out is None else out, dataset, settings)
+    settings, lens = choose_view(dataset, settings, notice)
+    run = RunFolder.create(_new_folder(name) if out is None else out, dataset, settings, lens)
     if questions is not None and (text := questions.text()):
         with run.lock():
             run.write_result(QUESTIONS, text)
@@ -148,6 +150,12 @@ def answer(run: RunFolder, own: Posterior, questions: Questions) -> "Followed":
 
 def summarised(run: RunFolder) -> Posterior:
     """The fit's own posterior, with nothing asked of it."""
+    from dpmvs_dist.posterior.prediction.user_columns import in_user_columns
+
+    return in_user_columns(_as_sampled(run), run.lens, run.settings)
+
+
+def _as_sampled(run: RunFolder) -> Posterior:
     from dpmvs_dist.sampler.chain import acceptance  # loads Numba, which refusing bad input does without
 
     if (preview := preview_of(run)) is not None:
@@ -163,7 +171,7 @@ def summarised(run: RunFolder) -> Posterior:
     rates = pd.DataFrame([acceptance(state) for state in states])  # a chain may never have tried a move
     return summarise(
         run,
-        run.dataset,
+        run.sampled,
         run.settings,
         sampling_seconds=sum(state["seconds"].item() for state in states),
         acceptance=rates.mean().to_dict(),
@@ -171,6 +179,7 @@ def summarised(run: RunFolder) -> Posterior:
         states=states,
         stopped=run.progress().stopped,
         stored=run.stored_summary(),
+        read=run.dataset,
     )
 
 
@@ -184,7 +193,7 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
     if not isinstance(posterior, Followed):
         posterior = answer(run, posterior, stored_questions(run))
     check = stored_check(run, posterior)
-    page = render(posterior, run.dataset, run.settings, check)
+    page = render(posterior, run.dataset, run.settings, check, run.lens)
     files = {**followup_files(posterior), **check_files(check), **result_files(posterior)}
     if run.dataset.counts_column is not None:  # one line for each row of the user's table
         files["results/memberships.csv"] = csv_text(run.dataset.by_source_row(posterior.memberships))

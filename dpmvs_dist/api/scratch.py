@@ -14,7 +14,7 @@ from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.manifest import DATA, MANIFEST
 from dpmvs_dist.store.progress import STATUS
 from dpmvs_dist.store.refits import CheckFolder
-from dpmvs_dist.store.run import QUESTIONS, RunFolder
+from dpmvs_dist.store.run import QUESTIONS, VIEW, RunFolder
 
 
 class Scratch:
@@ -42,7 +42,7 @@ def run_files(run: RunFolder) -> dict[str, bytes]:
 
 def copy_run(run: RunFolder, out: Location) -> RunFolder:
     """A copy in `out`, which is refused if a launch there would be."""
-    copy = RunFolder.create(out, run.dataset, run.settings)
+    copy = RunFolder.create(out, run.dataset, run.settings, run.lens)
     with copy.lock():
         for name in _names(run):
             copy.folder.write(name, run.folder.read(name))
@@ -52,7 +52,7 @@ def copy_run(run: RunFolder, out: Location) -> RunFolder:
 def _names(run: RunFolder) -> list[str]:
     folder = run.folder
     # Draws come before the checkpoints that count on them, so a copy that is cut short can be resumed.
-    names = [DATA, MANIFEST, *(name for name in (INDEX_FILE, QUESTIONS) if folder.exists(name))]
+    names = [DATA, MANIFEST, *(name for name in (INDEX_FILE, QUESTIONS, VIEW) if folder.exists(name))]
     for part in (DRAWS, CHECKPOINTS):
         names += [f"{part}/{name}" for name in folder.list(part) if not name.startswith(".")]
     return [*names, *(name for name in (STATUS,) if folder.exists(name)), *CheckFolder(run).names()]

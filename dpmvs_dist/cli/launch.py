@@ -128,9 +128,11 @@ def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict
         dataset, settings, asked = _read(chosen, flags, flags["column_flags"])
     print_columns(dataset)
     with busy("Preparing the table"):
-        run = pipeline.begin(dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked)
-    if categorical(dataset):
-        note(run.settings.choice(dataset).describe())
+        run = pipeline.begin(
+            dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked, note
+        )
+    if categorical(run.sampled):
+        note(run.settings.choice(run.sampled).describe())
     _sample(run, placement, replace(flags["limits"], seconds=flags["time_limit"] or chosen.time_limit))
 
 

@@ -12,6 +12,7 @@ from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.wording.english import listed
 from dpmvs_dist.posterior.wording.findings import usable
+from dpmvs_dist.report import scores
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.version import __version__
@@ -100,11 +101,15 @@ def _model(view: View) -> list[str]:
         f"{__version__}.",
         f"We used {PRIORS[settings.prior].removesuffix('.')}.",
     ]
+    if summary_of_view := scores.methods_sentences(view):
+        sentences += summary_of_view
+        if settings.view == "scores":
+            return sentences
     if logged := [short(column.name) for column in dataset.variables if column.log]:
         sentences.append(f"We modelled {listed(logged, 12)} on a log scale.")
     if learned:
         sentences += _shapes(view)
-    if settings.inclusion:
+    if settings.inclusion and not summary_of_view:
         given = [f"{short(name)} ({chance:g})" for name, chance in settings.inclusion.items()]
         sentences.append(f"Prior inclusion probabilities were fixed for {listed(given, 12)}.")
     missing, censored = int(dataset.missing().sum()), int(np.count_nonzero(dataset.censoring()))

@@ -16,23 +16,30 @@ from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import CLEAR, SHALLOWEST
 from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.refits.check import Check
-from dpmvs_dist.report import chains, clusters, followup, scatter, separation, tables
+from dpmvs_dist.report import chains, clusters, followup, scatter, scores, separation, tables
 from dpmvs_dist.report.check import section
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.palette import cluster_colour
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
+from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.version import __version__
 
 _COMMAND = re.compile(r"`(dpmvs-dist [\w -]+)`")
 
 
-def render(posterior: Posterior, dataset: Dataset, settings: Settings, check: Check | None = None) -> str:
+def render(
+    posterior: Posterior,
+    dataset: Dataset,
+    settings: Settings,
+    check: Check | None = None,
+    lens: Lens | None = None,
+) -> str:
     """The whole page. The same posterior always gives the same text."""
-    view = View(posterior, dataset, settings)
-    points = scatter.cloud(view)
+    view = View(posterior, dataset, settings, lens)
+    points = scatter.cloud(view.sampled)
     figures = {name: figure for name, figure in _figures(view, points).items() if figure is not None}
     template = environment().get_template("page.html.jinja")
     return template.render(
@@ -73,13 +80,14 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
     return {
         "profile": clusters.profile_figure(view) if view.grouped else None,
         "valleys": separation.valley_figure(view),
+        "markers": scores.markers_figure(view),
         "counts": clusters.count_figure(view),
         "pairs": scatter.pairs_figure(points),
         "space": scatter.space_figure(points),
         "coclustering": clusters.coclustering_figure(view),
         "traces": chains.trace_figure(view, common),
         "hyperparameters": chains.trace_figure(view, hyperparameters),
-        "selection": chains.selection_figure(view),
+        "selection": chains.selection_figure(view.sampled),
         "labels": chains.label_figure(view),
         **followup.figures(view),
     }
@@ -88,10 +96,10 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
 def _tables(view: View) -> dict[str, Any]:
     order = view.ranking if view.grouped else sorted(view.ranking)
     shown = len(order) if len(order) <= 12 else len(view.leading(8, 25))
-    mixing, agreement = tables.diagnostic_tables(view)
+    mixing, agreement = tables.diagnostic_tables(view.sampled)
     return {
         "leading_variables": tables.variable_table(view, order[:shown]),
-        "other_variables": tables.variable_table(view, order[shown:]),
+        "other_variables": tables.variable_table(view, order[shown : shown + tables.MOST_LISTED]),
         "gaps": separation.pair_table(view),
         "sets": tables.set_table(view),
         "least_sure": tables.least_sure_table(view),

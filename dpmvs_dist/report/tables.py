@@ -14,6 +14,7 @@ from dpmvs_dist.report.view import View
 LEAST_SURE_ROWS = 15
 FEW_VALUES = 12
 MOST_COMPARISONS = 12
+MOST_LISTED = 500  # of a wide table's columns
 
 
 class Cell(NamedTuple):
@@ -42,9 +43,9 @@ def _cluster_heads(view: View) -> list[Cell]:
 
 def variable_table(view: View, variables: list[int]) -> Table:
     """The paper's table: inclusion probabilities and each cluster's centre."""
-    profiles = {
-        (line["variable"], line["cluster"]): line for line in view.posterior.profiles.to_dict("records")
-    }
+    lines_of = view.posterior.profiles
+    lines_of = lines_of[lines_of["variable"].isin([view.dataset.variables[j].name for j in variables])]
+    profiles = {(line["variable"], line["cluster"]): line for line in lines_of.to_dict("records")}
     rows, found = [], view.grouped and view.posterior.summary["groups_found"]
     for j in variables:
         name = view.dataset.variables[j].name
@@ -152,8 +153,11 @@ def column_table(view: View) -> Table:
             short(_range(column), 120),
             short(column.reason, 240),
         )
-        for column in view.dataset.columns
+        for place, column in enumerate(view.dataset.columns)
+        if place < MOST_LISTED or not column.modelled
     ]
+    if more := len(view.dataset.columns) - len(rows):
+        rows.append(_cells(f"{more:,} more", "modelled", "", "", "", "run.json describes every column"))
     head = _cells("Column", "Read as", "Missing", "Censored", "Levels or limits", "Why")
     return Table(head, rows, words=(0, 1, 4, 5))
 

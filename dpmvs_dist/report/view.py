@@ -1,6 +1,6 @@
 """The table and its clusters in the form that the report's parts share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.followup.analysis import Followed
+from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.tables import moments
 from dpmvs_dist.report.palette import COLOURS
+from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 
 CANDIDATE = 0.1  # a variable with at least this inclusion probability is worth a look
@@ -55,6 +57,7 @@ class View:
     posterior: Posterior
     dataset: Dataset
     settings: Settings
+    lens: Lens | None = None
 
     @property
     def grouped(self) -> bool:
@@ -75,8 +78,17 @@ class View:
 
     @cached_property
     def ranking(self) -> list[int]:
-        """Variables by falling inclusion probability."""
-        return np.argsort(-self.inclusion, kind="stable").tolist()
+        """Variables by falling inclusion probability; under the scores, by how much they differ."""
+        merit = self.posterior.variables.get("explained", self.inclusion)
+        return np.argsort(-np.asarray(merit), kind="stable").tolist()
+
+    @cached_property
+    def sampled(self) -> "View":
+        """The same groups in the sampler's own variables, which the traces and the checks are of."""
+        if self.lens is None or self.lens.sampled is self.dataset:
+            return self
+        own = pd.DataFrame({"inclusion": sampled_inclusion(self.posterior)})
+        return View(replace(self.posterior, variables=own), self.lens.sampled, self.settings)
 
     @cached_property
     def sureness(self) -> NDArray[np.float64]:

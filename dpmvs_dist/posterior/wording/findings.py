@@ -6,6 +6,7 @@ from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.wording.english import MOST_NAMES, listed, named, percent
 from dpmvs_dist.posterior.wording.kinds import artefact_lines, artefacts_named, kinds
 from dpmvs_dist.posterior.wording.trust import is_ranked, trust, usable
+from dpmvs_dist.scores.wording import view_lines
 
 Summary = dict[str, Any]
 
@@ -107,9 +108,10 @@ def details(summary: Summary) -> list[str]:
     """What the headline leaves out: further artefacts, doubtful variables, numbers and members."""
     artefacts, summary = artefact_lines(summary)[1:], as_fitted(summary)
     if not summary["groups_found"]:
-        return [*artefacts, *_no_groups(summary), *_outliers(summary)]
+        return [*artefacts, *_no_groups(summary), *_outliers(summary), *view_lines(summary)]
     return [
         *artefacts,
+        *view_lines(summary),
         *([_defined_by(summary)] if summary.get("artefacts") else []),
         *_doubtful_variables(summary),
         *map(_stand_in, summary["stand_ins"]),
@@ -119,6 +121,8 @@ def details(summary: Summary) -> list[str]:
 
 
 def _doubtful_variables(summary: Summary) -> list[str]:
+    if summary.get("view") == "scores":
+        return []
     doubtful = sorted((share, name) for name, share in summary["inclusion"].items() if share < 0.95)
     shown = listed([f"{quoted(name)} ({share:.2f})" for share, name in doubtful[::-1]], MOST_NAMES)
     return [f"Selected with some doubt, with their probabilities: {shown}."] if doubtful else []
