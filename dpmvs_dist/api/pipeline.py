@@ -185,13 +185,14 @@ def _as_sampled(run: RunFolder) -> Posterior:
 
 def publish(run: RunFolder, posterior: Posterior) -> None:
     """Write results/, the report and the questions that they answer. The caller holds the lock."""
-    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.analysis import Followed, described
     from dpmvs_dist.followup.files import followup_files
     from dpmvs_dist.refits.check import check_files, stored_check
     from dpmvs_dist.report.page import render  # plotly and jinja2 load only when a page is written
 
     if not isinstance(posterior, Followed):
         posterior = answer(run, posterior, stored_questions(run))
+    posterior = described(preview_of(run) or run, posterior)
     check = stored_check(run, posterior)
     page = render(posterior, run.dataset, run.settings, check, run.lens)
     files = {**followup_files(posterior), **check_files(check), **result_files(posterior)}

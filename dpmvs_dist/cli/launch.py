@@ -169,7 +169,7 @@ def report_command(
     run: Run,
     strict: Strict = False,
     config: Annotated[Path | None, _option("FILE", "Take the follow-up keys of this config.")] = None,
-    nominal: Annotated[questions.Many, questions.option("COL", "An outcome whose numbers are codes.")] = None,
+    nominal: Annotated[questions.Many, questions.option("COL", "An outcome or covariate of codes.")] = None,
     forget: Annotated[
         questions.Many, questions.option("KEY", "Drop an earlier option, such as clusters.")
     ] = None,
@@ -274,6 +274,8 @@ def _sample(
 def _conclude(run: "RunFolder", posterior: "Followed", strict: bool) -> None:
     if (posterior.questions.membership_draws or 0) > (kept := len(posterior.estimate.aligned)):
         warn(f"the run has only {kept:,} aligned draws of the memberships, and all of them are written.")
+    for message in posterior.summary["followup_warnings"]:
+        warn(message)
     print_summary(run, posterior.summary)
     if strict and not posterior.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -13,6 +13,7 @@ from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.wording.english import listed
 from dpmvs_dist.posterior.wording.findings import usable
 from dpmvs_dist.report import scores
+from dpmvs_dist.report.paper import methods as paper
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.version import __version__
@@ -79,6 +80,7 @@ def _follow_up(view: View) -> list[str]:
             "independent of the fitted variables within each group. Intervals use a sandwich variance, "
             "widened for the posterior uncertainty of the classification."
         )
+    sentences += paper.sentences(summary)
     if entry := summary.get("short_form"):
         priced = "" if entry["cost_of_all"] is None else " with regard to cost"
         sentences.append(
