@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 ROLES = ("id", "exclude", "continuous", "ordinal", "binary", "nominal")
-FILE_KEYS = ("transpose", "sheet", "header", "encoding", "separator", "decimal", "catalog")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
