@@ -4,20 +4,43 @@ NumPy's own functions would allocate their results. Fortran reads a row-major ma
 so "upper" in these calls is the lower triangle here.
 """
 
+import re
+from importlib import import_module
+from importlib.metadata import version
 from typing import Any
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.model.compiler.internals import cgutils
 from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.compiler.versions import blas_integer_bits
 
 _LEFT, _UPPER, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LUNT")
 
 
 class NotPositiveDefinite(ArithmeticError):
     """Rounding has made a covariance matrix singular."""
+
+
+def integer_type(name: str, arguments: str, declaration: str) -> Any:
+    """The type of a routine's integers, if it is declared as expected. A wrong call corrupts memory."""
+    bits = blas_integer_bits()
+    # A name of SciPy's own for the integer says nothing of its width, which its build then does.
+    known = {
+        "c": "char",
+        "i": rf"\w*blas_int|{'int64_t|npy_int64' if bits == 64 else 'int'}",
+        "d": r"double|\w+_d",
+    }
+    expected = ", ".join(rf"(const )?({known[code.replace('a', 'd')]})( const)? \*" for code in arguments)
+    if not re.search(rf"void \({expected}\)", declaration):
+        raise InputError(
+            f"SciPy {version('scipy')} declares {name} in a way that this version of dpmvs-dist does not "
+            f'know, so it cannot be called safely.\nInstall one that was tested: pip install "scipy==1.17.*"'
+        )
+    return types.int64 if bits == 64 else types.int32
 
 
 def _routine(module: str, name: str, arguments: str) -> Any:
@@ -28,7 +51,8 @@ def _routine(module: str, name: str, arguments: str) -> Any:
     """
     symbol = f"dpmvs_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.{module}", name))
-    scalars = {"c": types.uint8, "i": types.int32, "d": types.float64}
+    integer = integer_type(name, arguments, repr(import_module(f"scipy.linalg.{module}").__pyx_capi__[name]))
+    scalars = {"c": types.uint8, "i": integer, "d": types.float64}
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers = []
@@ -39,11 +63,11 @@ def _routine(module: str, name: str, arguments: str) -> Any:
             else:
                 cast = context.cast(builder, value, kind, scalars[code])
                 pointers.append(cgutils.alloca_once_value(builder, cast))
-        shape = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [pointer.type for pointer in pointers])
+        shape = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
-        return builder.load(pointers[arguments.rindex("i")])
+        return builder.load(pointers[arguments.rindex("i")], typ=context.get_value_type(integer))
 
-    return intrinsic(lambda _, values: (types.int32(values), generate))
+    return intrinsic(lambda _, values: (integer(values), generate))
 
 
 _gemm = _routine("cython_blas", "dgemm", "cciiidaiaidai")

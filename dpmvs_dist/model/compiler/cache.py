@@ -4,12 +4,19 @@ import hashlib
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from filelock import FileLock
+
+from dpmvs_dist.model.compiler.flock import can_lock
+from dpmvs_dist.model.compiler.versions import blaming_untested, blas_integer_bits, require_compiler
+
 _PACKAGE = Path(__file__).resolve().parents[2]
-_TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_DISABLE_JIT")
+_TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 
 
 def _sources() -> list[Path]:
@@ -52,9 +59,19 @@ def kernel_folder() -> Path:
     Numba misses an edit to a callee in another file, hence the source hash. The other parts are those
     that make Numba compile anew, so that a finished folder always loads.
     """
+    require_compiler()
     stamp = max(path.stat().st_mtime for path in _sources())
-    install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')} {_processor()}"
+    install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')} {blas_integer_bits()} {_processor()}"
     return cache_root() / f"{source_hash()}-{hashlib.sha256(install.encode()).hexdigest()[:8]}"
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Hold other processes back meanwhile. Where nothing can be locked, each compiles for itself."""
+    kernel_folder().mkdir(parents=True, exist_ok=True)
+    lock = kernel_folder() / "lock"
+    with FileLock(lock) if can_lock(lock) else nullcontext(), blaming_untested():
+        yield
 
 
 def _processor() -> str:

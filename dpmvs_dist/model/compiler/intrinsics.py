@@ -1,12 +1,16 @@
-"""Operations that kernels cannot spell in Python, written in LLVM's IR."""
+"""Operations that kernels cannot spell in Python, written in LLVM's IR.
+
+Every load and address names its type, since llvmlite's pointers are ceasing to carry one.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from dpmvs_dist.model.compiler.internals import cgutils
 
 LANES, WIDE = 4, 16
 
@@ -14,22 +18,52 @@ LANES, WIDE = 4, 16
 _operation: Callable[[Any], Callable[..., float]] = intrinsic
 
 
+def _block(builder: Any, numbers: Any, index: Any, vector: Any) -> Any:
+    """The address of the `index`-th vector of an array of numbers."""
+    return builder.gep(builder.bitcast(numbers, vector.as_pointer()), [index], source_etype=vector)
+
+
+def emit_dot(builder: Any, left: Any, right: Any, blocks: Any, lanes: int) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), lanes)
+    total = cgutils.alloca_once_value(builder, vector(None))
+    with cgutils.for_range(builder, blocks) as loop:
+        one, other = (
+            builder.load(_block(builder, own, loop.index, vector), align=8, typ=vector)
+            for own in (left, right)
+        )
+        builder.store(builder.fadd(builder.load(total, typ=vector), builder.fmul(one, other)), total)
+    parts = [
+        builder.extract_element(builder.load(total, typ=vector), ir.IntType(32)(k)) for k in range(lanes)
+    ]
+    while half := len(parts) // 2:
+        parts = [builder.fadd(parts[k], parts[half + k]) for k in range(half)]
+    return parts[0]
+
+
+def emit_product(
+    builder: Any, out: Any, start: Any, factor: Any, source: Any, blocks: Any, adding: bool
+) -> None:
+    vector = ir.VectorType(ir.DoubleType(), LANES)
+    target, spread = builder.gep(out, [start], source_etype=ir.DoubleType()), vector(None)
+    for lane in range(LANES):
+        spread = builder.insert_element(spread, factor, ir.IntType(32)(lane))
+    with cgutils.for_range(builder, blocks) as loop:
+        place, given = (_block(builder, own, loop.index, vector) for own in (target, source))
+        product = builder.fmul(spread, builder.load(given, align=8, typ=vector))
+        if adding:
+            product = builder.fadd(builder.load(place, align=8, typ=vector), product)
+        builder.store(product, place, align=8)
+
+
+def _data(context: Any, builder: Any, signature: Any, values: Any, *places: int) -> list[Any]:
+    return [context.make_array(signature.args[k])(context, builder, values[k]).data for k in places]
+
+
 def _dot_by(lanes: int) -> Callable[..., float]:
     def operation(_: Any, left: Any, right: Any, blocks: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vector = ir.VectorType(ir.DoubleType(), lanes)
-            starts = [
-                builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
-                for kind, value in zip(signature.args[:2], values[:2], strict=True)
-            ]
-            total = cgutils.alloca_once_value(builder, vector(None))
-            with cgutils.for_range(builder, values[2]) as loop:
-                one, other = (builder.load(builder.gep(start, [loop.index]), align=8) for start in starts)
-                builder.store(builder.fadd(builder.load(total), builder.fmul(one, other)), total)
-            parts = [builder.extract_element(builder.load(total), ir.IntType(32)(k)) for k in range(lanes)]
-            while half := len(parts) // 2:
-                parts = [builder.fadd(parts[k], parts[half + k]) for k in range(half)]
-            return parts[0]
+            one, other = _data(context, builder, signature, values, 0, 1)
+            return emit_dot(builder, one, other, values[2], lanes)
 
         contiguous = left.layout == right.layout == "C"
         return (types.float64(left, right, types.intp), generate) if contiguous else None
@@ -46,20 +80,8 @@ lane_dot, wide_dot = _dot_by(LANES), _dot_by(WIDE)
 def _lane_product(adding: bool) -> Callable[..., float]:
     def operation(_: Any, out: Any, start: Any, factor: Any, source: Any, blocks: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vector = ir.VectorType(ir.DoubleType(), LANES)
-            target, given = (
-                context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 3)
-            )
-            target = builder.bitcast(builder.gep(target, [values[1]]), vector.as_pointer())
-            given, spread = builder.bitcast(given, vector.as_pointer()), vector(None)
-            for lane in range(LANES):
-                spread = builder.insert_element(spread, values[2], ir.IntType(32)(lane))
-            with cgutils.for_range(builder, values[4]) as loop:
-                place = builder.gep(target, [loop.index])
-                product = builder.fmul(spread, builder.load(builder.gep(given, [loop.index]), align=8))
-                builder.store(
-                    builder.fadd(builder.load(place, align=8), product) if adding else product, place, align=8
-                )
+            target, given = _data(context, builder, signature, values, 0, 3)
+            emit_product(builder, target, values[1], values[2], given, values[4], adding)
             return values[2]
 
         signature = types.float64(out, types.intp, types.float64, source, types.intp)

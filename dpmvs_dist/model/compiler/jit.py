@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.model.compiler.cache import kernel_folder
-from dpmvs_dist.model.compiler.link_only import inner_pipeline
-from dpmvs_dist.model.compiler.quick_load import loading_quickly
+from dpmvs_dist.model.compiler.versions import is_tested
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -32,24 +31,49 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": inner_pipeline()}
+_TESTED = is_tested()
+
+
+def inner_options(tested: bool) -> dict[str, Any]:
+    if not tested:
+        return {"no_cpython_wrapper": True}
+    from dpmvs_dist.model.compiler.link_only import LinkOnlyCompiler
+
+    return {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
+
+
+INNER = inner_options(_TESTED)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. Python must not: it has no machine code of its own."""
-    return cast(Function, numba.njit(function, **INNER, **OPTIONS))
+    return _compiled(function, **INNER)
 
 
 def inlined(function: Function) -> Function:
     """Compile a kernel into each of its callers, for the innermost loops."""
-    return cast(Function, numba.njit(function, forceinline=True, **INNER, **OPTIONS))
+    return _compiled(function, forceinline=True, **INNER)
 
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls, and keep it on disk."""
-    callers_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(kernel_folder())  # type: ignore[attr-defined]
+    config: Any = numba.config
+    if config.DISABLE_JIT:  # modules still load; sampling is refused when it asks for the kernels' folder
+        return _compiled(function)
+    callers_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
-        return cast(Function, loading_quickly(numba.njit(function, cache=True, nogil=True, **OPTIONS)))
+        compiled = _compiled(function, cache=True, nogil=True)
+        if not _TESTED:
+            return compiled
+        from dpmvs_dist.model.compiler.quick_load import loading_quickly
+
+        return cast(Function, loading_quickly(compiled))
     finally:
-        numba.config.CACHE_DIR = callers_folder  # type: ignore[attr-defined]
+        config.CACHE_DIR = callers_folder
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    compiled: Any = numba.njit(function, **options, **OPTIONS)
+    if compiled is function:  # as under NUMBA_DISABLE_JIT
+        compiled.py_func = function
+    return cast(Function, compiled)

@@ -2,18 +2,14 @@
 
 Numba optimises each function together with all that it calls, and turns the lot into machine code. Only the
 entry point's copy is ever run, so inner kernels can stop at unoptimised, unlinked LLVM IR.
-That leans on Numba's internals: it is done on the versions that it was tested with, and any other compiles
-in the usual way.
+That leans on Numba's internals: only the version that was tested imports this module.
 """
 
 from typing import Any
 
-import numba
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-TESTED = {(0, 68)}
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
@@ -46,15 +42,7 @@ def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
     return found
 
 
-class _LinkOnlyCompiler(Compiler):
+class LinkOnlyCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
-
-
-def is_tested() -> bool:
-    return tuple(numba.version_info[:2]) in TESTED
-
-
-def inner_pipeline() -> type[Compiler]:
-    return _LinkOnlyCompiler if is_tested() else Compiler

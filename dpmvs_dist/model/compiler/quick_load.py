@@ -1,14 +1,12 @@
 """Load a cached kernel without first importing all that Numba would need to compile one.
 
-Like `link_only`, this leans on Numba's internals, and is done only on the versions that it was tested with.
+Like `link_only`, this leans on Numba's internals, and only the version that was tested imports it.
 """
 
 from typing import Any
 
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-
-from dpmvs_dist.model.compiler.link_only import is_tested
 
 
 class _QuickCache(FunctionCache):
@@ -19,6 +17,5 @@ class _QuickCache(FunctionCache):
 
 
 def loading_quickly(dispatcher: Any) -> Any:
-    if is_tested():
-        dispatcher._cache = _QuickCache(dispatcher.py_func)
+    dispatcher._cache = _QuickCache(dispatcher.py_func)
     return dispatcher

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from dpmvs_dist.model.compiler.internals import AttributeTemplate, cgutils
 
 Fields = TypeVar("Fields")
 
@@ -44,22 +44,30 @@ class _FieldTypes(AttributeTemplate):
 
 
 @lower_getattr_generic(_Reference)
-def _load_field(_: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
-    place = kind.target.fields.index(name)
-    field = cgutils.gep_inbounds(builder, address, 0, place)
-    return field if isinstance(kind.target[place], types.BaseNamedTuple) else _load_constant(builder, field)
+def _load_field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+    place, whole = kind.target.fields.index(name), context.get_value_type(kind.target)
+    field = _part(builder, address, whole, place)
+    if isinstance(kind.target[place], types.BaseNamedTuple):
+        return field
+    return emit_constant(builder, field, whole.elements[place])
 
 
-def _load_constant(builder: Any, address: Any) -> Any:
+def _part(builder: Any, address: Any, whole: Any, place: int) -> Any:
+    """The address of one part of a structure, whose type is named: llvmlite's pointers may not carry it."""
+    index = ir.IntType(32)
+    found = builder.gep(address, [index(0), index(place)], inbounds=True, source_etype=whole)
+    return builder.bitcast(found, whole.elements[place].as_pointer())
+
+
+def emit_constant(builder: Any, address: Any, kind: Any) -> Any:
     """Load number by number, and tell LLVM that none ever changes, so that it takes them out of loops."""
-    kind = address.type.pointee
     if not isinstance(kind, ir.Aggregate):
-        value = builder.load(address)
+        value = builder.load(address, typ=kind)
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
     whole = kind(ir.Undefined)
     for place in range(len(kind)):
-        part = _load_constant(builder, cgutils.gep_inbounds(builder, address, 0, place))
+        part = emit_constant(builder, _part(builder, address, kind, place), kind.elements[place])
         whole = builder.insert_value(whole, part, place)
     return whole
 
