@@ -1,4 +1,4 @@
-"""One writer to a folder: the kernel's lock on a disk, a renewed lease in an object store."""
+"""One writer to a folder: the kernel's lock where there is one, and elsewhere a renewed lease."""
 
 import json
 import os
@@ -14,6 +14,7 @@ import filelock
 import psutil
 
 from dpmvs_dist.errors import InputError, RunError
+from dpmvs_dist.model.compiler.flock import can_lock
 from dpmvs_dist.store.storage import Storage
 
 LOCK_FILE = ".lock"
@@ -32,17 +33,23 @@ def _in_use(folder: Storage, who: str) -> InputError:
 
 
 class DiskLock:
-    """The kernel frees this lock when its holder dies, however that happens."""
+    """The kernel frees this lock however its holder dies. On a disk without `flock`, it is a lease."""
 
     def __init__(self, folder: Storage, path: Path) -> None:
         self._folder = folder
         self._path = path / LOCK_FILE
         self._held: filelock.BaseFileLock | None = None
+        self._lease = Lease(folder)
 
     def acquire(self) -> None:
-        lock = filelock.FileLock(self._path, thread_local=False)
         self._folder.make()
         with self._folder.writing(LOCK_FILE):
+            if not can_lock(self._path):
+                self._lease.acquire()
+                return
+            if self._lease.taken():  # by a machine that mounts the folder without locks
+                raise _in_use(self._folder, "another driver")
+            lock = filelock.FileLock(self._path, thread_local=False)
             try:
                 lock.acquire(timeout=1)  # `taken` holds it for an instant
             except filelock.Timeout:
@@ -53,11 +60,15 @@ class DiskLock:
         lock, self._held = self._held, None
         if lock is not None:
             lock.release()
+        else:
+            self._lease.release()
 
     def taken(self) -> bool:
-        if not self._path.exists():
-            return False
+        if self._lease.taken():
+            return True
         try:
+            if not (self._path.exists() and can_lock(self._path)):
+                return False
             with filelock.FileLock(self._path, timeout=0.1):
                 return False
         except filelock.Timeout:
@@ -66,11 +77,11 @@ class DiskLock:
             return False  # a reader without leave to write cannot tell
 
     def confirm(self) -> None:
-        """Nobody can take this lock from its holder."""
+        self._lease.confirm()  # nobody can take the kernel's lock from its holder
 
 
 class Lease:
-    """Object stores have no locks, so the holder rewrites a small file for as long as it lives.
+    """Object stores and some disks have no locks, so the holder rewrites a small file while it lives.
 
     Each method may be called again after the store has failed in the middle of it.
     """

@@ -24,9 +24,9 @@ _WITHOUT_FOLDERS = ("s3", "gcs")
 # Arrow gives these faults no error number, only the words of the store's own library.
 _OVERLOADED = re.compile(
     r"AWS Error (SERVICE_UNAVAILABLE|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|REQUEST_TIMEOUT)"
-    r"|HTTP status (408|429|50[0234])"
+    r"|HTTP status (408|429|50[0234])|Azure Error: \[(ServerBusy|InternalError|OperationTimedOut)\]"
 )
-_UNREACHABLE = "AWS Error NETWORK_CONNECTION"
+_UNREACHABLE = re.compile("AWS Error NETWORK_CONNECTION|Azure Error: .*Fail to get a new connection")
 _INTACT = "then try again; what was saved before is intact."
 
 
@@ -48,6 +48,7 @@ class Storage:
         on_disk = isinstance(self._system, fs.LocalFileSystem)
         self.path: Path | None = Path(self._root) if on_disk else None
         self._has_answered = False
+        self._litter: set[str] = set()  # staged uploads that a fault may have left in the store
 
     def locate(self, relative: str) -> str:
         """Where a file is, for showing."""
@@ -92,6 +93,7 @@ class Storage:
                     (self.path / relative).unlink()
             else:
                 self._system.delete_file(self._full(relative))
+                self._clear_litter()
 
     def make(self, relative: str = "") -> None:
         if self._system.type_name not in _WITHOUT_FOLDERS:
@@ -112,6 +114,8 @@ class Storage:
                 cause, way_out = self._cause(error), "Check the storage"
             what = f"cannot write {self.locate(relative)}: {cause}."
             raise self._fault(what, f"{way_out}, {_INTACT}", error) from self._safe_to_show(error)
+        except pa.ArrowException as error:
+            raise self._unsupported("write", relative, error) from None
 
     @contextmanager
     def _reading(self, relative: str) -> Iterator[None]:
@@ -126,6 +130,8 @@ class Storage:
             what = f"cannot read {self.locate(relative)}: {self._cause(error)}."
             fault = self._fault(what, "Check the location and your access to it.", error)
             raise fault from self._safe_to_show(error)
+        except pa.ArrowException as error:
+            raise self._unsupported("read", relative, error) from None
         self._has_answered = True
 
     @contextmanager
@@ -146,14 +152,20 @@ class Storage:
             IN_USE_SECONDS,
         )
 
+    def _unsupported(self, verb: str, relative: str, error: Exception) -> RunError:
+        return RunError(
+            f"cannot {verb} {self.locate(relative)}: {self._cause(error)}.\n"
+            "Check the location, or use a folder on a disk and copy it there afterwards."
+        )
+
     def _fault(self, what: str, way_out: str, error: OSError) -> RunError:
         # A store that has never answered is more likely misspelt than down.
-        if _OVERLOADED.search(str(error)) or (self._has_answered and _UNREACHABLE in str(error)):
+        if _OVERLOADED.search(str(error)) or (self._has_answered and _UNREACHABLE.search(str(error))):
             return PassingFault(f"{what}\nWait until the store answers, {_INTACT}", OUTAGE_SECONDS)
         return RunError(f"{what}\n{way_out}")
 
-    def _cause(self, error: OSError) -> str:
-        text = (error.strerror or str(error)).strip().rstrip(".")
+    def _cause(self, error: Exception) -> str:
+        text = (getattr(error, "strerror", None) or str(error)).strip().rstrip(".")
         return uris.scrubbed(text, self._uri) if self._uri else text
 
     def _safe_to_show(self, error: OSError) -> OSError | None:
@@ -170,9 +182,29 @@ class Storage:
         staged = f"{parent}/{PARTIAL}{secrets.token_hex(8)}"
         if self._system.type_name not in _WITHOUT_FOLDERS:
             self._system.create_dir(parent)
-        with self._system.open_output_stream(staged, compression=None) as stream:
-            stream.write(data)
-        self._system.move(staged, target)
+        try:
+            with self._system.open_output_stream(staged, compression=None) as stream:
+                stream.write(data)
+            self._move(staged, target)
+        except BaseException:
+            self._litter.add(staged)
+            raise
+        self._clear_litter()
+
+    def _move(self, staged: str, target: str) -> None:
+        try:
+            self._system.move(staged, target)
+        except NotImplementedError:  # Azure without a hierarchical namespace (apache/arrow#40025)
+            self._system.copy_file(staged, target)
+            self._system.delete_file(staged)
+
+    def _clear_litter(self) -> None:
+        """Now that the store answers. What this misses, the next writer's sweep finds."""
+        for staged in tuple(self._litter):
+            with suppress(OSError):
+                with suppress(FileNotFoundError):
+                    self._system.delete_file(staged)
+                self._litter.discard(staged)
 
     def _write_to_disk(self, target: Path, relative: str, data: bytes) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)

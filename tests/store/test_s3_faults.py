@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import pyarrow as pa
 import pytest
 from pyarrow import fs
 
@@ -174,3 +175,36 @@ def test_a_lease_that_a_living_process_could_not_give_back_lapses(server, uri, m
     monkeypatch.setattr(lock, "LAPSE_SECONDS", 0.1)
     with Folder(uri).lock():
         assert json.loads(Folder(uri).read(lock.LEASE_FILE))["token"] != lease["token"]
+
+
+def test_a_passing_fault_at_any_request_of_a_write_leaves_no_staged_object(server, uri, clock):
+    folder = Folder(uri)
+    for moment in requests_of_a_write(server, folder):
+        server.meddle = at_request(moment, lambda: 503)
+        folder.write("run.json", "new")
+        assert folder.list() == ["run.json"]
+
+
+class Lacking:
+    """A store without some operations. Azure without a hierarchical namespace refuses `move` just so."""
+
+    def __init__(self, system, operations):
+        self.system, self.operations = system, operations
+
+    def __getattr__(self, name):
+        if name in self.operations:
+            raise pa.ArrowNotImplementedError(f"{name} is not implemented")
+        return getattr(self.system, name)
+
+
+def test_a_store_that_cannot_move_is_written_by_copying(uri, monkeypatch):
+    system, root = storage._resolve(uri)
+    monkeypatch.setattr(storage, "_resolve", lambda _: (Lacking(system, lacks), root))
+    lacks = ["move"]
+    folder = Folder(uri)
+    for text in ("old", "new"):
+        folder.write("run.json", text)
+    assert (folder.list(), folder.read("run.json")) == (["run.json"], b"new")
+    lacks.append("copy_file")
+    with pytest.raises(RunError, match=r"cannot write \S+run.json.*copy_file is not implemented"):
+        folder.write("run.json", "newer")
