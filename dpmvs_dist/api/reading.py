@@ -25,9 +25,8 @@ def read_for(
     try:
         dataset = read(source, options)
     except InputError as error:
-        for name in questions.columns:
+        for key, name in questions.roles:
             if str(error).startswith(f"exclude: the table has no column {quoted(name)}"):
-                key = "outcome" if name in questions.outcome else "weights"
                 raise InputError(key + str(error).removeprefix("exclude")) from None
         raise
     read_asked(dataset, options, questions, lambda row: read_raw(source, options)[0].where(row))

@@ -9,7 +9,9 @@ if TYPE_CHECKING:
 # Control codes, line separators, the marks that reverse the direction of text, and lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_HARMLESS = re.compile(r"[+-]+|[+-](\d[\d.,]*|\.\d+)([eE][+-]?\d+)?%?")
+# A number, perhaps with its spread or its range, as in -1.2 (0.3) and -4 (-6 to 1).
+_NUMBER = r"(\d[\d.,]*|\.\d+)([eE][+-]?\d+)?"
+_HARMLESS = re.compile(rf"[+-]+|[+-]{_NUMBER}%?( \(-?{_NUMBER}( to -?{_NUMBER})?\))?")
 
 
 def printable(text: str) -> str:
