@@ -70,11 +70,11 @@ def _bars(pair: Pair) -> list[Spec]:
 
 def pair_table(view: View) -> Table:
     pairs, rows = _neighbours_first(view)[:MOST_LINES], []
-    measured, coded = (any(np.isfinite(getattr(pair, key)) for pair in pairs) for key in ("z", "class_lead"))
+    measured, coded = (any(~np.isnan(getattr(pair, key)) for pair in pairs) for key in ("z", "class_lead"))
     for pair in pairs:
         groups = [Cell(str(group), cluster=group) for group in (pair.cluster, pair.versus)]
         figures = [decimal(pair.distance, 1), *[decimal(pair.valley, 2), decimal(pair.z, 1)] * measured]
-        figures += [decimal(pair.class_lead, 1)] * coded
+        figures += ["plain" if pair.class_lead == np.inf else decimal(pair.class_lead, 1)] * coded
         verdict = Cell(VERDICTS[pair.verdict], style="strong" if pair.verdict == "gap" else "")
         rows.append([*groups, verdict, *map(Cell, figures)])
     head = ["Group", "Versus", "Verdict", "Distance (sd)", *["Valley / peak", "z"] * measured]

@@ -135,6 +135,12 @@ def fit_traits(
         return 0.5 * float((shrink * own**2).sum()) - fit, -np.append(by_slope, by_height)
 
     start = np.append(slopes, np.zeros(humps.shape[1]))
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 2 * STEPS})
+    found = minimize(
+        loss,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": 2 * STEPS, "ftol": 0.02 / loss(start)[0]},
+    )
     slopes = found.x[: slopes.size].reshape(slopes.shape)
     return 0.5 * float((shrink * slopes**2).sum()) - float(found.fun), slopes

@@ -18,12 +18,14 @@ MOST_ROWS = 3000
 _GRID = np.linspace(-3.5, 3.5, 29)
 NORMAL = (_GRID, np.exp(-(_GRID**2) / 2))
 _CLASS = np.array([-1.2, -0.6, 0, 0.6, 1.2]) / 3  # a class's own spread along the trait, about its mean at ±1
+SHARP, SHARP_VARIABLES = 0.75, 4  # the total variation between two groups' levels, in so many variables
 FAR = 8.0  # a row that other groups fit better by so much in log likelihood counts alike in both models
 
 
 def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, Line] | None:
     """The classes' lead over a trait by Akaike's criterion, in log likelihood, and the rows' log odds.
 
+    The lead is infinite, with no fit, if several variables each part the groups and no row lies between.
     None if there are too few rows, or too few categorical variables to tell classes from a trait.
     """
     rows = sampled_rows(len(labels), MOST_ROWS)
@@ -34,11 +36,16 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     if len(Answers(codes[pair]).widths) < FEWEST:
         return None
     own = _log_probabilities(everyone, sides[:, None] == np.arange(2))
+    odds = own[:, 1] - own[:, 0]
+    places = everyone.marks[pair] @ odds
+    first, second = (places[sides[pair] == side].mean() for side in (0, 1))
+    line = Line((places - first) / max(second - first, 1e-12), sides[pair])
+    if _sharply_parted(everyone, sides, own):
+        return np.inf, line
     joint = everyone.marks @ own + np.log(np.bincount(sides)[:2] / pair.sum())
     rest = _rest(everyone, labels[:, None] == np.unique(labels[~pair]), int(pair.sum()))
     near = pair | (logsumexp(joint, axis=1) > rest - FAR)
     answers = everyone.of_rows(near, rest[near])
-    odds = own[:, 1] - own[:, 0]
     start = np.column_stack([own.mean(axis=1), odds / 2])
     classes = fit_classes(answers, (sides[near, None] == np.arange(2)).astype(float))
     # Real classes vary within, too. A trait would profit by that, so they may as well.
@@ -47,10 +54,17 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
         np.outer(np.bincount(sides)[:2], [1, 2, 2.4, 2, 1]).ravel(),
     )
     spread, trait = (fit_traits(answers, start, False, density)[0] for density in (parted, NORMAL))
-    lead = max(classes, spread) - 1 - trait
-    places = everyone.marks[pair] @ odds
-    first, second = (places[sides[pair] == side].mean() for side in (0, 1))
-    return lead, Line((places - first) / max(second - first, 1e-12), sides[pair])
+    return max(classes, spread) - 1 - trait, line
+
+
+def _sharply_parted(answers: Answers, sides: Ints, own: Floats) -> bool:
+    """A trait would have to switch all those variables at one point, which is what a gap is."""
+    steps = np.exp(own[:, 1]) - np.exp(own[:, 0])
+    sharp = answers.totals(np.abs(steps)) / 2 >= SHARP
+    votes = answers.marks[:, sharp] @ np.sign(steps[sharp])
+    lean = np.where(sides == 0, -votes, votes)[sides < 2]
+    variables = (sharp / answers.totals(np.ones(len(sharp)))).sum()
+    return bool(round(variables) >= SHARP_VARIABLES and np.mean(lean >= variables / 2) >= 0.97)
 
 
 def _log_probabilities(answers: Answers, members: Floats) -> Floats:

@@ -54,10 +54,15 @@ def lead(summary: Summary) -> str:
         text = f"No groups were found in the {summary['n_rows']:,} rows."
     if is_ranked(summary) and not summary["groups_found"]:
         return f"{text} Some chains divide them, but predict no better for it."
-    if is_ranked(summary):
-        return f"By the answer that predicts best: {text}"
-    pooled = summary["chains_disagree"] and not summary.get("groups_agree")
-    return f"Pooled over chains that disagree: {text}" if pooled else text
+    return (
+        f"Pooled over chains that disagree: {text}"
+        if _is_pooled(summary) and summary["n_clusters"] == 1
+        else text
+    )
+
+
+def _is_pooled(summary: Summary) -> bool:
+    return summary["chains_disagree"] and not summary.get("groups_agree") and not is_ranked(summary)
 
 
 def is_weak(summary: Summary) -> bool:
@@ -79,7 +84,11 @@ def _number(summary: Summary) -> str:
     if summary.get("exactly"):
         return f"{count} groups were fitted{', as asked' * (count == summary['exactly'])}, of {sizes} rows."
     probability = percent(summary["n_groups_posterior"].get(str(count), 0))
-    return f"{count} groups, of {sizes} rows; the probability of that number is {probability}."
+    text = f"{count} groups, of {sizes} rows"
+    if is_ranked(summary):  # its own chains' draws would overstate the probability
+        return f"The answer that predicts best has {text}."
+    opening = "Pooled over chains that disagree: " * _is_pooled(summary)
+    return f"{opening}{text}; the probability of that number is {probability}."
 
 
 def _third(summary: Summary) -> str:

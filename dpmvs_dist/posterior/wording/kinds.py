@@ -54,7 +54,7 @@ def artefacts_named(summary: Summary) -> str:
     if len(groups) == count:
         return f"The {count} groups seem to be artefacts of how the table was made."
     what = "seem to be artefacts" if len(groups) > 1 else "seems to be an artefact"
-    return f"{_groups(groups, count)} of the {count} {what} of how the table was made."
+    return f"Of the {count} groups, {_groups(groups, count).lower()} {what} of how the table was made."
 
 
 def artefact_lines(summary: Summary) -> list[str]:
