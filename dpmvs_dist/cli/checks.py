@@ -137,11 +137,11 @@ def _validate(
 
 
 def _print_validation(folder: "ValidationFolder", validation: "Validation", strict: bool) -> None:
-    from dpmvs_dist.refits.validation import details
+    from dpmvs_dist.refits.validation import paragraphs
 
     for warning in validation.summary["warnings"]:
         warn(warning)
-    for paragraph in (validation.summary["verdict"], *details(validation.summary)):
+    for paragraph in paragraphs(validation.summary):
         say_paragraph(paragraph.replace("dpmvs-dist resume RUN", pasteable("resume", folder.location)))
     say(f"\nReport:  {folder.folder.locate('report.html')}")
     say(f"Results: {folder.location}")

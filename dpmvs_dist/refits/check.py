@@ -8,8 +8,9 @@ import pandas as pd
 from pydantic import ValidationError
 
 from dpmvs_dist.data.safe import csv_text, printable
-from dpmvs_dist.followup.wording import as_fitted, is_regrouped
+from dpmvs_dist.followup.wording import is_regrouped
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.wording.findings import as_fitted
 from dpmvs_dist.posterior.wording.trust import usable
 from dpmvs_dist.refits import splits, tables, verdict
 from dpmvs_dist.refits.plan import AS_RUN, Options, Part, Refit, plan

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.followup.analysis import follow
+from dpmvs_dist.followup.description.classification import relative_entropy
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints
 from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
@@ -49,8 +50,8 @@ def _grouped(dataset: Dataset, refit: Refit) -> dict[str, Any]:
         "groups": posterior.n_clusters,
         "labels": labels,
         "selected": posterior.selected,
-        "n_distinct": summary.get("n_distinct"),
-        "entropy": summary.get("entropy"),
+        "n_distinct": summary["n_distinct"],
+        "entropy": relative_entropy(posterior.estimate.probabilities),
         "groups_agree": summary["groups_agree"],
     }
 

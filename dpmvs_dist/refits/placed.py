@@ -11,12 +11,13 @@ from dpmvs_dist.data.names import quoted
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.analysis import Followed
 from dpmvs_dist.followup.columns import read_asked
-from dpmvs_dist.followup.outcomes import compare
+from dpmvs_dist.followup.comparison.tables import compared
 from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.followup.wording import as_fitted
+from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun
 from dpmvs_dist.posterior.tables import moments
+from dpmvs_dist.posterior.wording.findings import as_fitted
 from dpmvs_dist.posterior.wording.trust import usable
 
 COHORTS = ("first", "second")
@@ -28,33 +29,18 @@ def beside(
     run: FittedRun, posterior: Followed, new: Dataset, own: Dataset, rows: pd.DataFrame
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Entries for summary.json, and tables. `new` was placed, as `rows`; `own` has all its own levels."""
-    estimate, warnings = _estimate(rows, posterior.n_clusters, run.settings.seed), [*new.warnings]
-    questions = _answerable(posterior.questions, new, run, warnings)
-    asked = read_asked(new, run.settings.columns, questions)
-    weights = np.ones(new.n_rows) if asked.weights is None else asked.weights
-    clusters = posterior.clusters[["cluster", "size", "share"]].assign(
-        new_size=np.bincount(estimate.labels - 1, minlength=posterior.n_clusters),
-        new_share=np.bincount(estimate.labels - 1, weights, posterior.n_clusters) / weights.sum(),
-    )
-    profiles = (
-        _profiles(run.dataset, posterior.estimate, posterior.weights),
-        _profiles(own, estimate, weights),
-    )
-    tables = {"memberships": rows, "clusters": clusters, "profiles": _stacked(*profiles)}
-    if asked.outcomes:
-        outcomes, differences = compare(asked.outcomes, estimate, asked.weights)
-        tables["outcomes"] = _stacked(posterior.outcomes, outcomes)
-        tables["outcome_differences"] = _stacked(posterior.outcome_differences, differences)
-    if run.dataset.counts_column and not own.counts_column:
-        warnings.append(
-            f"there is no column {quoted(run.dataset.counts_column)}, so each row counts as one case."
-        )
-    modelled = {column.name for column in own.variables}
-    warnings += [
-        f"column {quoted(column.name)} is left out of the fresh fit: {column.reason}."
-        for column in own.columns
-        if column.name not in modelled and column.name not in (own.id_column, own.counts_column)
-    ]
+    estimate, warnings = _estimate(rows, posterior.n_clusters, run.settings.seed), _warnings(run, new, own)
+    asked = read_asked(new, run.settings.columns, _answerable(posterior.questions, new, run, warnings))
+    sizes = np.bincount(estimate.labels - 1, minlength=posterior.n_clusters)
+    shares = sizes / new.n_rows if asked.weights is None else weighted_shares(estimate, asked.weights)
+    profiles = _profiles(run.dataset, posterior.estimate, posterior.weights)
+    tables = {
+        "memberships": rows,
+        "clusters": posterior.clusters[["cluster", "size", "share"]].assign(new_size=sizes, new_share=shares),
+        "profiles": _stacked(profiles, _profiles(own, estimate, asked.weights)),
+    }
+    first, second = posterior.compared, compared(asked, estimate)
+    tables |= {name: _stacked(first.tables[name], second.tables[name]) for name in sorted(second.asked_for)}
     about = {
         "table": run.dataset.source_name,
         "new_table": new.source_name,
@@ -63,9 +49,21 @@ def beside(
         "shared_rows": _shared_rows(run.dataset, new),
         **{key: posterior.summary[key] for key in ("n_clusters", "groups_found", "selected")},
         "usable": usable(as_fitted(posterior.summary)),
-        "warnings": warnings,
+        **{key: second.entries[key] for key in ("outcomes", "survival", "covariates")},
+        "warnings": [*warnings, *asked.warnings],
     }
     return about, tables
+
+
+def _warnings(run: FittedRun, new: Dataset, own: Dataset) -> list[str]:
+    lines = [
+        f"column {quoted(column.name)} is left out of the fresh fit: {column.reason}."
+        for column in own.columns
+        if not column.modelled and column.name not in (own.id_column, own.counts_column)
+    ]
+    if (counts := run.dataset.counts_column) and not own.counts_column:
+        lines.append(f"there is no column {quoted(counts)}, so each row counts as one case.")
+    return [*new.warnings, *lines]
 
 
 def _estimate(rows: pd.DataFrame, groups: int, seed: int | None) -> Estimate:
@@ -77,10 +75,14 @@ def _estimate(rows: pd.DataFrame, groups: int, seed: int | None) -> Estimate:
 
 
 def _answerable(questions: Questions, new: Dataset, run: FittedRun, warnings: list[str]) -> Questions:
-    """The run's outcomes and weights, less those that the cohort cannot give, each with a warning."""
+    """What was asked of the run's other columns, less what the cohort cannot give, each with a warning."""
     kept = Questions(nominal=questions.nominal)
-    each = [Questions(outcome=(name,), nominal=questions.nominal) for name in questions.outcome]
-    for one in each + [Questions(weights=questions.weights)] * bool(questions.weights):
+    each = [
+        kept.model_copy(update={key: (name,)})
+        for key in ("outcome", "covariate")
+        for name in getattr(questions, key)
+    ]
+    for one in (*each, Questions(survival=questions.survival), Questions(weights=questions.weights)):
         try:
             read_asked(new, run.settings.columns, one)
             kept = kept.overridden_by(one)

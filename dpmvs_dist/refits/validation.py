@@ -9,9 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.safe import csv_text, printable
-from dpmvs_dist.followup.wording import as_fitted
+from dpmvs_dist.followup.wording import comparisons
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording.english import listed, named
+from dpmvs_dist.posterior.wording.findings import as_fitted
 from dpmvs_dist.posterior.wording.trust import usable
 from dpmvs_dist.refits.agreement import adjusted_rand, cross_table, jaccards
 
@@ -60,7 +61,7 @@ class Validation:
         return files | {"summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n"}
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, [self.summary["verdict"], *details(self.summary)]))
+        return "\n".join(map(printable, paragraphs(self.summary)))
 
 
 def conclude(about: Summary, placed: dict[str, pd.DataFrame], fresh: Posterior) -> Validation:
@@ -133,6 +134,11 @@ def _verdict(summary: Summary, against: list[str]) -> str:
     text = f"Replicated: {_fresh(summary)}, and agrees with the placed rows (ARI {summary['agreement']:.2f})"
     minor = summary["not_recovered"]
     return text + f", though it has no match for the small {_groups(minor)}" * bool(minor) + "."
+
+
+def paragraphs(summary: Summary) -> list[str]:
+    outcomes = [f"Second cohort. {line}" for line in comparisons(summary)]
+    return [summary["verdict"], *details(summary), *outcomes]
 
 
 def details(summary: Summary) -> list[str]:

@@ -1,21 +1,21 @@
 """A validation's report.html: text and tables, in one file that fetches nothing."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.followup.wording import ASSUMPTION, interval
+from dpmvs_dist.followup import wording
 from dpmvs_dist.refits import validation as rules
 from dpmvs_dist.refits.placed import COHORTS
 from dpmvs_dist.report.page import environment
+from dpmvs_dist.report.paper.cells import FIGURES, Line, with_interval
 from dpmvs_dist.report.tables import Cell, Table
 from dpmvs_dist.report.text import decimal, measured, short
 from dpmvs_dist.version import __version__
 
 MOST_VARIABLES = 40
-Line = dict[Any, Any]
 
 
 def render(validation: rules.Validation) -> str:
@@ -35,7 +35,9 @@ def render(validation: rules.Validation) -> str:
             profiles=_paired(profiles, "variable", lambda line: _centre(line, scales), summary["selected"]),
             unshown=len(names[MOST_VARIABLES:]),
             outcomes=_paired(tables["outcomes"], "outcome", _outcome) if "outcomes" in tables else None,
-            assumption=ASSUMPTION,
+            survival=_survival(tables) if "hazard_ratios" in tables else None,
+            comparisons=wording.comparisons(summary),
+            assumption=wording.ASSUMPTION,
             version=__version__,
         )
     )
@@ -101,10 +103,19 @@ def _centre(line: Line, scales: pd.Series) -> Cell:
 
 
 def _outcome(line: Line) -> Cell:
-    ends = [line[key] for key in ("estimate", "lower", "upper")]
-    return Cell(
-        interval(ends[0], ends[1], ends[2], bool(line["level"]))
-        if np.isfinite(ends).all()
-        else "too few rows",
-        style="wrap",
+    return with_interval(
+        line, "estimate", partial(wording.interval, share=bool(line["level"])), "too few rows"
     )
+
+
+def _survival(tables: dict[str, pd.DataFrame]) -> Table:
+    def show(line: Line) -> Cell:
+        if line["survival"] != "Median time":
+            return with_interval(line, "estimate", wording.ratio, "no estimate")
+        return Cell(
+            "too few rows" if pd.isna(line["followed_to"]) else wording.median(*map(line.get, FIGURES))
+        )
+
+    ratios = tables["hazard_ratios"].query("versus == 1").assign(survival="Hazard ratio against group 1")
+    lines = pd.concat([tables["median_survival"].assign(survival="Median time"), ratios])
+    return _paired(lines.assign(level=""), "survival", show)

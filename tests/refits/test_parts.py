@@ -52,7 +52,9 @@ def test_plan_has_two_more_numbers_20_subsamples_and_each_other_setting():
 
 
 def test_settings_that_cannot_matter_are_not_tried_and_the_runs_own_are_turned_round():
-    refits = planned(cohort().drop(columns="grade"), options=Options(only=["settings"]), prior="paper")
+    refits = planned(
+        cohort().drop(columns=["grade", "died"]), options=Options(only=["settings"]), prior="paper"
+    )
     assert [one.name for one in refits] == ["another seed", "--shape learned", "--prior adaptive"]
 
 

@@ -37,6 +37,8 @@ def test_a_like_cohort_replicates_even_after_an_interruption(fitted, tmp_path, m
     assert pd.read_csv(out / "memberships.csv")["id"].tolist() == new["id"].tolist()
     outcomes = pd.read_csv(out / "outcomes.csv").set_index(["cohort", "cluster"])["estimate"]
     assert outcomes["second", 2] == pytest.approx(new["days"][::3].mean(), abs=0.01)
+    hazard = pd.read_csv(out / "hazard_ratios.csv").set_index("cohort").loc["second"]
+    assert 1 < hazard["lower"] < 5 < hazard["upper"] and "Hazard ratio against group 1" in done.stdout
     profiles = pd.read_csv(out / "profiles.csv").set_index(["cohort", "variable", "cluster"]).sort_index()
     assert profiles.loc[("second", "grade", 2), "level"].tolist() == [1, 2, 3]
     assert profiles.loc[("second", "a", 2), "mean"].item() == pytest.approx(new["a"][::3].mean())
