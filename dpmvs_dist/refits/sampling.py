@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.posterior.prediction.user_columns import in_user_columns
 from dpmvs_dist.posterior.source import InMemory
@@ -10,7 +12,7 @@ from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.sampler.records import ChainState, Draws
 from dpmvs_dist.scores.lens import Lens, Scores
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.screening import screened
+from dpmvs_dist.scores.screening import screening_order
 from dpmvs_dist.settings import Settings
 
 
@@ -57,6 +59,14 @@ def viewed(dataset: Dataset, settings: Settings, kept: int) -> tuple[Lens, Setti
         return Lens(dataset, Scores.fitted(Margins(dataset))), settings
     if not kept:
         return Lens(dataset), settings
-    lens, each = Lens(dataset, kept=screened(dataset, Margins(dataset), kept)), 1 / len(dataset.variables)
+    lens = Lens(dataset, kept=np.sort(screening_order(dataset, Margins(dataset))[:kept]))
+    return lens, for_lens(settings, lens)
+
+
+def for_lens(settings: Settings, lens: Lens) -> Settings:
+    """A screened column keeps the prior probability that it had among all, lest screening invent groups."""
+    if lens.kept is None:
+        return settings
+    each = 1 / len(lens.dataset.variables)
     inclusion = {column.name: max(each**column.width, 1e-300) for column in lens.sampled.variables}
-    return lens, settings.model_copy(update={"inclusion": inclusion})
+    return settings.model_copy(update={"inclusion": inclusion})
