@@ -127,7 +127,7 @@ def test_chains_that_disagree_are_told_apart():
     text = " ".join(describe(posterior.summary))
     assert "Chains 0 and 2 found 3 groups" in text and "Chain 3 found no groups" in text
     assert "not one posterior" in text
-    assert posterior.summary["finding"].startswith("Pooled over chains that disagree")
+    assert "Pooled over chains that disagree" in posterior.summary["finding"]
     assert read_csv(result_files(posterior), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
 
 

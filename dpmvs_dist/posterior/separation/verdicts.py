@@ -159,10 +159,7 @@ def _histogram(line: Line | None) -> tuple[Floats, Ints]:
 
 
 def _joined(pairs: list[Pair], sizes: Ints, judge: _Judge) -> Ints:
-    """Each group's set. From the largest down, a group joins the nearest that no gap parts it from.
-
-    If it reaches a second set too, it joins the two unless a gap remains on whichever side it is counted.
-    """
+    """Each group's set. From the largest down, a group joins the nearest that no gap parts it from."""
     between = {frozenset((pair.cluster, pair.versus)): pair for pair in pairs}
     order, sets = (np.argsort(-sizes, kind="stable") + 1).tolist(), np.arange(len(sizes) + 1)
     for place, group in enumerate(order):
@@ -174,11 +171,17 @@ def _joined(pairs: list[Pair], sizes: Ints, judge: _Judge) -> Ints:
         nearest = reached[0]
         sets[group] = sets[nearest]
         for other in reached[1:]:
-            ways = (([nearest, group], [other]), ([nearest], [other, group]))
-            bridges = sets[other] != sets[group] and links[other].basis
-            if bridges and any(judge(*way).verdict != "gap" for way in ways):
+            if sets[other] != sets[group] and _bridges(judge, links[other], nearest, group, other):
                 sets[sets == sets[other]] = sets[group]
     return sets[1:]
+
+
+def _bridges(judge: _Judge, link: Pair, nearest: int, group: int, other: int) -> bool:
+    """Whether no gap is left between `nearest` and `other`, with `group` counted on one side or the other."""
+    if link.basis != "measurements":  # a trait would fit any two classes taken together
+        return link.verdict == "touching"
+    ways = (([nearest, group], [other]), ([nearest], [other, group]))
+    return any(judge(*way).verdict != "gap" for way in ways)
 
 
 def _numbered(sets: Ints, sizes: Ints) -> list[int]:
