@@ -33,7 +33,9 @@ def test_launch_runs_until_converged_and_writes_the_answer(launched):
 
 def test_results_go_to_stdout_and_progress_to_stderr(launched):
     run, done = launched
-    assert done.stdout.startswith("2 clusters were found, of 60 and 30 rows.")
+    assert done.stdout.startswith(
+        "2 distinct kinds: a gap parts the two groups.\n2 groups, of 60 and 30 rows"
+    )
     assert str(run / "report.html") in done.stdout
     assert "All chains at" in done.stderr and "seed 2" in done.stderr
     assert "All chains at" not in done.stdout and "were found" not in done.stderr
@@ -152,7 +154,7 @@ def test_lost_results_are_rebuilt_as_they_were_without_a_new_draw(run, here, com
 def test_status_of_a_finished_run_shows_chains_diagnostics_and_the_finding(run):
     shown, whole = invoke(f"status {run}").stdout, json.loads(invoke(f"status {run} --json").stdout)
     assert f"chain 3: saved at iteration {summary(run)['iterations']:,}" in shown
-    assert "finished" in shown and "R-hat" in shown and "2 clusters were found" in shown
+    assert "finished" in shown and "R-hat" in shown and "2 distinct kinds" in shown
     assert (whole["state"], whole["converged"], whole["summary"]) == ("finished", True, summary(run))
 
 

@@ -51,6 +51,16 @@ def test_categories_are_classes_unless_a_trait_explains_them(case, treatment, re
     assert choice.treatment == treatment and reason in choice.reason
 
 
+def test_items_that_a_few_classes_fit_as_well_as_a_trait_are_classes():
+    rng = np.random.default_rng(0)
+    rare = rng.random((320, 1)) < 0.2
+    items = pd.DataFrame((rng.random((320, 4)) < np.where(rare, 0.5, 0.05)).astype(int)).add_prefix("q")
+    choice = choose_treatment(read_dataset(items))
+    assert choice.treatment == "classes" and "about as well" in choice.reason
+    trait = controls.shaped_noise("binary items", 1000, True).data
+    assert choose_treatment(read_dataset(trait)).treatment == "probit"
+
+
 def test_the_papers_prior_keeps_the_papers_model_unless_asked():
     dataset = read_dataset(controls.categorical(3).data)
     usual, asked = (

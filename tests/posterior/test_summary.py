@@ -49,7 +49,22 @@ def test_result_files_hold_the_planted_answer_in_the_users_units():
     assert summary["n_groups_posterior"] == {"3": 1.0}
 
     memberships = read_csv(files, "memberships")
-    assert list(memberships) == ["who", "cluster", "p_1", "p_2", "p_3", "outlier", "outlier_probability"]
+    assert list(memberships) == [
+        "who",
+        "cluster",
+        "p_1",
+        "p_2",
+        "p_3",
+        "outlier",
+        "outlier_probability",
+        "distinct",
+    ]
+    assert memberships["distinct"].equals(memberships["cluster"]) and summary["n_distinct"] == 3
+    assert read_csv(files, "separation").iloc[:, :3].to_numpy().tolist() == [
+        [1, 2, "gap"],
+        [1, 3, "gap"],
+        [2, 3, "gap"],
+    ]
     assert memberships["who"].tolist() == dataset.ids.tolist()
     np.testing.assert_array_equal(memberships["cluster"], TRUTH + 1)
 
@@ -60,7 +75,61 @@ def test_result_files_hold_the_planted_answer_in_the_users_units():
     assert clusters["size"].tolist() == [30, 20, 10]
     assert clusters["d_mode"].tolist() == ["red", "green", "blue"]
     np.testing.assert_allclose(clusters[["a_mean", "a_sd"]], by_cluster.agg(["mean", "std"]))
-    assert describe(summary)[0] == "3 clusters were found, of 30, 20 and 10 rows."
+    assert describe(summary)[:2] == [
+        "3 distinct kinds: gaps part all the groups.",
+        "3 groups, of 30, 20 and 10 rows; the probability of that number is over 99%.",
+    ]
+
+
+def split_first_group(share, same_rows):
+    """Draws of TRUTH, of which a share part 8 rows from the first group."""
+    rng, labels = np.random.default_rng(0), np.tile(TRUTH, (600, 1))
+    for draw in np.flatnonzero(rng.random(600) < share):
+        labels[draw, np.arange(8) if same_rows else rng.permutation(30)[:8]] = 3
+    return merged([chain(seed, labels=labels) for seed in range(2)]).summary
+
+
+def test_a_passing_split_is_not_another_group_but_one_that_recurs_is():
+    passing, recurring = split_first_group(0.8, False), split_first_group(0.3, True)
+    assert passing["n_clusters"] == recurring["n_clusters"] == 3
+    assert passing["n_groups_posterior"] == {"3": 1.0} and passing["n_clusters_posterior"]["4"] > 0.7
+    assert recurring["n_groups_posterior"]["4"] == pytest.approx(0.3, abs=0.06)
+
+
+def test_a_table_that_most_draws_divide_is_not_said_to_have_no_groups():
+    rng = np.random.default_rng(0)
+    labels = (rng.random((600, 60)) < 0.2) * (rng.random((600, 1)) < 0.88)
+    summary = merged([chain(seed, labels=labels.astype(int)) for seed in range(4)]).summary
+    assert summary["n_clusters"] == 1 and summary["divided"] == pytest.approx(0.88, abs=0.04)
+    assert "Structure too weak to place rows" in summary["finding"]
+    assert "No groups" not in " ".join(describe(summary))
+
+
+@pytest.mark.parametrize(
+    ("centres", "lead"),
+    [
+        ([0, 1, 2], "No gap: these 3 groups may be slices of one population."),
+        ([0, 1, 12], "2 distinct kinds; the larger divides into 2 groups that touch."),
+    ],
+)
+def test_the_headline_leads_with_the_distinct_sets(centres, lead):
+    truth = TRUTH.repeat(8)
+    values = np.random.default_rng(0).normal(np.array(centres)[truth, None], 1, (len(truth), 4))
+    dataset = read_dataset(pd.DataFrame(values, columns=list("abcd")))
+    posterior = merged([chain(seed, labels=np.tile(truth, (600, 1))) for seed in range(4)], dataset)
+    assert describe(posterior.summary)[0] == lead
+    assert posterior.memberships["cluster"].nunique() == 3
+
+
+def test_the_headline_names_a_group_that_is_an_artefact_and_the_way_out():
+    values = np.random.default_rng(0).normal(50, 5, (60, 4)).round(1)
+    values[50:, 0] = 50.123
+    dataset, labels = read_dataset(pd.DataFrame(values, columns=list("abcd"))), np.tile(TRUTH // 2, (600, 1))
+    summary = merged([chain(seed, labels=labels) for seed in range(4)], dataset).summary
+    expected = {"cluster": 2, "cause": "filled_value", "columns": ["a"], "rows": 10}
+    assert [expected.items() <= entry.items() for entry in summary["artefacts"]] == [True]
+    lines = describe(summary)
+    assert "group 2 seems to be an artefact" in lines[0] and "--missing a=50.123" in lines[2]
 
 
 def test_summary_has_the_monitors_verdict_at_the_length_that_all_chains_reached():

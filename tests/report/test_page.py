@@ -39,7 +39,9 @@ def page(run):
 
 
 def test_converged_page_opens_with_the_finding_and_then_the_verdict(page):
-    assert re.search(r"<h1>3 clusters were found, of 4\d, 3\d and 15 rows\.</h1>", page)
+    lines = re.findall(r"<(?:h1|p)>(.*)</", page.split('class="verdict')[1].split('class="cards"')[0])
+    assert len(lines) == 4 and lines[0] == "3 distinct kinds: gaps part all the groups."
+    assert re.match(r"3 groups, of 4\d, 3\d and 15 rows", lines[1])
     assert "Converged: all 4 chains agree" in section(page, "finding")
     assert "Not converged" not in section(page, "finding")
 
@@ -73,15 +75,24 @@ def test_variable_table_has_inclusion_and_cluster_means_in_the_users_units(run, 
     assert groups.mean()[3] == pytest.approx(300, abs=10)
 
 
+def test_the_rows_are_drawn_along_the_line_between_two_groups(run, page):
+    figure, sizes = figures(page)["valleys"], run[0].estimate.sizes
+    assert [note["text"] for note in figure["layout"]["annotations"]][0] == "1 and 2: <b>a gap</b>"
+    first, second = figure["data"][:2]
+    assert [sum(first["y"]), sum(second["y"])] == pytest.approx(sizes[:2], abs=4)
+    assert not (np.array(first["y"]) * second["y"]).any()
+    assert "{1}, {2}, {3}" in section(page, "gaps")
+
+
 def test_cards_say_how_each_cluster_stands_out(page):
-    first, _, third = re.split(r"Cluster \d", section(page, "finding"))[1:]
+    first, _, third = re.split(r"Group \d", section(page, "finding"))[1:]
     assert "x0 low" in first
     assert "x0 high" in third
     assert "site mostly north" in first
 
 
 def test_least_sure_row_is_listed_by_its_id(page):
-    assert re.search(r"Outlier Gaps P000 [12] 0\.[45]\d 0\.[45]\d 0\.00", section(page, "certainty"))
+    assert re.search(r"Outlier Missing P000 [12] 0\.[45]\d 0\.[45]\d 0\.00", section(page, "certainty"))
 
 
 def test_clusters_are_counted_against_an_excluded_column_with_few_values(run, page):
@@ -112,7 +123,7 @@ def test_scatter_points_are_the_rows_values_with_gaps_and_limits_marked(run, pag
     names = [column.name for column in dataset.variables]
     seen = set()
     for trace in (trace for trace in figure["data"] if "rows" in trace):
-        assert {f"Cluster {k}" for k in posterior.labels[trace["rows"]]} == {trace["name"]}
+        assert {f"Group {k}" for k in posterior.labels[trace["rows"]]} == {trace["name"]}
         seen |= set(trace["marker"]["symbol"])
         title = figure["layout"][trace["yaxis"].replace("y", "yaxis")]["title"]
         if title and title["text"] in ("x0", "x1", "x2"):
@@ -130,16 +141,16 @@ def test_a_cluster_has_one_colour_everywhere(page):
     drawn = figures(page)
     for cluster, colour in enumerate(COLOURS[:3], start=1):
         for name in ("profile", "pairs", "space"):
-            traces = [trace for trace in drawn[name]["data"] if trace["name"] == f"Cluster {cluster}"]
+            traces = [trace for trace in drawn[name]["data"] if trace["name"] == f"Group {cluster}"]
             assert {trace["marker"]["color"] for trace in traces} == {colour}
         assert drawn["labels"]["data"][0]["colorscale"][2 * cluster][1] == colour
         assert drawn["coclustering"]["data"][1]["colorscale"][2 * cluster - 2][1] == colour
-        assert f'style="background:{colour}"></span>Cluster {cluster}' in page
+        assert f'style="background:{colour}"></span>Group {cluster}' in page
 
 
 def test_figures_are_valid_by_plotlys_own_schema(page):
     drawn = figures(page)
-    assert len(drawn) == 9
+    assert len(drawn) >= 10
     for figure in drawn.values():
         traces = [{key: value for key, value in trace.items() if key != "rows"} for trace in figure["data"]]
         assert len(go.Figure(traces, figure["layout"]).data) == len(traces)
@@ -152,7 +163,7 @@ def test_same_posterior_gives_the_same_page(run, page):
 def test_clusters_beyond_the_palette_are_grey_and_said_to_be():
     frame, labels = blobs(rows=900, clusters=12)
     page = render(*made_up(frame, [labels] * 2, length=60))
-    assert "the 9 largest clusters" in section(page, "finding")
+    assert "the 9 largest groups" in section(page, "finding")
     assert SMALLER_CLUSTERS in {trace["marker"]["color"] for trace in figures(page)["pairs"]["data"]}
 
 
