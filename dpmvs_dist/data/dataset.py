@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.artefacts.search import artefact_warnings
 from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.formats.source import Source, read_batches, read_raw
 from dpmvs_dist.data.names import counted, listing, quoted
@@ -48,7 +49,11 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     if options.counts is not None:
         table, options = counts.expanded(table, options)
     columns, id_column = read_columns(table, options, name)
-    return replace(_assemble(table, columns, id_column, table.warnings, name), counts_column=options.counts)
+    dataset = replace(
+        _assemble(table, columns, id_column, table.warnings, name), counts_column=options.counts
+    )
+    dataset.warnings += artefact_warnings(dataset)
+    return dataset
 
 
 @dataclass(eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.artefacts.sums import summing_sets
 from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.names import listing, quoted
 from dpmvs_dist.data.prepare.encode import level_codes, scores
@@ -41,6 +42,7 @@ def find(columns: list[Column], cells: list[CodedColumn], protected: Collection[
         return []
     search = _Search(columns, cells, protected)
     search.recoded_levels()
+    search.shares_of_a_whole()
     search.linear_relations()
     search.dummies_without_reference()
     search.monotone_copies()
@@ -99,6 +101,20 @@ class _Search:
                 pattern = pd.factorize(level_codes(own))[0].tobytes() + own.observed.tobytes()
                 if (kept := first.setdefault(pattern, j)) != j and self.beyond_chance([kept, j]):
                     self.record([j], [j, kept], f"a copy of {self.names([kept])}")
+
+    def shares_of_a_whole(self) -> None:
+        """Rounding hides their exact sum, and leaves the rows in a layer for each rounded one."""
+        numeric = [j for j, c in enumerate(self.columns) if c.kind in ("continuous", "ordinal")]
+        numeric = [j for j in numeric if j not in self.gone and not self.columns[j].has_text_levels]
+        if not 2 < len(numeric) <= _MOST_IF_WIDE:
+            return
+        table = np.column_stack([scores(self.columns[j], self.cells[j]) for j in numeric])
+        for places, total in summing_sets(table):
+            members = [numeric[place] for place in places]
+            last = max(members, key=self.rank)
+            if len(members) > 2 and self.columns[last].name not in self.protected:
+                reason = f"one of the shares {self.names(members)}, which sum to {total:g}"
+                self.record([last], members, reason)
 
     def dummies_without_reference(self) -> None:
         """One-hot columns that lack one level have no exact sum, but share a stem and never overlap."""
