@@ -58,7 +58,7 @@ def messy():
     frame, labels = blobs(columns=4)
     frame.loc[5::11, "x1"] = np.nan
     frame["x2"] = frame["x2"].clip(lower=92)
-    frame.insert(3, "site", np.array(["north", "south", "east"])[labels - 1])
+    frame.insert(3, "region", np.array(["north", "south", "east"])[labels - 1])
     frame.insert(4, "grade", np.array(["low", "middle", "high"])[np.minimum(labels - np.arange(90) % 2, 2)])
     frame["smoker"] = ["yes", "no", "no"] * 30
     frame["patient"] = [f"P{row:03}" for row in range(90)]

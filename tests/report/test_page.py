@@ -77,10 +77,10 @@ def test_variable_table_has_inclusion_and_cluster_means_in_the_users_units(run, 
 
 def test_the_rows_are_drawn_along_the_line_between_two_groups(run, page):
     figure, sizes = figures(page)["valleys"], run[0].estimate.sizes
-    assert [note["text"] for note in figure["layout"]["annotations"]][0] == "1 and 2: <b>a gap</b>"
+    assert figure["layout"]["annotations"][0]["text"] == "1 and 2: <b>a gap</b>"
     first, second = figure["data"][:2]
     assert [sum(first["y"]), sum(second["y"])] == pytest.approx(sizes[:2], abs=4)
-    assert not (np.array(first["y"]) * second["y"]).any()
+    assert np.minimum(first["y"], second["y"]).sum() == 1  # the row that is planted in doubt
     assert "{1}, {2}, {3}" in section(page, "gaps")
 
 
@@ -88,7 +88,7 @@ def test_cards_say_how_each_cluster_stands_out(page):
     first, _, third = re.split(r"Group \d", section(page, "finding"))[1:]
     assert "x0 low" in first
     assert "x0 high" in third
-    assert "site mostly north" in first
+    assert "region mostly north" in first
 
 
 def test_least_sure_row_is_listed_by_its_id(page):
