@@ -1,7 +1,7 @@
-"""Variables that are modelled as classes: chances of their levels, with a Dirichlet(½) prior.
+"""Variables that are modelled as classes: probabilities of their levels, with a Dirichlet(½) prior.
 
-A selected variable has its own chances in each cluster, and any other has one set for the whole table. The
-variables are independent given the cluster, and a missing cell is left out.
+A selected variable has its own probabilities in each component, and any other has one set for the whole
+table. The variables are independent given the component, and a missing cell is left out.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from dpmvs_dist.model.compiler.jit import Floats, Ints, inlined, kernel
 
 
 class Classes(NamedTuple):
-    """Every level of every class variable has a place, and each variable one more, last, for its gaps."""
+    """Every level of every class variable has a place, and each variable a last one for missing cells."""
 
     variables: Ints
     slots: Ints  # each variable's index in `variables`, or −1
@@ -37,19 +37,19 @@ def make_classes(table: LatentTable) -> Classes:
 @kernel
 def log_marginal(classes: Classes, slot: int, counts: Ints) -> float:
     """Of one variable in a group of rows with these counts by place."""
-    first, gap = classes.starts[slot], classes.starts[slot + 1] - 1
-    total, rows = classes.log_gammas[gap - first], 0
-    for place in range(first, gap):
+    first, missing = classes.starts[slot], classes.starts[slot + 1] - 1
+    total, rows = classes.log_gammas[missing - first], 0
+    for place in range(first, missing):
         total += classes.log_gammas[2 * counts[place] + 1] - classes.log_gammas[1]
         rows += counts[place]
-    return total - classes.log_gammas[2 * rows + gap - first]
+    return total - classes.log_gammas[2 * rows + missing - first]
 
 
 @inlined
 def log_chance(classes: Classes, slot: int, place: int, counts: Ints, rows: int, own: int) -> float:
     """Of one more cell at `place` in a group of `rows` rows; `own` is 1 if it is counted among them."""
-    first, gap = classes.starts[slot], classes.starts[slot + 1] - 1
-    if place == gap:
+    first, missing = classes.starts[slot], classes.starts[slot + 1] - 1
+    if place == missing:
         return 0.0
-    seen = rows - counts[gap] - own
-    return classes.logs[2 * (counts[place] - own) + 1] - classes.logs[2 * seen + gap - first]
+    seen = rows - counts[missing] - own
+    return classes.logs[2 * (counts[place] - own) + 1] - classes.logs[2 * seen + missing - first]

@@ -1,4 +1,4 @@
-"""The three priors, as values that the same kernels read."""
+"""A `Model` as the values that kernels read, and the priors of the components and the background."""
 
 import math
 from collections.abc import Sequence
@@ -6,32 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.record import Model
 
-ADAPTIVE, PAPER, INDEPENDENT = range(3)
-KINDS = {"adaptive": ADAPTIVE, "paper": PAPER, "independent": INDEPENDENT}
+BACKGROUNDS = ("own", "tied", "independent")
+OWN, TIED, INDEPENDENT = range(3)
+# The scatter that the surplus is worked out from: the cells', that but no less than the fixed one, or fixed.
+SURPLUSES = ("none", "present", "floored", "fixed")
+NO_SURPLUS, PRESENT, FLOORED, FIXED = range(4)
 
 # Places in the vector of hyperparameters.
-CONCENTRATION = 0  # α
+CONCENTRATION = 0  # α; in a finite mixture, the Dirichlet parameter of each component's weight
 SHRINKAGE = 1  # λ
-EXCESS = 2  # e: a cluster's degrees of freedom less d + 1, which is the paper's η − p − 1
-SPREAD = 3  # s: the scale of a cluster's covariance
+EXCESS = 2  # e: a component's degrees of freedom less d + 1, which is the paper's η − p − 1
+SPREAD = 3  # s: the scale of a component's covariance
 TABLE_EXCESS = 4  # e0
 TABLE_SPREAD = 5  # s0
 N_HYPERPARAMETERS = 6
 
 # The sampled hyperparameters of each prior, by their names in the draws.
-_TIED = {"alpha": CONCENTRATION, "lambda": SHRINKAGE, "excess_dof": EXCESS}
 SAMPLED = {
-    ADAPTIVE: {
+    "adaptive": {
         "alpha": CONCENTRATION,
         "excess_dof": EXCESS,
         "cluster_scale": SPREAD,
         "background_excess_dof": TABLE_EXCESS,
         "background_scale": TABLE_SPREAD,
     },
-    PAPER: _TIED,
-    INDEPENDENT: _TIED,
+    "wishart": {"alpha": CONCENTRATION, "lambda": SHRINKAGE, "excess_dof": EXCESS},
 }
 
 # The adaptive prior's log-normal hyperpriors, in the order of the vector. λ stays at its median.
@@ -39,46 +41,91 @@ MEDIANS = (0.3, 0.25, 4.0, 0.25, 3.0, 3.0)
 LOG_SDS = (0.25, 1.0, 0.7, 0.7, 2.0, 2.0)
 # Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
 SMALLEST = 1e-6
-# The breadth of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
+# The capacity of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
 FINE, CLASS, COARSE, BROAD = 6.0, 4.0, 3.0, 12.0
-NARROW_COST = 8.0
+FINITE_CONCENTRATION = 1.0  # a finite mixture's weights are uniform a priori
 
 
 class Prior(NamedTuple):
-    kind: int
+    dense: bool  # the components' scale matrix is a block of a sampled Ψ; otherwise it is diagonal
+    background: int
+    surplus: int  # as the moves of γ and of the hyperparameters see it
+    cell_surplus: int  # as those of cells, curves and weights see it: none, if they cannot change it
     sampled: Ints  # places of the hyperparameters that are sampled
     medians: Floats  # of the log-normal hyperpriors, and every hyperparameter's first value
     log_sds: Floats
     free: Ints  # variables that may enter and leave
     log_odds: Floats  # log ρ_j / (1 − ρ_j); ±∞ if forced in or out
     least: int  # the fewest variables that may be selected
-    breadths: Floats  # how much each variable can show of a grouping; see `cluster_cost`
+    # The rest are for `partitions`.
+    capacities: Floats  # how much each variable can show of a grouping
+    narrow_penalty: float
+    exactly: int  # a finite mixture's number of components; 0 for the Dirichlet process
+    smallest: int  # the fewest rows that one of those may have
 
 
 def make_prior(
-    name: str, starts: Ints, inclusion: Sequence[float | None] = (), breadths: Floats | None = None
+    model: Model,
+    starts: Ints,
+    inclusion: Sequence[float | None] = (),
+    capacities: Floats | None = None,
+    smallest: int = 1,
 ) -> Prior:
-    """The named prior for variables that own the latent columns starts[j]:starts[j + 1].
+    """The model's prior for variables that own the latent columns starts[j]:starts[j + 1].
 
-    `inclusion` gives ρ_j where it is not None. Without `breadths`, no set of variables is narrow.
+    `inclusion` gives ρ_j where it is not None. Without `capacities`, no set of variables is narrow.
     """
-    kind, widths = KINDS[name], np.diff(starts)
+    adaptive, widths = model.component_prior == "adaptive", np.diff(starts)
     # Under `adaptive` each latent column pays for the number of variables that it was picked from.
-    rho = (1 / max(len(widths), 2)) ** widths.clip(1) if kind == ADAPTIVE else np.full(len(widths), 0.5)
+    rho = (1 / max(len(widths), 2)) ** widths.clip(1) if adaptive else np.full(len(widths), 0.5)
     for variable, given in enumerate(inclusion):
         rho[variable] = rho[variable] if given is None else given
     with np.errstate(divide="ignore"):
         log_odds = np.log(rho) - np.log1p(-rho)
+    sampled = list(SAMPLED[model.component_prior].values())
+    medians = np.array(MEDIANS) if adaptive else np.ones(N_HYPERPARAMETERS)
+    if model.exactly:
+        sampled.remove(CONCENTRATION)
+        medians[CONCENTRATION] = FINITE_CONCENTRATION
     return Prior(
-        kind=kind,
-        sampled=np.array(list(SAMPLED[kind].values())),
-        medians=np.array(MEDIANS) if kind == ADAPTIVE else np.ones(N_HYPERPARAMETERS),
+        dense=not adaptive,
+        background=BACKGROUNDS.index(model.background),
+        surplus=SURPLUSES.index(model.surplus),
+        cell_surplus=FLOORED if model.surplus == "floored" else NO_SURPLUS,
+        sampled=np.array(sampled),
+        medians=medians,
         log_sds=np.array(LOG_SDS),
         free=np.flatnonzero(np.isfinite(log_odds)),
         log_odds=log_odds,
-        least=int(kind == ADAPTIVE),
-        breadths=np.full(len(widths), BROAD) if breadths is None else breadths,
+        least=int(adaptive or bool(model.exactly)),
+        capacities=np.full(len(widths), BROAD) if capacities is None else capacities,
+        narrow_penalty=float(model.narrow_penalty),
+        exactly=model.exactly or 0,
+        smallest=smallest,
     )
+
+
+def with_independent_columns(prior: Prior) -> Prior:
+    """The prior under which, with no variable selected, each column is on its own."""
+    return prior._replace(dense=True, background=INDEPENDENT, surplus=NO_SURPLUS, cell_surplus=NO_SURPLUS)
+
+
+@inlined
+def samples_scale_matrix(prior: Prior) -> bool:
+    """If not, it is diagonal, which bridges and the rescaling of probit variables rely on."""
+    return prior.dense
+
+
+@inlined
+def bears_on_background(prior: Prior, place: int) -> bool:
+    """Whether a hyperparameter is one of the background's."""
+    return place != CONCENTRATION and (prior.background == TIED or place >= TABLE_EXCESS)
+
+
+@inlined
+def background_share(prior: Prior) -> float:
+    """1 if the background's scale matrix is Ψ, and otherwise 0."""
+    return 1.0 if prior.background == TIED else 0.0
 
 
 class Base(NamedTuple):
@@ -92,25 +139,25 @@ class Base(NamedTuple):
 
 
 @kernel
-def cluster_base(kind: int, hyper: Floats, size: int) -> Base:
-    """The prior of one cluster's mean and covariance on `size` informative columns."""
+def component_base(prior: Prior, hyper: Floats, size: int) -> Base:
+    """The prior of one component's mean and covariance on `size` informative columns."""
     dof = size + 1.0 + hyper[EXCESS]
-    return Base(hyper[SHRINKAGE], dof, kind != ADAPTIVE, hyper[SPREAD] * dof, 0.5 * (hyper[EXCESS] + 2.0))
+    return Base(hyper[SHRINKAGE], dof, prior.dense, hyper[SPREAD] * dof, 0.5 * (hyper[EXCESS] + 2.0))
 
 
 @kernel
-def table_base(kind: int, hyper: Floats, size: int) -> Base:
+def table_base(prior: Prior, hyper: Floats, size: int) -> Base:
     """The prior of `size` columns taken as one group; under `independent`, of each column alone."""
-    if kind == INDEPENDENT:
+    if prior.background == INDEPENDENT:
         return Base(0.1, 3.0, False, 1.0, 1.0)
-    if kind == PAPER:
+    if prior.background == TIED:
         return Base(hyper[SHRINKAGE], size + 1.0 + hyper[EXCESS], True, 0.0, 0.0)
     return Base(1.0, size + 1.0 + hyper[TABLE_EXCESS], False, hyper[TABLE_SPREAD], hyper[TABLE_EXCESS] + 2.0)
 
 
 @kernel
 def reference_base(size: int) -> Base:
-    """A fixed, loose prior of `size` columns as one group: a cluster's at the medians, with λ = 1."""
+    """A fixed, loose prior of `size` columns as one group: a component's at the medians, with λ = 1."""
     dof = size + 1.0 + MEDIANS[EXCESS]
     return Base(1.0, dof, False, MEDIANS[SPREAD] * dof, MEDIANS[EXCESS] + 2.0)
 
@@ -126,25 +173,11 @@ def scale_entry(base: Base, psi: Floats, probit: Bools, row: int, column: int) -
 
 
 @kernel
-def cluster_cost(prior: Prior, selected: Bools, leaving: int, entering: int) -> float:
-    """What each cluster but the first takes off the log prior, once a variable has left and one entered.
-
-    Groups in one column cannot be told from its shape, nor those in a few coarse ones from their
-    correlation. The likelihood would hardly object to any number of them, so the prior does.
-    """
-    breadth = 0.0
-    for variable in range(len(selected)):
-        if (selected[variable] and variable != leaving) or variable == entering:
-            breadth += prior.breadths[variable]
-    return NARROW_COST if 0.0 < breadth < BROAD else 0.0
-
-
-@kernel
 def log_hyperprior(prior: Prior, place: int, value: float) -> float:
     """The log density of a hyperparameter's logarithm, up to a constant."""
     if value < SMALLEST:
         return -math.inf
-    if prior.kind == ADAPTIVE:
+    if not prior.dense:
         distance = math.log(value / prior.medians[place]) / prior.log_sds[place]
         return -0.5 * distance * distance
     return 2.0 * (math.log(value) - value)  # Gamma(2, 2)

@@ -7,10 +7,9 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from filelock import FileLock
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.cache import kernel_folder
+from dpmvs_dist.model.compiler.cache import compiling, kernel_folder
 
 
 def kernels_cached() -> bool:
@@ -21,8 +20,7 @@ def kernels_cached() -> bool:
 def load_kernels() -> None:
     """Load the kernels, or compile them while other processes on this machine wait."""
     if not kernels_cached():
-        kernel_folder().mkdir(parents=True, exist_ok=True)
-        with FileLock(kernel_folder() / "lock"):
+        with compiling():
             if not kernels_cached():
                 with _no_collection():
                     _call_once()
@@ -44,12 +42,13 @@ def _no_collection() -> Iterator[None]:
 
 def _call_once() -> None:
     from dpmvs_dist.model.prior import make_prior
+    from dpmvs_dist.model.record import Model
     from dpmvs_dist.model.shape import fill_curve_for_python
     from dpmvs_dist.sampler.engine import Engine, first_state
-    from dpmvs_dist.sampler.shared.tally import new_tally
-    from dpmvs_dist.sampler.sweep import Schedule
+    from dpmvs_dist.sampler.schedule import Schedule
+    from dpmvs_dist.sampler.support.tally import new_tally
 
-    table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior("adaptive", np.arange(3))
+    table, prior = LatentTable.from_bounds(np.eye(2), np.eye(2)), make_prior(Model(), np.arange(3))
     table, rng = replace(table, shaped=(0,)), np.random.default_rng(0)
     engine, state = Engine(table), first_state(table, prior, rng)
     engine.run(state, prior, Schedule(), 0, rng, new_tally())

@@ -14,12 +14,12 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
 from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
 from dpmvs_dist.sampler.records import WATCHED_ROWS, ChainSpec, ChainState, Draws, Mixture, sampled_rows
-from dpmvs_dist.sampler.schedule import default_moves
-from dpmvs_dist.sampler.shared.tally import MOVES, new_tally
-from dpmvs_dist.sampler.shared.trace import TAIL_DOF
+from dpmvs_dist.sampler.schedule import NO_MOVES, scheduled
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, N_CLUSTERS, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.support.tally import MOVES, new_tally
 from dpmvs_dist.sampler.teams import confer, meetings
+from dpmvs_dist.sampler.trace import LOG_LIKELIHOOD, N_COMPONENTS, TAIL_DOF, Trace
+from dpmvs_dist.sampler.warmup.finite import smallest_component
 from dpmvs_dist.sampler.warmup.plan import WarmUp
 from dpmvs_dist.sampler.warmup.search import Search
 
@@ -38,9 +38,10 @@ class Chain:
         self._table, self._spec, self._number, self._engine = table, spec, number, Engine(table)
         self._watched = sampled_rows(table.n_rows, WATCHED_ROWS)
         # The moves after warm-up; only benchmarks and the study change them.
-        self.schedule = default_moves(table.n_rows) if spec.wary else Schedule()
+        self.schedule = scheduled(spec.sampling.moves, table.n_rows)
+        smallest = smallest_component(table.n_rows, spec.model.exactly or 0)
         self._prior = make_prior(
-            spec.prior, table.starts, spec.inclusion, self._engine.breadths() if spec.wary else None
+            spec.model, table.starts, spec.inclusion, self._engine.capacities(), smallest
         )
         self._rng = _generator(np.random.SeedSequence(spec.seed, spawn_key=(number,)))
         if state is None:
@@ -58,7 +59,7 @@ class Chain:
         self._shapes_seen = np.array((state or {}).get("shapes_seen", unseen))
         self._warmup = (
             Search(spec, number, self._prior, self._engine, state)
-            if spec.wary
+            if spec.sampling.warmup == "teams"
             else WarmUp(spec.warmup, self._prior, self._state, state)
         )
         self._rehearsal: list[Chain] = []
@@ -121,10 +122,10 @@ class Chain:
         values, thin = trace.scalars, self._spec.thin
         iteration = self.iteration + 1 + np.arange(len(values))
         scalars = {
-            "n_clusters": values[:, N_CLUSTERS].astype(np.int64),
+            "n_clusters": values[:, N_COMPONENTS].astype(np.int64),
             "n_selected": trace.selected.sum(axis=1),
             "log_likelihood": values[:, LOG_LIKELIHOOD],
-        } | {name: values[:, place] for name, place in SAMPLED[self._prior.kind].items()}
+        } | {name: values[:, place] for name, place in SAMPLED[self._spec.model.component_prior].items()}
         if len(self._state.tails):
             scalars["tail_dof"] = values[:, TAIL_DOF]
         every = Draws(iteration, iteration <= self._spec.warmup, scalars, trace.selected, trace.labels)
@@ -154,10 +155,10 @@ class Chain:
         """Draw the component parameters for the present state. This changes the chain's later draws."""
         with one_thread():
             self._engine.run(
-                self._state, self._prior, NO_MOVES._replace(components=True), 1, self._rng, self._tally
+                self._state, self._prior, NO_MOVES._replace(parameters=True), 1, self._rng, self._tally
             )
         assert self._engine.work is not None
-        mixture = read_mixture(self._prior.kind, self._state, self._engine.layout, self._engine.work)
+        mixture = read_mixture(self._prior, self._state, self._engine.layout, self._engine.work)
         return with_shapes_and_classes(mixture, self._state, self._engine.shaping, self._engine.classes)
 
     def keep_rows(self, rows: Ints) -> None:

@@ -1,4 +1,4 @@
-"""Run the compiled loop on a state, in buffers that grow as clusters and variables need."""
+"""Run the compiled loop on a state, in buffers that grow as components and variables need."""
 
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -11,18 +11,21 @@ from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
 from dpmvs_dist.model.compiler.jit import Floats, Ints
-from dpmvs_dist.model.prior import ADAPTIVE, N_HYPERPARAMETERS, Prior
+from dpmvs_dist.model.prior import N_HYPERPARAMETERS, NO_SURPLUS, Prior
 from dpmvs_dist.model.shape import DOF_MEDIAN, LEAST_DOF, TERMS, Knots
-from dpmvs_dist.sampler.breadths import find_breadths
+from dpmvs_dist.sampler.capacities import find_capacities
+from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.shaping import make_shaping, straight_curves
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, OutOfRoom, Workspace, make_workspace
 from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
-from dpmvs_dist.sampler.sweep import N_SCALARS, Schedule, Trace, sample
+from dpmvs_dist.sampler.support.allocate import make_workspace
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.workspace import COMPONENTS, OutOfRoom, Workspace
+from dpmvs_dist.sampler.sweep import sample
+from dpmvs_dist.sampler.target.expected_scatter import expected_scatter
+from dpmvs_dist.sampler.trace import N_SCALARS, Trace
 
 _THREADS = ThreadpoolController()
-_NO_FLOOR = np.zeros((0, 0))
+_NO_SCATTER = np.zeros((0, 0))
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -31,15 +34,15 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> State:
-    """One cluster, the variables that are forced in, and one more at random."""
+    """As few components as may be, the variables that are forced in, and one more at random."""
     selected = prior.log_odds == np.inf
     selected[rng.permutation(prior.free)[:1]] = True
     state = State(
         latent=first_latent(table, rng),
-        labels=np.ones(table.n_rows, dtype=np.int64),
+        labels=np.arange(table.n_rows, dtype=np.int64) % max(prior.exactly, 1) + 1,
         selected=selected,
         hyper=prior.medians.copy(),
-        psi=np.eye(0 if prior.kind == ADAPTIVE else len(table.probit)),
+        psi=np.eye(len(table.probit) if prior.dense else 0),
         steps=np.full(N_HYPERPARAMETERS, 0.5),
     )
     if not table.shaped:
@@ -61,17 +64,17 @@ class Engine:
     """The table in the kernels' form, with their buffers."""
 
     def __init__(
-        self, table: LatentTable, clusters: int = 16, columns: int = 12, knots: Knots | None = None
+        self, table: LatentTable, components: int = 16, columns: int = 12, knots: Knots | None = None
     ) -> None:
         self.layout, self.cells = make_layout(table), make_cells(table)
         self.shaping, self.classes = make_shaping(table, knots), make_classes(table)
-        self._table, self._room = table, [clusters, columns]
+        self._table, self._room = table, [components, columns]
         self.work: Workspace | None = None
 
     @cached_property
     def expected(self) -> Floats:
-        """The scatter that gives the surplus its floor. It is empty if no cell can change."""
-        return expected_scatter(self._table) if len(self.cells.rows) or self._table.shaped else _NO_FLOOR
+        """The fixed scatter of the surplus. It is empty if no cell can change."""
+        return expected_scatter(self._table) if len(self.cells.rows) or self._table.shaped else _NO_SCATTER
 
     @property
     def work_per_sweep(self) -> int:
@@ -82,8 +85,8 @@ class Engine:
         """The engine of some of the rows. The knots stay, so that a state's curves serve for both."""
         return Engine(self._table.of_rows(rows), knots=self.shaping.knots)
 
-    def breadths(self) -> Floats:
-        return find_breadths(self._table, self.cells.coarse)
+    def capacities(self) -> Floats:
+        return find_capacities(self._table, self.cells.coarse)
 
     def run(
         self,
@@ -93,13 +96,8 @@ class Engine:
         iterations: int,
         rng: np.random.Generator,
         tally: Ints,
-        searching: bool = False,
     ) -> Trace:
-        """Advance `state` in place. The draws do not depend on the size of the buffers.
-
-        While `searching`, which is not exact, only the cells meet the surplus's floor: it would bar a
-        variable whose gaps are still ill filled.
-        """
+        """Advance `state` in place. The draws do not depend on the size of the buffers."""
         trace = Trace(
             np.empty((iterations, N_SCALARS)),
             np.empty((iterations, len(state.selected)), dtype=bool),
@@ -107,21 +105,20 @@ class Engine:
         )
         if not len(state.roots):
             state = state._replace(roots=np.ones(len(state.labels)))
-        context = Context(self.layout, self.cells, self.shaping, self.classes, prior, schedule, tally)
+        expected = _NO_SCATTER if prior.surplus == NO_SURPLUS else self.expected
+        context = Context(
+            self.layout, self.cells, self.shaping, self.classes, prior, expected, schedule, tally
+        )
         before, stream, counted = state.copy(), rng.bit_generator.state, tally.copy()
         while True:
             if self.work is None:
-                expected = self.expected if prior.kind == ADAPTIVE else _NO_FLOOR
-                self.work = make_workspace(state, context, expected, *self._room)
-            work = self.work
-            if searching:
-                work = work._replace(scoring=work.scoring._replace(expected=_NO_FLOOR))
+                self.work = make_workspace(state, context, *self._room)
             try:
-                sample(state, context, work, rng, trace)
+                sample(state, context, self.work, rng, trace)
                 return trace
             except OutOfRoom as full:
                 which = full.args[0]
-                self._room[which] = min(2 * self._room[which], state.latent.shape[which != CLUSTERS])
+                self._room[which] = min(2 * self._room[which], state.latent.shape[which != COMPONENTS])
                 self.work, rng.bit_generator.state, tally[...] = None, stream, counted
                 copy_state(before, state)
             except NotPositiveDefinite:

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-PriorName = Literal["adaptive", "paper", "independent"]
+from dpmvs_dist.model.record import Model
+from dpmvs_dist.model.record import PriorName as PriorName
 
 # A chain's whole state, generator included, as named numeric arrays of any shape.
 ChainState = dict[str, NDArray[Any]]
@@ -23,20 +24,40 @@ def sampled_rows(n_rows: int, most: int) -> NDArray[np.int64]:
     return np.sort(np.random.default_rng(SAMPLE_SEED).permutation(n_rows)[:most])
 
 
+def smallest_group(n_rows: int) -> int:
+    """A smaller component is no group. The prior's passing ones grow with the table, so this does."""
+    return min(n_rows, max(3, math.ceil(math.sqrt(n_rows) / 4)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a run's model is sampled. It is stored with the run, and does not bear on the posterior."""
+
+    # "teams": a search as long as the table needs, then tuning. "fixed": each chain's own starts.
+    warmup: Literal["teams", "fixed"] = "teams"
+    moves: Literal["light", "full"] = "light"  # see `schedule`
+    watched: bool = True  # whether thinned draws carry `every`, so that the checks see every iteration
+
+
+FIXED_PLAN = Sampling("fixed", "full")
+
+
 @dataclass(frozen=True)
 class ChainSpec:
     """All that a chain's draws depend on, beside the table and the chain's number."""
 
     seed: int
     warmup: int
-    prior: PriorName = "adaptive"
+    model: Model = field(default_factory=Model)
+    sampling: Sampling = field(default_factory=Sampling)
     thin: int = 1  # iterations that are multiples of this are kept
     # ρ_j by variable: 1 forces it in, 0 keeps it out, None takes the prior's own. Empty: all None.
     inclusion: tuple[float | None, ...] = ()
-    # Whether groups in few columns need more evidence, and warm-up searches for as long as the table needs.
-    wary: bool = False
-    watched: bool = False  # whether thinned draws carry `every`
     chains: int = 1  # that search in teams; a chain with a higher number searches alone
+
+    @property
+    def watched(self) -> bool:
+        return self.sampling.watched
 
 
 @dataclass(frozen=True)
@@ -104,7 +125,7 @@ class Curve:
 class Mixture:
     """One posterior draw of the whole model on the latent scale, for prediction and imputation.
 
-    With d informative and r other latent columns, a row of cluster m has z1 ~ N(means[m], covariances[m])
+    With d informative and r other latent columns, a row of component m has z1 ~ N(means[m], covariances[m])
     and z2 | z1 ~ N(intercept + slopes z1, residual). With finite `dof`, all those covariances are divided by
     the row's own Gamma(dof / 2, dof / 2) weight.
     """
@@ -113,10 +134,10 @@ class Mixture:
     labels: NDArray[np.int64]  # (n,): each row's index into `means`
     informative: NDArray[np.int64]  # (d,) latent columns of z1, in the order that `means` uses
     others: NDArray[np.int64]  # (r,) latent columns of z2
-    weights: NDArray[np.float64]  # (M + 1,): n_m / (n + α), then α / (n + α) for a new cluster
+    weights: NDArray[np.float64]  # (M + 1,): n_m / (n + α), then α / (n + α) for a new component
     means: NDArray[np.float64]  # (M, d)
     covariances: NDArray[np.float64]  # (M, d, d)
-    new_shape: NDArray[np.float64]  # (d, d): in a new cluster z1 is Student's t about zero with this shape
+    new_shape: NDArray[np.float64]  # (d, d): in a new component z1 is Student's t about zero with this shape
     new_dof: float
     intercept: NDArray[np.float64]  # (r,)
     slopes: NDArray[np.float64]  # (r, d)

@@ -20,14 +20,14 @@ class Layout(NamedTuple):
     probit: Bools  # by latent column
 
 
-class Cells(NamedTuple):
+class LatentCells(NamedTuple):
     """The cells that are not known exactly, in runs that each lie in one column."""
 
     rows: Ints
     bounds: Floats  # (cells, 2)
     levels: Ints  # a nominal cell's level, or −1
     runs: Ints  # (runs, 4): the column, its variable, the first cell, and the end
-    gaps: Bools  # (n, q): whether a cell is missing
+    missing: Bools  # (n, q): whether a cell is missing
     coarse: Ints  # the variables whose levels say little of their latent values
     widths: Floats  # by run: the mean width of its cells if they are rounded values, otherwise 0
 
@@ -64,7 +64,7 @@ def make_layout(table: LatentTable) -> Layout:
     return Layout(np.array(table.starts, dtype=np.int64), np.array(table.probit, dtype=bool))
 
 
-def make_cells(table: LatentTable) -> Cells:
+def make_cells(table: LatentTable) -> LatentCells:
     rows, columns = np.nonzero(table.lower < table.upper)
     widths = table.upper[rows, columns] - table.lower[rows, columns]
     widths[np.isinf(widths) | ~np.isin(columns, table.shaped)] = 0.0
@@ -74,12 +74,12 @@ def make_cells(table: LatentTable) -> Cells:
     variables = table.owners[columns]
     _, firsts, lengths = np.unique(run[order], return_index=True, return_counts=True)
     unbounded = np.isinf(table.lower) & np.isinf(table.upper)
-    return Cells(
+    return LatentCells(
         rows=rows.astype(np.int64),
         bounds=np.column_stack([table.lower[rows, columns], table.upper[rows, columns]]).astype(np.float64),
         levels=table.level[rows, variables].astype(np.int64),
         runs=np.column_stack([columns[firsts], variables[firsts], firsts, firsts + lengths]).astype(np.int64),
-        gaps=np.ascontiguousarray(unbounded & np.repeat(table.level < 0, np.diff(table.starts), axis=1)),
+        missing=np.ascontiguousarray(unbounded & np.repeat(table.level < 0, np.diff(table.starts), axis=1)),
         coarse=_coarse_variables(table, unbounded),
         widths=np.add.reduceat(widths[order], firsts) / lengths,
     )

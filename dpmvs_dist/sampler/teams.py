@@ -23,7 +23,7 @@ def meetings(spec: ChainSpec) -> tuple[int, ...]:
     last, found = int(LAST * spec.warmup), [max(2, math.ceil(FIRST * spec.warmup))]
     while found[-1] < last:
         found.append(min(math.ceil(GROWTH * found[-1] + 2), last))
-    return tuple(found) if spec.wary and last > 1 else ()
+    return tuple(found) if spec.sampling.warmup == "teams" and last > 1 else ()
 
 
 def is_searching(state: ChainState | None) -> bool:

@@ -5,13 +5,13 @@ import json
 from typing import Any
 
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.model.record import Model
+from dpmvs_dist.sampler.records import Sampling
 from dpmvs_dist.settings import RELEASED, Settings
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.version import __version__
 
 FORMAT = 3
-# Format 1 had one model, which its runs keep. Before format 3 every mixture was fitted to the columns.
-FORMAT_1_MODEL = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED, "view": "columns"}
 MANIFEST = "run.json"
 DATA = "data.parquet"
 # Extending a run changes these, and no draw depends on them.
@@ -75,7 +75,26 @@ def read(folder: Folder) -> Manifest:
 
 def settings_of(manifest: Manifest) -> Settings:
     """The run's settings in today's terms. The manifest stays as it is, since its seal names the run."""
-    return Settings.model_validate(FORMAT_1_MODEL | manifest["settings"])
+    stored = manifest["settings"]
+    if "shape" not in stored:  # format 1 had one model, and its checks saw only the draws that were kept
+        plain = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED}
+        return as_before_format_3(Settings.model_validate(stored | plain), watched=False)
+    settings = Settings.model_validate(stored)
+    return settings if "model" in stored else as_before_format_3(settings)
+
+
+def as_before_format_3(settings: Settings, watched: bool = True) -> Settings:
+    """Resolved settings, with the model and the sampling that they stood for in releases up to 0.5.0."""
+    plain = (settings.shape, settings.categories) == ("normal", "probit")
+    model = Model.named(
+        settings.prior,
+        surplus="floored" if settings.prior == "adaptive" else "none",
+        narrow_penalty=0.0 if plain else 8.0,
+        **{name: getattr(settings, name) for name in ("shape", "categories", "cuts", "exact_cells")},
+    )
+    sampling = Sampling("fixed", "full", watched) if plain else Sampling("teams", "light", watched)
+    view = "columns" if settings.view == "auto" else settings.view
+    return settings.model_copy(update={"model": model, "sampling": sampling, "view": view})
 
 
 def read_data(folder: Folder, manifest: Manifest) -> bytes:

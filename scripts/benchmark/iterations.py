@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,14 @@ from scipy.stats import gmean
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.model.record import Model
 from dpmvs_dist.posterior.checks.mixing import measure_mixing
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import one_thread
-from dpmvs_dist.sampler.records import ChainSpec
-from dpmvs_dist.sampler.schedule import LIGHT
+from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec
+from dpmvs_dist.sampler.schedule import LIGHT, NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule
-from dpmvs_dist.settings import DEFAULT_CUTS, DEFAULT_WARMUP, Settings
+from dpmvs_dist.settings import DEFAULT_WARMUP, Settings
 from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import FAMILIES, simulate
 from dpmvs_dist.study.simulated import Simulated
@@ -32,7 +33,7 @@ MOVES = {
     "flips, swaps": {"flips": True, "swaps": LIGHT.swaps},
     "hyperparameters": {"hyperparameters": True, "walks": LIGHT.walks},
     "curves": {"shapes": 1},
-    "θ, cells, weights": {"cells": True, "gaps": True, "tails": True, "other_cells": LIGHT.other_cells},
+    "θ, cells, weights": {"cells": True, "incomplete": True, "tails": True, "other_cells": LIGHT.other_cells},
 }
 VARIANTS = {
     "default": {},
@@ -49,8 +50,8 @@ def latent(case: Simulated) -> LatentTable:
     return Settings().latent(read_dataset(case.data, case.options))
 
 
-def warm_chain(table: LatentTable, number: int = 0, warmup: int = DEFAULT_WARMUP, wary: bool = True) -> Chain:
-    chain = Chain(table, ChainSpec(seed=1, warmup=warmup, wary=wary), number)
+def warm_chain(table: LatentTable, number: int = 0, warmup: int = DEFAULT_WARMUP, **records: Any) -> Chain:
+    chain = Chain(table, ChainSpec(seed=1, warmup=warmup, **records), number)
     chain.advance(warmup)
     return chain
 
@@ -78,8 +79,11 @@ def by_move() -> Lines:
     for name, case in (
         {name: simulate(name) for name in (*CASES, "clinic")} | {"latent classes": controls.latent_classes()}
     ).items():
-        table = read_dataset(case.data, case.options).latent(DEFAULT_CUTS)
-        chain, plain = warm_chain(latent(case)), warm_chain(table, wary=False)
+        table = read_dataset(case.data, case.options).latent("auto")
+        chain, plain = (
+            warm_chain(latent(case)),
+            warm_chain(table, model=Model(narrow_penalty=0.0), sampling=FIXED_PLAN),
+        )
         whole, normal, parts = seconds_an_iteration(chain, 600), seconds_an_iteration(plain, 600), {}
         for move, fields in ({"statistics": {}} | MOVES).items():
             chain.schedule = NO_MOVES._replace(**fields)
@@ -136,9 +140,7 @@ def worth_of_bridges() -> Lines:
 
 def arrives(case: Simulated, table: LatentTable, number: int, warmup: int) -> bool:
     """Whether a chain mostly selects just the informative variables, after a usual warm-up's iterations."""
-    gamma = (
-        Chain(table, ChainSpec(seed=1, warmup=warmup, wary=True), number).advance(DEFAULT_WARMUP + 200).gamma
-    )
+    gamma = Chain(table, ChainSpec(seed=1, warmup=warmup), number).advance(DEFAULT_WARMUP + 200).gamma
     return set(case.data.columns[gamma[-200:].mean(axis=0) > 0.5]) == set(case.informative)
 
 

@@ -38,7 +38,7 @@ def test_a_pickled_estimator_predicts(table):
     assert estimator.transform(table).shape == (30, len(estimator.result_.selected))
 
 
-@pytest.mark.parametrize("former", [name for name in MOVED if not name.startswith("runner.")])
+@pytest.mark.parametrize("former", MOVED)
 def test_a_modules_former_name_gives_the_module(former):
     module = importlib.import_module(f"dpmvs_dist.{former}")
     assert module is importlib.import_module(f"dpmvs_dist.{MOVED[former]}")

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import softmax
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine
-from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State, make_cells
+from dpmvs_dist.sampler.support.tally import new_tally
+from tests.sampler.harness import prior_named
 from tests.sampler.reference import NAMES, Model, draw_components
 
 ROWS = 6
@@ -46,15 +46,12 @@ def observe(z):
 @cache
 def joint_draws(prior, trials):
     rng = np.random.default_rng(2018)
-    blank = Model(prior, STARTS, PROBIT, np.eye(0), *make_prior(prior, STARTS).medians, expected=EXPECTED)
+    blank = Model(prior, STARTS, PROBIT, np.eye(0), *prior_named(prior, STARTS).medians, expected=EXPECTED)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     states = []
     while len(states) < trials:
-        model, gamma, phi = blank.from_hyperprior(rng), GAMMAS[rng.choice(16, p=chances)], [1]
-        for i in range(1, ROWS):
-            phi.append(
-                max(phi) + 1 if rng.random() < model.alpha / (i + model.alpha) else phi[rng.integers(i)]
-            )
+        model, gamma = blank.from_hyperprior(rng), GAMMAS[rng.choice(16, p=chances)]
+        phi = model.draw_partition(ROWS, rng)
         parts = draw_components(model, np.zeros((0, 5)), gamma, np.zeros(0), sorted(set(phi)), rng)
         roots = {m: np.linalg.cholesky(covariance) for m, (_, covariance) in parts.items()}
         z = np.array([parts[m][0] + roots[m] @ rng.standard_normal(5) for m in phi])
@@ -87,7 +84,7 @@ def worst_drift(prior, schedule, trials=3000, iterations=25, sampled_prior=None)
     load_kernels()
     rng, changes, tally = np.random.default_rng(1), [], new_tally()
     states = joint_draws(prior, trials)
-    engine, target = Engine(observe(states[0].latent)), sampled_prior or make_prior(prior, STARTS)
+    engine, target = Engine(observe(states[0].latent)), sampled_prior or prior_named(prior, STARTS)
     engine.expected = EXPECTED
     for drawn in states:
         state, table = drawn.copy(), observe(drawn.latent)

@@ -3,14 +3,27 @@
 import numpy as np
 
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.model import record
 from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine, first_state
-from dpmvs_dist.sampler.shared.tally import new_tally
-from dpmvs_dist.sampler.sweep import NO_MOVES
+from dpmvs_dist.sampler.schedule import NO_MOVES
+from dpmvs_dist.sampler.support.tally import new_tally
 from tests.sampler.reference import Model, wishart
 
 PRIORS = ("adaptive", "paper", "independent")
+
+
+def prior_named(name, starts, inclusion=(), capacities=None, smallest=1, **choices):
+    model = record.Model.named(
+        name, **{"narrow_penalty": record.NARROW_PENALTY, "surplus": surplus_of(name)} | choices
+    )
+    return make_prior(model, starts, inclusion, capacities, smallest)
+
+
+def surplus_of(name):
+    """The floored surplus asks the most of the moves, so it is tested unless another is named."""
+    return "floored" if name == "adaptive" else "none"
 
 
 def only(**moves):
@@ -41,7 +54,7 @@ class Bench:
         load_kernels()
         self.name, self.table, self.inclusion = prior, table, inclusion
         self.rng, self.tally = np.random.default_rng(seed), new_tally()
-        self.prior, self.engine = make_prior(prior, table.starts, inclusion), Engine(table, **room)
+        self.prior, self.engine = prior_named(prior, table.starts, inclusion), Engine(table, **room)
         self.state = first_state(table, self.prior, self.rng)
 
         self.state.hyper[:] = (0.8, 0.4, 2.3, 0.35, 1.7, 2.6)

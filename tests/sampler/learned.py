@@ -8,10 +8,11 @@ from scipy.special import gammaln, softmax
 from scipy.stats import multivariate_t
 
 from dpmvs_dist.model import shape
-from dpmvs_dist.model.prior import BROAD, MEDIANS, NARROW_COST
+from dpmvs_dist.model.prior import BROAD, MEDIANS
+from dpmvs_dist.model.record import NARROW_PENALTY
 from dpmvs_dist.sampler.moves.row_weights import DOF_STEPS
 from dpmvs_dist.sampler.moves.split_merge import LAUNCH_SCANS
-from dpmvs_dist.sampler.shared.curve_proposals import OFFSETTING
+from dpmvs_dist.sampler.proposals.curves import OFFSETTING
 from tests.sampler.reference import LONE_COLUMN, Model, log_marginal_of
 from tests.sampler.twin import Twin
 
@@ -39,7 +40,7 @@ def class_marginal(codes, levels):
 class LearnedModel(Model):
     weights: np.ndarray | None = None
     classes: dict | None = None  # by variable: its codes and its number of levels
-    breadths: np.ndarray | None = None
+    capacities: np.ndarray | None = None
 
     def log_likelihood(self, z, gamma, phi):
         inside, everything, w = self.columns(gamma), np.arange(z.shape[1]), self.weights
@@ -55,8 +56,8 @@ class LearnedModel(Model):
         return total - marginal(z[:, inside], w, *self.table_prior(inside)) - self.surplus(z, gamma)
 
     def surplus(self, z, gamma):
-        if self.prior != "adaptive":
-            return 0.0
+        if self.prior != "adaptive" or self.fixed:
+            return super().surplus(z, gamma)
         inside, w = self.columns(gamma), self.weights
         dof = len(inside) + 1 + MEDIANS[2]
         ridge = np.where(self.probit[inside], MEDIANS[2] + 2, MEDIANS[3] * dof)
@@ -78,7 +79,7 @@ class LearnedModel(Model):
         return Model.log_prior_gamma(replace(self, starts=np.cumsum([0, *widths])), gamma)
 
     def cluster_cost(self, gamma):
-        return NARROW_COST * (0 < self.breadths[gamma].sum() < BROAD)
+        return NARROW_PENALTY * (not self.exactly) * (0 < self.capacities[gamma].sum() < BROAD)
 
     def log_posterior(self, z, gamma, phi):
         return super().log_posterior(z, gamma, phi) - self.cluster_cost(gamma) * (len(np.unique(phi)) - 1)
@@ -135,12 +136,12 @@ def log_dof_posterior(dof, rows, laws):
 
 
 class LearnedTwin(Twin):
-    def __init__(self, prior, table, state, rng, knots, breadths):
+    def __init__(self, prior, table, state, rng, knots, capacities):
         super().__init__(prior, table, state, rng)
         pairs = zip(table.class_variables, table.class_levels, strict=True)
         classes = {j: (table.level[:, j], levels) for j, levels in pairs}
         self.model = LearnedModel(
-            **vars(self.model), weights=state.roots**2, classes=classes, breadths=breadths
+            **vars(self.model), weights=state.roots**2, classes=classes, capacities=capacities
         )
         self.knots, self.terms, self.dof = knots, state.shapes.copy(), state.tails[0]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, multigammaln
 
 from dpmvs_dist.model.prior import LOG_SDS, MEDIANS
-from dpmvs_dist.sampler.shared.surplus_floor import expected_scatter
+from dpmvs_dist.sampler.target.expected_scatter import expected_scatter
 
 NAMES = ("alpha", "shrinkage", "excess", "spread", "table_excess", "table_spread")
 
@@ -27,6 +27,9 @@ class Model:
     table_spread: float
     inclusion: tuple = ()
     expected: np.ndarray | None = None  # the scatter that gives the surplus its floor
+    fixed: bool = False  # the surplus is that scatter's alone
+    exactly: int = 0  # a finite mixture's number of components
+    smallest: int = 1
 
     @classmethod
     def of(cls, prior, table, state, inclusion=()):
@@ -71,7 +74,7 @@ class Model:
         if self.expected is not None:
             scatter = self.expected[np.ix_(inside, inside)]
             fits.append([log_marginal_of(len(z), psi + scatter, lam, dof, psi) for lam, dof, psi in priors])
-        return max(max(three) - three[0] for three in fits)
+        return max(max(three) - three[0] for three in fits[-1 if self.fixed else 0 :])
 
     def log_prior_gamma(self, gamma):
         adaptive = float(max(len(gamma), 2)) ** -np.diff(self.starts)
@@ -80,10 +83,13 @@ class Model:
         rho = np.where(np.isnan(given), usual, given)
         with np.errstate(divide="ignore"):
             total = np.log(np.where(gamma, rho, 1 - rho)).sum()
-        return -np.inf if self.prior == "adaptive" and not gamma.any() else total
+        return -np.inf if (self.prior == "adaptive" or self.exactly) and not gamma.any() else total
 
     def log_prior_phi(self, phi):
         sizes = np.unique(phi, return_counts=True)[1]
+        if self.exactly:
+            allowed = len(sizes) == self.exactly and sizes.min() >= self.smallest
+            return gammaln(sizes + self.alpha).sum() if allowed else -np.inf
         return (
             (np.log(self.alpha) + gammaln(sizes)).sum() + gammaln(self.alpha) - gammaln(self.alpha + len(phi))
         )
@@ -92,9 +98,21 @@ class Model:
         return self.log_likelihood(z, gamma, phi) + self.log_prior_gamma(gamma) + self.log_prior_phi(phi)
 
     def free_names(self):
-        return (
+        names = (
             [name for name in NAMES if name != "shrinkage"] if self.prior == "adaptive" else list(NAMES[:3])
         )
+        return names[1:] if self.exactly else names
+
+    def draw_partition(self, rows, rng):
+        """From the prior: a Chinese restaurant, or Dirichlet weights until the sizes are allowed."""
+        while self.exactly:
+            phi = 1 + rng.choice(self.exactly, rows, p=rng.dirichlet([self.alpha] * self.exactly))
+            if np.bincount(phi, minlength=self.exactly + 1)[1:].min() >= self.smallest:
+                return phi
+        phi = [1]
+        for i in range(1, rows):
+            phi.append(max(phi) + 1 if rng.random() < self.alpha / (i + self.alpha) else phi[rng.integers(i)])
+        return np.array(phi)
 
     def log_hyperprior(self, name):
         """The density of the hyperparameter's logarithm."""

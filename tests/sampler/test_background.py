@@ -36,14 +36,14 @@ def test_the_factor_follows_new_curves_and_hyperparameters():
 
 def test_the_drawn_precision_is_a_wisharts():
     bench = wide_bench()
-    bench.run(only(components=True))
-    drawn = bench.engine.work.background
+    bench.run(only(parameters=True))
+    drawn, order = bench.engine.work.regression, bench.engine.work.background.order
     bartlett = drawn.root @ plain_factor(bench)
     below = bartlett[2:][np.tril_indices(COLUMNS - 2, 1, COLUMNS)]
     dofs = ROWS + 2 + bench.state.hyper[TABLE_EXCESS] + np.arange(2, COLUMNS)
     assert not np.triu(bartlett, 1).any() and not bartlett[:2].any()
     assert abs(below.mean()) < 0.04 and abs(below.std() - 1) < 0.03
     assert abs(np.mean(np.diag(bartlett)[2:] ** 2 / dofs) - 1) < 0.04
-    ordered = np.ix_(drawn.order, drawn.order)
+    ordered = np.ix_(order, order)
     np.testing.assert_allclose(drawn.precision[ordered], drawn.root.T @ drawn.root, atol=1e-9)
-    np.testing.assert_allclose(drawn.shift[drawn.order], drawn.root.T @ drawn.centres, atol=1e-9)
+    np.testing.assert_allclose(drawn.shift[order], drawn.root.T @ drawn.centres, atol=1e-9)

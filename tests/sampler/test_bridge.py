@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.state import make_cells
-from dpmvs_dist.sampler.sweep import Schedule
 from tests.sampler.harness import Bench, batch_errors, only
 
 LEVELS = {"binary": ["a", "b"], "ordinal": [1, 2, 3], "nominal": ["a", "b", "c"]}
@@ -68,7 +68,7 @@ def test_a_forced_variable_stays(forced):
 
 
 def test_the_draws_do_not_depend_on_the_buffers():
-    small, large = coarse_bench("nominal", 40, clusters=2, columns=1), coarse_bench("nominal", 40)
+    small, large = coarse_bench("nominal", 40, components=2, columns=1), coarse_bench("nominal", 40)
     ours, theirs = (bench.run(Schedule(flips=False, joint_splits=0), 200) for bench in (small, large))
     assert ours.selected[:, 1].any()
     assert np.array_equal(ours.selected, theirs.selected) and np.array_equal(ours.labels, theirs.labels)

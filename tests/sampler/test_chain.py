@@ -1,13 +1,17 @@
 """A chain's draws depend on the table, the seed and its number alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.model.prior import CONCENTRATION
+from dpmvs_dist.model.record import Model
 from dpmvs_dist.sampler.chain import Chain
-from dpmvs_dist.sampler.records import ChainSpec, Draws
-from dpmvs_dist.sampler.sweep import N_CLUSTERS, Schedule
+from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec, Draws
+from dpmvs_dist.sampler.schedule import Schedule
+from dpmvs_dist.sampler.trace import N_COMPONENTS
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.controls import categorical
 from tests.sampler.harness import PRIORS, Bench, exact_table, only
@@ -44,7 +48,7 @@ def test_a_chain_that_learns_shapes_is_rebuilt_at_any_point_too(categories, segm
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("segment", [1, 7, 64])
 def test_a_chain_rebuilt_from_its_state_at_any_point_makes_the_same_draws(table, prior, segment):
-    spec = ChainSpec(seed=5, warmup=150, prior=prior, thin=2)
+    spec = ChainSpec(seed=5, warmup=150, model=Model.named(prior), sampling=FIXED_PLAN, thin=2)
     parts, state = [], None
     for _ in range(0, 200, segment):
         chain = Chain(table, spec, 1, state)
@@ -62,12 +66,22 @@ def test_chains_differ_by_seed_and_by_number(table):
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_size_of_the_buffers_changes_no_draw(table, prior):
-    small, large = (Bench(prior, table, clusters=room, columns=room) for room in (1, 40))
+    small, large = (Bench(prior, table, components=room, columns=room) for room in (1, 40))
     for ours, theirs in zip(small.run(Schedule(), 100), large.run(Schedule(), 100), strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+def test_no_iteration_reads_what_another_left_in_the_buffers(table, prior):
+    kept, fresh = (Bench(prior, replace(table, shaped=(0,)), components=40, columns=40) for _ in range(2))
+    schedule = Schedule(annealed=1.0, trades=5, small=3)
+    for _ in range(30):
+        fresh.engine.work = None
+        for ours, theirs in zip(kept.run(schedule), fresh.run(schedule), strict=True):
+            np.testing.assert_array_equal(ours, theirs)
 
 
 def test_every_row_can_have_a_cluster_of_its_own():
     bench = Bench("adaptive", exact_table(np.random.default_rng(0).standard_normal((700, 2))))
     bench.state.hyper[CONCENTRATION] = 1e12
-    assert bench.run(only(scan=True), 3).scalars[-1, N_CLUSTERS] == 700
+    assert bench.run(only(scan=True), 3).scalars[-1, N_COMPONENTS] == 700

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT, TRADE
+from dpmvs_dist.sampler.support.tally import ANNEALED_MERGE, ANNEALED_SPLIT, TRADE
 from tests.sampler.enumeration import LIMIT, tiny_bench, worst_error
 from tests.sampler.harness import PRIORS, only
 

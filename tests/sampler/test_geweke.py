@@ -1,6 +1,6 @@
 import pytest
 
-from dpmvs_dist.sampler.sweep import Schedule
+from dpmvs_dist.sampler.schedule import Schedule
 from tests.sampler.geweke import LIMIT, worst_drift
 from tests.sampler.harness import PRIORS, only
 
@@ -12,7 +12,7 @@ def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_moving_rows_with_their_gaps_leaves_the_joint_distribution_unchanged(prior):
-    assert worst_drift(prior, only(gaps=True)) < LIMIT
+    assert worst_drift(prior, only(incomplete=True)) < LIMIT
 
 
 @pytest.mark.parametrize("steps", [1, 6])

@@ -11,23 +11,21 @@ from scipy.special import expit, softmax
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model import shape
 from dpmvs_dist.model.classes import make_classes
-from dpmvs_dist.model.prior import make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.engine import Engine
-from dpmvs_dist.sampler.schedule import LIGHT
+from dpmvs_dist.sampler.schedule import LIGHT, Schedule
 from dpmvs_dist.sampler.shaping import make_shaping, read_curve
-from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State, make_cells
-from dpmvs_dist.sampler.sweep import Schedule
+from dpmvs_dist.sampler.support.tally import new_tally
 from tests.sampler.geweke import LIMIT
-from tests.sampler.harness import only
+from tests.sampler.harness import only, prior_named
 from tests.sampler.learned import Curve, LearnedModel, draw_term
 from tests.sampler.reference import NAMES, draw_components
 
 ROWS, TRIALS = 6, 2500
 # Shaped, with censored cells and a gap; classes; shaped, with rounded cells; binary; classes.
 STARTS, PROBIT, LEVELS = np.array([0, 1, 1, 2, 3, 3]), np.array([False, False, True]), {1: 3, 4: 2}
-BREADTHS = np.array([12.0, 6, 6, 6, 12])
+CAPACITIES = np.array([12.0, 6, 6, 6, 12])
 GAMMAS = np.array(list(product([False, True], repeat=5)))
 EXPECTED = ROWS * (0.4 * np.eye(3) + 0.6)
 # A run takes its knots from its data. Here the data change, so they are fixed as part of the prior.
@@ -50,11 +48,10 @@ def observe(x, codes):
 
 
 def one_draw(blank, gamma, rng, log_odds, dof_median):
-    model, phi = blank.from_hyperprior(rng), [1]
-    for i in range(1, ROWS):
-        phi.append(max(phi) + 1 if rng.random() < model.alpha / (i + model.alpha) else phi[rng.integers(i)])
+    model = blank.from_hyperprior(rng)
+    phi = model.draw_partition(ROWS, rng)
     dof = shape.LEAST_DOF + dof_median * np.exp(shape.DOF_LOG_SD * rng.standard_normal())
-    model, phi = replace(model, weights=rng.gamma(dof / 2, 2 / dof, ROWS)), np.array(phi)
+    model = replace(model, weights=rng.gamma(dof / 2, 2 / dof, ROWS))
     parts = draw_components(model, np.zeros((0, 3)), gamma, np.zeros(0), sorted(set(phi)), rng)
     noise = rng.standard_normal((ROWS, 3)) / np.sqrt(model.weights)[:, None]
     z = np.array([parts[m][0] + np.linalg.cholesky(parts[m][1]) @ e for m, e in zip(phi, noise, strict=True)])
@@ -77,10 +74,11 @@ def one_draw(blank, gamma, rng, log_odds, dof_median):
 
 
 @cache
-def joint_draws(prior, log_odds=shape.TERM_LOG_ODDS, dof_median=shape.DOF_MEDIAN):
+def joint_draws(prior, log_odds=shape.TERM_LOG_ODDS, dof_median=shape.DOF_MEDIAN, **others):
     rng, draws = np.random.default_rng(2018), []
-    medians = make_prior(prior, STARTS).medians
-    blank = LearnedModel(prior, STARTS, PROBIT, np.eye(0), *medians, expected=EXPECTED, breadths=BREADTHS)
+    medians = prior_named(prior, STARTS).medians
+    blank = LearnedModel(prior, STARTS, PROBIT, np.eye(0), *medians, expected=EXPECTED, capacities=CAPACITIES)
+    blank = replace(blank, **others)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     while len(draws) < TRIALS:
         draw = one_draw(blank, GAMMAS[rng.choice(len(GAMMAS), p=chances)], rng, log_odds, dof_median)
@@ -117,7 +115,7 @@ def statistics(state, table):
 def worst_drift(prior, schedule, draws=None, sampled_prior=None):
     load_kernels()
     rng, changes, draws = np.random.default_rng(1), [], draws or joint_draws(prior)
-    engine, target = Engine(draws[0][1]), sampled_prior or make_prior(prior, STARTS, breadths=BREADTHS)
+    engine, target = Engine(draws[0][1]), sampled_prior or prior_named(prior, STARTS, capacities=CAPACITIES)
     engine.expected = EXPECTED
     for drawn, table in draws:
         engine.cells, engine.shaping, engine.classes = (
@@ -142,7 +140,7 @@ def worst_drift(prior, schedule, draws=None, sampled_prior=None):
 MOVES = {
     "shapes": only(shapes=4),
     "tails": only(tails=True),
-    "cells": only(cells=True, gaps=True),
+    "cells": only(cells=True, incomplete=True),
     "some cells": only(cells=True, other_cells=0.5),
     "walks": only(hyperparameters=True, walks=2, flips=True),
     "annealing": only(flips=True, annealed=1.5, annealing_steps=4, annealed_between=(-3.0, 1.0)),
@@ -154,6 +152,11 @@ MOVES = {
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])
 def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
     assert worst_drift(prior, LIGHT._replace(annealed=0.5, trades=4)) < LIMIT
+
+
+def test_whole_iterations_leave_it_unchanged_under_the_fixed_surplus():
+    prior = prior_named("adaptive", STARTS, capacities=CAPACITIES, surplus="fixed")
+    assert worst_drift("adaptive", LIGHT, joint_draws("adaptive", fixed=True), prior) < LIMIT
 
 
 @pytest.mark.parametrize("move", MOVES)
@@ -173,6 +176,6 @@ def test_a_ratio_that_is_wrong_for_shapes_or_tails_is_caught(move, wrong):
 
 
 def test_a_ratio_that_is_wrong_for_classes_is_caught():
-    right = make_prior("adaptive", STARTS, breadths=BREADTHS)
+    right = prior_named("adaptive", STARTS, capacities=CAPACITIES)
     wrong = right._replace(log_odds=right.log_odds + np.log(1.5) * (np.diff(STARTS) == 0))
     assert worst_drift("adaptive", Schedule(), sampled_prior=wrong) > LIMIT

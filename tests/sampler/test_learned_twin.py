@@ -9,7 +9,7 @@ import pytest
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.shape import COUNT, LOG_SLOPE
 from dpmvs_dist.sampler.drawn_parameters import read_mixture
-from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD
+from dpmvs_dist.sampler.trace import LOG_LIKELIHOOD
 from tests.sampler.harness import PRIORS, Bench, grouped_rows, only
 from tests.sampler.learned import LearnedTwin
 from tests.sampler.test_twin import MOVES
@@ -33,7 +33,7 @@ def learned_bench(prior, rows):
     codes = {4: np.where(rng.random(rows) < 0.7, labels - 1, -1), 5: rng.integers(2, size=rows)}
     table = LatentTable.from_bounds(lower, upper).with_classes(codes, {4: 3, 5: 2})
     bench = Bench(prior, replace(table, shaped=(0, 1, 2), origins=(np.inf, -1.5, -1.5)))
-    bench.prior = bench.prior._replace(breadths=bench.engine.breadths())
+    bench.prior = bench.prior._replace(capacities=bench.engine.capacities())
     bench.state.labels[:], bench.state.roots[:] = labels, rng.gamma(3, 1 / 3, rows) ** 0.5
     bench.state.selected[:] = [True, False, False, True, True, False]
     return bench
@@ -41,7 +41,9 @@ def learned_bench(prior, rows):
 
 def twin_of(bench):
     knots = bench.engine.shaping.knots
-    return LearnedTwin(bench.name, bench.table, bench.state, deepcopy(bench.rng), knots, bench.prior.breadths)
+    return LearnedTwin(
+        bench.name, bench.table, bench.state, deepcopy(bench.rng), knots, bench.prior.capacities
+    )
 
 
 @every_prior
@@ -89,9 +91,9 @@ def test_weights_are_the_twins_very_draws(prior):
     state, dofs = bench.state, set()
     for _ in range(10):
         before, stream = state.copy(), bench.rng.bit_generator.state
-        bench.run(only(components=True))  # the very θ that the move will draw
+        bench.run(only(parameters=True))  # the very θ that the move will draw
         mixture, twin = (
-            read_mixture(bench.prior.kind, state, bench.engine.layout, bench.engine.work),
+            read_mixture(bench.prior, state, bench.engine.layout, bench.engine.work),
             twin_of(bench),
         )
         bench.rng.bit_generator.state = stream

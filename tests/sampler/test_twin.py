@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.sampler.sweep import LOG_LIKELIHOOD, Schedule
+from dpmvs_dist.sampler.schedule import Schedule
+from dpmvs_dist.sampler.trace import LOG_LIKELIHOOD
 from tests.sampler.geweke import observe
 from tests.sampler.harness import PRIORS, Bench, batch_errors, exact_table, grouped_rows, only
 from tests.sampler.reference import NAMES, result_3
@@ -68,7 +69,7 @@ def test_cells_and_the_scale_matrix_are_distributed_as_the_twins(prior):
     bench.state.hyper[:] = (0.8, 0.8, 6.0, 0.5, 20.0, 25.0)
     twin, schedule = (
         Twin(prior, bench.table, bench.state, bench.rng),
-        only(cells=True, gaps=True, scale_matrix=True),
+        only(cells=True, incomplete=True, scale_matrix=True),
     )
     ours, theirs = [], []
     for _ in range(1500):
@@ -98,7 +99,7 @@ def test_moves_under_the_floor_of_the_surplus_make_the_twins_very_draws():
     z = rng.standard_normal((30, 5)) * 0.3 + rng.standard_normal((30, 1))
     gaps = rng.random(z.shape) < 0.25
     bench = Bench("adaptive", LatentTable.from_bounds(np.where(gaps, -np.inf, z), np.where(gaps, np.inf, z)))
-    state, schedule = bench.state, Schedule(cells=False, gaps=False)
+    state, schedule = bench.state, Schedule(cells=False, incomplete=False)
     state.selected[:3], state.hyper[-2:] = True, 30.0
     bare = replace(bench.model, expected=None)
     assert bench.model.surplus(state.latent, state.selected) > bare.surplus(state.latent, state.selected) + 5

@@ -7,10 +7,11 @@ error of a forgotten proposal ratio or Jacobian.
 import numpy as np
 import pytest
 
-from dpmvs_dist.model.prior import CONCENTRATION, make_prior
-from dpmvs_dist.sampler.sweep import Schedule, Trace
+from dpmvs_dist.model.prior import CONCENTRATION
+from dpmvs_dist.sampler.schedule import Schedule
+from dpmvs_dist.sampler.trace import Trace
 from tests.sampler import enumeration, geweke
-from tests.sampler.harness import PRIORS, Bench, only
+from tests.sampler.harness import PRIORS, Bench, only, prior_named
 
 every_prior = pytest.mark.parametrize("prior", PRIORS)
 FACTOR = 1.5
@@ -62,10 +63,10 @@ def test_enumeration_catches_a_wrong_ratio_for_trades_beside_a_right_scan(prior,
 
 @every_prior
 def test_the_joint_distribution_test_catches_a_wrong_ratio(prior):
-    wrong = favouring_additions(make_prior(prior, geweke.STARTS))
+    wrong = favouring_additions(prior_named(prior, geweke.STARTS))
     assert geweke.worst_drift(prior, Schedule(), sampled_prior=wrong) > geweke.LIMIT
 
 
 def test_the_joint_distribution_test_catches_a_wrong_ratio_for_bridges():
-    wrong = favouring_additions(make_prior("adaptive", geweke.STARTS))
+    wrong = favouring_additions(prior_named("adaptive", geweke.STARTS))
     assert geweke.worst_drift("adaptive", only(bridges=2.0), sampled_prior=wrong) > geweke.LIMIT

@@ -45,12 +45,12 @@ class Twin:
         for name in self.model.free_names() * schedule.hyperparameters:
             self.walk(name)
         cells = schedule.cells and (self.table.lower < self.table.upper).any()
-        gaps = schedule.gaps and self.gaps.any()
+        gaps = schedule.incomplete and self.gaps.any()
         dense = schedule.scale_matrix and self.model.prior != "adaptive"
         if cells or gaps or dense:
             parts = draw_components(self.model, self.z, self.gamma, self.phi, np.unique(self.phi), self.rng)
         if gaps:
-            self.move_rows_with_gaps(parts)
+            self.move_incomplete_rows(parts)
         if cells:
             self.redraw_cells(parts)
         if dense:
@@ -172,7 +172,7 @@ class Twin:
         if after - before > self.log_uniform():
             self.model = new
 
-    def move_rows_with_gaps(self, parts):
+    def move_incomplete_rows(self, parts):
         gaps, surplus = self.gaps & np.repeat(self.gamma, np.diff(self.table.starts)), self.model.surplus
 
         def log_density(row, mean, covariance):

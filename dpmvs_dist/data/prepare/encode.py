@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.column import Cells, Column
+from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.prepare.latent import LatentTable
 
 Cuts = Literal["auto", "midway", "levels", "frequency"]
@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 _UNEVEN_BEYOND = NormalDist().inv_cdf(0.99)
 
 
-def with_scaling(column: Column, cells: Cells) -> Column:
+def with_scaling(column: Column, cells: CodedColumn) -> Column:
     """The column with the mean and sample standard deviation of its observed values."""
     if column.kind not in ("continuous", "ordinal"):
         return column
@@ -27,19 +27,21 @@ def with_scaling(column: Column, cells: Cells) -> Column:
     return replace(column, centre=float(values.mean() * size), scale=float(values.std(ddof=1) * size))
 
 
-def scores(column: Column, cells: Cells) -> Floats:
+def scores(column: Column, cells: CodedColumn) -> Floats:
     """Each cell as a number: its own, or its level's position if the levels are text."""
     if not column.levels:
         return cells.values
     return np.append(_level_scores(column), np.nan)[level_codes(cells)]
 
 
-def level_codes(cells: Cells) -> NDArray[np.int64]:
+def level_codes(cells: CodedColumn) -> NDArray[np.int64]:
     """Each cell's position among the levels; −1 if missing."""
     return np.where(cells.observed, cells.values, -1).astype(np.int64)
 
 
-def latent_table(columns: Sequence[Column], cells: Sequence[Cells], cuts: Cuts, exact: bool) -> LatentTable:
+def latent_table(
+    columns: Sequence[Column], cells: Sequence[CodedColumn], cuts: Cuts, exact: bool
+) -> LatentTable:
     starts = np.cumsum([0, *(column.width for column in columns)], dtype=np.int64)
     rows = len(cells[0].values)
     lower, upper = np.full((starts[-1], rows), -np.inf), np.full((starts[-1], rows), np.inf)
@@ -90,7 +92,7 @@ def _bell_shaped(column: Column) -> bool:
 
 
 def from_latent(column: Column, latent: Floats, cuts: Cuts) -> Floats:
-    """What `Cells.values` would hold for these (rows, column.width) latent values."""
+    """What `CodedColumn.values` would hold for these (rows, column.width) latent values."""
     if column.kind == "nominal":
         return np.where(latent.max(axis=1) > 0, latent.argmax(axis=1) + 1.0, 0.0)
     if column.levels:
@@ -106,7 +108,7 @@ def within_limits(column: Column, values: Floats) -> Floats:
     return np.clip(values, lower, np.inf if column.upper is None else column.upper)
 
 
-def _ranges(column: Column, cells: Cells, cuts: Cuts, exact: bool) -> tuple[Floats, Floats]:
+def _ranges(column: Column, cells: CodedColumn, cuts: Cuts, exact: bool) -> tuple[Floats, Floats]:
     if column.kind == "binary" or (column.kind == "ordinal" and not exact):
         edges = np.concatenate([[-np.inf], cut_points(column, cuts), [np.inf]])
         codes = level_codes(cells)

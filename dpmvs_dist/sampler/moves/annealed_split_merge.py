@@ -1,4 +1,4 @@
-"""Split or merge clusters that overlap, by annealed importance sampling (Neal 2001).
+"""Split or merge components that overlap, by annealed importance sampling (Neal 2001).
 
 A plain split draws each row's side on its own, with chances q. Where the sides overlap, that is too unlike
 their posterior f to be accepted, and so is the merge that would undo it. Here the sides pass from q to f, or
@@ -13,28 +13,22 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.intrinsics import lane_dot
 from dpmvs_dist.model.compiler.jit import NONE, YES, ZERO, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, Base, cluster_base, cluster_cost
+from dpmvs_dist.model.partitions import log_opening, may_open
+from dpmvs_dist.model.prior import Base
 from dpmvs_dist.sampler.moves.split_merge import pick_rows, read_sides, relabel
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.predictives import add_mass_terms, packed_blocks, read_batch, read_levels
-from dpmvs_dist.sampler.shared.slots import log_weight, prepare_slots, shift_row
-from dpmvs_dist.sampler.shared.split_levels import load_levels, log_level_gain
-from dpmvs_dist.sampler.shared.split_proposal import (
-    draw_sides,
-    launch,
-    load_values,
-    log_proposal,
-    log_split_gain,
-)
-from dpmvs_dist.sampler.shared.statistics import count_rows, tabulate
-from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import BATCH, CLUSTERS, COLUMNS, Workspace
+from dpmvs_dist.sampler.proposals.split_levels import load_levels, log_level_gain
+from dpmvs_dist.sampler.proposals.splits import draw_sides, launch, load_values, log_proposal, log_split_gain
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import ANNEALED_MERGE, ANNEALED_SPLIT, accept, log_uniform
+from dpmvs_dist.sampler.support.workspace import BATCH, COLUMNS, COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.predictives import read_batch
+from dpmvs_dist.sampler.target.slots import move_row, open_slots, present_base, weigh_row
+from dpmvs_dist.sampler.target.statistics import count_rows, tabulate
 
 LAUNCH_SCANS = ZERO + 10
-_SLOTS = 3  # a new cluster and the two sides; the other rows are put after them
+_SLOTS = 3  # a new component and the two sides; the other rows are put after them
 
 
 @kernel
@@ -42,8 +36,8 @@ def _log_apart(state: State, context: Context, base: Base, count: int, work: Wor
     """log f: the posterior with the sides apart, over that with them together."""
     columns, sides = work.stats.columns[: work.stats.sizes[COLUMNS]], work.sides
     gain = log_split_gain(base, state.psi, context.layout.probit, columns, count, sides)
-    gain += log_level_gain(context.classes, count, sides) + math.log(state.hyper[CONCENTRATION])
-    return gain - cluster_cost(context.prior, state.selected, NONE, NONE)
+    gain += log_level_gain(context.classes, count, sides)
+    return gain + log_opening(context.prior, state.hyper, state.selected, NONE, NONE)
 
 
 @kernel
@@ -51,7 +45,6 @@ def _sweep(
     state: State,
     context: Context,
     base: Base,
-    classed: int,
     count: int,
     beta: float,
     backwards: bool,
@@ -64,23 +57,15 @@ def _sweep(
     for step in range(2, count):
         k = count + 1 - step if backwards else step
         i, own = rows[k], 1 + int(sides.side[k])
-        other, products = _SLOTS - own, table.products[k % BATCH]
+        other, products = _SLOTS - own, table.batch.products[k % BATCH]
         if k // BATCH != batch:
             batch = k // BATCH
-            read_batch(state, rows, k, YES, stats.columns[:size], table)
-        if classed:
-            read_levels(context.classes, classed, i, own, slots, stats, table)
-        if len(state.tails):
-            add_mass_terms(base, products[0], own, slots, YES, stats, table)
-        by_q = sides.scratch[k] if other == 2 else -sides.scratch[k]
-        change = -by_q
-        for m in range(1, slots):
-            leverage = lane_dot(table.inverses[m], products, packed_blocks(size))
-            weight = log_weight(table, stats.counts[m] + base.dof, m, own, leverage)
-            change += -weight if m == own else weight
+            read_batch(state, rows, k, YES, stats.columns[:size], table.batch)
+        weigh_row(state, context, base, i, products, ZERO + 1, slots, work)
+        by_q = work.annealed_odds[k] if other == 2 else -work.annealed_odds[k]
+        change = table.weights[other] - table.weights[own] - by_q
         if by_q + beta * change > log_uniform(rng):
-            for m, move in ((own, -1), (other, 1)):
-                shift_row(state, context, base, classed, rows, k, m, move, work)
+            move_row(state, context, base, rows, k, own, other, work)
             sides.side[k], total = other - 1, total + change
     return total
 
@@ -93,18 +78,17 @@ def _anneal(
     sides, labels, steps = work.sides, state.labels, context.schedule.annealing_steps
     total = present = _log_apart(state, context, base, count, work) - log_proposal(count, sides)
     for i in range(len(labels)):
-        sides.labels[i], labels[i] = labels[i], _SLOTS
+        work.annealed_labels[i], labels[i] = labels[i], _SLOTS
     for k in range(count):
         labels[sides.rows[k]] = 1 + int(sides.side[k])
-        sides.scratch[k] = math.log(sides.odds[k] / (1.0 - sides.odds[k]))
-    count_rows(state, context.classes, work.stats)
-    classed = prepare_slots(state, context, base, work)
+        work.annealed_odds[k] = math.log(sides.odds[k] / (1.0 - sides.odds[k]))
+    open_slots(state, context, work)
     for step in range(1, steps):
         beta = (steps - step if merging else step) / steps
-        present += _sweep(state, context, base, classed, count, beta, merging, work, rng)
+        present += _sweep(state, context, base, count, beta, merging, work, rng)
         total += present
     for i in range(len(labels)):
-        labels[i] = sides.labels[i]
+        labels[i] = work.annealed_labels[i]
     count_rows(state, context.classes, work.stats)
     return total / steps
 
@@ -112,8 +96,7 @@ def _anneal(
 @kernel
 def _propose(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     stats, sides, labels, classes = work.stats, work.sides, state.labels, context.classes
-    size = stats.sizes[COLUMNS]
-    columns, base = stats.columns[:size], cluster_base(context.prior.kind, state.hyper, size)
+    columns, base = stats.columns[: stats.sizes[COLUMNS]], present_base(state, context, work)
     count = pick_rows(labels, sides.rows, rng)
     merging = labels[sides.rows[0]] != labels[sides.rows[1]]
     load_values(state, columns, count, sides)
@@ -138,12 +121,12 @@ def _propose(state: State, context: Context, work: Workspace, rng: Generator) ->
     if accept(-log_ratio if merging else log_ratio, log_uniform(rng), context.tally, move):
         if merging:
             read_sides(labels, count, sides)
-        relabel(labels, stats.sizes[CLUSTERS], count, sides)
+        relabel(labels, stats.sizes[COMPONENTS], count, sides)
         tabulate(state, classes, stats, work.grouped)
 
 
 @kernel
 def split_or_merge_by_annealing(state: State, context: Context, work: Workspace, rng: Generator) -> None:
-    if context.schedule.annealed > 0.0 and len(state.labels) > 1:
+    if context.schedule.annealed > 0.0 and len(state.labels) > 1 and may_open(context.prior):
         for _ in range(int(context.schedule.annealed + rng.random())):
             _propose(state, context, work, rng)

@@ -10,9 +10,8 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
-from dpmvs_dist.model.linalg import dot, solve_factor
-from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base
+from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.prior import table_base
 from dpmvs_dist.model.shape import (
     AMOUNT,
     LOG_SLOPE,
@@ -26,14 +25,19 @@ from dpmvs_dist.model.shape import (
     fill_curve,
     find_piece,
 )
+from dpmvs_dist.sampler.proposals.curves import add_or_drop, exchange_skew, offset, walk
 from dpmvs_dist.sampler.shaping import CENSORED, EXACT, ROUNDED, Shaping
-from dpmvs_dist.sampler.shared.background import factorise_table, renew_column
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.curve_proposals import add_or_drop, exchange_skew, offset, walk
-from dpmvs_dist.sampler.shared.score import score
-from dpmvs_dist.sampler.shared.tally import SHAPE, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Reshaping, Statistics, Workspace
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import SHAPE, accept, log_uniform
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Reshaping, Statistics, Workspace
+from dpmvs_dist.sampler.target.background import (
+    column_residual,
+    keep_products,
+    proposed_residual,
+    renew_column,
+)
+from dpmvs_dist.sampler.target.score import score_cells
 
 
 @kernel
@@ -71,10 +75,10 @@ def _multiply(state: State, column: int, stats: Statistics, reshaping: Reshaping
         reshaping.moments,
         stats.place[column],
     )
-    size, clusters = stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
+    size, components = stats.sizes[COLUMNS], stats.sizes[COMPONENTS]
     for j in range(q):
         products[j] = 0.0
-    for m in range(clusters + 1):
+    for m in range(components + 1):
         for a in range(size + 1):
             moments[m, a] = 0.0
     total = square = 0.0
@@ -91,36 +95,19 @@ def _multiply(state: State, column: int, stats: Statistics, reshaping: Reshaping
             for a in range(size):
                 own[a + 1] += weighted * (value if a == place else row[stats.columns[a]])
     products[column], products[q] = square, total
-    for m in range(1, clusters + 1):
+    for m in range(1, components + 1):
         for a in range(size + 1):
             moments[0, a] += moments[m, a]
 
 
 @kernel
 def _swap_moments(column: int, stats: Statistics, moments: Floats) -> None:
-    for m in range(stats.sizes[CLUSTERS] + 1):
+    for m in range(stats.sizes[COMPONENTS] + 1):
         own = stats.moments[m]
         for a in range(stats.sizes[COLUMNS] + 1):
             own[a, column], moments[m, a] = moments[m, a], own[a, column]
         for a in range(stats.sizes[COLUMNS]):
             own[stats.place[column] + 1, stats.columns[a]] = own[a + 1, column]
-
-
-@kernel
-def _residual(state: State, context: Context, base: Base, column: int, work: Workspace) -> float:
-    """|V| with the proposed cells, over |V| without their column."""
-    background, reshaping, probit = work.background, work.reshaping, context.layout.probit
-    q, products, vector, unit = len(probit), reshaping.products, reshaping.whitened, reshaping.unit
-    mean, own = products[q] / (work.stats.masses[0] + base.shrinkage), 0.0
-    for a in range(q):
-        other = background.order[a]
-        vector[a] = products[other] + scale_entry(base, state.psi, probit, column, other)
-        vector[a] -= mean * (products[q] if other == column else background.vector[a])
-        own = vector[a] if other == column else own
-    if context.prior.kind == INDEPENDENT:
-        return own
-    solve_factor(background.factor, vector, ZERO, q)
-    return own - dot(vector, vector, q) + dot(unit, vector, q) ** 2 / dot(unit, unit, q)
 
 
 @kernel
@@ -133,33 +120,22 @@ def _copy(source: Floats, target: Floats) -> None:
 @kernel
 def _keep(state: State, context: Context, slot: int, work: Workspace) -> None:
     """Make the proposal the state, and update the sums that the iteration's later moves read."""
-    column, reshaping, scatter = context.shaping.columns[slot], work.reshaping, work.background.scatter
+    column, reshaping = context.shaping.columns[slot], work.reshaping
     _copy(reshaping.terms, state.shapes[slot])
     _copy(reshaping.curve, state.curves[slot])
     for i in range(len(state.latent)):
         state.latent[i, column] = reshaping.values[i]
-    for j in range(len(scatter) if context.prior.kind != INDEPENDENT else 0):
-        scatter[column, j] = scatter[j, column] = reshaping.products[j]
-    work.stats.moments[0, 0, column] = reshaping.products[len(scatter)]
-    work.stats.band[0, 0, column] = reshaping.products[column]
+    keep_products(context, work, column, reshaping.products)
 
 
 @kernel
-def _visit(state: State, context: Context, base: Base, slot: int, work: Workspace, rng: Generator) -> None:
+def _visit(state: State, context: Context, slot: int, work: Workspace, rng: Generator) -> None:
     """Propose an exchange, to add or drop a term, and a step for each present."""
-    kind, probit, shaping = context.prior.kind, context.layout.probit, context.shaping
-    stats, reshaping, column, (n, q) = work.stats, work.reshaping, shaping.columns[slot], state.latent.shape
-    size, informative, changed = stats.sizes[COLUMNS], stats.place[column] >= 0, False
-    factorise_table(kind, state, probit, stats, work.background)
-    first = ZERO
-    for a in range(q):
-        reshaping.unit[a] = own = work.background.order[a] == column
-        first = a if own else first
-    solve_factor(work.background.factor, reshaping.unit, first, q)
-    residual = 1.0 / dot(reshaping.unit, reshaping.unit, q)
-    present = (
-        score(kind, state, probit, stats, stats.columns, size, work.cell_scoring) if informative else 0.0
-    )
+    shaping, stats, reshaping, (n, q) = context.shaping, work.stats, work.reshaping, state.latent.shape
+    column, dof = shaping.columns[slot], table_base(context.prior, state.hyper, q).dof
+    informative, changed = stats.place[column] >= 0, False
+    residual = column_residual(state, context, work, column)
+    present = score_cells(state, context, work) if informative else 0.0
     knots, terms, proposal = shaping.knots, state.shapes[slot], reshaping.terms
     for step in range(-2, 2 * len(TERMS)):
         term, part = (
@@ -172,38 +148,37 @@ def _visit(state: State, context: Context, base: Base, slot: int, work: Workspac
             continue
         _copy(terms, proposal)
         if step == -2:
-            log_ratio = exchange_skew(knots, slot, proposal, reshaping.curve, rng)
+            log_ratio = exchange_skew(knots, slot, proposal, reshaping.patterns, rng)
         else:
             log_ratio = add_or_drop(proposal, term, rng) if step < 0 else walk(proposal, term, part, n, rng)
-            log_ratio += offset(knots, slot, term, terms, proposal, reshaping.curve, rng)
+            log_ratio += offset(knots, slot, term, terms, proposal, reshaping.patterns, rng)
         if log_ratio == -math.inf:
             continue
         fill_curve(shaping.knots, slot, reshaping.terms, reshaping.curve)
         log_ratio += _map_cells(state, shaping, slot, reshaping)
         _multiply(state, column, stats, reshaping)
-        new_residual, proposed = _residual(state, context, base, column, work), 0.0
+        new_residual, proposed = proposed_residual(state, context, work, column, reshaping.products), 0.0
         if informative:
             _swap_moments(column, stats, reshaping.moments)
-            proposed = score(kind, state, probit, stats, stats.columns, size, work.cell_scoring)
-        log_ratio += proposed - present - 0.5 * (n + base.dof) * math.log(new_residual / residual)
+            proposed = score_cells(state, context, work)
+        log_ratio += proposed - present - 0.5 * (n + dof) * math.log(new_residual / residual)
         if accept(log_ratio, log_uniform(rng), context.tally, SHAPE):
             _keep(state, context, slot, work)
             present, residual, changed = proposed, new_residual, True
         elif informative:
             _swap_moments(column, stats, reshaping.moments)
     if changed:
-        renew_column(kind, state, probit, stats, work.background, column)
+        renew_column(state, context, work, column)
 
 
 @kernel
 def reshape_columns(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Visit a few shaped columns, half of the time an informative one."""
-    kind, shaping, stats = context.prior.kind, context.shaping, work.stats
+    shaping, stats = context.shaping, work.stats
     shaped, size = len(shaping.columns), stats.sizes[COLUMNS]
-    base = table_base(kind, state.hyper, len(shaping.slots))
     for _ in range(context.schedule.shapes * (3 + shaped // 16) if shaped else 0):
         slot = int(rng.random() * shaped)
         if rng.random() < 0.5 and size > 0:
             slot = shaping.slots[stats.columns[int(rng.random() * size)]]
         if slot >= 0:
-            _visit(state, context, base, slot, work, rng)
+            _visit(state, context, slot, work, rng)

@@ -1,13 +1,13 @@
-"""The Gibbs scan: each row in turn picks its cluster, with the clusters' parameters integrated out.
+"""The Gibbs scan: each row in turn picks its component, with the components' parameters integrated out.
 
-With h = x'G⁻¹x (see `predictives`), a row's log weight for a cluster of n rows is
+With h = x'G⁻¹x (see `predictives`), a row's log weight for a component of n rows is
 
     JOINING − ½ (n + ν + 1) log(1 + h)    or, for its own,    STAYING + ½ (n + ν − 1) log(1 − h),
 
 plus `extras` for its own weight and its levels, so it need not be taken out to be weighed.
 
 Most rows stay. The uniform is drawn first, and where it passes
-an upper bound on the chance of leaving, no logarithm or exponential is needed. The draw is the same.
+an upper bound on the probability of leaving, no logarithm or exponential is needed. The draw is the same.
 """
 
 import math
@@ -16,28 +16,19 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.intrinsics import from_bits, lane_dot
 from dpmvs_dist.model.compiler.jit import NO, YES, Ints, inlined, kernel
-from dpmvs_dist.model.prior import Base, cluster_base
-from dpmvs_dist.sampler.moves.trades import trade_rows
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.predictives import (
+from dpmvs_dist.model.partitions import may_leave
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, LABELS_DRAWN, Predictives, Workspace
+from dpmvs_dist.sampler.target.predictives import (
     JOINING,
     STAYING,
     add_mass_terms,
     next_line,
-    open_cluster,
     packed_blocks,
     read_levels,
 )
-from dpmvs_dist.sampler.shared.slots import log_weight, prepare_slots, shift_row
-from dpmvs_dist.sampler.shared.statistics import count_rows, list_columns, tabulate
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    LABELS_CHANCE,
-    Predictives,
-    Workspace,
-)
-from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.target.slots import log_weight, move_row, present_base
 
 _LOG2_E = 1.0 / math.log(2.0)
 
@@ -51,7 +42,7 @@ def _exp_bound(x: float) -> float:
 
 @inlined
 def _leaving_odds(table: Predictives, counts: Ints, slots: int, own: int, dof: float) -> float:
-    """An upper bound on the odds that a row leaves its cluster, within a few per cent for large clusters."""
+    """An upper bound on the odds that a row leaves its component, within a few per cent for large ones."""
     leverages, terms, extras = table.weights, table.terms, table.extras
     h, odds = leverages[own], 0.0
     # log(1 − h) ≥ −h (2 − h) / 2(1 − h), and log(1 + h) ≥ 2h / (2 + h).
@@ -90,32 +81,28 @@ def _draw_slot(
 
 
 @kernel
-def _close_gaps(labels: Ints, counts: Ints, slots: int) -> None:
-    """Renumber the clusters so that none is empty. This spoils `counts`."""
-    clusters = 0
-    for m in range(1, slots):
-        clusters += counts[m] > 0
-        counts[m] = clusters
-    for i in range(len(labels)):
-        labels[i] = counts[labels[i]]
-
-
-@kernel
-def _scan(state: State, context: Context, base: Base, classed: int, work: Workspace, rng: Generator) -> float:
-    """Redraw every label from its full conditional. Returns about the sum of the log probabilities drawn."""
-    classes, stats, table, weighted = context.classes, work.stats, work.predictives, len(state.tails) > 0
-    size, slots, counts, labels = stats.sizes[COLUMNS], stats.sizes[CLUSTERS] + 1, stats.counts, state.labels
+def reassign_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+    """Redraw every label from its full conditional, and note about the log probability of those drawn."""
+    stats, table, weighted, base = (
+        work.stats,
+        work.predictives,
+        len(state.tails) > 0,
+        present_base(state, context, work),
+    )
+    size, counts, labels, batch = stats.sizes[COLUMNS], stats.counts, state.labels, table.batch
     columns, blocks = stats.columns[:size], packed_blocks(size)  # the inverses end in zeros
-    log_chance, chance = 0.0, 1.0
-    passable = 0.02 if context.schedule.weighing else math.inf  # the bound would overstate the entropy
-    for i in range(len(labels)):
-        products = table.products[next_line(state, i, YES, columns, table)]
+    log_chance, chance, slots, classed = 0.0, 1.0, stats.sizes[COMPONENTS] + 1, table.chosen[-1]
+    passable = 0.02 if context.schedule.estimating else math.inf  # the bound would overstate the entropy
+    for i in range(len(labels) if context.schedule.scan else 0):
+        products = batch.products[next_line(state, i, YES, columns, batch)]
         own, uniform = labels[i], rng.random()
+        if not may_leave(context.prior, counts[own]):
+            continue
         for m in range(slots):
             table.weights[m] = lane_dot(table.inverses[m], products, blocks)
         if classed:
-            read_levels(classes, classed, i, own, slots, stats, table)
-        if counts[own] == 1:  # a row that is alone gives up its cluster, and may open one again
+            read_levels(context.classes, i, own, slots, stats, table)
+        if counts[own] == 1:  # a row that is alone gives up its component, and may open one again
             counts[own], table.terms[own, JOINING], own = 0, -math.inf, -1
         else:
             if weighted:
@@ -130,31 +117,7 @@ def _scan(state: State, context: Context, base: Base, classed: int, work: Worksp
         chance *= probability
         if chance < 1e-200:
             log_chance, chance = log_chance + math.log(chance), 1.0
-        if chosen == own:
-            continue
-        if chosen == 0:
-            chosen = open_cluster(slots, stats, table)
-            slots += chosen == slots
-        for m, step in ((own, -1), (chosen, 1)):
-            if m > 0:
-                shift_row(state, context, base, classed, table.all_rows, i, m, step, work)
-        labels[i] = chosen
-    stats.sizes[CLUSTERS] = slots - 1
-    return log_chance + math.log(chance)
-
-
-@kernel
-def reassign_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
-    """Make the scan and the `trades`, and then build the statistics that later moves read."""
-    stats, schedule, work.fit[LABELS_CHANCE] = work.stats, context.schedule, 0.0
-    list_columns(state.selected, context.layout.starts, stats)
-    if schedule.scan or schedule.trades:
-        count_rows(state, context.classes, stats)
-        base = cluster_base(context.prior.kind, state.hyper, stats.sizes[COLUMNS])
-        classed = prepare_slots(state, context, base, work)
-        if schedule.scan:
-            work.fit[LABELS_CHANCE] = _scan(state, context, base, classed, work, rng)
-        if schedule.trades:
-            trade_rows(state, context, base, classed, work, rng)
-        _close_gaps(state.labels, stats.counts, stats.sizes[CLUSTERS] + 1)
-    tabulate(state, context.classes, stats, work.grouped)
+        if chosen != own:
+            move_row(state, context, base, batch.all_rows, i, own, chosen, work)
+            slots = stats.sizes[COMPONENTS] + 1
+    work.fit[LABELS_DRAWN] = log_chance + math.log(chance)

@@ -5,33 +5,22 @@ import math
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import NO, YES, kernel
+from dpmvs_dist.model.partitions import concentration_terms
 from dpmvs_dist.model.prior import (
     CONCENTRATION,
-    PAPER,
     TABLE_EXCESS,
     TABLE_SPREAD,
+    bears_on_background,
     log_hyperprior,
 )
-from dpmvs_dist.sampler.shared.background import keep_proposed, log_table
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.score import score
-from dpmvs_dist.sampler.shared.tally import HYPERPARAMETERS, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    SCORE,
-    TABLE,
-    Workspace,
-)
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import HYPERPARAMETERS, accept, log_uniform
+from dpmvs_dist.sampler.support.workspace import COMPONENTS, SCORE, TABLE, Workspace
+from dpmvs_dist.sampler.target.background import keep_proposed, log_table
+from dpmvs_dist.sampler.target.score import score
 
 _WANTED_ACCEPTANCE = 0.44
-
-
-@kernel
-def _log_partition(concentration: float, clusters: int, rows: int) -> float:
-    """The terms of log p(φ | α) that depend on α."""
-    return clusters * math.log(concentration) + math.lgamma(concentration) - math.lgamma(concentration + rows)
 
 
 @kernel
@@ -40,15 +29,13 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
 
     In warm-up `tuning` is positive, and each step's length moves towards the wanted acceptance rate.
     """
-    prior, probit, tuning = context.prior, context.layout.probit, context.schedule.tuning
-    stats, scoring, background = work.stats, work.scoring, work.background
+    prior, hyper, tuning = context.prior, state.hyper, context.schedule.tuning
     if not context.schedule.hyperparameters:
         work.fit[SCORE] = work.fit[TABLE] = math.nan
         return
-    kind, hyper, size = prior.kind, state.hyper, stats.sizes[COLUMNS]
-    clusters, (n, q) = stats.sizes[CLUSTERS], state.latent.shape
-    present = score(kind, state, probit, stats, stats.columns, size, scoring)
-    table = log_table(kind, state, probit, stats, background, NO)
+    components, (n, q) = work.stats.sizes[COMPONENTS], state.latent.shape
+    present = score(state, context, work)
+    table = log_table(state, context, work, NO)
     for k in range(context.schedule.walks * len(prior.sampled)):
         place = prior.sampled[k % len(prior.sampled)]
         if k >= len(prior.sampled) and place >= TABLE_EXCESS and q * q > n:
@@ -62,19 +49,19 @@ def update_hyperparameters(state: State, context: Context, work: Workspace, rng:
             log_ratio += log_hyperprior(prior, place + 1, hyper[TABLE_SPREAD])
             log_ratio -= log_hyperprior(prior, place + 1, old_spread)
         proposed, proposed_table = present, table
-        whole = place != CONCENTRATION and (kind == PAPER or place >= TABLE_EXCESS)
+        whole = bears_on_background(prior, place)
         if place == CONCENTRATION:
-            log_ratio += _log_partition(new, clusters, n) - _log_partition(old, clusters, n)
+            log_ratio += concentration_terms(new, components, n) - concentration_terms(old, components, n)
         elif log_ratio > -math.inf:
-            proposed = score(kind, state, probit, stats, stats.columns, size, scoring)
+            proposed = score(state, context, work)
             if whole:
-                proposed_table = log_table(kind, state, probit, stats, background, YES)
+                proposed_table = log_table(state, context, work, YES)
             log_ratio += proposed - present + proposed_table - table
         accepted = accept(log_ratio, log_uniform(rng), context.tally, HYPERPARAMETERS)
         if accepted:
             present, table = proposed, proposed_table
             if whole:
-                keep_proposed(background)
+                keep_proposed(work.background)
         else:
             hyper[TABLE_SPREAD], hyper[place] = old_spread, old
         state.steps[place] *= 1.0 + tuning * (accepted - _WANTED_ACCEPTANCE)

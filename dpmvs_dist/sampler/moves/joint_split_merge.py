@@ -8,14 +8,14 @@ from dpmvs_dist.model.compiler.jit import YES, Bools, kernel
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.moves.split_merge import Change, propose_split_or_merge
 from dpmvs_dist.sampler.moves.variables import pick_variable
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.score import count_selected, log_prior_change
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, Workspace
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.workspace import COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.score import count_selected, log_prior_change
 
 
 @kernel
-def _pick_change(prior: Prior, selected: Bools, clusters: int, rng: Generator) -> Change:
+def _pick_change(prior: Prior, selected: Bools, components: int, rng: Generator) -> Change:
     """Propose to add, delete or swap, a third of the time each."""
     n_selected, inside = count_selected(prior, selected)
     outside, choice = len(prior.free) - inside, int(3.0 * rng.random())
@@ -28,12 +28,12 @@ def _pick_change(prior: Prior, selected: Bools, clusters: int, rng: Generator) -
     return (
         leaving,
         entering,
-        math.log(ratio) + log_prior_change(prior, selected, n_selected, clusters, leaving, entering),
+        math.log(ratio) + log_prior_change(prior, selected, n_selected, components, leaving, entering),
     )
 
 
 @kernel
 def split_or_merge_with_flip(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     for _ in range(context.schedule.joint_splits):
-        change = _pick_change(context.prior, state.selected, work.stats.sizes[CLUSTERS], rng)
+        change = _pick_change(context.prior, state.selected, work.stats.sizes[COMPONENTS], rng)
         propose_split_or_merge(state, context, work, change, YES, rng)

@@ -6,22 +6,21 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
 from dpmvs_dist.model.linalg import long_dot
-from dpmvs_dist.model.prior import ADAPTIVE
 from dpmvs_dist.model.shape import along, find_piece
 from dpmvs_dist.model.truncated import truncated_normal
 from dpmvs_dist.sampler.shaping import Shaping
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.surplus import set_cell, surplus, surplus_again
-from dpmvs_dist.sampler.shared.tally import log_uniform
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    DRAWN_CHANCE,
-    Workspace,
+from dpmvs_dist.sampler.state import LatentCells, State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import log_uniform
+from dpmvs_dist.sampler.support.workspace import CELLS_A_PROPOSAL, CELLS_DRAWN, COLUMNS, COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.surplus import (
+    log_correction,
+    log_correction_again,
+    needs_correction,
+    set_cell,
+    turn_to_column,
 )
-from dpmvs_dist.sampler.state import Cells, State
 
-CELLS_A_PROPOSAL = 12
 LEAST_CHANCE = 0.05  # that an iteration redraws a run of rounded values
 
 
@@ -40,7 +39,9 @@ def _nominal_bounds(block: Floats, own: int, level: int) -> tuple[float, float]:
 
 
 @inlined
-def cell_range(cells: Cells, cell: int, row: Floats, first: int, last: int, own: int) -> tuple[float, float]:
+def cell_range(
+    cells: LatentCells, cell: int, row: Floats, first: int, last: int, own: int
+) -> tuple[float, float]:
     """Where the cell row[own] may lie, given that its variable is row[first:last]."""
     if last - first > 1 and cells.levels[cell] >= 0:
         return _nominal_bounds(row[first:last], own - first, cells.levels[cell])
@@ -85,16 +86,15 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
     cells, stats = context.cells, work.stats
     if not (context.schedule.cells and len(cells.rows)):
         return
-    kind, probit, size = context.prior.kind, context.layout.probit, stats.sizes[COLUMNS]
-    present = surplus(kind, state, probit, stats, stats.columns, size, work.cell_scoring)
+    present = log_correction(state, context, work)
     chance = context.schedule.other_cells
     for run in range(len(cells.runs)):
         if cells.widths[run] > 0.0:
             column, sharpest = cells.runs[run, 0], 0.0
             place = stats.place[column]
-            for m in range(1, stats.sizes[CLUSTERS] + 1 if place >= 0 else 0):
-                sharpest = max(sharpest, work.components.precisions[m, place, place])
-            width = cells.widths[run] * math.sqrt(sharpest + work.background.precision[column, column])
+            for m in range(1, stats.sizes[COMPONENTS] + 1 if place >= 0 else 0):
+                sharpest = max(sharpest, work.parameters.precisions[m, place, place])
+            width = cells.widths[run] * math.sqrt(sharpest + work.regression.precision[column, column])
             if rng.random() > LEAST_CHANCE + width * width:
                 continue
         elif chance < 1.0 and stats.place[cells.runs[run, 0]] < 0 and rng.random() > chance:
@@ -106,31 +106,30 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
 def _redraw_run(
     state: State, context: Context, run: int, present: float, work: Workspace, rng: Generator
 ) -> float:
-    """Redraw one run's cells, and return the surplus.
+    """Redraw one run's cells, and return the log correction.
 
-    An informative column's cells move the surplus, so there the draws are proposals, a few at a time.
+    Where an informative column's cells change that, the draws are proposals, a few at a time.
     """
-    kind, layout, cells, shaping = context.prior.kind, context.layout, context.cells, context.shaping
-    stats, parts, background, former = work.stats, work.components, work.background, work.sides.scratch
-    q, size, scoring = len(layout.probit), stats.sizes[COLUMNS], work.cell_scoring
-    column, variable, start, end = (
-        cells.runs[run, 0],
-        cells.runs[run, 1],
-        cells.runs[run, 2],
-        cells.runs[run, 3],
+    layout, cells, shaping, former = context.layout, context.cells, context.shaping, work.former_cells
+    stats, parts, drawn, own = work.stats, work.parameters, work.regression, context.cells.runs[run]
+    q, size, column, variable, start, end = (
+        len(layout.probit),
+        stats.sizes[COLUMNS],
+        own[0],
+        own[1],
+        own[2],
+        own[3],
     )
     first, last = layout.starts[variable], layout.starts[variable + 1]
-    shared, place, slot = background.precision[column], stats.place[column], shaping.slots[column]
-    root, weighing = math.sqrt(shared[column]), context.schedule.weighing and cells.widths[run] == 0.0
-    spread = 1.0 / root
-    if place >= 0:  # with this column last, the surplus need not factorise the others again
-        for a in range(size):
-            scoring.candidate[a] = stats.columns[a]
-        scoring.candidate[place], scoring.candidate[size - 1] = stats.columns[size - 1], column
+    shared, place, slot = drawn.precision[column], stats.place[column], shaping.slots[column]
+    root, estimating = math.sqrt(shared[column]), context.schedule.estimating and cells.widths[run] == 0.0
+    spread, proposing = 1.0 / root, place >= 0 and needs_correction(context)
+    if proposing:
+        turn_to_column(place, work)
     for cell in range(start, end):
         i = cells.rows[cell]
         row = state.latent[i]
-        pull = background.shift[column] - long_dot(shared, row, q)
+        pull = drawn.shift[column] - long_dot(shared, row, q)
         if place >= 0:
             m = state.labels[i]
             pull += parts.shifts[m, place]
@@ -146,11 +145,11 @@ def _redraw_run(
                 _through_curve(state, shaping, slot, i, upper),
             )
         value = draw_within(mean, 1.0 / own_root, own_root, lower, upper, rng)
-        if weighing:
-            work.fit[DRAWN_CHANCE] += math.log(own_root) + _log_truncated_density(
+        if estimating:
+            work.fit[CELLS_DRAWN] += math.log(own_root) + _log_truncated_density(
                 (value - mean) * own_root, (lower - mean) * own_root, (upper - mean) * own_root
             )
-        if place < 0 or kind != ADAPTIVE:
+        if not proposing:
             row[column] = value
             continue
         held = (cell - start) % CELLS_A_PROPOSAL
@@ -158,11 +157,8 @@ def _redraw_run(
         set_cell(row, state.roots[i] * state.roots[i], column, value, stats)
         if held < CELLS_A_PROPOSAL - 1 and cell < end - 1:
             continue
-        again = cell > start + held
-        proposed = surplus_again(
-            kind, state.hyper, layout.probit, stats, scoring.candidate, size, scoring, again
-        )
-        if proposed <= present or present - proposed > log_uniform(rng):
+        proposed = log_correction_again(state, context, work, cell > start + held)
+        if proposed >= present or proposed - present > log_uniform(rng):
             present = proposed
             continue
         for k in range(held + 1):

@@ -4,15 +4,11 @@ from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
 from dpmvs_dist.model.compiler.jit import ZERO, kernel
-from dpmvs_dist.model.prior import ADAPTIVE, PAPER, cluster_base, table_base
-from dpmvs_dist.sampler.moves.components import draw_bartlett
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    Workspace,
-)
+from dpmvs_dist.model.prior import background_share, component_base, samples_scale_matrix, table_base
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.parameters import draw_bartlett
 
 
 @kernel
@@ -22,23 +18,31 @@ def redraw_scale_matrix(state: State, context: Context, work: Workspace, rng: Ge
     Ψ11 ~ W(A11|2⁻¹, N + p2 + Mν), Ψ22|1 ~ W(A22⁻¹, N + η − p1), Ψ21 | Ψ11 ~ MN(−A22⁻¹ A21 Ψ11, A22⁻¹, Ψ11).
     Under `independent` the background has no part in Ψ, so S, p2 and η drop out.
     """
-    kind, stats, parts, background = context.prior.kind, work.stats, work.components, work.background
-    if not context.schedule.scale_matrix or kind == ADAPTIVE:
+    prior, stats, parts = context.prior, work.stats, work.parameters
+    if not (context.schedule.scale_matrix and samples_scale_matrix(prior)):
         return
-    q, size, clusters = len(state.psi), stats.sizes[COLUMNS], stats.sizes[CLUSTERS]
-    factor, root, order, others = background.factor, background.root, background.order, q - size
-    tied, prior_dof = 1.0 if kind == PAPER else 0.0, q + 2.0
+    q, size, components = len(state.psi), stats.sizes[COLUMNS], stats.sizes[COMPONENTS]
+    factor, root, order, others = (
+        work.scale_factors[0],
+        work.scale_factors[1],
+        work.background.order,
+        q - size,
+    )
+    tied, prior_dof = background_share(prior), q + 2.0
     for a in range(q):  # place a holds column order[q − 1 − a], so the informative ones come last
         for b in range(a + 1):
-            factor[a, b] = tied * background.precision[order[q - 1 - a], order[q - 1 - b]]
+            factor[a, b] = tied * work.regression.precision[order[q - 1 - a], order[q - 1 - b]]
             if b >= others:
-                for m in range(1, clusters + 1):
+                for m in range(1, components + 1):
                     factor[a, b] += parts.precisions[m, q - 1 - a, q - 1 - b]
         factor[a, a] += prior_dof
     factorise(factor, q)
-    table_dof, cluster_dof = table_base(kind, state.hyper, q).dof, cluster_base(kind, state.hyper, size).dof
+    table_dof, component_dof = (
+        table_base(prior, state.hyper, q).dof,
+        component_base(prior, state.hyper, size).dof,
+    )
     draw_bartlett(root, ZERO, others, q, prior_dof + tied * table_dof - size, rng)
-    draw_bartlett(root, others, q, q, prior_dof + tied * others + clusters * cluster_dof, rng)
+    draw_bartlett(root, others, q, q, prior_dof + tied * others + components * component_dof, rng)
     divide_by_factor(root, factor, q)
     gram(root, q, factor)
     for a in range(q):

@@ -1,30 +1,20 @@
-"""Split one cluster or merge two (Jain and Neal 2004)."""
+"""Split one component or merge two (Jain and Neal 2004)."""
 
 import math
 
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.jit import NO, NONE, ZERO, Ints, kernel
-from dpmvs_dist.model.prior import CONCENTRATION, cluster_base, cluster_cost
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.score import class_gain, propose_columns, score
-from dpmvs_dist.sampler.shared.split_levels import load_levels, log_level_gain
-from dpmvs_dist.sampler.shared.split_proposal import (
-    draw_sides,
-    launch,
-    load_values,
-    log_proposal,
-    log_split_gain,
-)
-from dpmvs_dist.sampler.shared.statistics import list_columns, tabulate
-from dpmvs_dist.sampler.shared.tally import JOINT_MERGE, JOINT_SPLIT, MERGE, SPLIT, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    Sides,
-    Workspace,
-)
+from dpmvs_dist.model.partitions import log_opening, may_open
+from dpmvs_dist.model.prior import component_base
+from dpmvs_dist.sampler.proposals.split_levels import load_levels, log_level_gain
+from dpmvs_dist.sampler.proposals.splits import draw_sides, launch, load_values, log_proposal, log_split_gain
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import JOINT_MERGE, JOINT_SPLIT, MERGE, SPLIT, accept, log_uniform
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Sides, Workspace
+from dpmvs_dist.sampler.target.score import class_gain, propose_columns, score, score_columns
+from dpmvs_dist.sampler.target.statistics import list_columns, tabulate
 
 LAUNCH_SCANS = ZERO + 3
 
@@ -34,7 +24,7 @@ Change = tuple[int, int, float]
 
 @kernel
 def pick_rows(labels: Ints, rows: Ints, rng: Generator) -> int:
-    """List two random anchors and then the other rows of their clusters; give their number."""
+    """List two random anchors and then the other rows of their components; give their number."""
     n = len(labels)
     first = int(rng.random() * n)
     second = (first + 1 + int(rng.random() * (n - 1))) % n
@@ -55,15 +45,15 @@ def read_sides(labels: Ints, count: int, sides: Sides) -> None:
 
 
 @kernel
-def relabel(labels: Ints, clusters: int, count: int, sides: Sides) -> None:
-    """Carry out the split or merge, leaving no cluster's number unused."""
+def relabel(labels: Ints, components: int, count: int, sides: Sides) -> None:
+    """Carry out the split or merge, leaving no component's number unused."""
     first, second = labels[sides.rows[0]], labels[sides.rows[1]]
     for k in range(count):
         if sides.side[k]:
-            labels[sides.rows[k]] = clusters + 1 if first == second else first
+            labels[sides.rows[k]] = components + 1 if first == second else first
     if first != second:
         for i in range(len(labels)):
-            if labels[i] == clusters:
+            if labels[i] == components:
                 labels[i] = second
 
 
@@ -73,36 +63,35 @@ def propose_split_or_merge(
 ) -> None:
     """Make one proposal, together with `change`."""
     layout, prior, stats, scoring, sides = context.layout, context.prior, work.stats, work.scoring, work.sides
-    kind, probit, psi, labels, classes = prior.kind, layout.probit, state.psi, state.labels, context.classes
+    probit, psi, labels, classes = layout.probit, state.psi, state.labels, context.classes
     leaving, entering, log_ratio = change
-    if len(labels) < 2 or log_ratio == -math.inf:
+    if len(labels) < 2 or log_ratio == -math.inf or not may_open(prior):
         return
     size = stats.sizes[COLUMNS]
     new_size = propose_columns(layout.starts, leaving, entering, stats, scoring.candidate)
     if joint:
-        log_ratio += score(kind, state, probit, stats, scoring.candidate, new_size, scoring)
-        log_ratio -= score(kind, state, probit, stats, stats.columns, size, scoring)
+        log_ratio += score_columns(state, context, work, scoring.candidate, new_size)
+        log_ratio -= score(state, context, work)
         log_ratio += class_gain(classes, entering, stats) - class_gain(classes, leaving, stats)
     count = pick_rows(labels, sides.rows, rng)
-    columns, base = scoring.candidate[:new_size], cluster_base(kind, state.hyper, new_size)
+    columns, base = scoring.candidate[:new_size], component_base(prior, state.hyper, new_size)
     load_values(state, columns, count, sides)
     load_levels(classes, state.selected, leaving, entering, count, sides)
-    threshold, log_concentration = log_uniform(rng), math.log(state.hyper[CONCENTRATION])
-    log_concentration -= cluster_cost(prior, state.selected, leaving, entering)
+    threshold, opening = log_uniform(rng), log_opening(prior, state.hyper, state.selected, leaving, entering)
     if labels[sides.rows[0]] == labels[sides.rows[1]]:
         move = JOINT_SPLIT if joint else SPLIT
         launch(base, psi, probit, columns, classes, count, LAUNCH_SCANS, sides, rng)
         draw_sides(count, sides, rng)
-        log_ratio += log_concentration + log_split_gain(base, psi, probit, columns, count, sides)
+        log_ratio += opening + log_split_gain(base, psi, probit, columns, count, sides)
         log_ratio += log_level_gain(classes, count, sides) - log_proposal(count, sides)
     else:
         move = JOINT_MERGE if joint else MERGE
         read_sides(labels, count, sides)
-        log_ratio -= log_concentration + log_split_gain(base, psi, probit, columns, count, sides)
+        log_ratio -= opening + log_split_gain(base, psi, probit, columns, count, sides)
         log_ratio -= log_level_gain(classes, count, sides)
         if log_ratio > threshold:  # the reverse probability is at most 1, so most merges fail without it
             # The launch takes the columns of the split state, whichever way the move goes.
-            columns, base = stats.columns[:size], cluster_base(kind, state.hyper, size)
+            columns, base = stats.columns[:size], component_base(prior, state.hyper, size)
             if joint:
                 load_values(state, columns, count, sides)
                 load_levels(classes, state.selected, NONE, NONE, count, sides)
@@ -111,7 +100,7 @@ def propose_split_or_merge(
             log_ratio += log_proposal(count, sides)
     if not accept(log_ratio, threshold, context.tally, move):
         return
-    relabel(labels, stats.sizes[CLUSTERS], count, sides)
+    relabel(labels, stats.sizes[COMPONENTS], count, sides)
     for variable in (leaving, entering):
         if variable >= 0:
             state.selected[variable] = not state.selected[variable]

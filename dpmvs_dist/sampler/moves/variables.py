@@ -1,29 +1,24 @@
-"""Add, delete and swap informative variables, with the clusters held still."""
+"""Add, delete and swap informative variables, with the components held still."""
 
 import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Bools, Ints, kernel
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.score import (
+from dpmvs_dist.model.compiler.jit import NO, YES, Bools, Ints, kernel
+from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.tally import ADD, DELETE, SWAP, accept, log_uniform
+from dpmvs_dist.sampler.support.workspace import COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.score import (
     class_gain,
-    column_terms,
-    constant_terms,
     count_selected,
+    forget_candidates,
     log_prior_change,
     propose_columns,
     score,
+    score_candidate,
 )
-from dpmvs_dist.sampler.shared.statistics import exchange
-from dpmvs_dist.sampler.shared.surplus import surplus_up_to
-from dpmvs_dist.sampler.shared.tally import ADD, DELETE, SWAP, accept, log_uniform
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    Workspace,
-)
-from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.target.statistics import exchange
 
 
 @kernel
@@ -41,12 +36,9 @@ def flip_variables(state: State, context: Context, work: Workspace, rng: Generat
     layout, prior, stats, scoring = context.layout, context.prior, work.stats, work.scoring
     classes = context.classes
     flips, swaps = len(prior.free) if context.schedule.flips else 0, context.schedule.swaps
-    kind, probit, candidate, constants = prior.kind, layout.probit, scoring.candidate, scoring.constants
-    for size in range(len(constants)):
-        constants[size] = math.nan
-    present = score(kind, state, probit, stats, stats.columns, stats.sizes[COLUMNS], scoring)
+    forget_candidates(work, NO)
+    present = score(state, context, work)
     n_selected, n_free = count_selected(prior, state.selected)
-    kept_size, kept = -1, 0.0  # an addition reuses the factors of the present columns
     for step in range(flips + swaps):
         if step < flips:
             variable = prior.free[step]
@@ -61,30 +53,20 @@ def flip_variables(state: State, context: Context, work: Workspace, rng: Generat
             move, threshold = SWAP, log_uniform(rng)
         else:
             break
-        change = log_prior_change(prior, state.selected, n_selected, stats.sizes[CLUSTERS], leaving, entering)
+        change = log_prior_change(
+            prior, state.selected, n_selected, stats.sizes[COMPONENTS], leaving, entering
+        )
         change += class_gain(classes, entering, stats) - class_gain(classes, leaving, stats)
         if (leaving < 0 or classes.slots[leaving] >= 0) and (entering < 0 or classes.slots[entering] >= 0):
             if accept(change, threshold, context.tally, move):  # no latent column comes or goes
                 exchange(state.selected, layout.starts, leaving, entering, stats, work.grouped)
                 n_selected, n_free = count_selected(prior, state.selected)
             continue
-        size = propose_columns(layout.starts, leaving, entering, stats, candidate)
-        if math.isnan(constants[size]):
-            constants[size] = constant_terms(kind, state.hyper, stats, size)
-        proposed, first, factors = constants[size], ZERO, scoring.factors
-        if move == ADD:
-            first, factors = stats.sizes[COLUMNS], scoring.extended
-            if kept_size != size:
-                kept_size = size
-                kept = column_terms(kind, state, probit, stats, candidate, (ZERO, first, size), factors)
-            proposed += kept
-        proposed += column_terms(kind, state, probit, stats, candidate, (first, size, size), factors)
+        size = propose_columns(layout.starts, leaving, entering, stats, scoring.candidate)
         threshold += present - change
-        if proposed > threshold:  # the surplus only lowers the score, so most proposals fail without it
-            proposed -= surplus_up_to(
-                kind, state, probit, stats, candidate, size, scoring, proposed - threshold
-            )
+        proposed = score_candidate(state, context, work, size, move == ADD, threshold)
         if accept(proposed, threshold, context.tally, move):
             exchange(state.selected, layout.starts, leaving, entering, stats, work.grouped)
             n_selected, n_free = count_selected(prior, state.selected)
-            present, kept_size = proposed, -1
+            present = proposed
+            forget_candidates(work, YES)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dpmvs_dist.model.prior import INDEPENDENT, Prior
+from dpmvs_dist.model.prior import Prior, with_independent_columns
 from dpmvs_dist.model.shape import POWER, fill_curve_for_python
 from dpmvs_dist.sampler.engine import Engine
+from dpmvs_dist.sampler.schedule import NO_MOVES
 from dpmvs_dist.sampler.shaping import read_curve
-from dpmvs_dist.sampler.shared.tally import new_tally
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import NO_MOVES
+from dpmvs_dist.sampler.support.tally import new_tally
 
 
 def take_logarithms(state: State, engine: Engine) -> None:
@@ -28,5 +28,5 @@ def bend_each_column(
     """Fit each curve to its column alone."""
     alone, engine.work = state._replace(selected=np.zeros_like(state.selected)), None
     moves = NO_MOVES._replace(shapes=min(len(state.shapes), 16), cells=True)
-    engine.run(alone, prior._replace(kind=INDEPENDENT), moves, sweeps, rng, new_tally())
+    engine.run(alone, with_independent_columns(prior), moves, sweeps, rng, new_tally())
     engine.work = None

@@ -4,8 +4,8 @@ import numpy as np
 
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
+from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import Schedule
 from dpmvs_dist.sampler.warmup.starts import as_numbers, k_means
 
 
@@ -14,7 +14,7 @@ def jolt(
 ) -> Schedule:
     """Change the state at random. Returns `moves` less those that would undo that at once."""
     inside, outside = (rng.permutation(prior.free[state.selected[prior.free] == s]) for s in (True, False))
-    keeping_variables, keeping_clusters = moves._replace(flips=False, swaps=0), moves._replace(splits=0)
+    keeping_variables, keeping_components = moves._replace(flips=False, swaps=0), moves._replace(splits=0)
     kind, labels = rng.integers(7), state.labels
     if kind == 0 and len(inside) > 1:  # drop variables
         state.selected[inside[: rng.integers(1, len(inside) // 2 + 1)]] = False
@@ -22,18 +22,18 @@ def jolt(
     if kind == 1 and len(inside) and len(outside):  # put others in place of one
         state.selected[inside[0]], state.selected[outside[: rng.integers(1, 3)]] = False, True
         return keeping_variables
-    if kind == 2 and labels.max() > 1:  # merge two clusters
+    if kind == 2 and labels.max() > 1:  # merge two components
         first, second = rng.permutation(labels.max())[:2] + 1
         labels[:] = np.unique(np.where(labels == first, second, labels), return_inverse=True)[1] + 1
-        return keeping_clusters
+        return keeping_components
     if kind == 3:  # keep the groups, with other curves, weights and cells
         copy_state(base._replace(labels=labels, selected=state.selected), state)
-        return keeping_variables._replace(scan=False, splits=0, gaps=False, shapes=3)
+        return keeping_variables._replace(scan=False, splits=0, incomplete=False, shapes=3)
     values, owner = as_numbers(state, engine)
     if kind == 4 and state.selected.any():  # group the rows anew on the same variables
         labels[:] = k_means(values[:, state.selected[owner]], int(rng.integers(2, labels.max() + 3)), rng)
         return keeping_variables
-    if kind == 5:  # split a cluster along other variables, or else along its own
+    if kind == 5:  # split a component along other variables, or else along its own
         state.selected[outside[: rng.integers(1, 3)]] = True
     rows = labels == rng.choice(labels)
     along = np.isin(owner, outside[:2] if kind == 5 else inside) & state.selected[owner]

@@ -1,6 +1,6 @@
 """Judge binary and nominal variables in warm-up by their observed levels.
 
-Once such a variable is selected, its latent cells mould themselves to the clusters. Even noise then scores
+Once such a variable is selected, its latent cells mould themselves to the components. Even noise then scores
 highly, and is slow to leave.
 """
 
@@ -10,30 +10,32 @@ from scipy.special import gammaln, log_softmax
 from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine
-from dpmvs_dist.sampler.shared.tally import new_tally
+from dpmvs_dist.sampler.schedule import NO_MOVES
 from dpmvs_dist.sampler.state import Layout, State
-from dpmvs_dist.sampler.sweep import EVIDENCE, NO_MOVES
+from dpmvs_dist.sampler.support.tally import new_tally
+from dpmvs_dist.sampler.trace import LOG_MASS_GIVEN_CELLS
+from dpmvs_dist.sampler.warmup.stages import without_floor
 
 
 def observed_evidence(state: State, engine: Engine, prior: Prior, rng: np.random.Generator) -> float:
-    """A trace's EVIDENCE, with the selected binary and nominal variables scored as latent classes."""
+    """LOG_MASS_GIVEN_CELLS, with the selected binary and nominal variables scored as latent classes."""
     layout, still = engine.layout, state.copy()
     probits = selected_probits(state, layout)
     still.selected[probits], still.steps[:] = False, 0.0
     scoring = NO_MOVES._replace(hyperparameters=True)
-    trace = engine.run(still, prior, scoring, 1, rng, new_tally(), searching=True)
-    evidence = trace.scalars[0, EVIDENCE]
+    trace = engine.run(still, without_floor(prior), scoring, 1, rng, new_tally())
+    evidence = trace.scalars[0, LOG_MASS_GIVEN_CELLS]
     evidence += sum(_log_bayes_factor(_levels(state, layout, j), state.labels) for j in probits)
-    # The evidence sums over partitions, so this one's own chance is divided out.
+    # The evidence sums over partitions, so this one's own probability is divided out.
     chances = log_softmax(_weights(state, layout, state.selected), axis=1)
     return float(evidence - chances[np.arange(len(chances)), state.labels - 1].sum())
 
 
 def drop_idle_probits(state: State, layout: Layout, prior: Prior) -> None:
-    """Take out of γ those whose levels do not depend on the clusters.
+    """Take out of γ those whose levels do not depend on the components.
 
-    Noise that has cut a cluster by its own levels would pass that test, so it is made again with the clusters
-    in which the other variables put the rows.
+    Noise that has cut a component by its own levels would pass that test, so it is made again with the
+    components in which the other variables put the rows.
     """
     for variable in selected_probits(state, layout):
         if state.selected.sum() > 1 and prior.log_odds[variable] < np.inf:
@@ -61,7 +63,7 @@ def _cross_table(levels: Floats, labels: Ints) -> Floats:
 
 
 def _weights(state: State, layout: Layout, selected: Bools) -> Floats:
-    """(rows, clusters): each row's log weight for each cluster, by these variables' observed values."""
+    """(rows, components): each row's log weight for each component, by these variables' observed values."""
     probit = layout.probit[layout.starts[:-1]]
     weights = _normal_weights(
         state.latent[:, np.repeat(selected & ~probit, np.diff(layout.starts))], state.labels
@@ -74,7 +76,7 @@ def _weights(state: State, layout: Layout, selected: Bools) -> Floats:
 
 
 def _log_bayes_factor(levels: Floats, labels: Ints) -> float:
-    """For each cluster's own chances of the levels against common ones, under Jeffreys' prior."""
+    """For each component's own probabilities of the levels against common ones, under Jeffreys' prior."""
     counts = _cross_table(levels, labels)
     counts, mass = np.vstack([counts.sum(axis=0), counts]), counts.shape[1] / 2
     fits = (
@@ -86,11 +88,11 @@ def _log_bayes_factor(levels: Floats, labels: Ints) -> float:
 
 
 def _normal_weights(z: Floats, labels: Ints) -> Floats:
-    """(rows, clusters): the log of each cluster's size times its fitted normal density."""
+    """(rows, components): the log of each component's size times its fitted normal density."""
     weights = []
-    for cluster in range(1, labels.max() + 1):
-        size, centred = np.sum(labels == cluster), z - z[labels == cluster].mean(axis=0)
-        covariance = (centred[labels == cluster].T @ centred[labels == cluster] + np.eye(z.shape[1])) / (
+    for component in range(1, labels.max() + 1):
+        size, centred = np.sum(labels == component), z - z[labels == component].mean(axis=0)
+        covariance = (centred[labels == component].T @ centred[labels == component] + np.eye(z.shape[1])) / (
             size + 1
         )
         distances = (centred * np.linalg.solve(covariance, centred.T).T).sum(axis=1)

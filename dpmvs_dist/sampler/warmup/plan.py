@@ -9,11 +9,13 @@ import numpy as np
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainState
-from dpmvs_dist.sampler.shared.tally import new_tally
+from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import EVIDENCE, Schedule, Trace
+from dpmvs_dist.sampler.support.tally import new_tally
+from dpmvs_dist.sampler.trace import LOG_MASS_GIVEN_CELLS, Trace
+from dpmvs_dist.sampler.warmup.finite import conform
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits, observed_evidence, selected_probits
-from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log_prior, sparse_prior
+from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, TUNE, log_prior, search_prior
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 
 SETTLING_SHARE = 0.04
@@ -30,7 +32,7 @@ class WarmUp:
 
     def __init__(self, length: int, prior: Prior, state: State, saved: ChainState | None = None) -> None:
         self._length, self._prior = length, prior
-        self._sparse = sparse_prior(prior)
+        self._sparse = search_prior(prior)
         self._settled = int(SETTLING_SHARE * length)
         self._searched = self._settled + int(SEARCH_SHARE * length) // START_LENGTH * START_LENGTH
         self._best = state.copy()
@@ -63,10 +65,13 @@ class WarmUp:
         number, age = divmod(iteration - self._settled, START_LENGTH)
         if age == 0:
             place_start(number, state, engine, self._prior, rng)
+            conform(state, engine, self._prior, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
         schedule, length = (CHOOSE_VARIABLES, 1) if age == 0 else (_SEARCH, min(most, START_LENGTH - age))
-        trace = engine.run(state, self._sparse, schedule, length, rng, new_tally(), searching=True)
-        self._merits[age : age + length] = trace.scalars[:, EVIDENCE] + log_prior(self._sparse, trace)
+        trace = engine.run(state, self._sparse, schedule, length, rng, new_tally())
+        self._merits[age : age + length] = trace.scalars[:, LOG_MASS_GIVEN_CELLS] + log_prior(
+            self._sparse, trace
+        )
         if age + length == START_LENGTH:
             merit = self._merits[-JUDGED:].mean()
             if len(selected_probits(state, engine.layout)):

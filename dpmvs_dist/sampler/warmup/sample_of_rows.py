@@ -30,12 +30,12 @@ def extend(found: State, rows: Ints, state: State, engine: Engine) -> None:
     copy_state(found._replace(latent=state.latent, labels=state.labels, roots=state.roots), state)
     state.latent[rows] = found.latent
     values, owner = as_numbers(state, engine)
-    gaps = np.zeros(values.shape, dtype=bool)
-    gaps[:, : state.latent.shape[1]] = engine.cells.gaps
-    values, gaps, fits = values[:, state.selected[owner]], gaps[:, state.selected[owner]], []
-    for cluster in range(1, found.labels.max() + 1):
-        own = values[rows[found.labels == cluster]]
-        centred = np.where(gaps, 0.0, values - own.mean(axis=0))
+    missing = np.zeros(values.shape, dtype=bool)
+    missing[:, : state.latent.shape[1]] = engine.cells.missing
+    values, missing, fits = values[:, state.selected[owner]], missing[:, state.selected[owner]], []
+    for component in range(1, found.labels.max() + 1):
+        own = values[rows[found.labels == component]]
+        centred = np.where(missing, 0.0, values - own.mean(axis=0))
         scatter = (own - own.mean(axis=0)).T @ (own - own.mean(axis=0))
         covariance = scatter / len(own) + _RIDGE * np.eye(values.shape[1])
         distances = (centred * np.linalg.solve(covariance, centred.T).T).sum(axis=1)

@@ -12,15 +12,17 @@ from dpmvs_dist.model.compiler.jit import Floats
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
-from dpmvs_dist.sampler.shared.tally import new_tally
+from dpmvs_dist.sampler.schedule import NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import MERIT, NO_MOVES, Schedule, Trace
+from dpmvs_dist.sampler.support.tally import new_tally
 from dpmvs_dist.sampler.teams import SCORE, TEAMS, meetings
+from dpmvs_dist.sampler.trace import LOG_MASS, Trace
+from dpmvs_dist.sampler.warmup.finite import conform, smallest_component
 from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logarithms
 from dpmvs_dist.sampler.warmup.jolts import jolt
 from dpmvs_dist.sampler.warmup.observed_levels import drop_idle_probits
 from dpmvs_dist.sampler.warmup.sample_of_rows import choose_rows, extend
-from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, log_prior, sparse_prior
+from dpmvs_dist.sampler.warmup.stages import CHOOSE_VARIABLES, SETTLE, log_prior, search_prior
 from dpmvs_dist.sampler.warmup.starts import fit_background, place_start
 from dpmvs_dist.sampler.warmup.tuning import Tuning
 
@@ -31,15 +33,15 @@ RUGGED = 0.2  # a search with more trials than this, likewise, has met a rugged 
 MOST_WORK = 2e5  # a chain's visits to a cell for each iteration of warm-up
 ESCALATION = 2.0  # times as much, while one team is behind
 CONFIRMATIONS = 8  # by all chains together
-OUT_OF_REACH = 0.4  # a lead in merit, for each row, that one cluster never makes up by settling
+OUT_OF_REACH = 0.4  # a lead in mass, for each row, that one component never makes up by settling
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
-_SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, weighing=True)
+_SEARCH = Schedule(splits=2, swaps=10, joint_splits=0, bridges=0.0, estimating=True)
 _UNDIVIDED = _SEARCH._replace(scan=False, splits=0, shapes=3)
-_FILL = NO_MOVES._replace(cells=True, gaps=True, tails=True)
+_FILL = NO_MOVES._replace(cells=True, incomplete=True, tails=True)
 
 _BASES = ("plain", "logged", "bent")
-_MERIT, _CONFIRMED, _WORK, _OVER, _IMPROVED = range(5)  # places in the search's score
+_LOG_MASS, _CONFIRMED, _WORK, _OVER, _IMPROVED = range(5)  # places in the search's score
 
 
 class Search:
@@ -49,15 +51,17 @@ class Search:
         self, spec: ChainSpec, number: int, prior: Prior, engine: Engine, saved: ChainState | None = None
     ) -> None:
         self._length, self._meetings, self._prior = spec.warmup, meetings(spec), prior
-        self._team, self._sparse = number % TEAMS if number < spec.chains else 0, sparse_prior(prior)
-        n_rows, cells = len(engine.cells.gaps), engine.cells
+        self._team = number % TEAMS if number < spec.chains else 0
+        n_rows, cells = len(engine.cells.missing), engine.cells
         held = saved or {SCORE: np.array([-np.inf, 0, 0, 0, 0])}
         self._score = np.array(held.get(SCORE, [0.0, 0, 0, 1, 0]))
         # A long table's sample, until the search's result is carried over to all rows.
         rows = choose_rows(n_rows, spec.seed, self._team) if saved is None else np.arange(0)
         self._rows = np.array(held.get("search_rows", rows))
         self._engine: Engine | None = None  # of those rows
-        # About the error of a difference in merit, which grows with the rows and the cells that are drawn.
+        smallest = smallest_component(len(self._rows) or n_rows, prior.exactly)
+        self._sparse = search_prior(prior)._replace(smallest=smallest)
+        # About the error of a difference in mass, which grows with the rows and the cells that are drawn.
         drawn = np.diff(cells.runs[cells.widths == 0, 2:]).sum() / n_rows
         self._close = 3.0 + math.sqrt(len(self._rows) or n_rows) * (0.1 + 0.14 * math.sqrt(drawn))
         self._kept = {
@@ -83,20 +87,20 @@ class Search:
         return not self._score[_OVER] and iteration in self._meetings
 
     def hear(self, iteration: int, news: ChainState) -> None:
-        merit = news[f"{self._team}_{SCORE}"][_MERIT]
-        if merit > self._score[_MERIT] and np.array_equal(news[f"{self._team}_search_rows"], self._rows):
-            self._score[_CONFIRMED] *= merit < self._score[_MERIT] + self._close
-            self._kept["best"], self._score[_MERIT] = State.named(news, f"{self._team}_best_"), merit
+        mass = news[f"{self._team}_{SCORE}"][_LOG_MASS]
+        if mass > self._score[_LOG_MASS] and np.array_equal(news[f"{self._team}_search_rows"], self._rows):
+            self._score[_CONFIRMED] *= mass < self._score[_LOG_MASS] + self._close
+            self._kept["best"], self._score[_LOG_MASS] = State.named(news, f"{self._team}_best_"), mass
         self._ending = iteration == self._meetings[-1] or self._is_enough(iteration - 1, news["scores"])
 
     def _is_enough(self, trials: int, scores: Floats) -> bool:
         """The same for every chain, since it is read from all their scores."""
-        merits, work = scores[:, _MERIT], scores[:, _WORK].mean() / (MOST_WORK * self._length)
-        tops = np.resize([merits[team::TEAMS].max() for team in range(min(TEAMS, len(merits)))], len(merits))
-        level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' merits do not compare
-        confirmed = scores[merits > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
+        masses, work = scores[:, _LOG_MASS], scores[:, _WORK].mean() / (MOST_WORK * self._length)
+        tops = np.resize([masses[team::TEAMS].max() for team in range(min(TEAMS, len(masses)))], len(masses))
+        level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' masses do not compare
+        confirmed = scores[masses > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
         idle = trials - scores[:, _IMPROVED].max() > PATIENCE * self._length
-        begun = trials * max(len(merits), 4) >= FEWEST_TRIALS * self._length
+        begun = trials * max(len(masses), 4) >= FEWEST_TRIALS * self._length
         return bool(begun and (work > ESCALATION or (level and (confirmed or idle or work > 1))))
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
@@ -113,6 +117,7 @@ class Search:
             self._kept = self._kept or {"best": part}
         if self._score[_OVER] and iteration + 1 >= ON_SAMPLE * self._length:
             extend(self._kept["best"], self._rows, state, engine)
+            conform(state, engine, self._prior, rng)
             engine.run(state, self._prior, _FILL, BLOCK, rng, new_tally())
             self._engine, self._rows, self._kept = None, np.arange(0), {}
         return trace._replace(labels=state.labels[None].copy())
@@ -128,13 +133,13 @@ class Search:
                 drop_idle_probits(state, engine.layout, self._prior)
                 engine.run(state, self._prior, SETTLE, 3 * BLOCK, rng, new_tally())
         elif iteration + 1 in self._meetings:  # the best is judged anew, or the luckiest figure would win
-            self._score[_MERIT] = self._merit(
+            self._score[_LOG_MASS] = self._mass(
                 self._sweep(self._kept["best"], engine, _SEARCH, 2 * BLOCK, rng)
             )
         return Trace._make(part[-1:] for part in trace)
 
     def _settle(self, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
-        """Fit one cluster to the columns as they are, to their logarithms, and to each bent on its own."""
+        """Fit one component to the columns as they are, to their logarithms, and to each bent on its own."""
         sweeps, self._kept["best"] = math.ceil(SETTLING * self._length), state.copy()
         for name in _BASES if len(state.shapes) else _BASES[:1]:
             copy_state(self._kept["best"], state)
@@ -154,29 +159,35 @@ class Search:
         copy_state(base if fresh else self._kept["best"], state)
         if fresh:
             place_start(int(rng.integers(4)), state, engine, self._prior, rng)
+            conform(state, engine, self._sparse, rng)
             state.hyper[:TABLE_EXCESS] = self._prior.medians[:TABLE_EXCESS]
             self._sweep(state, engine, CHOOSE_VARIABLES, 1, rng)
         else:
-            self._sweep(state, engine, jolt(state, base, engine, self._prior, _SEARCH, rng), BLOCK, rng)
-        merit, best, close = -np.inf, self._score[_MERIT], self._close
+            moves = jolt(state, base, engine, self._prior, _SEARCH, rng)
+            conform(state, engine, self._sparse, rng)
+            self._sweep(state, engine, moves, BLOCK, rng)
+        mass, best, close = -np.inf, self._score[_LOG_MASS], self._close
         for _ in range(MOST_BLOCKS):
             trace = self._sweep(state, engine, _SEARCH, BLOCK, rng)
-            before, merit = merit, self._merit(trace)
-            if merit - before < max(close, (best - merit) / 4):
+            before, mass = mass, self._mass(trace)
+            if mass - before < max(close, (best - mass) / 4):
                 break
-        if merit > best:  # judged anew, so that a lucky figure does not bar better states
-            merit = self._merit(trace := self._sweep(state, engine, _SEARCH, 2 * BLOCK, rng))
-        if merit > best:
+        if mass > best:  # judged anew, so that a lucky figure does not bar better states
+            mass = self._mass(trace := self._sweep(state, engine, _SEARCH, 2 * BLOCK, rng))
+        if mass > best:
             copy_state(state, self._kept["best"])
-            self._score[_MERIT] = merit
-        if merit > best + close:
+            self._score[_LOG_MASS] = mass
+        if mass > best + close:
             self._score[[_CONFIRMED, _IMPROVED]] = 0, number
-        self._score[_CONFIRMED] += fresh and merit > best - close
+        self._score[_CONFIRMED] += fresh and mass > best - close
         return trace
 
     def _choose(self, state: State, engine: Engine, rng: np.random.Generator) -> None:
-        """Go on from the best state, unless one cluster does about as well when given as long to settle."""
+        """Go on from the best state, unless one component does about as well when given as long to settle."""
         best, sweeps = self._kept["best"], 2 * math.ceil(SETTLING * self._length)
+        if self._prior.exactly:
+            copy_state(best, state)
+            return
         lone = self._prior.log_odds == np.inf
         lone[np.flatnonzero(best.selected)[: 1 - lone.any()]] = True
         rivals = [self._kept.get("bent", best).copy(), best.copy()]
@@ -186,21 +197,21 @@ class Search:
                 lone,
                 self._prior.medians[:TABLE_EXCESS],
             )
-        glimpse = max(self._merit(self._sweep(rival, engine, _UNDIVIDED, BLOCK, rng)) for rival in rivals)
-        if self._score[_MERIT] - glimpse > OUT_OF_REACH * (100 + len(state.labels)):
+        glimpse = max(self._mass(self._sweep(rival, engine, _UNDIVIDED, BLOCK, rng)) for rival in rivals)
+        if self._score[_LOG_MASS] - glimpse > OUT_OF_REACH * (100 + len(state.labels)):
             copy_state(best, state)
             return
-        merits = []
+        masses = []
         for rival, moves in zip([*rivals, best], (_UNDIVIDED, _UNDIVIDED, _SEARCH), strict=True):
             self._sweep(rival, engine, moves, sweeps, rng)
-            merits.append(self._merit(self._sweep(rival, engine, moves, sweeps, rng)))
-        copy_state(best if merits[-1] > max(merits[:-1]) else rivals[int(merits[1] > merits[0])], state)
+            masses.append(self._mass(self._sweep(rival, engine, moves, sweeps, rng)))
+        copy_state(best if masses[-1] > max(masses[:-1]) else rivals[int(masses[1] > masses[0])], state)
 
     def _sweep(
         self, state: State, engine: Engine, moves: Schedule, sweeps: int, rng: np.random.Generator
     ) -> Trace:
         self._score[_WORK] += sweeps * engine.work_per_sweep
-        return engine.run(state, self._sparse, moves, sweeps, rng, new_tally(), searching=True)
+        return engine.run(state, self._sparse, moves, sweeps, rng, new_tally())
 
-    def _merit(self, trace: Trace) -> float:
-        return float(np.mean(trace.scalars[:, MERIT] + log_prior(self._sparse, trace)))
+    def _mass(self, trace: Trace) -> float:
+        return float(np.mean(trace.scalars[:, LOG_MASS] + log_prior(self._sparse, trace)))

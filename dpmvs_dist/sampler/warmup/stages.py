@@ -5,18 +5,27 @@ import math
 import numpy as np
 
 from dpmvs_dist.model.compiler.jit import Floats
-from dpmvs_dist.model.prior import ADAPTIVE, Prior
-from dpmvs_dist.sampler.sweep import NO_MOVES, Schedule, Trace
+from dpmvs_dist.model.prior import NO_SURPLUS, PRESENT, Prior
+from dpmvs_dist.sampler.schedule import NO_MOVES, Schedule
+from dpmvs_dist.sampler.trace import Trace
 
 SETTLE = NO_MOVES._replace(hyperparameters=True, cells=True, scale_matrix=True, tuning=0.3)
 CHOOSE_VARIABLES = SETTLE._replace(flips=True, swaps=30, tuning=0.0)
 TUNE = Schedule(tuning=0.1)
 
 
-def sparse_prior(prior: Prior) -> Prior:
+def without_floor(prior: Prior) -> Prior:
+    """Variables are chosen by the present cells' surplus alone, so that moves of γ and of cells disagree.
+
+    That is not exact. But the fixed scatter would bar a variable whose missing cells are still ill filled.
+    """
+    return prior if prior.surplus == NO_SURPLUS else prior._replace(surplus=PRESENT)
+
+
+def search_prior(prior: Prior) -> Prior:
     """A variable costs a factor p in every prior's search, or a poor start would hide behind many."""
-    cost = 0.0 if prior.kind == ADAPTIVE else math.log(len(prior.log_odds))
-    return prior._replace(log_odds=prior.log_odds - cost)
+    cost = math.log(len(prior.log_odds)) if prior.dense else 0.0
+    return without_floor(prior)._replace(log_odds=prior.log_odds - cost)
 
 
 def log_prior(prior: Prior, trace: Trace) -> Floats:

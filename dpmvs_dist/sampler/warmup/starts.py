@@ -7,7 +7,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.special import gammaln
 
 from dpmvs_dist.model.compiler.jit import Floats, Ints
-from dpmvs_dist.model.prior import ADAPTIVE, TABLE_EXCESS, TABLE_SPREAD, Prior
+from dpmvs_dist.model.prior import OWN, TABLE_EXCESS, TABLE_SPREAD, Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.state import Layout, State
 
@@ -22,7 +22,7 @@ def fit_background(state: State, layout: Layout, prior: Prior) -> None:
     """
     z = state.latent[:, ~layout.probit]
     n, q = z.shape
-    if prior.kind != ADAPTIVE or not q:
+    if prior.background != OWN or not q:
         return
     spectrum = np.linalg.eigvalsh(z.T @ z).clip(0.0)
     excess = np.geomspace(0.1, 1e5, 60)[:, None]
@@ -59,7 +59,7 @@ def place_start(number: int, state: State, engine: Engine, prior: Prior, rng: np
     else:
         columns = _neighbours(z, rng)[: rng.integers(1, 5) if view == "close" else rng.integers(2, 7)]
     points = np.linalg.svd(z[:, columns], full_matrices=False)[0] if view == "whitened" else z[:, columns]
-    state.labels[:] = k_means(points, int(rng.integers(2, 6)), rng)
+    state.labels[:] = k_means(points, prior.exactly or int(rng.integers(2, 6)), rng)
     state.selected[:] = prior.log_odds == np.inf
     state.selected[owner[allowed[columns if view == "whitened" else columns[:1]]]] = True
 

@@ -2,7 +2,7 @@
 
 Annealed splits and merges pay only where the posterior is rugged, which shows in a long search. What they
 cost depends on how many pass their first tests, so that share sets their number. Where many pass, the
-clusters are loose, and the scan alone changes them often enough.
+components are loose, and the scan alone changes them often enough.
 """
 
 import numpy as np
@@ -11,9 +11,9 @@ from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.sampler.schedule import LIGHT
-from dpmvs_dist.sampler.shared.tally import ANNEALED_MERGE, ANNEALED_SPLIT, new_tally
 from dpmvs_dist.sampler.state import State
-from dpmvs_dist.sampler.sweep import Trace
+from dpmvs_dist.sampler.support.tally import ANNEALED_MERGE, ANNEALED_SPLIT, new_tally
+from dpmvs_dist.sampler.trace import Trace
 from dpmvs_dist.sampler.warmup.stages import TUNE
 
 MOST_PROPOSED, MOST_ANNEALED = 10.0, 0.5  # in an iteration

@@ -1,15 +1,15 @@
-"""How far a row lies from a cluster, given the drawn parameters."""
+"""How far a row lies from a component, given the drawn parameters."""
 
 from dpmvs_dist.model.compiler.jit import ZERO, Floats, inlined, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Components, Statistics
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Parameters, Statistics
 
 
 @kernel
-def find_means(stats: Statistics, parts: Components) -> None:
-    """Solve Q_m μ_m = b_m for each cluster, and keep log|Q_m|."""
+def find_means(stats: Statistics, parts: Parameters) -> None:
+    """Solve Q_m μ_m = b_m for each component, and keep log|Q_m|."""
     size, factor = stats.sizes[COLUMNS], parts.factor
-    for m in range(1, stats.sizes[CLUSTERS] + 1):
+    for m in range(1, stats.sizes[COMPONENTS] + 1):
         mean = parts.means[m]
         for a in range(size):
             for b in range(a + 1):
@@ -25,10 +25,10 @@ def find_means(stats: Statistics, parts: Components) -> None:
 
 @inlined
 def less_distance(
-    total: float, weight: float, row: Floats, m: int, stats: Statistics, parts: Components
+    total: float, weight: float, row: Floats, m: int, stats: Statistics, parts: Parameters
 ) -> float:
-    """`total` less `weight` times the informative cells' squared Mahalanobis distance in cluster m."""
-    size, centred = stats.sizes[COLUMNS], parts.root[0]
+    """`total` less `weight` times the informative cells' squared Mahalanobis distance in component m."""
+    size, centred = stats.sizes[COLUMNS], parts.centred
     for a in range(size):
         centred[a] = row[stats.columns[a]] - parts.means[m, a]
     for a in range(size):

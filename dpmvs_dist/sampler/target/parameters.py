@@ -1,6 +1,6 @@
 """Draw the component parameters θ from their full conditional, in canonical form.
 
-A row z of cluster m then has log density −½ z'Sz + b'z − ½ z1'Q_m z1 + b_m'z1, plus a constant.
+A row z of component m then has log density −½ z'Sz + b'z − ½ z1'Q_m z1 + b_m'z1, plus a constant.
 """
 
 import math
@@ -9,21 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from dpmvs_dist.model.compiler.blas import add_gram, divide_by_factor, factorise, gram
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.marginal import add_prior
-from dpmvs_dist.model.prior import ADAPTIVE, INDEPENDENT, cluster_base, table_base
-from dpmvs_dist.sampler.shared.background import factorise_table
-from dpmvs_dist.sampler.shared.context import Context
-from dpmvs_dist.sampler.shared.workspace import (
-    CLUSTERS,
-    COLUMNS,
-    Background,
-    Components,
-    Statistics,
-    Workspace,
-)
+from dpmvs_dist.model.prior import INDEPENDENT, component_base, samples_scale_matrix, table_base
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.context import Context
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Workspace
+from dpmvs_dist.sampler.target.background import factorise_table
 
 _BLOCK = 64  # rows of a triangular matrix that are taken together, so as to skip its zeros
 
@@ -49,13 +42,12 @@ def _draw_shift(rows: Floats, sums: Floats, size: int, mass: float, shift: Float
 
 
 @kernel
-def draw_clusters(
-    kind: int, state: State, probit: Bools, stats: Statistics, parts: Components, rng: Generator
-) -> None:
+def _draw_components(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Leave Q_m in `precisions` and b_m in `shifts`."""
+    probit, stats, parts = context.layout.probit, work.stats, work.parameters
     size, columns, sums = stats.sizes[COLUMNS], stats.columns, parts.sums
-    base, root = cluster_base(kind, state.hyper, size), parts.root[:size]
-    for m in range(1, stats.sizes[CLUSTERS] + 1):
+    base, root = component_base(context.prior, state.hyper, size), parts.root[:size]
+    for m in range(1, stats.sizes[COMPONENTS] + 1):
         count = stats.counts[m]
         for a in range(size):
             sums[a] = stats.moments[m, 0, columns[a]]
@@ -70,22 +62,25 @@ def draw_clusters(
 
 
 @kernel
-def draw_background(
-    kind: int, state: State, probit: Bools, stats: Statistics, background: Background, rng: Generator
-) -> None:
+def draw_regression(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Leave S's triangular root in `root`, and where that takes the mean in `centres`.
 
     Take the whole table as one group, informative columns first. The rows of its precision's triangular
     root that belong to the other columns are their regression on the informative ones. The rest are zero.
     """
-    (n, q), size = state.latent.shape, stats.sizes[COLUMNS]
-    base, root = table_base(kind, state.hyper, q), background.root
-    factorise_table(kind, state, probit, stats, background)
-    for a in range(q if kind == INDEPENDENT else size):
+    stats, background, root = work.stats, work.background, work.regression.root
+    (n, q), size, independent = (
+        state.latent.shape,
+        stats.sizes[COLUMNS],
+        context.prior.background == INDEPENDENT,
+    )
+    base = table_base(context.prior, state.hyper, q)
+    factorise_table(state, context, work)
+    for a in range(q if independent else size):
         for b in range(q):
             root[a, b] = 0.0
         root[a, a] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (n + base.dof))) if a >= size else 0.0
-    if kind != INDEPENDENT:
+    if not independent:
         draw_bartlett(root, size, q, q, n + base.dof, rng)
     for first in range(size, q, _BLOCK):
         last = min(first + _BLOCK, q)
@@ -93,36 +88,40 @@ def draw_background(
     mass = stats.masses[0] + base.shrinkage
     for a in range(q):
         noise = rng.standard_normal() / math.sqrt(mass) if a >= size else 0.0
-        background.centres[a] = dot(root[a], background.vector, a + 1) / mass + noise
+        work.regression.centres[a] = dot(root[a], background.sums, a + 1) / mass + noise
 
 
 @kernel
-def square_background(size: int, background: Background) -> None:
-    """Leave S in `precision` and b in `shift`, in the table's own order. This spoils `factor`."""
-    root, order, square, q = background.root, background.order, background.factor, len(background.order)
-    background.factorised[0] = False
+def square_regression(work: Workspace) -> None:
+    """Leave S in `precision` and b in `shift`, in the table's own order."""
+    drawn, order, size = work.regression, work.background.order, work.stats.sizes[COLUMNS]
+    root, square, linear, q = drawn.root, drawn.square, drawn.linear, len(order)
     for last in range(q, min(size, q - 1), -_BLOCK):
         add_gram(root[max(last - _BLOCK, size) : last], last, 0.0 if last == q else 1.0, square)
     for a in range(q):
-        background.vector[a] = 0.0
+        linear[a] = 0.0
     for a in range(q):
-        row, centre = background.precision[order[a]], background.centres[a]
+        row, centre = drawn.precision[order[a]], drawn.centres[a]
         for b in range(q):
             row[np.uint64(order[b])] = square[a, b] if b <= a else square[b, a]
         for b in range(a + 1):
-            background.vector[b] += centre * root[a, b]
+            linear[b] += centre * root[a, b]
     for a in range(q):
-        background.shift[order[a]] = background.vector[a]
+        drawn.shift[order[a]] = linear[a]
 
 
 @kernel
-def draw_components(state: State, context: Context, work: Workspace, rng: Generator) -> None:
+def draw_parameters(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     """Draw θ, if a later move needs it."""
-    kind, probit, schedule = context.prior.kind, context.layout.probit, context.schedule
-    for_cells = len(context.cells.rows) > 0 and (schedule.cells or schedule.gaps)
+    schedule, dense, latent = (
+        context.schedule,
+        samples_scale_matrix(context.prior),
+        len(context.cells.rows) > 0,
+    )
+    for_cells = latent and (schedule.cells or schedule.incomplete)
     for_tails = len(state.tails) > 0 and schedule.tails
-    if for_cells or for_tails or (schedule.scale_matrix and kind != ADAPTIVE) or schedule.components:
-        draw_clusters(kind, state, probit, work.stats, work.components, rng)
-        draw_background(kind, state, probit, work.stats, work.background, rng)
-        if len(context.cells.rows) or kind != ADAPTIVE or schedule.components:
-            square_background(work.stats.sizes[COLUMNS], work.background)
+    if for_cells or for_tails or (schedule.scale_matrix and dense) or schedule.parameters:
+        _draw_components(state, context, work, rng)
+        draw_regression(state, context, work, rng)
+        if latent or dense or schedule.parameters:
+            square_regression(work)

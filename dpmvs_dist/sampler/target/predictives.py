@@ -1,8 +1,8 @@
-"""What the Gibbs scan keeps of each cluster, so that weighing a row is cheap.
+"""What the Gibbs scan keeps of each component, so that estimating a row is cheap.
 
-Write a row as x = √w (1, z1) and a cluster as G = diag(λ, Ψ) + Σ xx', so that |G| = (mass + λ)|V|. A row's
-chance depends on z1 only through h = x'G⁻¹x, one dot product of two packed triangles, and a row that joins or
-leaves changes G⁻¹ by rank one. Slot 0 holds the prior, and so stands for a new cluster.
+Write a row as x = √w (1, z1) and a component as G = diag(λ, Ψ) + Σ xx', so that |G| = (mass + λ)|V|. A row's
+density depends on z1 only through h = x'G⁻¹x, one dot product of two packed triangles, and a row that joins
+or leaves changes G⁻¹ by rank one. Slot 0 holds the prior, and so stands for a new cluster.
 """
 
 import math
@@ -14,18 +14,19 @@ from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_set
 from dpmvs_dist.model.compiler.jit import YES, ZERO, Bools, Floats, Ints, inlined, kernel
 from dpmvs_dist.model.linalg import dot
-from dpmvs_dist.model.prior import Base, scale_entry
-from dpmvs_dist.sampler.shared.workspace import BATCH, CLUSTERS, COLUMNS, OutOfRoom, Predictives, Statistics
+from dpmvs_dist.model.partitions import joining_weight
+from dpmvs_dist.model.prior import Base, Prior, scale_entry
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.workspace import BATCH, COLUMNS, Batch, Predictives, Statistics
 
 # Places in a row of Predictives.terms.
 LOG_DET = 0  # log|G|
-JOINING = 1  # the log weight of another cluster's row, less its term in h
-STAYING = 2  # the same for a row of this cluster
+JOINING = 1  # the log weight of another component's row, less its term in h
+STAYING = 2  # the same for a row of this component
 
 
 @kernel
-def read_batch(state: State, rows: Ints, k: int, weighted: bool, columns: Ints, table: Predictives) -> None:
+def read_batch(state: State, rows: Ints, k: int, weighted: bool, columns: Ints, lines: Batch) -> None:
     """Read the batch of `rows` that holds place k.
 
     Line k % BATCH of `values` gets x, and that of `products` the packed triangle of xx', with strays after
@@ -33,22 +34,22 @@ def read_batch(state: State, rows: Ints, k: int, weighted: bool, columns: Ints, 
     """
     batch = rows[k - k % BATCH :][:BATCH]
     for line in range(len(batch)):
-        row, values = state.latent[batch[line]], table.values[line]
+        row, values = state.latent[batch[line]], lines.values[line]
         values[0] = root = state.roots[batch[line]] if weighted else 1.0
         for a in range(len(columns)):
             values[a + 1] = root * row[np.uint64(columns[a])]
     place = 0
     for a in range(len(columns) + 1):
         for line in range(len(batch)):
-            lane_set(table.products[line], place, table.values[line, a], table.values[line], a // LANES + 1)
+            lane_set(lines.products[line], place, lines.values[line, a], lines.values[line], a // LANES + 1)
         place += a + 1
 
 
 @inlined
-def next_line(state: State, i: int, weighted: bool, columns: Ints, table: Predictives) -> int:
+def next_line(state: State, i: int, weighted: bool, columns: Ints, lines: Batch) -> int:
     """Row i's line of `products`, in a pass over all rows in their order."""
     if i % BATCH == 0:
-        read_batch(state, table.all_rows, i, weighted, columns, table)
+        read_batch(state, lines.all_rows, i, weighted, columns, lines)
     return i % BATCH
 
 
@@ -80,7 +81,7 @@ def _invert(base: Base, psi: Floats, probit: Bools, columns: Ints, m: int, table
 
 
 @kernel
-def move_row(packed: Floats, values: Floats, pulled: Floats, size: int, sign: float) -> float:
+def update_inverse(packed: Floats, values: Floats, pulled: Floats, size: int, sign: float) -> float:
     """Add xx' to G (sign 1) or take it away (sign −1). Returns the change in log|G|."""
     place = 0
     for a in range(size):
@@ -101,13 +102,13 @@ def move_row(packed: Floats, values: Floats, pulled: Floats, size: int, sign: fl
 
 
 @kernel
-def _count_terms(base: Base, size: int, others: int, concentration: float, weighted: bool) -> float:
-    """The terms of a row's log weight that depend only on how many other rows the cluster has.
+def _count_terms(base: Base, size: int, others: int, log_prior: float, weighted: bool) -> float:
+    """The terms of a row's log weight that depend only on how many other rows the component has.
 
-    Unless rows are `weighted`, the terms in the cluster's mass are among them.
+    Unless rows are `weighted`, the terms in the component's mass are among them.
     """
     mass, shape = others + base.shrinkage, 0.5 * (others + base.dof + 1.0)
-    total = math.log(others if others else concentration)
+    total = log_prior
     if not weighted:
         total += 0.5 * math.log(mass)
         total += (0.5 * size - shape) * math.log(mass / (mass + 1.0))
@@ -115,14 +116,17 @@ def _count_terms(base: Base, size: int, others: int, concentration: float, weigh
 
 
 @kernel
-def refresh_terms(state: State, base: Base, m: int, stats: Statistics, table: Predictives) -> None:
+def refresh_terms(
+    state: State, prior: Prior, base: Base, m: int, stats: Statistics, table: Predictives
+) -> None:
     """Bring a slot's JOINING and STAYING up to date with its count, mass and log|G|."""
     size, count, terms, by_count = stats.sizes[COLUMNS], stats.counts[m], table.terms[m], table.by_count
     weighted = len(state.tails) > 0
     log_det = terms[LOG_DET] - (math.log(stats.masses[m] + base.shrinkage) if weighted else 0.0)
     for place, others in ((JOINING, count), (STAYING, count - 1 if count else 0)):
         if math.isnan(by_count[others]):
-            by_count[others] = _count_terms(base, size, others, table.opening[0], weighted)
+            log_prior = math.log(joining_weight(prior, state.hyper, others)) if others else table.opening[0]
+            by_count[others] = _count_terms(base, size, others, log_prior, weighted)
         terms[place] = by_count[others] - 0.5 * log_det
 
 
@@ -130,7 +134,7 @@ def refresh_terms(state: State, base: Base, m: int, stats: Statistics, table: Pr
 def add_mass_terms(
     base: Base, weight: float, own: int, slots: int, exact: bool, stats: Statistics, table: Predictives
 ) -> None:
-    """Set `extras` for a row of this weight. Unless `exact`, by bounds that overstate its chance to leave."""
+    """Set `extras` for a row of this weight. Unless `exact`, by bounds that favour its leaving."""
     counts, size = stats.counts, stats.sizes[COLUMNS]
     for m in range(slots):
         g, power = weight / (stats.masses[m] + base.shrinkage), 0.5 * (counts[m] + base.dof - size + 1.0)
@@ -142,9 +146,9 @@ def add_mass_terms(
 
 
 @kernel
-def refresh_levels(classes: Classes, chosen: int, m: int, stats: Statistics, table: Predictives) -> None:
-    """Bring a slot's chances of the levels up to date."""
-    for k in range(chosen):
+def refresh_levels(classes: Classes, m: int, stats: Statistics, table: Predictives) -> None:
+    """Bring a slot's probabilities of the levels up to date."""
+    for k in range(table.chosen[-1]):
         slot = table.chosen[k]
         for place in range(classes.starts[slot], classes.starts[slot + 1]):
             table.log_chances[place, m] = log_chance(
@@ -154,13 +158,13 @@ def refresh_levels(classes: Classes, chosen: int, m: int, stats: Statistics, tab
 
 @kernel
 def read_levels(
-    classes: Classes, chosen: int, i: int, own: int, slots: int, stats: Statistics, table: Predictives
+    classes: Classes, i: int, own: int, slots: int, stats: Statistics, table: Predictives
 ) -> None:
-    """Set `level_terms`, and `extras` with them, to the log chance of row i's levels in each slot."""
+    """Set `level_terms`, and `extras` with them, to the log probability of row i's levels in each slot."""
     terms, staying = table.level_terms, 0.0
     for m in range(slots):
         terms[m] = 0.0
-    for k in range(chosen):
+    for k in range(table.chosen[-1]):
         slot = table.chosen[k]
         place = classes.places[i, slot]
         chances = table.log_chances[place]
@@ -184,25 +188,9 @@ def prepare(state: State, probit: Bools, base: Base, columns: Ints, slots: int, 
         for k in range(table.inverses.shape[1]):
             table.inverses[m, k] = 0.0
     for i in range(len(state.labels)):
-        products = table.products[next_line(state, i, YES, columns, table)]
+        products = table.batch.products[next_line(state, i, YES, columns, table.batch)]
         lane_add(table.inverses[state.labels[i]], 0, 1.0, products, packed_blocks(len(columns)))
     for m in range(slots):
         for k in range(LANES):
             table.inverses[m, entries + k] = 0.0
         _invert(base, state.psi, probit, columns, m, table)
-
-
-@kernel
-def open_cluster(slots: int, stats: Statistics, table: Predictives) -> int:
-    """Copy the prior into the first empty slot."""
-    m = 1
-    while m < slots and stats.counts[m]:
-        m += 1
-    if m == len(stats.counts):
-        raise OutOfRoom(CLUSTERS)
-    table.terms[m, LOG_DET], stats.masses[m] = table.terms[0, LOG_DET], 0.0
-    for k in range(table.inverses.shape[1]):
-        table.inverses[m, k] = table.inverses[0, k]
-    for place in range(stats.levels.shape[1]):
-        stats.levels[m, place] = 0
-    return m

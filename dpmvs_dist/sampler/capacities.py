@@ -1,4 +1,4 @@
-"""How much of a grouping each variable can show; see `model.prior.cluster_cost`."""
+"""How much of a grouping each variable can show; see `model.partitions.narrow_penalty`."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ _BINS, _WINDOWS = 48, (3, 6, 12)
 _DEPTH, _ERRORS = 0.6, 3.0  # a valley has at most this share of either peak's rows, and so many errors fewer
 
 
-def find_breadths(table: LatentTable, coarse: Ints) -> Floats:
+def find_capacities(table: LatentTable, coarse: Ints) -> Floats:
     """A column with a valley between two peaks is enough by itself: no curve could explain that."""
-    breadths = np.where(np.diff(table.starts) == 0, CLASS, FINE)
-    breadths[coarse] = COARSE
+    capacities = np.where(np.diff(table.starts) == 0, CLASS, FINE)
+    capacities[coarse] = COARSE
     for column, origin in zip(table.shaped, table.origins or (np.inf,) * len(table.shaped), strict=True):
         closed = np.isfinite(table.lower[:, column]) & np.isfinite(table.upper[:, column])
         lower, upper = table.lower[closed, column], table.upper[closed, column]
@@ -21,8 +21,8 @@ def find_breadths(table: LatentTable, coarse: Ints) -> Floats:
         if len(points) and (
             has_valley(points) or (points.min() > origin and has_valley(np.log(points - origin)))
         ):
-            breadths[table.owners[column]] = BROAD
-    return breadths
+            capacities[table.owners[column]] = BROAD
+    return capacities
 
 
 def has_valley(points: Floats) -> bool:

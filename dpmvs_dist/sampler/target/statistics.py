@@ -1,12 +1,12 @@
-"""Sums and cross-products of each cluster, built from the state and kept in step with γ."""
+"""Sums and cross-products of each component, built from the state and kept in step with γ."""
 
 import numpy as np
 
 from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.compiler.blas import cross_products
 from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
-from dpmvs_dist.sampler.shared.workspace import CLUSTERS, COLUMNS, Grouped, OutOfRoom, Statistics
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Grouped, OutOfRoom, Statistics
 
 
 @kernel
@@ -31,32 +31,32 @@ def count_rows(state: State, classes: Classes, stats: Statistics) -> None:
     labels, counts, masses = state.labels, stats.counts, stats.masses
     for m in range(len(counts)):
         counts[m], masses[m] = 0, 0.0
-    clusters = 0
+    components = 0
     for i in range(len(labels)):
         if labels[i] >= len(counts):
-            raise OutOfRoom(CLUSTERS)
+            raise OutOfRoom(COMPONENTS)
         counts[labels[i]] += 1
         masses[labels[i]] += state.roots[i] * state.roots[i]
-        if labels[i] > clusters:
-            clusters = labels[i]
+        if labels[i] > components:
+            components = labels[i]
     counts[0] = len(labels)
-    stats.sizes[CLUSTERS] = clusters
-    for m in range(1, clusters + 1):
+    stats.sizes[COMPONENTS] = components
+    for m in range(1, components + 1):
         masses[0] += masses[m]
     if len(classes.variables):
-        _count_levels(labels, classes.places, clusters, stats.levels)
+        _count_levels(labels, classes.places, components, stats.levels)
 
 
 @kernel
-def _count_levels(labels: Ints, places: Ints, clusters: int, levels: Ints) -> None:
-    for m in range(clusters + 1):
+def _count_levels(labels: Ints, places: Ints, components: int, levels: Ints) -> None:
+    for m in range(components + 1):
         for place in range(levels.shape[1]):
             levels[m, place] = 0
     for i in range(len(labels)):
         own, row = levels[labels[i]], places[i]
         for slot in range(len(row)):
             own[row[slot]] += 1
-    for m in range(1, clusters + 1):
+    for m in range(1, components + 1):
         for place in range(levels.shape[1]):
             levels[0, place] += levels[m, place]
 
@@ -69,13 +69,13 @@ def product(stats: Statistics, m: int, row: int, column: int) -> float:
 
 
 @kernel
-def _total(array: Floats, clusters: int, first: int, last: int) -> None:
-    """Make group 0 the sum of the clusters, in array[:, first:last]."""
+def _total(array: Floats, components: int, first: int, last: int) -> None:
+    """Make group 0 the sum of the components, in array[:, first:last]."""
     for a in range(first, last):
         whole = array[0, a]
         for j in range(len(whole)):
             whole[j] = 0.0
-        for m in range(1, clusters + 1):
+        for m in range(1, components + 1):
             part = array[m, a]
             for j in range(len(whole)):
                 whole[j] += part[j]
@@ -86,12 +86,12 @@ def _fill_moments(stats: Statistics, grouped: Grouped, first: int, last: int) ->
     """Compute moments[:, first:last], from those columns of `informative`."""
     if not len(stats.place):
         return
-    for m in range(1, stats.sizes[CLUSTERS] + 1):
+    for m in range(1, stats.sizes[COMPONENTS] + 1):
         start, end = grouped.ends[m - 1], grouped.ends[m]
         cross_products(
             grouped.informative[start:end], grouped.latent[start:end], first, last, stats.moments[m]
         )
-    _total(stats.moments, stats.sizes[CLUSTERS], first, last)
+    _total(stats.moments, stats.sizes[COMPONENTS], first, last)
 
 
 @kernel
@@ -99,10 +99,10 @@ def tabulate(state: State, classes: Classes, stats: Statistics, grouped: Grouped
     """Build the statistics afresh for the listed columns, so that rounding never builds up."""
     count_rows(state, classes, stats)
     latent, labels = state.latent, state.labels
-    clusters, band, ends = stats.sizes[CLUSTERS], stats.band, grouped.ends
+    components, band, ends = stats.sizes[COMPONENTS], stats.band, grouped.ends
     width, q, columns = band.shape[1], band.shape[2], stats.columns[: stats.sizes[COLUMNS]]
     start = 0
-    for m in range(1, clusters + 1):
+    for m in range(1, components + 1):
         ends[m] = start
         start += stats.counts[m]
         for k in range(width):
@@ -123,7 +123,7 @@ def tabulate(state: State, classes: Classes, stats: Statistics, grouped: Grouped
             products, shifted = band[m, k], copy[k:]
             for j in range(q - k):
                 products[j] += copy[j] * shifted[j]
-    _total(band, clusters, ZERO, width)
+    _total(band, components, ZERO, width)
     _fill_moments(stats, grouped, ZERO, stats.sizes[COLUMNS] + 1)
 
 
@@ -140,7 +140,7 @@ def exchange(
             hole, moved = stats.place[column], stats.columns[size]
             stats.columns[hole], stats.place[moved] = moved, hole
             stats.place[column] = -1
-            for m in range(stats.sizes[CLUSTERS] + 1):
+            for m in range(stats.sizes[COMPONENTS] + 1):
                 for j in range(len(stats.place)):
                     stats.moments[m, hole + 1, j] = stats.moments[m, size + 1, j]
     if entering >= 0:

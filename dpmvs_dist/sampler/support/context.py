@@ -3,18 +3,19 @@
 from typing import NamedTuple
 
 from dpmvs_dist.model.classes import Classes
-from dpmvs_dist.model.compiler.jit import Ints
+from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.shaping import Shaping
-from dpmvs_dist.sampler.state import Cells, Layout
+from dpmvs_dist.sampler.state import LatentCells, Layout
 
 
 class Context(NamedTuple):
     layout: Layout
-    cells: Cells
+    cells: LatentCells
     shaping: Shaping
     classes: Classes
     prior: Prior
+    expected: Floats  # the fixed scatter of the surplus; empty if it needs none
     schedule: Schedule
     tally: Ints  # see `tally`

@@ -21,7 +21,7 @@ from dpmvs_dist.model.shape import (
     log_slab,
 )
 
-OFFSETTING = 0.7  # the chance that another term makes up for a change
+OFFSETTING = 0.7  # the probability that another term makes up for a change
 
 
 @kernel

@@ -15,9 +15,9 @@ from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import Base
-from dpmvs_dist.sampler.shared.split_levels import BOTH, add_level_odds, add_shared_levels
-from dpmvs_dist.sampler.shared.workspace import Sides
+from dpmvs_dist.sampler.proposals.split_levels import BOTH, add_level_odds, add_shared_levels
 from dpmvs_dist.sampler.state import State
+from dpmvs_dist.sampler.support.workspace import Sides
 
 
 @kernel
@@ -43,7 +43,7 @@ def fit_sides(
     base: Base, psi: Floats, probit: Bools, columns: Ints, count: int, sides: Sides
 ) -> tuple[int, float, float]:
     """Leave each side's sums and the factor of its V; give the second side's count and both log|V|."""
-    size, sums, scatters, masked = len(columns), sides.sums, sides.scatters, sides.scratch
+    size, sums, scatters, masked = len(columns), sides.sums, sides.scatters, sides.masked
     second, masses = int(dot(sides.side, sides.side, count)), sides.masses
     for k in range(count):
         masked[k] = sides.roots[k] * sides.side[k]
@@ -114,7 +114,7 @@ def _whiten(
 def _side_chances(
     base: Base, psi: Floats, probit: Bools, columns: Ints, classes: Classes, count: int, sides: Sides
 ) -> None:
-    """Put in `odds` each row's chance of the second side, given the sides as they stand."""
+    """Put in `odds` each row's probability of the second side, given the sides as they stand."""
     size, odds = len(columns), sides.odds
     second, log_det_first, log_det_second = fit_sides(base, psi, probit, columns, count, sides)
     first = count - second
@@ -136,7 +136,8 @@ def _side_chances(
         )
     add_level_odds(classes, count, second, sides)
     for k in range(count):
-        # The logistic function with (1 + x / 32)^32 for exp(x): any chance in (0, 1) is a valid proposal.
+        # The logistic function with (1 + x / 32)^32 for exp(x): any probability in (0, 1) is a valid
+        # proposal.
         power = 1.0 + min(abs(odds[k]), 30.0) / 32.0
         for _ in range(5):
             power *= power
@@ -155,10 +156,10 @@ def launch(
     sides: Sides,
     rng: Generator,
 ) -> None:
-    """Leave in `odds` each row's proposed chance of the second side, after `scans` restricted scans."""
+    """Leave in `odds` each row's proposed probability of the second side, after `scans` restricted scans."""
     side, odds, size = sides.side, sides.odds, len(columns)
     points = sides.values
-    if rng.random() < 0.5:  # nearness by the rows' own spread, which parts long, parallel clusters
+    if rng.random() < 0.5:  # nearness by the rows' own spread, which parts long, parallel components
         points = sides.whitened
         _factorise_both(base, psi, probit, columns, sides)
         _whiten(sides.factor, sides.sums[BOTH], sides.masses[BOTH] + base.shrinkage, 0.0, size, count, sides)

@@ -1,1 +1,0 @@
-"""The sums, scores and buffers that the moves share."""

@@ -1,0 +1,1 @@
+"""What every move is handed: the fixed inputs, the buffers and the count of acceptances."""

@@ -1,0 +1,1 @@
+"""The posterior, as the operations that moves ask of it. Only this package knows its algebra."""
