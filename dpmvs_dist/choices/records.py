@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
-from dpmvs_dist.model.record import NARROW_PENALTY, Cuts, Model, PriorName, Shape
+from dpmvs_dist.model.record import Cuts, Model, PriorName, Shape
 from dpmvs_dist.sampler.records import FIXED_PLAN, Sampling
 
 
@@ -21,12 +21,12 @@ def choose_model(
     # A cut by frequency is an ordinal column's learned curve.
     usual: Cuts = "frequency" if shape == "learned" else "auto" if prior == "adaptive" else "levels"
     # Where the number of components is given, nothing need hold it down.
-    penalty = 0.0 if exactly or (shape, categories) == ("normal", "probit") else NARROW_PENALTY
+    penalty = 0.0 if exactly else model.narrow_penalty
     return replace(model, shape=shape, cuts=cuts or usual, narrow_penalty=penalty)
 
 
 def choose_sampling(model: Model) -> Sampling:
-    return FIXED_PLAN if (model.shape, model.categories) == ("normal", "probit") else Sampling()
+    return Sampling() if model.component_prior == "adaptive" else FIXED_PLAN
 
 
 def answers(stored: Model, asked: Model) -> bool:

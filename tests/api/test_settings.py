@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.manifest import as_before_format_3
 from tests.api.tables import patients
 
 
@@ -96,3 +99,30 @@ def test_limits_count_rows_and_latent_columns(monkeypatch):
     monkeypatch.setattr(module, "MAX_ROWS", 89)
     with pytest.raises(InputError, match="90 rows"):
         Settings().resolved(table)
+
+
+@pytest.mark.parametrize("prior", ["adaptive", "paper"])
+def test_the_shape_changes_neither_the_prior_nor_the_sampling(dataset, prior):
+    learned, normal = (
+        Settings(prior=prior, shape=shape, categories="probit", cuts="midway").resolved(dataset)
+        for shape in ("learned", "normal")
+    )
+    assert replace(learned.model, shape="normal") == normal.model != learned.model
+    assert learned.sampling == normal.sampling
+
+
+def test_a_copy_keeps_the_stored_model_unless_it_asks_for_another(dataset):
+    today = Settings(shape="normal", categories="probit").resolved(dataset)
+    stored = as_before_format_3(today)
+    assert stored.model != today.model and stored.sampling != today.sampling
+    reseeded, finite = (
+        stored.model_copy(update=new).resolved(dataset) for new in ({"seed": 3}, {"exactly": 2})
+    )
+    assert (reseeded.model, reseeded.sampling) == (stored.model, stored.sampling)
+    assert (finite.model.exactly, finite.sampling) == (2, today.sampling)
+
+
+def test_the_latent_table_is_built_once_for_a_model(dataset):
+    settings = Settings().resolved(dataset)
+    assert settings.latent(dataset) is settings.latent(dataset)
+    assert not Settings(shape="normal").latent(dataset).shaped and settings.latent(dataset).shaped
