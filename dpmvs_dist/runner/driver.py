@@ -1,4 +1,4 @@
-"""Advance a run's chains in segments, store them, and stop when they have converged.
+"""Advance a run's chains in segments, store them, and stop when they have converged or settled.
 
 Convergence is judged at fixed lengths. A chain that reaches one first samples on, so that its core does not
 idle, but what it draws is held in memory until the verdict. The store therefore never holds a draw beyond
@@ -20,8 +20,10 @@ from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.meetings import Meetings
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Parcel, Retire
 from dpmvs_dist.runner.session import check_address, open_link
+from dpmvs_dist.runner.settling import Settling
 from dpmvs_dist.runner.signals import Interrupts
 from dpmvs_dist.runner.track import Track
+from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, Settings
 from dpmvs_dist.store.progress import Check
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.version import __version__
@@ -69,9 +71,10 @@ class _Driver:
         self._spec = run.settings.chain_spec(run.sampled)
         self._target = run.settings.length
         self._fixed = run.settings.iterations is not None
-        self._checks = _schedule(self._spec.warmup, self._target, self._fixed)
+        self._checks = _schedule(run.settings)
         self._due = self._checks[0]  # the next length to judge
         self._monitor = Monitor(run.chains, [column.name for column in run.sampled.variables])
+        self._settling = Settling(run, self._monitor, limits.strict, self._checkpoint_all)
         self._tracks: list[Track] = []
         self._meetings: Meetings  # made by `recover`
         self._finished, self._quiet_until = False, 0.0
@@ -200,6 +203,10 @@ class _Driver:
         self._finished = self._due == self._target or (verdict.settled and not self._fixed)
         if self._finished:
             self._checkpoint_all()
+        elif not self._fixed and self._settling.has_settled(verdict):
+            self._stop("settled")
+        elif not self._fixed:
+            self._listener.expects(self._settling.likely_length(verdict))
         rows = json.loads(verdict.table.to_json(orient="records"))
         self._run.write_check(
             Check(self._due, verdict.converged, verdict.settled, verdict.headline(), verdict.problems, rows)
@@ -222,10 +229,13 @@ class _Driver:
         self._listener.progress(reached, self._target, None if self._fixed else self._due)
 
 
-def _schedule(warmup: int, target: int, fixed: bool) -> list[int]:
-    """The lengths at which convergence is checked, the last of which is `target`."""
+def _schedule(settings: Settings) -> list[int]:
+    """The lengths at which convergence is checked, the last of which is the run's own length."""
+    warmup, target, thin = settings.warmup or 0, settings.length, settings.thin or 1
     checks = [min(next_check(0, warmup), target)]
     while checks[-1] < target:
         checks.append(min(next_check(checks[-1], warmup), target))
-    # In a run of fixed length the earlier verdicts only inform, and on a small table they are dear.
-    return [*checks[:-1:3], target] if fixed else checks
+    if settings.iterations is not None:  # the earlier verdicts only inform, and on a small table are dear
+        return [*checks[:-1:3], target]
+    kept = (at for at in checks[:-1] if settings.chains * (at // thin - warmup // thin) >= FEWEST_LABEL_DRAWS)
+    return [*kept, target]

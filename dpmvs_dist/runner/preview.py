@@ -10,17 +10,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.posterior.checks.work import Work
 from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.runner.glimpse import at_its_best
 from dpmvs_dist.sampler.records import ChainState, Draws
+from dpmvs_dist.sampler.teams import SCORE
 from dpmvs_dist.store.run import RunFolder
 
 MOST_CHAINS = 4
 FEWEST_STORED = 10  # draws a chain after warm-up, from which the stored ones are used instead
-FEWEST_DRAWS, MOST_DRAWS, CELL_VISITS = 3, 50, 2e6  # for each copy
+FEWEST_DRAWS, MOST_DRAWS, DRAWING_WORK = 3, 50, 0.3  # for each copy, in the units of `Work`
+HEAVY, USUAL_COMPONENTS = 0.004, 8  # from this work an iteration, copies make no trial of their own
 # A warm-up of three iterations has no meetings: its second ends the search, and its third is on all rows.
 WARMUP = 3
-FIRST_WARMUP = 20  # that of a chain which had not begun, and first makes one trial
+FIRST_WARMUP, FIRST_TRIAL = 20, 2  # a chain that had not begun starts so short a warm-up, and goes so far
 PROBLEM = "The draws come from chains whose warm-up was cut short, so they are not from the posterior."
 
 
@@ -31,26 +35,35 @@ class Preview:
         from dpmvs_dist.sampler.chain import Chain  # loads Numba
 
         self.dataset, self.lens, self.sampled = run.dataset, run.lens, run.sampled
-        self.chains = min(run.chains, MOST_CHAINS)
         self.reached, self._own = run.progress().iterations, run.settings
-        count = CELL_VISITS // (self.sampled.n_rows * len(self.sampled.variables))
-        length = WARMUP + int(np.clip(count, FEWEST_DRAWS, MOST_DRAWS))
+        table = run.settings.latent(self.sampled)
+        work = Work.of(table).iteration(np.full(table.n_variables, 0.5), USUAL_COMPONENTS)
+        numbers = list(range(min(run.chains, MOST_CHAINS)))
+        if work > HEAVY:
+            numbers = [number for number in numbers if self.reached[number] >= FIRST_TRIAL] or [0]
+        self.chains = len(numbers)
+        length = WARMUP + int(np.clip(DRAWING_WORK / work, FEWEST_DRAWS, MOST_DRAWS))
         short = {"warmup": WARMUP, "thin": 1, "iterations": length, "chains": self.chains}
         self.settings = run.settings.model_copy(update=short)
-        table, spec = self.settings.latent(self.sampled), self.settings.chain_spec(self.sampled)
         self._draws: list[Draws] = []
         self._states: list[ChainState] = []
-        for number in range(self.chains):
-            if self.reached[number]:
-                state = run.state(number)
-            else:
-                first = self.settings.model_copy(update={"warmup": FIRST_WARMUP})
-                chain = Chain(table, first.chain_spec(self.sampled), number)
-                chain.advance(2)
-                state = chain.state()
-            chain = Chain(table, spec, number, at_its_best(state) | {"iteration": np.array([1])})
+        for place, number in enumerate(numbers):
+            state = at_its_best(self._begun(run, table, number)) | {"iteration": np.array([1])}
+            if work > HEAVY:
+                state.pop(SCORE, None)  # as if its search were over
+            chain = Chain(table, self.settings.chain_spec(self.sampled), place, state)
             self._draws.append(chain.advance(length - 1))
             self._states.append(chain.state())
+
+    def _begun(self, run: RunFolder, table: LatentTable, number: int) -> ChainState:
+        from dpmvs_dist.sampler.chain import Chain
+
+        if self.reached[number] >= FIRST_TRIAL:
+            return run.state(number)
+        brief = run.settings.model_copy(update={"warmup": FIRST_WARMUP})
+        chain = Chain(table, brief.chain_spec(self.sampled), number)
+        chain.advance(FIRST_TRIAL)
+        return chain.state()
 
     def state(self, chain: int) -> ChainState:
         return self._states[chain]

@@ -112,7 +112,7 @@ def test_a_fast_chain_runs_on_past_the_stop_but_only_so_far_and_none_of_it_is_st
 
 def test_a_run_that_never_converges_ends_at_the_cap(tmp_path):
     run = create(tmp_path, max_iterations=1100, thin=20)
-    assert [check.iteration for check in drive(run).checks] == [1020, 1100]
+    assert [check.iteration for check in drive(run).checks] == [1100]  # before it, too few draws are kept
     progress = run.progress()
     assert progress.iterations == (1100, 1100) and progress.finished and not progress.check.converged
 

@@ -13,7 +13,7 @@ from dpmvs_dist.api import pipeline
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.wording.trust import trust, usable
-from dpmvs_dist.runner import driver, limits
+from dpmvs_dist.runner import driver, limits, preview
 from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.preview import preview_of
 from dpmvs_dist.sampler.warmup import sample_of_rows
@@ -52,7 +52,9 @@ def test_a_run_that_is_cut_short_again_and_again_answers_each_time_and_loses_not
     assert_unbroken(run)
 
 
-def test_the_answer_of_a_search_on_a_sample_is_carried_over_to_all_rows(tmp_path, monkeypatch):
+@pytest.mark.parametrize("heavy", [0, 1])
+def test_the_answer_of_a_search_on_a_sample_is_carried_over_to_all_rows(tmp_path, monkeypatch, heavy):
+    monkeypatch.setattr(preview, "HEAVY", heavy)
     monkeypatch.setattr(sample_of_rows, "SEARCHED_ROWS", 100)
     monkeypatch.setattr(sample_of_rows, "LONG_ROWS", 150)
     truth = np.arange(400) % 2

@@ -66,6 +66,15 @@ class Convergence:
     def min_ess(self) -> float:
         return float(self.table[["ess_bulk", "ess_tail"]].min().min())
 
+    @property
+    def shortfall(self) -> float:
+        """How many times as many draws convergence would take, were the chains to go on mixing so.
+
+        The effective sample size grows with the draws, and R-hat's excess over 1 shrinks as their inverse.
+        """
+        needs = [MIN_ESS / max(self.min_ess, 1e-9), (self.max_rhat - 1) / (MAX_RHAT - 1)]
+        return 1.0 if self.converged else float(np.nanmax([1.0, *needs]))
+
     def headline(self) -> str:
         """One short line for progress displays."""
         verdict = "converged" if self.converged else "stuck" if self.stuck else "not converged"

@@ -13,10 +13,10 @@ from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.posterior.thinning import sampled_rows
 from dpmvs_dist.sampler.records import WATCHED_ROWS, Draws
+from dpmvs_dist.settings import FIRST_CHECK
 
 __all__ = ["Convergence", "Monitor", "next_check", "one_thread"]
 
-FIRST_CHECK = 1000  # iterations after warm-up
 CHECK_GROWTH = 1.25
 
 
@@ -62,6 +62,12 @@ class Monitor:
         count = min(record.count(upto) for record in self._records)
         with one_thread():
             return judge(self._evidence(count) if count else None, self._names, upto)
+
+    def components(self, upto: int) -> float:
+        """The mean number of components in the same draws."""
+        count = min(record.count(upto) for record in self._records)
+        place = self._records[0].names.index("n_clusters")
+        return float(np.mean([record.scalars.first(count)[:, place] for record in self._records]))
 
     def _evidence(self, count: int) -> Evidence:
         scalars = np.stack([record.scalars.first(count) for record in self._records])

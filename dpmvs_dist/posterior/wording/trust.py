@@ -162,10 +162,12 @@ def _advice(summary: Summary) -> str:
 
 
 def _worth_of_resuming(summary: Summary) -> str:
-    gain = "would sharpen the finer figures" if summary["groups_agree"] else "may bring the chains together"
+    use, gain = "use the groups", "would sharpen the finer figures"
+    if not summary["groups_agree"]:
+        use, gain = "compare the answers, and rely on what they share", "may bring the chains together"
     times = (summary.get("projected_iterations") or math.inf) / summary["iterations"]
     cost = f"about {max(round(times), 2)}" if times <= MOST_TIMES else f"over {MOST_TIMES}"
     return (
-        f"What to do: nothing, if that answers your question. `dpmvs-dist resume RUN` {gain}; at this "
+        f"What to do: {use}. `dpmvs-dist resume RUN` {gain}; at this "
         f"rate, convergence takes {cost} times as many iterations."
     )

@@ -1,0 +1,95 @@
+"""Whether a run that has not converged has settled the user's question, so that it may stop.
+
+It has if convergence is far off and dear, and the chains agree on the groups, or after longer on the distinct
+sets alone. Work is counted for one chain after warm-up, in the units of `Work`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.posterior.checks.agreement import FEW_ROWS, OTHER_COMPANY
+from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.collect import Collected
+from dpmvs_dist.posterior.estimates.estimate import estimate_groups
+from dpmvs_dist.posterior.estimates.partitions import Labels, Partitions, indicators
+from dpmvs_dist.posterior.reality import TELLING
+from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.separation.verdicts import separate
+from dpmvs_dist.posterior.thinning import spaced
+
+GROUPS_WORK, SETS_WORK = 5.0, 12.0  # the least before a stop on the groups, and on the sets alone
+AFFORDABLE_WORK = 24.0  # a run that would converge within this runs on
+NEAR = 1.5  # and so does one that would within this many times its draws
+SEPARATED_CHAINS, DRAWS = 4, 64
+
+
+def is_settled(convergence: Convergence, spent: float, sets_agree: Callable[[], bool]) -> bool:
+    """Whether a run that has `spent` this much work may stop. `sets_agree` is dear, and asked last."""
+    if convergence.settled or not _is_far(convergence, spent):
+        return False
+    return spent >= GROUPS_WORK if convergence.groups_agree else spent >= SETS_WORK and sets_agree()
+
+
+def likely_work(convergence: Convergence, spent: float) -> float:
+    """The work at which the run will stop, if it goes on mixing as it has."""
+    converging = spent * convergence.shortfall
+    if not _is_far(convergence, spent):
+        return converging
+    return min(converging, GROUPS_WORK if convergence.groups_agree else SETS_WORK)
+
+
+def _is_far(convergence: Convergence, spent: float) -> bool:
+    return convergence.shortfall > NEAR and spent * convergence.shortfall > AFFORDABLE_WORK
+
+
+def agree_on_sets(collected: Collected, table: LatentTable) -> bool:
+    """Whether every chain keeps apart the distinct sets that any of the first few finds in its own groups.
+
+    A chain need not itself show the gap, since a verdict near its threshold can fall either way.
+    """
+    phi = collected.phi[:, spaced(collected.phi.shape[1], DRAWS)]
+    for own, inclusion in zip(phi[:SEPARATED_CHAINS], collected.inclusion, strict=False):
+        labels = estimate_groups(own, "vi", np.zeros((table.n_rows, 1))).labels
+        if not kept_apart(
+            np.array(separate(table, np.flatnonzero(inclusion >= TELLING * inclusion.max()), labels).sets)[
+                labels - 1
+            ],
+            phi,
+        ):
+            return False
+    return len(phi) > 1
+
+
+def kept_apart(sets: Labels, phi: NDArray[Any], least_share: float = 0.0) -> bool:
+    """Whether each chain's components lie within the `sets`, given for each row and numbered from 1.
+
+    All but a few rows must, and `least_share` of each set's. `phi` is (chains, draws, rows).
+    """
+    members = indicators(sets - 1)
+    for own in phi:
+        overlap = Partitions(own).block_sums(members)
+        at_home = np.bincount(overlap.argmax(axis=1), overlap.max(axis=1), members.shape[1]) / len(own)
+        if at_home.sum() < (1 - FEW_ROWS) * len(sets) or (at_home < least_share * members.sum(axis=0)).any():
+            return False
+    return True
+
+
+def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable) -> Posterior:
+    """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
+    summary, convergence = posterior.summary, posterior.convergence
+    agree = convergence.groups_agree
+    if not agree and summary["stopped"] in ("settled", "stuck", "cap"):
+        # The reported sets are claimed one by one, so even a small one must be in every chain.
+        sets, phi = posterior.memberships["distinct"].to_numpy(), collected.phi
+        agree = kept_apart(sets, phi[:, spaced(phi.shape[1], DRAWS)], 1 - OTHER_COMPANY)
+        agree = agree and (summary["stopped"] == "settled" or agree_on_sets(collected, table))
+    warmup = summary["warmup"] or 0
+    length = warmup + (summary["iterations"] - warmup) * convergence.shortfall
+    projected = round(length) if math.isfinite(length) and not convergence.converged else None
+    return replace(posterior, summary=summary | {"sets_agree": agree, "projected_iterations": projected})
