@@ -127,21 +127,21 @@ def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Le
     _settled(settings, by_scores, "")  # refuses lengths that cannot run, before any trial
     notice("Trying the scores." if kernels_cached() else COMPILING.format(where=""))
     scores = Trial(by_scores.sampled, settings)
-    if scores.n_groups == 1:
+    if not scores.convincing:
         scores = Trial(by_scores.sampled, settings, LONGER)
     ranking = screening_order(dataset, margins) if count > MANY else None
     by_columns = Lens(
         dataset, kept=None if ranking is None or count <= VERY_MANY else np.sort(ranking[:KEPT])
     )
     among = f"; screening kept {KEPT} of the {count:,}" * (by_columns.kept is not None)
-    if scores.n_groups == 1:
+    if not scores.convincing:
         return by_columns, f"since a trial found no groups in the scores{among}"
     notice("Trying the columns.")
     tried = Lens(dataset, kept=None if ranking is None else np.sort(ranking[:TRIED]))
     columns = Trial(tried.sampled, _for_lens(settings, tried))
-    if count <= MANY and why_scores_lead(scores, columns):  # too brief a search must not unseat the columns
-        columns = Trial(dataset, settings, LONGER)
     if count <= MANY:
+        if why_scores_lead(scores, columns):  # too brief a search must not unseat the columns
+            columns = Trial(dataset, settings, LONGER)
         reason = why_scores_lead(scores, columns)
         leads, reason = bool(reason), reason or "since a trial of the scores did not do clearly better"
     else:
@@ -171,4 +171,5 @@ def why_columns_lead(scores: "Trial", columns: "Trial") -> str:
 
 
 def _by_gaps(first: "Trial", second: "Trial") -> str:
-    return f"since in a trial their gaps parted more of the rows ({first.parted:.0%} against {second.parted:.0%})"
+    shares = f"{first.parted:.0%} against {second.parted:.0%}"
+    return f"since in a trial their gaps parted more of the rows ({shares})"

@@ -20,6 +20,7 @@ from dpmvs_dist.settings import Settings
 MOST_ROWS = 1000
 WARMUP, DRAWS, SPACING = 100, 10, 10
 REWEIGHTINGS = 4
+PASSING_GAIN = 3.0
 PRIOR_ROWS = 3.0  # of the pooled covariance in each group's, beyond one for each column
 
 
@@ -52,6 +53,11 @@ class Trial:
     @property
     def n_groups(self) -> int:
         return self._estimate.n_groups
+
+    @property
+    def convincing(self) -> bool:
+        """Whether it has groups that are more than a short chain's passing split."""
+        return self.n_groups > 1 and (self.gain > PASSING_GAIN or self.parted > 0)
 
     @property
     def divided(self) -> float:

@@ -47,7 +47,7 @@ def predict_command(
     out: OutFile,
     **file_flags: Any,
 ) -> None:
-    """Give new rows' probabilities of belonging to each fitted cluster.
+    """Give new rows' probabilities of belonging to each fitted group.
 
     The rows have every fitted column, or only the first of results/short_form.csv.
     """
@@ -88,7 +88,7 @@ def impute_command(
         ),
     ] = None,
 ) -> None:
-    """Write the fitted table with its gaps filled."""
+    """Write the fitted table with its missing cells filled."""
     import pandas as pd
 
     from dpmvs_dist.api import pipeline
@@ -100,7 +100,7 @@ def impute_command(
     tables = impute(folder, draws, _fitted(folder).leading_chains)
     table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
     if left := [quoted(name) for name in table.columns[table.isna().any()]]:
-        warn(f"gaps remain in columns that are not modelled: {listing(left)}.")
+        warn(f"missing cells remain in columns that are not modelled: {listing(left)}.")
     if draws is not None:
         key = "draw"
         while key in table.columns:
@@ -126,7 +126,7 @@ def _fitted(run: "RunFolder") -> "Followed":
             f"`dpmvs-dist status {shell_quoted(run.location)}` says what to do."
         )
     if not run.progress().finished:
-        warn("the run is unfinished, so its clusters and their numbers may still change.")
+        warn("the run is unfinished, so its groups and their numbers may still change.")
     if not kernels_cached():
         note("Compiling the sampler; this happens once on a machine.")
     return posterior
@@ -157,11 +157,13 @@ def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None
 
 def _belongs_to_run(target: Path, folder: Path) -> bool:
     from dpmvs_dist.api.frames import INDEX_FILE
-    from dpmvs_dist.store.run import QUESTIONS
+    from dpmvs_dist.store.run import QUESTIONS, VIEW
 
     results = ["memberships", "variables", "clusters", "diagnostics", "answers"]
-    results += ["short_form", "outcomes", "outcome_differences", "membership_draws"]
-    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE, QUESTIONS)
+    results += ["short_form", "outcomes", "outcome_differences", "membership_draws", "separation"]
+    results += ["parameters", "classification", "table1", "misfit", "outcome_tests", "odds_ratios"]
+    results += ["survival", "median_survival", "hazard_ratios", "numbers", "stability", "sensitivity"]
+    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE, QUESTIONS, VIEW)
     return any(
         target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}.csv" for r in results))
     )

@@ -69,6 +69,7 @@ def fit_factors(cells: Ranges) -> FactorModel:
 def _start(cells: Ranges) -> FactorModel:
     """Principal axes of the cells' centres, each column weighed by its noise. They also fix the number."""
     (n, q), centres = cells.shape, np.hstack([block.centres() for _, block in cells.blocks()])
+    centres /= np.sqrt(cells.observed.mean(axis=1).clip(0.1))[:, None]  # or full rows would pass for factors
     centres /= np.sqrt((centres**2).mean(axis=0)).clip(1e-9)
     most = min(max(FEWEST, min(MOST, (q - 1) // 2, n // ROWS_A_FACTOR)), q, n - 1)
     basis, noise = np.random.default_rng(0).standard_normal((n, min(2 * MOST, q, n))), np.ones(q)
