@@ -106,17 +106,7 @@ def _why_untried(dataset: Dataset, settings: Settings) -> str | None:
 
 def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
     update = {"view": "columns" if lens.scores is None else "scores", "view_reason": reason}
-    return _for_lens(settings, lens).model_copy(update=update).resolved(lens.sampled)
-
-
-def _for_lens(settings: Settings, lens: Lens) -> Settings:
-    """A screened column keeps the prior probability that it had among all, lest screening invent groups."""
-    if lens.kept is None:
-        return settings
-    each = 1 / len(lens.dataset.variables)
-    return settings.model_copy(
-        update={"inclusion": {c.name: max(each**c.width, 1e-300) for c in lens.sampled.variables}}
-    )
+    return lens.adapted(settings).model_copy(update=update).resolved(lens.sampled)
 
 
 def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Lens, str]:
@@ -138,7 +128,7 @@ def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Le
         return by_columns, f"since a trial found no groups in the scores{among}"
     notice("Trying the columns.")
     tried = Lens(dataset, kept=None if ranking is None else np.sort(ranking[:TRIED]))
-    columns = Trial(tried.sampled, _for_lens(settings, tried))
+    columns = Trial(tried.sampled, tried.adapted(settings))
     if count <= MANY:
         if why_scores_lead(scores, columns):  # too brief a search must not unseat the columns
             columns = Trial(dataset, settings, LONGER)

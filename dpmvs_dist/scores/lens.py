@@ -12,6 +12,7 @@ from dpmvs_dist.scores.factors import FactorModel
 from dpmvs_dist.scores.margins import Margins
 from dpmvs_dist.scores.ranges import Floats, Ints
 from dpmvs_dist.scores.scoring import Measured, ScoreTable, Scoring
+from dpmvs_dist.settings import Settings
 
 SAME_ROW = 1e-7  # a new row whose scores are this near a fitted row's is that row
 
@@ -62,6 +63,14 @@ class Lens:
         if self.scores is not None:
             return ScoreTable.of(new, self.scores.scoring.ranges(self.scores.measure(new)))
         return new if self.kept is None else narrowed(new, self.kept)
+
+    def adapted(self, settings: Settings) -> Settings:
+        """A screened column keeps the prior probability it had among all, lest screening invent groups."""
+        if self.kept is None:
+            return settings
+        each = 1 / len(self.dataset.variables)
+        inclusion = {column.name: max(each**column.width, 1e-300) for column in self.sampled.variables}
+        return settings.model_copy(update={"inclusion": inclusion})
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         held = {"kept": self.kept, "other_labels": self.other_labels}
