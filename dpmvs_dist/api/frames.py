@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.data.formats.frames import read_frame
+from dpmvs_dist.data.meaning import durations
 from dpmvs_dist.data.reading.counts import read_counts
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.run import RunFolder
@@ -122,6 +123,11 @@ def _filled(original: pd.Series, completed: pd.Series, missing: np.ndarray, colu
             zip(new[~missing], cells[~missing], strict=True)
         )
         cells[missing] = [spelling.get(level, level) for level in new[missing]]
+    elif original.dtype.kind == "m":
+        cells[missing] = pd.to_timedelta(new[missing].astype(float), "s").to_numpy(object)
+    elif column.form == "duration" and original.dtype.kind == "O":
+        fields = str(cells[~missing][0]).count(":") + 1
+        cells[missing] = [durations.as_text(length, fields, digits=0) for length in new[missing]]
     else:
         cells[missing] = new[missing]
     if column.levels or original.dtype.kind == "f" or isinstance(original.dtype, pd.StringDtype):

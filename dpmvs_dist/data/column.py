@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 Kind = Literal["continuous", "ordinal", "binary", "nominal", "id", "excluded"]
 Level = int | float | str
-Form = Literal["plain", "numbered", "ticked"]  # cells such as "1 - Not at all"; a box where blank means no
+# Cells such as "1 - Not at all"; a box where blank means no; cells such as 25:06.
+Form = Literal["plain", "numbered", "ticked", "duration"]
 
 UNTICKED = "(blank)"
 # A stored column's new rows are read by the rules that its own were. From 2, a level that is named wins over

@@ -49,9 +49,8 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     if options.counts is not None:
         table, options = counts.expanded(table, options)
     columns, id_column = read_columns(table, options, name)
-    dataset = replace(
-        _assemble(table, columns, id_column, table.warnings, name), counts_column=options.counts
-    )
+    dataset = _assemble(table, columns, id_column, table.warnings, name)
+    dataset.counts_column, dataset.refusal = options.counts, table.obstacle
     dataset.warnings += artefact_warnings(dataset)
     return dataset
 
@@ -70,6 +69,7 @@ class Dataset:
     first_row: int = 1  # of a batch, its first row's number in the whole table
     transposed: bool = False  # its rows were the source's columns
     counts_column: str | None = None  # by which each row of the source became that many rows here
+    refusal: str | None = None  # why it cannot be fitted, if reading has shown that
 
     @property
     def n_rows(self) -> int:
@@ -103,6 +103,8 @@ class Dataset:
 
     def obstacle(self) -> str | None:
         """Why the table cannot be fitted, if it cannot."""
+        if self.refusal:
+            return self.refusal
         rows = int((~self.missing()).any(axis=1).sum()) if self.variables else self.n_rows
         if rows < MIN_ROWS:
             return (

@@ -9,7 +9,9 @@ import pytest
 import rdata
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats import arrow, delimited, r_files, statistical, workbook
+from dpmvs_dist.data.formats import arrow, r_files, statistical
+from dpmvs_dist.data.formats.sheets import workbook
+from dpmvs_dist.data.formats.text import delimited
 from dpmvs_dist.errors import InputError
 from tests.data import test_other_formats, test_r_files
 from tests.data.tables import mixed, noise, read, read_text, warned

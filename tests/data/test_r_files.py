@@ -1,4 +1,5 @@
 import gzip
+import struct
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def test_a_workspace_gives_its_first_data_frame_or_the_one_named(tmp_path):
     assert warned(read(path), "--sheet", '"second"')
 
 
-def test_an_ordered_factor_keeps_its_order_and_its_gaps(tmp_path):
+def test_an_ordered_factor_keeps_its_order_and_its_missing_cells(tmp_path):
     frame = noise(40).assign(x=pd.array([3, 1, None, 2] * 10, dtype="Int32"))
     path = write_with(
         tmp_path / "t.rds", frame, levels=["twinge", "ache", "agony"], class_=["ordered", "factor"]
@@ -96,3 +97,55 @@ def test_another_object_or_half_a_file_is_refused(tmp_path):
     path.write_bytes(gzip.decompress(path.read_bytes())[:300])
     with pytest.raises(InputError, match="cannot be read as R data"):
         read(path)
+
+
+# R's serialisation, written out as R 4 writes it, for what rdata's writer cannot give.
+def whole(*numbers):
+    return struct.pack(f">{len(numbers)}i", *numbers)
+
+
+def text(word):
+    return whole(0x40009, len(word)) + word.encode()
+
+
+def pairs(**objects):
+    return b"".join(whole(0x402, 1) + text(name) + one for name, one in objects.items()) + whole(254)
+
+
+def compact(kind, state):
+    about = whole(2, 1) + text(kind) + whole(2, 1) + text("base") + whole(2, 13, 1, 13, 254)
+    return whole(238) + about + state + whole(254)
+
+
+def data_frame(rows, **columns):
+    names = whole(16, len(columns)) + b"".join(map(text, columns))
+    about = {
+        "names": names,
+        "class": whole(16, 1) + text("data.frame"),
+        "row.names": whole(13, 2, -(2**31), -rows),
+    }
+    return whole(0x313, len(columns)) + b"".join(columns.values()) + pairs(**about)
+
+
+def workspace(path, **objects):
+    path.write_bytes(b"RDX3\nX\n" + whole(3, 0x40400, 0x30500, 5) + b"UTF-8" + pairs(**objects))
+    return path
+
+
+def test_compact_columns_keep_every_value_and_a_short_column_is_refused(tmp_path):
+    falling = compact("compact_intseq", whole(14, 3) + struct.pack(">3d", 5, 5, -1))
+    spelled = compact("deferred_string", whole(2, 13, 5, 4, -(2**31), 4, 7, 7, 13, 1, 0))
+    dataset = read(workspace(tmp_path / "t.RData", d=data_frame(5, x=falling, y=spelled)))
+    assert dataset.frame.fillna(0).to_numpy().T.tolist() == [[5, 4, 3, 2, 1], [4, 0, 4, 7, 7]]
+    with pytest.raises(InputError, match='column "x" has 5 values for 6 rows'):
+        read(workspace(tmp_path / "t.RData", d=data_frame(6, x=falling)))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [{"raw": whole(24, 3) + b"abc", "base": whole(250)}, {f"n{k}": whole(13, 1, k) for k in range(3000)}],
+    ids=["raw", "many"],
+)
+def test_other_objects_do_not_spoil_a_workspace(tmp_path, others):
+    frame = data_frame(4, x=whole(13, 4, 3, 1, 4, 1))
+    assert read(workspace(tmp_path / "t.RData", **others, d=frame)).frame["x"].tolist() == [3, 1, 4, 1]

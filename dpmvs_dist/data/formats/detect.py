@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dpmvs_dist.data.formats import arrow, delimited, gct, r_files, statistical, workbook
+from dpmvs_dist.data.formats import arrow, r_files, statistical
 from dpmvs_dist.data.formats.opening import FORMATS, Opened, Reader, opened
+from dpmvs_dist.data.formats.sheets import workbook
+from dpmvs_dist.data.formats.text import arff, delimited, gct, json_records
+from dpmvs_dist.data.formats.text.encoding import opening_text
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _BINARY_SUFFIXES = {".parquet", ".pq", ".feather", ".xlsx", ".xlsm", ".xlsb", ".ods", *r_files.SUFFIXES}
-_OTHER_SUFFIXES = {".json", ".jsonl", ".pkl", ".pickle", ".toml", ".pdf", ".html", *r_files.SUFFIXES}
+_OTHER_SUFFIXES = {".pkl", ".pickle", ".toml", ".pdf", ".html", *r_files.SUFFIXES}
 
 
 @contextmanager
@@ -39,9 +42,9 @@ def _reader(file: Opened, options: ColumnOptions, bounded: bool) -> Reader:
         return r_files.RFile(file, options)
     if options.sheet is not None:
         raise InputError(f"{path}: a sheet was named, but this file is not a workbook.\nLeave out --sheet.")
-    if start.startswith((b"PAR1\x15", b"ARROW1\0")):
+    if layout := arrow.layout(start):
         file.unpack(bounded)
-        return arrow.ArrowFile(file, is_parquet=start.startswith(b"PAR1"))
+        return arrow.ArrowFile(file, layout)
     if program := statistical.program(start, suffix):
         file.unpack(bounded)
         return statistical.StatisticalFile(file, program, options)
@@ -49,6 +52,11 @@ def _reader(file: Opened, options: ColumnOptions, bounded: bool) -> Reader:
         raise InputError(f"{path}: this is not a whole {suffix} file.\nCopy or export it again.")
     if suffix in _OTHER_SUFFIXES or start.lstrip()[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError(f"{path}: this kind of file cannot be read as a table.\nSave it as {FORMATS}.")
-    if shape := gct.declared_shape(file, options):
+    text = opening_text(file, options.encoding)
+    if shape := gct.declared_shape(text):
         return gct.GctFile(file, options, shape)
+    if arff.recognised(text):
+        return arff.ArffFile(file, options)
+    if json_records.recognised(text, suffix):
+        return json_records.JsonFile(file, options)
     return delimited.TextFile(file, options)

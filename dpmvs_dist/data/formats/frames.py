@@ -58,7 +58,7 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
     texts = series if held == "string" else series.astype(object).map(_text, na_action="ignore")
     cells = pc.utf8_trim_whitespace(pa.array(texts.to_numpy(object, na_value=None), pa.large_string()))
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
-    if dtype.kind == "M" or held in ("date", "datetime", "datetime64", "time", "period"):
+    if dtype.kind == "M" or held in ("date", "datetime", "datetime64", "period"):
         return RawColumn(name, cells, "date")
     return RawColumn(name, cells, "boolean" if held == "boolean" else None)
 

@@ -18,9 +18,13 @@ from dpmvs_dist.data.names import listing, nearest, quoted
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-FORMATS = "CSV, TSV, GCT, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
+FORMATS = "CSV, TSV, JSON, ARFF, GCT, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
 BLOCK = 1 << 22
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+# bzip2 writes its level, and then the mark of a block or of the end.
+_UNPACKERS |= {
+    b"BZh%d%b" % (level, mark): bz2.open for level in range(1, 10) for mark in (b"1AY&", b"\x17rE8")
+}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import to_column
 from dpmvs_dist.data.formats.opening import Opened
-from dpmvs_dist.data.formats.workbook import choose_sheet
+from dpmvs_dist.data.formats.sheets.workbook import choose_sheet
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.options import ColumnOptions
@@ -79,10 +79,9 @@ class RFile:
 
     @cached_property
     def _parsed(self) -> Any:
-        from rdata.parser import parse_data
+        from dpmvs_dist.data.formats.r_parser import parse  # rdata is slow to load
 
-        content = self._file.rewound().read()
-        return parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
+        return parse(self._file.rewound().read())
 
     @cached_property
     def _frame(self) -> Any:
@@ -134,6 +133,12 @@ class RFile:
             self._warnings.append(f"column {quoted(name)} is a list in R, and is read as empty.")
             return [to_column(name, pd.Series(np.full(rows, np.nan)))]
         values = self._value(node)
+        shape = [int(size) for size in self._texts(node, "dim")] or [len(values)]
+        if shape[0] != rows or len(values) != np.prod(shape):
+            raise InputError(
+                f"{self._file.path}: column {quoted(name)} has {len(values):,} values for {rows:,} rows.\n"
+                "In R, check the data frame with str(), or save it with write.csv."
+            )
         parts = [values[start : start + rows] for start in range(0, len(values), rows)]
         names = [name] if len(parts) == 1 else [f"{name}.{k + 1}" for k in range(len(parts))]
         return [self._column(name, node, part) for name, part in zip(names, parts, strict=True)]

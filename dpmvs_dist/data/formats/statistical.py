@@ -9,16 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.limits import Size
+from dpmvs_dist.data.meaning import durations
+from dpmvs_dist.data.names import listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.safe import printable
 from dpmvs_dist.errors import InputError
 
 _STARTS = {b"$FL2": "sav", b"$FL3": "sav", b"<stata_dta>": "dta", b"HEADER RECORD*******LIB": "xport"}
+_SAS = ("sas7bdat", "xport")
 _SUFFIXES = {
     ".sav": "sav",
     ".zsav": "sav",
@@ -30,12 +35,20 @@ _SUFFIXES = {
 # The display formats of dates and times. pyreadstat converts only the commonest, and leaves numbers.
 _DATE_FORMAT = re.compile(
     r"%-?[td].*"  # Stata
-    r"|([AEJS]?DATE|[DM]?TIME|QYR|MOYR|WKYR|WKDAY|YMDHMS"  # SPSS
+    r"|([AEJS]?DATE|QYR|MOYR|WKYR|WKDAY|YMDHMS"  # SPSS
     r"|DATE(TIME|AMPM)|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?"  # SAS
     r"|MONYY|YYMON|MONNAME|MONTH|DOWNAME|DAY|YEAR|QTRR?|JUL(IAN|DAY)|PDJUL[GI]|(YY)?WEEK[UVW]|WEEKDAY"
     r"|(WEEK|WORD)DAT[EX]|([BE]|IS|ND)8601[A-Z]{2}|NL(DAT|TIM)[A-Z]*|[A-Z]{3}DF(D[DENT]|DWN|M[NY]|W[DK]X)"
-    r"|MINGUO|NENGO|H(EB)?DATE|(TIME|MDY)AMPM|TOD|HHMM|HOUR|MMSS)[\d.]*",
+    r"|MINGUO|NENGO|H(EB)?DATE|(TIME|MDY)AMPM|TOD)[\d.]*",
     re.IGNORECASE,
+)
+# Formats of a number of seconds. Those of the second kind may show a time of day as well.
+_DURATION_FORMAT = re.compile(r"(?i)([DM]TIME|MMSS)[\d.]*")
+_TIME_FORMAT = re.compile(r"(?i)(TIME|HHMM|HOUR)[\d.]*")
+# SAS's own formats of numbers and text, which no catalog holds.
+_PLAIN_FORMAT = re.compile(
+    r"(BESTD?|[DEFZ]|(COMMA|DOLLAR|EURO|NUM)X?|PERCENTN?|NEGPAREN|PVALUE|SSN|NL[A-Z]+|HEX|BINARY|FRACT|ROMAN"
+    r"|\$(CHAR|F|UPCASE|ASCII|QUOTE|HEX|VARYING)?|)"
 )
 
 
@@ -54,8 +67,10 @@ class StatisticalFile:
                 f"{file.path}: this holds only labels.\nName the .sas7bdat table, and pass this as --catalog."
             )
         self._file, self._program = file, program
-        self._encoding = {"encoding": options.encoding} if options.encoding and program != "por" else {}
-        self._catalog = _catalog(file.path, options) if program in ("sas7bdat", "xport") else None
+        self._encoding: dict[str, Any] = (
+            {"encoding": options.encoding} if options.encoding and program != "por" else {}
+        )
+        self._catalog = _catalog(file.path, options) if program in _SAS else None
 
     def size(self) -> Size:
         with self._reading():
@@ -76,7 +91,11 @@ class StatisticalFile:
         import pyreadstat
 
         with self._reading():
-            labels = pyreadstat.read_sas7bcat(str(self._catalog))[1].value_labels if self._catalog else None
+            catalog = (
+                pyreadstat.read_sas7bcat(str(self._catalog), **self._encoding)[1].value_labels
+                if self._catalog
+                else {}
+            )
             for done in count(0, rows or 1):
                 warnings: list[str] = []
                 frame, meta = self._rows(done, rows or 0, warnings)
@@ -84,8 +103,16 @@ class StatisticalFile:
                     return
                 table = read_frame(frame, done)
                 table.warnings += warnings
+                if self._program in _SAS:
+                    labels = _sas_labels(meta, catalog, self._catalog, table.warnings)
+                else:
+                    labels = {
+                        name: meta.value_labels.get(own, {}) for name, own in meta.variable_to_label.items()
+                    }
                 pairs = zip(table.columns, frame, strict=True)
-                table.columns = [_described(*pair, meta, labels or meta.value_labels) for pair in pairs]
+                table.columns = [
+                    _described(column, name, meta, labels.get(name, {})) for column, name in pairs
+                ]
                 yield table
                 if len(frame) != rows:
                     return
@@ -94,11 +121,23 @@ class StatisticalFile:
         import pyreadstat
 
         try:
-            return self._read(row_offset=offset, row_limit=limit)
+            frame, meta = self._read(row_offset=offset, row_limit=limit)
         except (OverflowError, ValueError, pyreadstat.PyreadstatError):
-            found = self._read(row_offset=offset, row_limit=limit, disable_datetime_conversion=True)
-        warnings.append("a date lies outside the calendar, so dates are kept as the file's own numbers.")
-        return found
+            warnings.append("a date lies outside the calendar, so dates are kept as the file's own numbers.")
+            return self._read(row_offset=offset, row_limit=limit, disable_datetime_conversion=True)
+        # pyreadstat makes times of day of these, which drops whole days.
+        formats = {name: own or "" for name, own in meta.original_variable_types.items()}
+        timed = [
+            name
+            for name, own in formats.items()
+            if _DURATION_FORMAT.fullmatch(own) or _TIME_FORMAT.fullmatch(own)
+        ]
+        if timed and len(frame):
+            plain = self._read(
+                row_offset=offset, row_limit=limit, usecols=timed, disable_datetime_conversion=True
+            )
+            frame[timed] = plain[0][timed]
+        return frame, meta
 
     def _read(self, **how: Any) -> tuple[Any, Any]:
         import pyreadstat
@@ -129,17 +168,51 @@ def _catalog(path: Path, options: ColumnOptions) -> Path | None:
     return next((candidate for candidate in beside if candidate.is_file()), None)
 
 
-def _described(column: RawColumn, name: str, meta: Any, label_sets: dict[str, dict]) -> RawColumn:
-    if not column.is_text and _DATE_FORMAT.fullmatch(meta.original_variable_types.get(name) or ""):
+def _format_name(written: str | None) -> str:
+    """A SAS format without its width: $A for $a6. No name ends in a digit."""
+    return re.sub(r"\d*\.?\d*$", "", (written or "").strip().upper())
+
+
+def _sas_labels(
+    meta: Any, catalog: dict[str, dict], path: Path | None, warnings: list[str]
+) -> dict[str, dict]:
+    """Each column's value labels, with a warning for those whose format is nowhere to be found."""
+    known = {_format_name(name): labels for name, labels in catalog.items()}
+    formats = {name: _format_name(own) for name, own in meta.original_variable_types.items()}
+    built_in = (_PLAIN_FORMAT, _DATE_FORMAT, _DURATION_FORMAT, _TIME_FORMAT)
+    lost = [
+        f"{quoted(name)} ({printable(own)})"
+        for name, own in formats.items()
+        if own not in known and not any(form.fullmatch(own) for form in built_in)
+    ]
+    if lost:
+        cause = f"{path.name} lacks their formats" if path else "no catalog was found"
+        warnings.append(
+            f"{listing(lost)} {'are' if len(lost) > 1 else 'is'} read without value labels, since {cause}. "
+            "To use them, name the .sas7bcat file with --catalog."
+        )
+    return {name: known.get(own, {}) for name, own in formats.items()}
+
+
+def _described(column: RawColumn, name: str, meta: Any, given: dict) -> RawColumn:
+    shown = "" if column.is_text else meta.original_variable_types.get(name) or ""
+    if _DATE_FORMAT.fullmatch(shown):
         return replace(column, declared="date")
-    given = label_sets.get(meta.variable_to_label.get(name), {})
-    labels = {code: text.strip() for code, text in given.items() if isinstance(code, str) == column.is_text}
+    if _TIME_FORMAT.fullmatch(shown):  # as text, it meets the rule that tells durations from times of day
+        texts = [None if cell is None else durations.as_text(cell) for cell in column.cells.to_pylist()]
+        return replace(column, cells=pa.array(texts, pa.large_string()))
+    labels = {
+        code.strip() if column.is_text else code: text.strip()
+        for code, text in given.items()
+        if isinstance(code, str) == column.is_text
+    }
     # SPSS fills in "nominal" and "scale" unasked, so only "ordinal" shows a choice.
     ordinal = meta.variable_measure.get(name) == "ordinal"
     return replace(
         column,
         labels=labels,
-        declared=column.declared or ("ordinal" if ordinal else None),
+        declared=column.declared
+        or ("duration" if _DURATION_FORMAT.fullmatch(shown) else "ordinal" if ordinal else None),
         title=meta.column_names_to_labels.get(name) or "",
         single=meta.readstat_variable_types.get(name) == "float",
     )

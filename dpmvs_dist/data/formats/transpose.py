@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.formats.frames import to_text
-from dpmvs_dist.data.formats.grid import is_number
+from dpmvs_dist.data.formats.rows.grid import is_number
 from dpmvs_dist.data.meaning import sideways
 from dpmvs_dist.data.names import listing, quoted, tidy, words
 from dpmvs_dist.data.options import ColumnOptions

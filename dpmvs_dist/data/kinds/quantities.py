@@ -6,8 +6,8 @@ import numpy as np
 
 from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.kinds.subject import AS_SET, Subject
-from dpmvs_dist.data.kinds.texts import with_one_value
-from dpmvs_dist.data.meaning import codes
+from dpmvs_dist.data.kinds.texts import MAX_NOMINAL_LEVELS, with_one_value
+from dpmvs_dist.data.meaning import codes, durations
 from dpmvs_dist.data.names import counted, flag, quoted
 from dpmvs_dist.data.reading import cells, clues, hints
 from dpmvs_dist.data.reading.cells import ReadColumn
@@ -22,16 +22,19 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
         if len(distinct) and distinct[0].is_integer() and not numbers.marks.any():
             return with_one_value(subject)
         return subject.aside(["empty", "one observed value", "constant"][min(len(observed), 2)])
-    if subject.free and (found := _not_measurements(subject, observed, distinct)):
+    timed = subject.form == "duration"  # in seconds, it is no id, date or code
+    if subject.free and not timed and (found := _not_measurements(subject, observed, distinct)):
         return found
     if numbers.decimal == "," and subject.reader.mark_beside(subject.raw) == ".":
         subject.warnings.append(
             f"column {quoted(subject.name)} is read with decimal commas, though the others have points. "
             f"If its cells are lists, pass {flag('exclude', subject.name)}"
         )
-    suspects = _suspects(subject, numbers, distinct, counts)
+    suspects = [] if timed else _suspects(subject, numbers, distinct, counts)
     column = _with_levels(subject, numbers, distinct, counts) or _continuous(subject, numbers, suspects)
     column = replace(column, decimal=numbers.decimal, missing_codes=subject.codes_of_labels())
+    if timed:
+        column = replace(column, reason=f"durations, as {durations.unit(subject.present)}; {column.reason}")
     read = cells.from_numbers(with_log(column, distinct) if subject.log else column, numbers)
     cells.refuse_outside_log(read, numbers, subject.table)
     if column.kind == "continuous" and not suspects:
@@ -45,6 +48,8 @@ def _not_measurements(subject: Subject, observed: np.ndarray, distinct: np.ndarr
         return subject.aside("two observed values")
     if len(observed) >= 0.9 * rows and clues.number_rows(observed, distinct):
         return subject.aside("consecutive whole numbers, each used once", "id")
+    if subject.raw.declared == "nominal" and len(distinct) > MAX_NOMINAL_LEVELS:
+        return subject.aside(f"{len(distinct)} categories: too many for levels, unless set as nominal")
     if clues.named_as_date(subject.name) and clues.are_date_numbers(distinct):
         return subject.aside("dates written as numbers")
     if clues.may_be_dates(subject.name, distinct):
@@ -80,7 +85,7 @@ def _with_levels(
         return None
     declared = subject.raw.declared if subject.free else None
     few = clues.few_valued(counts)
-    if role is None and len(distinct) > 2 and not few and declared != "ordinal":
+    if role is None and len(distinct) > 2 and not few and declared not in ("ordinal", "nominal"):
         return None
     by_level = {as_level(value): int(count) for value, count in zip(distinct, counts, strict=True)}
     if role in ("binary", "nominal") or (role is None and len(distinct) == 2):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dpmvs_dist.data.formats.grid import is_number
+from dpmvs_dist.data.formats.rows.grid import is_number
 from dpmvs_dist.data.meaning import forms
 from dpmvs_dist.data.names import quoted, words
 from dpmvs_dist.data.prepare.encode import scores

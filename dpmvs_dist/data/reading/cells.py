@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import UNTICKED, CodedColumn, Column, Level, as_level
 from dpmvs_dist.data.formats.frames import to_text
-from dpmvs_dist.data.meaning import forms, lists, precision
+from dpmvs_dist.data.meaning import durations, forms, lists, precision
 from dpmvs_dist.data.meaning.codes import Suspect
 from dpmvs_dist.data.names import counted, flag, fold, quoted, tidy
 from dpmvs_dist.data.prepare.encode import within_limits
@@ -113,7 +113,10 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
     """The cells as numbers. Words such as ND or >ULOQ are censored at the column's limit, if it has one."""
     if not raw.is_text:
         return reader.read(raw, column.missing_codes)
-    if column.form == "numbered":
+    if column.form == "duration":
+        raw, column, decimal = _in_seconds(raw, column.missing_codes), replace(column, missing_codes=()), "."
+        reader = NumberReader(RawTable([raw], np.zeros(0, np.int64), separator=","), ".")
+    elif column.form == "numbered":
         encoded = without_missing(raw.cells, column.missing_codes).dictionary_encode()
         found = [(forms.numbered(text) or [text])[0] for text in encoded.dictionary.to_pylist()]
         raw = replace(raw, cells=pa.array(map(str, found), raw.cells.type).take(encoded.indices))
@@ -128,6 +131,16 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
             beyond = numbers.unreadable & matches(raw.cells, pattern)
             numbers.values[beyond], numbers.marks[beyond], numbers.unreadable[beyond] = limit, mark, False
     return numbers
+
+
+def _in_seconds(raw: RawColumn, codes: tuple[str, ...]) -> RawColumn:
+    """Codes for missing go first: 16:39 is not the code 999."""
+    encoded = without_missing(raw.cells, codes).dictionary_encode()
+    found = []
+    for text in encoded.dictionary.to_pylist():
+        length = durations.seconds(bare := text.lstrip("<>= "))
+        found.append(text if length is None else f"{text.removesuffix(bare)}{length!r}")
+    return replace(raw, cells=pa.array(found, raw.cells.type).take(encoded.indices))
 
 
 def spellings(texts: pa.Array) -> dict[str, int]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.column import Column
+from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.limits import MAX_LATENT_COLUMNS
 from dpmvs_dist.data.meaning import forms, scales
 from dpmvs_dist.data.meaning.codes import Suspect
@@ -17,10 +17,11 @@ from dpmvs_dist.data.prepare.encode import scores
 from dpmvs_dist.data.reading import clues
 from dpmvs_dist.data.reading.cells import ReadColumn
 from dpmvs_dist.data.reading.numbers import Numbers
-from dpmvs_dist.data.reading.raw import RawColumn
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 
 TICKED = "one value or blank, like a box to tick"
 _HEAVY_SKEW = 2.0
+_WILD = 1e7  # interquartile ranges; the square of this is near the limit of double precision
 _MOST_ALIKE, _SHOWN = 40, 3  # warnings of one kind
 _SYNONYMS = (
     {"yes", "y", "true", "t", "1"},
@@ -200,6 +201,30 @@ def far_value(ranked: np.ndarray) -> float | None:
     spread = last_but_one - second
     if spread > 0 and max(greatest - last_but_one, second - least) > 10 * spread:
         return greatest if greatest - last_but_one > second - least else least
+    return None
+
+
+def wild_cell(columns: Sequence[ReadColumn], table: RawTable) -> str | None:
+    """A refusal, if a value is so far out that, standardised, the others differ only in their last digits."""
+    for read in columns:
+        if read.cells is None or read.column.kind != "continuous" or read.column.log:
+            continue
+        steps = np.abs(np.diff(values := read.cells.values[read.cells.observed]))
+        if np.count_nonzero(steps < 1e-3 * read.column.scale) < len(steps) / 4:
+            continue
+        low, middle, high = np.quantile(distinct := np.unique(values), [0.25, 0.5, 0.75], method="nearest")
+        away = np.sort(np.abs(distinct - middle))
+        leaps = away[1:][(away[1:] > _WILD * (high - low)) & (away[1:] > 1e3 * away[:-1]) & (away[:-1] > 0)]
+        if len(leaps) and high > low:
+            rows = np.flatnonzero(np.abs(read.cells.values - middle) >= leaps[0])
+            name, value = read.column.name, read.cells.values[rows[0]]
+            more = f" The column has {counted(len(rows) - 1, 'more such cell')}." * (len(rows) > 1)
+            code = flag("missing", f"{name}={as_level(value)}")
+            return (
+                f"column {quoted(name)}, {table.where(rows[0])}: {value:g} is too far from the other values, "
+                f"which lie around {middle:g}, to be fitted with them.{more}\nCorrect the cell, or pass "
+                f"{code} if it stands for no value, or {flag('exclude', name)}."
+            )
     return None
 
 

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from dpmvs_dist.data.kinds.quantities import from_numbers
 from dpmvs_dist.data.kinds.subject import AS_SET, Subject
 from dpmvs_dist.data.kinds.texts import from_text
-from dpmvs_dist.data.meaning import forms, lists, scales
+from dpmvs_dist.data.meaning import durations, forms, lists, scales
 from dpmvs_dist.data.names import flag, quoted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading import cells, clues
@@ -31,19 +31,48 @@ def read_column(
         return subject.aside(AS_SET, "id" if subject.role == "id" else "excluded")
     if not len(subject.present):
         return subject.aside("empty")
+    if _are_durations(subject):
+        subject.form = "duration"
     if subject.free:
         found = _id_or_date(subject) or (subject.aside(purpose) if purpose else _several_values(subject))
         if found:
             return found
-    if subject.order or _has_labelled_levels(subject) or _is_worded_scale(subject):
-        return from_text(subject)
-    if _has_labelled_numbers(subject):
-        subject.form = "numbered"
+    if subject.form == "plain":
+        if subject.order or _has_labelled_levels(subject) or _is_worded_scale(subject):
+            return from_text(subject)
+        if _has_labelled_numbers(subject):
+            subject.form = "numbered"
     numbers = cells.read_numbers(subject.as_told(), subject.raw, reader)
     if _is_text(subject, numbers):
         return from_text(subject, numbers)
     cells.refuse_unreadable(numbers, subject.raw, table)
     return from_numbers(subject, numbers)
+
+
+def _are_durations(subject: Subject) -> bool:
+    """Times of day count only if the user asks for numbers."""
+    if subject.order or subject.role in ("binary", "nominal"):
+        return False
+    if not subject.raw.is_text:
+        return subject.raw.declared == "duration"
+    if subject.raw.declared in ("index", "annotation") or not (
+        found := durations.meaning(subject.name, subject.present)
+    ):
+        return False
+    if not subject.free or found == "length":
+        return True
+    example, name = quoted(subject.present[0].as_py()), subject.name
+    if found == "either":
+        subject.warnings.append(
+            f"column {quoted(name)}: cells such as {example} are read as durations. "
+            f"If they are times of day, pass {flag('exclude', name)}"
+        )
+    else:
+        subject.warnings.append(
+            f"column {quoted(name)}: cells such as {example} are taken as times of day, and set aside. "
+            f"If they are durations, pass {flag('continuous', name)}"
+        )
+    return found == "either"
 
 
 def _id_or_date(subject: Subject) -> ReadColumn | None:
@@ -53,6 +82,8 @@ def _id_or_date(subject: Subject) -> ReadColumn | None:
         return subject.aside("row names", "id" if labels_rows else "excluded")
     if raw.declared == "annotation":
         return subject.aside("an annotation in the file")
+    if subject.form == "duration":
+        return None
     if raw.declared == "date" or (raw.is_text and clues.are_dates(present)):
         return subject.aside("dates or times")
     sample = present[:200]
@@ -75,7 +106,11 @@ def _id_or_date(subject: Subject) -> ReadColumn | None:
 
 def _several_values(subject: Subject) -> ReadColumn | None:
     """A column whose cells hold lists or pairs is set aside, since the model takes one value a cell."""
-    if not subject.raw.is_text or not matches(subject.present[:5000], "[,;|/x× \n]").any():
+    if (
+        not subject.raw.is_text
+        or subject.form == "duration"
+        or not matches(subject.present[:5000], "[,;|/x× \n]").any()
+    ):
         return None
     spellings = lists.answers(subject.present)
     if lists.are_pairs(spellings, len(subject.present)):
@@ -138,7 +173,7 @@ def _has_labelled_numbers(subject: Subject) -> bool:
 
 def _is_text(subject: Subject, numbers: Numbers) -> bool:
     """Whether the cells that are not numbers are the rule, rather than slips in a numeric column."""
-    if not subject.raw.is_text or subject.must_be_numbers:
+    if not subject.raw.is_text or subject.must_be_numbers or subject.form == "duration":
         return False
     if not numbers.unreadable.any():
         commas = subject.role == "nominal" and numbers.decimal == ","

@@ -16,7 +16,7 @@ class RawColumn:
 
     name: str
     cells: pa.Array  # trimmed text or float64; null where the source has nothing
-    declared: Literal["date", "index", "annotation", "boolean", "ordinal", "nominal", "continuous"] | None = (
+    declared: Literal["date", "index", "annotation", "boolean", "ordinal", "nominal", "duration"] | None = (
         None
     )
     labels: dict[float, str] | dict[str, str] = field(default_factory=dict)  # value labels, by code
@@ -39,6 +39,8 @@ class RawTable:
     separator: str | None = None  # of a text file; it bears on what 1,234 means
     warnings: list[str] = field(default_factory=list)
     left_out: frozenset[str] = frozenset()  # columns of a transposed source that are not among its cases
+    places: list[int] = field(default_factory=list)  # of a grid: each column's position in it, from 0
+    obstacle: str | None = None  # why it cannot be fitted, if reading has shown that
     variables_in_rows: bool = False  # as the format says
     annotation_rows: int = 0  # how many of the first such variables only describe the cases
 

@@ -62,6 +62,7 @@ def read_columns(
         side = side or sideways.measurements_in_rows(columns)
     if side:
         table.warnings.append(f"the table seems to lie on its side: {side}. {_TRANSPOSE}")
+    table.obstacle = hints.wild_cell(columns, table)
     _set_aside_redundant(columns, options, table.warnings)
     hints.about_codes(columns, table.warnings)
     hints.about_boxes(columns, table.warnings)

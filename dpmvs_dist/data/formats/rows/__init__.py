@@ -1,1 +1,1 @@
-"""The tests that tell a grid's rows of data from its header, and from the rows around them."""
+"""From a grid of cells to a table: its rows of data, its header, and the rows around them."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpmvs_dist.data.formats.grid import Grid, is_number
+from dpmvs_dist.data.formats.rows.grid import Grid, is_number
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
 from dpmvs_dist.data.names import fold
 from dpmvs_dist.data.reading.raw import unique_names

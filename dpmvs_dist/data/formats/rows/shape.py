@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dpmvs_dist.data.formats.grid import Grid, is_number
+from dpmvs_dist.data.formats.rows.grid import Grid, is_number
 from dpmvs_dist.data.meaning import forms
 from dpmvs_dist.data.reading.numbers import is_missing_word
 

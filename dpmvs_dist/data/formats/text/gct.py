@@ -3,23 +3,20 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
-from dpmvs_dist.data.formats.delimited import TextFile
-from dpmvs_dist.data.formats.encoding import read_lines, stated_encoding
 from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.formats.text.delimited import TextFile
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-_START = re.compile(r'"?#1\.[23]"?[\t ]*\n(\d+)[\t ]+(\d+)(?:[\t ]+(\d+)[\t ]+(\d+))?\s*')
+_START = re.compile(r'"?#1\.[23]"?[\t ]*\n(\d+)[\t ]+(\d+)(?:[\t ]+(\d+)[\t ]+(\d+))?[\t ]*\n')
 
 
-def declared_shape(file: Opened, options: ColumnOptions) -> tuple[int, ...] | None:
+def declared_shape(text: str) -> tuple[int, ...] | None:
     """The numbers of genes, samples, columns about the genes and rows about the samples; None if not GCT."""
-    lines = read_lines(file, stated_encoding(file, options.encoding) or "utf-8", "replace")
-    found = _START.fullmatch("".join(islice(lines, 2)))
+    found = _START.match(text)
     return found and (int(found[1]), int(found[2]), int(found[3] or 1), int(found[4] or 0))
 
 

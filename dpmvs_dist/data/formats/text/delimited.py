@@ -6,16 +6,18 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from statistics import median_high
 
 import numpy as np
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats.encoding import guess_encoding, read_lines, stated_encoding
-from dpmvs_dist.data.formats.grid import is_number
-from dpmvs_dist.data.formats.layout import find_tables
 from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.formats.rows.grid import is_number
+from dpmvs_dist.data.formats.rows.layout import find_tables
+from dpmvs_dist.data.formats.text import aligned
+from dpmvs_dist.data.formats.text.encoding import decoded_lines, read_lines, stated_encoding
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawTable
@@ -77,11 +79,10 @@ class TextFile:
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         warnings: list[str] = []
-        how = (self._encoding, "strict") if self._encoding else guess_encoding(self._file, warnings)
-        path = self._file.path
-        records = _records(read_lines(self._file, *how), self._separator, path)
+        path, records = self._file.path, self._records(warnings)
+        options = self._options.model_copy(update={"separator": self._separator})
         records = (record for record in records if record[0] >= self._first_line)
-        for table in find_tables(records, "line", str(path), self._options, rows, names):
+        for table in find_tables(records, "line", str(path), options, rows, names):
             table.separator = self._separator
             if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
                 table.warnings.append(
@@ -89,6 +90,23 @@ class TextFile:
                 )
             table.warnings[:0] = warnings
             yield table
+
+    def _records(self, warnings: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Where spaces part the cells, a blank one must not let those after it slide to the left."""
+        path, spaced = self._file.path, self._separator == " "
+        lines = decoded_lines(self._file, self._options.encoding, warnings)
+        if not spaced:
+            return _records(lines, self._separator, path)
+        first = list(
+            islice(lines, min(aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS // (10 * self._width + 1)))
+        )
+        sample, lines = [line for line in first if line.strip()], chain(first, lines)
+        if aligned.is_ragged(sample):
+            if aligned.has_single_spaces(sample):
+                return _records(lines, " ", path, runs=False)
+            if fields := aligned.find_fields(sample):
+                return aligned.records(lines, fields, path)
+        return _records(lines, " ", path)
 
     def _size(self, rows: int, cells: int) -> Size:
         return Size(rows, self._width, cells, self._file.stream.tell(), limits.SPARE_LINES)
@@ -109,20 +127,22 @@ class TextFile:
         return sample
 
 
-def _records(lines: Iterable[str], separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each record that is not a blank line, with the line it starts on."""
+def _records(
+    lines: Iterable[str], separator: str, path: Path, runs: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record that is not a blank line, with the line it starts on. `runs` of spaces count as one."""
     taken: list[str] = []  # the lines of the record that is being read
 
     def noted() -> Iterator[str]:
         for number, line in enumerate(lines):
             if not number and _DECLARATION.fullmatch(line):
                 line = "\n"
-            taken.append(line.replace("\t", " ").strip() + "\n" if separator == " " else line)
+            taken.append(line.replace("\t", " ").strip() + "\n" if separator == " " and runs else line)
             yield taken[-1]
 
     start = 1
     try:
-        for record in csv.reader(noted(), delimiter=separator, skipinitialspace=True):
+        for record in csv.reader(noted(), delimiter=separator, skipinitialspace=runs):
             if len(taken) > 1:
                 _check_quotes(taken, separator)
             if len(record) > 1 or taken[0].strip():
@@ -152,12 +172,19 @@ def _find_separator(lines: list[str]) -> str:
         return ";"
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] > 0:
-        return best
     spaced = [line.split() for line in sample]
+    if scores[best] > 0 and not (best == "," and _has_only_decimal_commas(sample)):
+        return best
     if sum(len(cells) > 1 and any(map(is_number, cells[1:])) for cells in spaced) > len(spaced) / 2:
         return " "
     return ","
+
+
+def _has_only_decimal_commas(lines: list[str]) -> bool:
+    """Whether commas stand only inside numbers that spaces set apart, as in 72,4   7,5."""
+    rows = [line.split() for line in lines if "," in line]
+    words = (word for row in rows for word in row if "," in word)
+    return all(len(row) > 1 for row in rows) and all(re.fullmatch(r"[<>]?[+-]?[\d.]+,\d+", w) for w in words)
 
 
 def _is_one_column_with_commas(lines: list[str]) -> bool:

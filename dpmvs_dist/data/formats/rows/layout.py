@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats.grid import Grid, is_number
 from dpmvs_dist.data.formats.rows.footer import footer_start, subtotals
+from dpmvs_dist.data.formats.rows.grid import Grid, is_number
 from dpmvs_dist.data.formats.rows.header import count_descriptions, find_header
 from dpmvs_dist.data.formats.rows.shape import Shape
 from dpmvs_dist.data.names import counted, listing, quoted
@@ -76,7 +76,7 @@ class _Layout:
         )
         used = header.stop + np.flatnonzero(grid.filled[header.stop :])
         # Where rows are variables, one of words or of sums is a variable like any other.
-        self.transposed = bool(options.transpose)
+        self.transposed, self.spaced = bool(options.transpose), options.separator == " "
         count = (
             count_descriptions(grid, self.shape, used.tolist()) if self.named and not self.transposed else 0
         )
@@ -96,7 +96,7 @@ class _Layout:
             )
         if not self.kept and self.named and _has_row_names(grid, self.headers, rows):
             self.headers = ["", *self.headers]
-        _check_widths(grid, self.headers, rows, self.place, warnings)
+        _check_widths(grid, self.headers, rows, self.place, warnings, self.spaced)
         cells = grid.columns(len(self.headers), rows)
         if not self.kept:
             kept = [j for j, name in enumerate(self.headers) if name or cells[j].null_count < len(rows)]
@@ -105,7 +105,7 @@ class _Layout:
         columns = [
             RawColumn(name, cells[j], "index" if j == index else None) for j, name in self.kept.items()
         ]
-        return RawTable(columns, grid.positions[rows], grid.unit, warnings=warnings)
+        return RawTable(columns, grid.positions[rows], grid.unit, warnings=warnings, places=list(self.kept))
 
     def body(self, grid: Grid, rows: Rows, last: bool, warnings: list[str]) -> Rows:
         """The rows of data among `rows`, with a warning for each kind of row left out."""
@@ -143,22 +143,26 @@ def _has_row_names(grid: Grid, headers: list[str], rows: Rows) -> bool:
     return bool(longer and len(pc.unique(grid.column(0, rows))) == len(rows))
 
 
-def _check_widths(grid: Grid, headers: list[str], rows: Rows, place: str, warnings: list[str]) -> None:
+def _check_widths(
+    grid: Grid, headers: list[str], rows: Rows, place: str, warnings: list[str], spaced: bool
+) -> None:
     """Refuse a row whose cells may have slid into the wrong columns."""
     rows = rows[grid.filled[rows] > 0]
     named = max((j + 1 for j, name in enumerate(headers) if name), default=len(headers))
     widths = grid.widths[rows]
-    # If no row ends in an empty cell, and several are short, the writer left those cells off.
+    # If no row ends in an empty cell, and several are short, the writer left those cells off. Between
+    # spaces, though, any cell may be the one that is lacking.
     short = rows[widths < named]
-    trimmed = len(short) > 1 and (grid.extents[rows] == widths).all()
+    trimmed = not spaced and len(short) > 1 and (grid.extents[rows] == widths).all()
     usual = max(len(headers), int(np.median(widths)))
     wrong = rows[(grid.extents[rows] > len(headers)) | ((widths > usual) & (usual == widths.min()))]
     if len(wrong) or (len(short) and not trimmed):
         row = wrong[0] if len(wrong) else short[0]
+        empty = "write NA in an empty one" if spaced else "keep the separator of an empty one"
         raise InputError(
             f"{place}, {grid.where(row)}: {counted(grid.widths[row], 'cell')}, "
             f"but the header has {len(headers)}.\n"
-            "Mend the line: quote a cell that holds the separator, and keep the separator of an empty one. "
+            f"Mend the line: quote a cell that holds the separator, and {empty}. "
             "If the separator or the header was misjudged, pass --separator or --header."
         )
     if trimmed:

@@ -32,6 +32,7 @@ _CODE_PAGES = [
 ]
 _STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, as surrogateescape keeps it
 _EVIDENCE = 1_000_000  # bytes of lines that are UTF-8, and as many of lines that are not
+_OPENING = 100_000  # characters: an ARFF file may begin with pages of comments
 _STRAYS_AS_CP1252 = "dpmvs_dist.cp1252"
 
 
@@ -52,8 +53,25 @@ def stated_encoding(file: Opened, named: str | None) -> str | None:
     return encoding
 
 
-def read_lines(file: Opened, encoding: str, errors: str) -> Iterator[str]:
-    """The lines from the start, whatever ends them. No other use may be made of the file meanwhile."""
+def opening_text(file: Opened, named: str | None) -> str:
+    """The start of the file, right in all that is ASCII: enough to tell its format."""
+    lines, text = read_lines(file, stated_encoding(file, named) or "utf-8", "replace", cut=True), ""
+    while len(text) < _OPENING and (line := next(lines, None)) is not None:
+        text += line
+    return text
+
+
+def decoded_lines(file: Opened, named: str | None, warnings: list[str]) -> Iterator[str]:
+    """The lines in the encoding that is stated, or else in the likeliest."""
+    stated = stated_encoding(file, named)
+    return read_lines(file, *((stated, "strict") if stated else guess_encoding(file, warnings)))
+
+
+def read_lines(file: Opened, encoding: str, errors: str, cut: bool = False) -> Iterator[str]:
+    """The lines from the start, whatever ends them. No other use may be made of the file meanwhile.
+
+    A line that is too long is refused, unless it is to be `cut` in pieces.
+    """
     try:
         text = io.TextIOWrapper(file.rewound(), encoding, errors)
     except LookupError:
@@ -63,7 +81,7 @@ def read_lines(file: Opened, encoding: str, errors: str) -> Iterator[str]:
     number = 1
     try:
         while line := text.readline(limits.MAX_LINE + 1):
-            if len(line) > limits.MAX_LINE:
+            if len(line) > limits.MAX_LINE and not cut:
                 raise limits.line_too_long(str(file.path), number)
             # Padding, and the end-of-file mark of old Windows programs.
             yield line.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")

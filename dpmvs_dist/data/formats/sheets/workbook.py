@@ -7,16 +7,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats import sheet_size
-from dpmvs_dist.data.formats.layout import find_tables
 from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.formats.rows.layout import find_tables
+from dpmvs_dist.data.formats.sheets import marks
+from dpmvs_dist.data.formats.sheets import size as sheet_size
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.names import listing, quoted, suggestion
+from dpmvs_dist.data.names import counted, listing, quoted, suggestion
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
@@ -55,12 +58,27 @@ class Workbook:
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         with self._reading():
             sheet = self._book.get_sheet_by_name(self._name)
+            marked = self._marks(sheet)
         typed: dict[str, list[int]] = {}  # texts that could pass for numbers, and the rows that hold them
-        place = f"{self._file.path}, sheet {quoted(self._name)}"
-        for table in find_tables(_records(sheet, typed), "row", place, self._options, rows, names):
+        corners = dict.fromkeys((first for first, _ in marked.merged), "")
+        place, top = f"{self._file.path}, sheet {quoted(self._name)}", None
+        for table in find_tables(_records(sheet, typed, corners), "row", place, self._options, rows, names):
             table.warnings[:0] = self._warnings
+            top = table.positions[0] - 1 if top is None else top  # above it is the header
+            merged = [(first, last, corners[first]) for first, last in marked.merged if first[0] >= top]
+            _fill_merged(table, merged, across=bool(self._options.transpose))
+            _warn_of_hidden(table, marked, self._options)
             _restore_numbers(table, typed)
             yield table
+
+    def _marks(self, sheet: Any) -> marks.Marks:
+        if self._name in self._parts:
+            found = marks.of_xlsx(self._archive, self._parts[self._name])
+        elif self._file.rewound().read(2) == b"PK" and "content.xml" in self._archive.namelist():
+            return marks.of_ods(self._archive, self._name)
+        else:
+            found = marks.Marks()
+        return replace(found, merged=sheet.merged_cell_ranges or [])
 
     def _choose(self) -> str:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
@@ -103,7 +121,7 @@ class Workbook:
 
         try:
             yield
-        except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError) as error:
             raise InputError(
                 f"{self._file.path}: cannot be read as a workbook ({error}).\n"
                 "Save it again, without a password."
@@ -130,15 +148,69 @@ def _is_measured(member: str) -> bool:
     return member.startswith("xl/worksheets/") and member.endswith(".xml")
 
 
-def _records(sheet: Any, typed: dict[str, list[int]]) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    sheet: Any, typed: dict[str, list[int]], corners: dict[marks.Corner, str]
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows as text. Fills in `typed`, and the texts of the `corners`."""
     if not sheet.height:
         return
+    wanted: dict[int, list[int]] = {}
+    for at, position in corners:
+        wanted.setdefault(at, []).append(position)
     for number, row in enumerate(sheet.iter_rows(), 1):
         for cell in row:
             if isinstance(cell, str) and cell and _passes_for_number(cell.strip()):
                 typed.setdefault(cell.strip(), []).append(number)
         margin = [""] * (sheet.end[1] + 1 - len(row))  # calamine leaves out empty columns at the left
-        yield number, margin + [_text(cell) for cell in row]
+        cells = margin + [_text(cell) for cell in row]
+        corners.update(
+            {(number - 1, j): cells[j].strip() for j in wanted.get(number - 1, ()) if j < len(cells)}
+        )
+        yield number, cells
+
+
+def _fill_merged(table: RawTable, merged: list[tuple[marks.Corner, marks.Corner, str]], across: bool) -> None:
+    """A merged cell has its text only in its first row, but means it for all; if `across`, columns too."""
+    index = {place: j for j, place in enumerate(table.places)}
+    filled: dict[int, list[str | None]] = {}
+    for (top, left), (bottom, right), text in merged:
+        rows = range(*np.searchsorted(table.positions, [top + 1, bottom + 2]))
+        places = [place for place in range(left, right + 1 if across else left + 1) if place in index]
+        if not text or len(rows) * len(places) <= (top + 1 in table.positions[rows]):  # only its own cell
+            continue
+        for j in (index[place] for place in places):
+            if j not in filled:
+                filled[j] = table.columns[j].cells.to_pylist()
+            filled[j][rows.start : rows.stop] = [text] * len(rows)
+    for j, cells in filled.items():
+        table.columns[j] = replace(table.columns[j], cells=pa.array(cells, pa.large_string()))
+    if filled:
+        names = listing([quoted(table.columns[j].name) for j in sorted(filled)])
+        table.warnings.append(f"in {names}, a merged cell's value is taken for every cell that it covers.")
+
+
+def _warn_of_hidden(table: RawTable, marked: marks.Marks, options: ColumnOptions) -> None:
+    rows = table.positions[_within(table.positions - 1, marked.hidden_rows)].tolist()
+    if rows:
+        table.warnings.append(
+            f"{counted(len(rows), 'row')} of the sheet {'are' if len(rows) > 1 else 'is'} hidden, as by a "
+            f"filter, but read like the others: {listing(rows)}. To leave them out, copy the visible rows "
+            "to a new sheet."
+        )
+    hidden = _within(np.array(table.places), marked.hidden_columns)
+    names = [one.name for one, unseen in zip(table.columns, hidden, strict=True) if unseen]
+    if names := [quoted(name) for name in names if not options.role(name)]:
+        table.warnings.append(
+            f"hidden in the sheet, but read like the other columns: {listing(names)}. "
+            "--exclude leaves one out."
+        )
+
+
+def _within(rising: np.ndarray, spans: list[range]) -> np.ndarray:
+    inside = np.zeros(len(rising), bool)
+    for span in spans:
+        inside[rising.searchsorted(span.start) : rising.searchsorted(span.stop)] = True
+    return inside
 
 
 def _passes_for_number(text: str) -> bool:

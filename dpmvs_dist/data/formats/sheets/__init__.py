@@ -1,0 +1,1 @@
+"""Workbooks: their cells, their size, and what is merged or hidden in them."""
