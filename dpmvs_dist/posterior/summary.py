@@ -18,7 +18,7 @@ from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
 from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
 from dpmvs_dist.posterior.estimates.counting import divided_share, group_counts
-from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_groups
+from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_components, estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.estimates.shapes import learned_shapes
@@ -72,7 +72,9 @@ def summarise(
             )
             leading = answers[0].chains
         led = collected.of(leading)
-        estimate_by = _Estimates(led.phi.reshape(-1, dataset.n_rows), positions)
+        estimate_by = _Estimates(
+            led.phi.reshape(-1, dataset.n_rows), positions, finite=bool(settings.exactly)
+        )
         estimate = estimate_by(settings.estimate)
         trust = _trust(convergence, answers)
         one_grouping = all(answer["ari_with_first"] >= SAME_GROUPING for answer in trust["answers"])
@@ -96,7 +98,9 @@ def summarise(
     posterior = Posterior(
         estimate=estimate,
         convergence=convergence,
-        memberships=membership_table(dataset, estimate.probabilities, **outliers),
+        memberships=membership_table(dataset, estimate.probabilities, **outliers).assign(
+            cluster=estimate.labels
+        ),
         variables=variable_table(dataset, collected.inclusion, found["selected"], found["stand_ins"]).assign(
             inclusion=led.inclusion.mean(axis=0)
         ),
@@ -146,8 +150,11 @@ class _Estimates:
     phi: NDArray[Any]
     positions: NDArray[np.float64]
     made: dict[Method, Estimate] = field(default_factory=dict)
+    finite: bool = False
 
     def __call__(self, method: Method) -> Estimate:
+        if self.finite and method not in self.made:
+            self.made[method] = estimate_components(self.phi)
         if method not in self.made:
             self.made[method] = estimate_groups(self.phi, method, self.positions)
         return self.made[method]
@@ -226,6 +233,7 @@ def _method(
         "categories": settings.categories,
         "categories_reason": settings.categories_reason,
         "exactly": settings.exactly,
+        "watched": settings.chain_spec(dataset).watched,
         "estimate": settings.estimate,
         "n_rows": dataset.n_rows,
         "n_variables": len(dataset.variables),

@@ -30,7 +30,7 @@ DOUBT = 0.1
 class Estimate:
     """K groups, numbered from 1 by falling size."""
 
-    labels: Labels  # (rows,): the most probable group; for an outlier, the nearest
+    labels: Labels  # (rows,): the most probable group (but see `estimate_components`); an outlier's nearest
     probabilities: NDArray[np.float64]  # (rows, K), given that the row is in some group; they sum to 1
     outlier_probability: NDArray[np.float64]  # (rows,): of lying in a stray cluster
     aligned: NDArray[np.int16]  # (draws, rows): each draw in these numbers, 0 for a stray cluster
@@ -71,6 +71,30 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
         if len(groups) == 1 or held.min() >= smallest_group(partitions.n_rows):
             return _numbered(partitions, group_of, probabilities, stray, partition)
         groups = np.delete(groups, held.argmin())
+
+
+def estimate_components(phi: NDArray[Any]) -> Estimate:
+    """Summarise a finite mixture's labels: every component is a group.
+
+    One that the data hardly support may be no row's most probable. It is then given its mean number of rows,
+    those with the best odds for it. Their probabilities stay as they are, and so show how weak it is.
+    """
+    partitions = Partitions(phi)
+    alignment = align(partitions, _typical_draw(partitions))
+    probabilities = alignment.probabilities / alignment.probabilities.sum(axis=1, keepdims=True)
+    labels, (n_rows, n_groups) = probabilities.argmax(axis=1), probabilities.shape
+    least = min(smallest_group(n_rows), n_rows // n_groups)
+    for group in np.flatnonzero(np.bincount(labels, minlength=n_groups) < least):
+        sizes, wanted = np.bincount(labels, minlength=n_groups), max(least, probabilities[:, group].sum())
+        odds = probabilities[:, group] / (probabilities[np.arange(n_rows), labels] + 1e-12)
+        for row in np.argsort(-odds, kind="stable"):
+            if sizes[group] < round(wanted) and sizes[labels[row]] > least and labels[row] != group:
+                sizes[[labels[row], group]] += -1, 1
+                labels[row] = group
+    order = np.argsort(-np.bincount(labels), kind="stable")
+    number = np.argsort(order) + 1
+    aligned = number.astype(np.int16)[alignment.labels][partitions.blocks].T
+    return Estimate(number[labels], probabilities[:, order], np.zeros(n_rows), aligned, number[labels])
 
 
 def _undivided_share(partitions: Partitions) -> float:

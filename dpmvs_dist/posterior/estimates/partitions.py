@@ -1,6 +1,5 @@
 """A sample of partitions, held so that sums over it are sparse matrix products."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +8,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from dpmvs_dist.posterior.thinning import spaced
+from dpmvs_dist.sampler.records import smallest_group as smallest_group
 
 Labels = NDArray[np.int64]  # one partition, numbered from 0
 
 PILOT_DRAWS = 256
-
-
-def smallest_group(n_rows: int) -> int:
-    """Clusters with fewer rows are strays. The prior's passing clusters grow with the table, so this does."""
-    return min(n_rows, max(3, math.ceil(math.sqrt(n_rows) / 4)))
 
 
 def renumbered(labels: NDArray[Any]) -> Labels:
