@@ -15,6 +15,7 @@ from dpmvs_dist.posterior.checks.monitor import Monitor
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.thinning import EvenSample
 from dpmvs_dist.sampler.records import Draws
+from dpmvs_dist.settings import FEWEST_LABEL_DRAWS
 
 # Budgets over all chains.
 LABEL_DRAWS = 2048
@@ -56,9 +57,15 @@ class Collected:
         )
 
 
+def _fewest(chains: int) -> int:
+    """Each chain's label draws, below which no budget goes."""
+    return math.ceil(FEWEST_LABEL_DRAWS / chains)
+
+
 class _ChainTotals:
     def __init__(self, chains: int, n_rows: int, n_variables: int) -> None:
-        label_draws = max(2, min(LABEL_DRAWS, LABEL_CELLS // n_rows) // chains)
+        # A sample may be only half full.
+        label_draws = max(2 * _fewest(chains), min(LABEL_DRAWS, LABEL_CELLS // n_rows) // chains)
         self.phi = EvenSample(label_draws, latest_only=True)
         self.phi_iterations = EvenSample(label_draws, latest_only=True)
         self.gamma = EvenSample(GAMMA_DRAWS // chains, latest_only=True)
@@ -118,6 +125,7 @@ def _joined(monitor: Monitor, totals: list[_ChainTotals]) -> Collected:
     phi = np.stack([total.phi.first() for total in totals])
     clusters = phi.max(axis=2).astype(np.int64)
     stride = math.ceil(clusters.sum() * clusters.max() / ALIGNMENT_CELLS)
+    stride = max(1, min(stride, phi.shape[1] // _fewest(len(totals))))
     return Collected(
         monitor=monitor,
         last=totals[0].last,

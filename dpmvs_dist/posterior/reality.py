@@ -25,8 +25,7 @@ def judged(
     """
     labels, selected = posterior.labels, posterior.selected
     found = suspects(dataset, selected) if posterior.n_clusters > 1 else []
-    order = np.argsort(-inclusion, kind="stable")
-    variables = order[inclusion[order] >= TELLING * inclusion.max()]
+    variables = telling(inclusion)
     separation = separate(table, variables, labels, counted_once(found, labels, ~posterior.estimate.outlier))
     summary = posterior.summary | {
         "n_distinct": separation.n_distinct,
@@ -37,3 +36,9 @@ def judged(
     memberships = posterior.memberships.assign(distinct=np.array(separation.sets)[labels - 1])
     summary["finding"] = finding(summary)
     return replace(posterior, separation=separation, memberships=memberships, summary=summary)
+
+
+def telling(inclusion: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The variables in which gaps are looked for, the most probable first."""
+    order = np.argsort(-inclusion, kind="stable")
+    return order[inclusion[order] >= TELLING * inclusion.max()]

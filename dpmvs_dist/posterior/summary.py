@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,14 @@ from dpmvs_dist.posterior.checks.agreement import coclustering
 from dpmvs_dist.posterior.checks.convergence import ONE_CHAIN, Convergence
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
+from dpmvs_dist.posterior.ending import with_outlook
 from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
 from dpmvs_dist.posterior.estimates.counting import divided_share, group_counts
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_components, estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.estimates.shapes import learned_shapes
-from dpmvs_dist.posterior.prediction.held_out import held_out_scores
+from dpmvs_dist.posterior.prediction.held_out import HeldOut
 from dpmvs_dist.posterior.reality import judged
 from dpmvs_dist.posterior.result import Posterior, Traces
 from dpmvs_dist.posterior.source import DrawSource
@@ -67,7 +67,7 @@ def summarise(
         if answers and states and not convergence.groups_agree:
             answers = ranked(
                 answers,
-                partial(held_out_scores, _Fitted(dataset, settings, states)),
+                HeldOut(_Fitted(dataset, settings, states)),
                 (stored or {}).get("answers", ()),
             )
             leading = answers[0].chains
@@ -114,7 +114,8 @@ def summarise(
         estimate_by=estimate_by,
     )
     with one_thread():
-        return judged(posterior, read or dataset, table, led.inclusion.mean(axis=0))
+        posterior = judged(posterior, read or dataset, table, led.inclusion.mean(axis=0))
+        return with_outlook(posterior, collected, table)
 
 
 @dataclass(frozen=True)
@@ -225,6 +226,7 @@ def _method(
         "iterations": claimed if thinned_away else collected.last,
         "warmup": settings.warmup,
         "thin": settings.thin,
+        "watched": settings.sampling is None or settings.sampling.watched,
         "draws": collected.draws * len(collected.phi),
         "label_draws": collected.phi.shape[0] * collected.phi.shape[1],
         "seed": settings.seed,
