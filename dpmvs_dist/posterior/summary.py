@@ -226,7 +226,6 @@ def _method(
         "iterations": claimed if thinned_away else collected.last,
         "warmup": settings.warmup,
         "thin": settings.thin,
-        "watched": settings.sampling is None or settings.sampling.watched,
         "draws": collected.draws * len(collected.phi),
         "label_draws": collected.phi.shape[0] * collected.phi.shape[1],
         "seed": settings.seed,

@@ -78,6 +78,12 @@ def test_a_second_unit_is_named(column, factor, offset):
     assert f'"{column}" seems to be in another unit' in warnings_of(frame)
 
 
+@pytest.mark.parametrize("ends", [(480, 1080), (0, 180), (1, 1000)])
+def test_a_flat_column_in_few_rows_is_in_one_unit(ends):
+    flat = pd.DataFrame(np.random.default_rng(0).integers(*ends, (60, 40))).add_prefix("x")
+    assert [suspect.fact for suspect in suspects(read_dataset(flat))] == []
+
+
 def test_a_kind_that_differs_in_other_columns_too_is_no_second_unit():
     frame = patients()
     frame.loc[ODD, ["glucose", "sbp"]] *= [10, 1.3]

@@ -35,7 +35,7 @@ CONVERSIONS = [
     *(Units(f"a factor of {10**power:,}", 10.0**power) for power in (1, 2, 3, 4, 6, 9)),
     Units("Celsius and Fahrenheit", 1.8, 32, usual=(34, 42)),
     Units("Celsius and Fahrenheit", 1.8, 32, of=r"temp|deg|fever"),
-    Units("Celsius and kelvin", 1, 273.15),
+    Units("Celsius and kelvin", 1, 273.15, usual=(0, 100)),
     Units("kilograms and pounds", 2.2046, of=_WEIGHT),
     Units("ounces and grams", 28.35),
     Units("pounds and grams", 453.6),
@@ -56,7 +56,8 @@ CONVERSIONS = [
     Units("molar and mass concentration", 4.008, of=r"calcium|\bca\b"),
     *(Units("molar and mass concentration", factor) for factor in (17.1, 18.02, 38.67, 59.48, 88.5)),
 ]
-APART = 3.7  # standard deviations of the logs between two units; a halved normal gives 2.7, a uniform 3.5
+APART, LUCK = 3.3, 9.0  # standard deviations of the logs between two units, plus LUCK / √rows
+WIDEST = 0.35  # miss of a conversion, in logs; beyond it, one or another would fit any two clumps
 DIFFERS = 0.06  # of another variable's variance: the rows are then another kind, and not in another unit
 
 
@@ -170,7 +171,7 @@ def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
     low, high = logs[:cut], logs[cut:]
     if min(len(np.unique(low)), len(np.unique(high))) < 3:
         return None
-    if high.mean() - low.mean() < APART * np.sqrt((low.var() + high.var()) / 2):
+    if high.mean() - low.mean() < (APART + LUCK / np.sqrt(len(logs))) * np.sqrt((low.var() + high.var()) / 2):
         return None
     misses = []
     for pair, factor, offset, of, (least, most) in CONVERSIONS:
@@ -178,7 +179,7 @@ def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
             continue
         converted = np.log(np.exp(low) * factor + offset)
         error = np.sqrt(converted.var() / len(low) + high.var() / len(high))
-        allowed = 3 * error + 0.15 * high.std()
+        allowed = min(3 * error + 0.15 * high.std(), WIDEST)
         spread = abs(np.log(converted.std() / high.std()))
         if spread < 0.3 + 2 / np.sqrt(min(len(low), len(high))):
             misses.append((abs(converted.mean() - high.mean()) / allowed, pair))
