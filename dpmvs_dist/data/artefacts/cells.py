@@ -173,6 +173,10 @@ def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
         return None
     if high.mean() - low.mean() < (APART + LUCK / np.sqrt(len(logs))) * np.sqrt((low.var() + high.var()) / 2):
         return None
+    third = (np.median(high) - np.median(low)) / 3
+    between = np.count_nonzero((logs > np.median(low) + third) & (logs < np.median(high) - third))
+    if between > 0.3 * min(len(low), len(high)) - 1:  # a long tail, and no second clump
+        return None
     misses = []
     for pair, factor, offset, of, (least, most) in CONVERSIONS:
         if not (re.search(of, " ".join(words(name))) and least <= np.exp(np.median(low)) <= most):
