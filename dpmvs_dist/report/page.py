@@ -40,7 +40,7 @@ def render(
     """The whole page. The same posterior always gives the same text."""
     view = View(posterior, dataset, settings, lens)
     points = scatter.cloud(view.sampled)
-    figures = {name: figure for name, figure in _figures(view, points).items() if figure is not None}
+    figures = _drawn(view, points)
     template = environment().get_template("page.html.jinja")
     return template.render(
         check=section(check),
@@ -73,6 +73,18 @@ def environment() -> Environment:
     )
     made.filters.update(short=short, sentence=_sentence, colour=cluster_colour, count="{:,}".format)
     return made
+
+
+def figures_of(
+    posterior: Posterior, dataset: Dataset, settings: Settings, lens: Lens | None
+) -> dict[str, Figure]:
+    """The page's figures, by name."""
+    view = View(posterior, dataset, settings, lens)
+    return _drawn(view, scatter.cloud(view.sampled))
+
+
+def _drawn(view: View, points: scatter.Cloud) -> dict[str, Figure]:
+    return {name: figure for name, figure in _figures(view, points).items() if figure is not None}
 
 
 def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
