@@ -58,7 +58,7 @@ class Refit:
     @property
     def key(self) -> str:
         """Its name in the folder, which holds all that can change within one run."""
-        words = [*self.name.replace("--", "").replace(",", "").split(), f"n{self.settings.length}"]
+        words = [*self.name.replace("=", "-").replace(",", "").split(), f"n{self.settings.length}"]
         return "_".join(words + [f"k{self.clusters}"] * bool(self.clusters))
 
 
@@ -78,12 +78,10 @@ def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False)
         for name, changes in _other_settings(sampled(run), run.settings)
     ]
     for count in range(groups + MORE_GROUPS, 0, -1):
-        refits.append(refit("numbers", f"--exactly {count}", {"exactly": count}))
+        refits.append(refit("numbers", f"exactly={count}", {"exactly": count}))
         # A fold is scored from the chains' last states, so it needs no draws.
         brief = {"exactly": count, "iterations": (base.warmup or 0) + 1}
-        refits += [
-            refit("numbers", f"--exactly {count}, fold {k}", brief, fold=k) for k in range(1, FOLDS + 1)
-        ]
+        refits += [refit("numbers", f"exactly={count}, fold {k}", brief, fold=k) for k in range(1, FOLDS + 1)]
     for number in range(1, options.subsamples + 1):
         refits.append(refit("subsamples", f"subsample {number}", {}, subsample=number, clusters=clusters))
     return [one for one in refits if one.part in options.parts]
@@ -107,16 +105,16 @@ def _shortened(settings: Settings, options: Options) -> Settings:
 
 
 def _other_settings(dataset: Dataset, settings: Settings) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each flag that could change this table's answer, and the settings that `launch` would make of it."""
+    """Each setting that could change this table's answer, and the settings that `launch` would make of it."""
     yield AS_RUN, {}
     usual = settings.model_copy(update={"cuts": None}).resolved(dataset).cuts
     cuts = {"cuts": None} if settings.cuts == usual else {}  # they follow the shape, unless the user set them
     if any(column.kind == "continuous" for column in dataset.variables):
         shape = "normal" if settings.shape == "learned" else "learned"
-        yield f"--shape {shape}", {"shape": shape, **cuts}
+        yield f"shape={shape}", {"shape": shape, **cuts}
     if categorical(dataset):
         other = "probit" if settings.categories == "classes" else "classes"
-        yield f"--categories {other}", {"categories": other, "categories_reason": None}
+        yield f"categories={other}", {"categories": other, "categories_reason": None}
     prior = "paper" if settings.prior == "adaptive" else "adaptive"
     defaults = dict.fromkeys(("shape", "categories", "categories_reason"))
-    yield f"--prior {prior}", {"prior": prior, **defaults, **cuts}
+    yield f"prior={prior}", {"prior": prior, **defaults, **cuts}

@@ -89,7 +89,7 @@ def selection(done: Done, posterior: Posterior) -> pd.DataFrame:
 def sensitivity(done: Done, posterior: Posterior) -> pd.DataFrame:
     """A line for each other setting."""
     table = refit_lines(done, posterior).rename(columns={"refit": "setting"})
-    alike = (table["groups"] == posterior.n_clusters) & (table["ari"] >= SAME_GROUPING)
+    alike = table["ari"] >= SAME_GROUPING
     table = table.assign(agrees=alike.astype("boolean").mask(table["error"].notna()))
     return table[
         ["setting", "groups", "ari", "agrees", "sizes", "n_distinct", "selected", "groups_agree", "error"]

@@ -9,7 +9,7 @@ Summary = dict[str, Any]
 Finding = tuple[bool, str]  # whether it speaks for the run's answer, and a clause
 
 RARE = 0.25  # of the subsamples
-_SETTINGS = {"--shape": "the shape", "--categories": "the treatment of categories", "--prior": "the prior"}
+_SETTINGS = {"shape": "the shape", "categories": "the treatment of categories", "prior": "the prior"}
 
 
 def sentence(summary: Summary) -> str:
@@ -82,7 +82,7 @@ def _numbers(summary: Summary) -> list[Finding]:
 def _settings(summary: Summary) -> list[Finding]:
     if not (entry := summary["settings"]):
         return []
-    causes = listed([_SETTINGS[flag.split()[0]] for flag in entry["differ"]])
+    causes = listed([_SETTINGS[name.partition("=")[0]] for name in entry["differ"]])
     if entry["seed_differs"]:
         return [(False, "the answer changes with the seed alone" + f", and with {causes}" * bool(causes))]
     return [(False, f"the answer depends on {causes}") if causes else (True, "other settings agree")]

@@ -44,8 +44,8 @@ def test_plan_has_two_more_numbers_20_subsamples_and_each_other_setting():
     assert {one.settings.exactly for one in refits if one.part == "numbers"} == {1, 2, 3, 4, 5}
     dataset = read_dataset(cohort())
     others = {one.name: one.settings.resolved(dataset) for one in refits if one.part == "settings"}
-    assert list(others) == ["another seed", "--shape normal", "--categories classes", "--prior paper"]
-    for name, asked in (("--shape normal", {"shape": "normal"}), ("--prior paper", {"prior": "paper"})):
+    assert list(others) == ["another seed", "shape=normal", "categories=classes", "prior=paper"]
+    for name, asked in (("shape=normal", {"shape": "normal"}), ("prior=paper", {"prior": "paper"})):
         launched = Settings(**asked).resolved(dataset)
         for key in ("prior", "shape", "categories", "cuts"):
             assert getattr(others[name], key) == getattr(launched, key), (name, key)
@@ -55,7 +55,7 @@ def test_settings_that_cannot_matter_are_not_tried_and_the_runs_own_are_turned_r
     refits = planned(
         cohort().drop(columns=["grade", "died"]), options=Options(only=["settings"]), prior="paper"
     )
-    assert [one.name for one in refits] == ["another seed", "--shape learned", "--prior adaptive"]
+    assert [one.name for one in refits] == ["another seed", "shape=learned", "prior=adaptive"]
 
 
 def scored(scores):
@@ -132,7 +132,7 @@ SETTINGS = {"differ": [], "seed_differs": False}
             {"subsamples": SUBSAMPLES | {"unstable": [3], "least_jaccard": 0.749}},
             "unstable: group 3 does not come back reliably in subsamples (Jaccard 0.74)",
         ),
-        ({"settings": SETTINGS | {"differ": ["--shape normal"]}}, "the answer depends on the shape"),
+        ({"settings": SETTINGS | {"differ": ["shape=normal"]}}, "the answer depends on the shape"),
         ({"settings": SETTINGS | {"seed_differs": True}}, "changes with the seed alone"),
         (
             {"n_clusters": 1, "best_number": 1},
