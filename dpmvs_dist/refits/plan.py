@@ -1,5 +1,6 @@
 """Which refits a check makes. None depends on the run's draws, so a longer run can use them all again."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from dpmvs_dist.data.prepare.categories import categorical
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, lens_of, sampled
 from dpmvs_dist.refits.splits import FOLDS
+from dpmvs_dist.sampler.records import smallest_group
 from dpmvs_dist.settings import Settings, Whole
 
 Part = Literal["numbers", "subsamples", "settings"]
@@ -77,7 +79,7 @@ def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False)
         refit("settings", name, changes | {"chains": CHAINS_FOR_SETTINGS}, clusters=clusters)
         for name, changes in _other_settings(sampled(run), run.settings)
     ]
-    for count in range(groups + MORE_GROUPS, 0, -1):
+    for count in range(min(groups + MORE_GROUPS, _most_groups(run.dataset.n_rows)), 0, -1):
         refits.append(refit("numbers", f"exactly={count}", {"exactly": count}))
         # A fold is scored from the chains' last states, so it needs no draws.
         brief = {"exactly": count, "iterations": (base.warmup or 0) + 1}
@@ -90,6 +92,12 @@ def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False)
 def screening(run: FittedRun) -> int:
     """How many columns the run's screening kept; 0 if it had none."""
     return 0 if (lens := lens_of(run)) is None or lens.kept is None else len(lens.kept)
+
+
+def _most_groups(rows: int) -> int:
+    """As many as `--exactly` allows in a table without one fold."""
+    seen = rows - math.ceil(rows / FOLDS)
+    return max(1, seen // smallest_group(rows) - 1)
 
 
 def _shortened(settings: Settings, options: Options) -> Settings:

@@ -60,13 +60,4 @@ def viewed(dataset: Dataset, settings: Settings, kept: int) -> tuple[Lens, Setti
     if not kept:
         return Lens(dataset), settings
     lens = Lens(dataset, kept=np.sort(screening_order(dataset, Margins(dataset))[:kept]))
-    return lens, for_lens(settings, lens)
-
-
-def for_lens(settings: Settings, lens: Lens) -> Settings:
-    """A screened column keeps the prior probability that it had among all, lest screening invent groups."""
-    if lens.kept is None:
-        return settings
-    each = 1 / len(lens.dataset.variables)
-    inclusion = {column.name: max(each**column.width, 1e-300) for column in lens.sampled.variables}
-    return settings.model_copy(update={"inclusion": inclusion})
+    return lens, lens.adapted(settings)

@@ -15,7 +15,7 @@ from dpmvs_dist.store.refits import FitFiles
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 PLAN = "study.json"
 FITS = "fits"
 RESULTS = "results"
@@ -72,6 +72,8 @@ class StudyFolder:
             newer, plan = stored["format_version"] > FORMAT, stored["plan"]
             if stored["format_version"] == 1:  # its fits keep the one model that there was
                 plan["sampling"]["shape"] = "normal"
+            if stored["format_version"] < 3:
+                plan["sampling"]["before_format_3"] = True
         except FileNotFoundError:
             raise InputError(
                 f"{self.location} is not a study: it holds no {PLAN}.\n"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.dataset import Dataset, read_dataset
 from dpmvs_dist.posterior.estimates.estimate import Method
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.source import InMemory
@@ -16,6 +16,7 @@ from dpmvs_dist.refits.sampling import sample
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.manifest import as_before_format_3
 from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS, is_sampled
 from dpmvs_dist.study.metrics import partition_scores, selection_scores
@@ -36,9 +37,8 @@ def run_fit(fit: Fit) -> dict[str, Any]:
     return {**figures, "seconds": time.process_time() - began}
 
 
-def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
+def settings_for(fit: Fit, simulated: Simulated, dataset: Dataset) -> Settings:
     method, sampling = METHODS[fit.method], fit.sampling
-    dataset = read_dataset(simulated.data, simulated.options)
     settings = Settings(
         chains=sampling.chains,
         iterations=sampling.iterations,
@@ -50,8 +50,14 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **(method.settings or {}),
-    )
-    run = sample(Lens(dataset), settings, method.splits)
+    ).resolved(dataset)
+    return as_before_format_3(settings) if sampling.before_format_3 else settings
+
+
+def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
+    dataset = read_dataset(simulated.data, simulated.options)
+    settings = settings_for(fit, simulated, dataset)
+    run = sample(Lens(dataset), settings, METHODS[fit.method].splits)
     posterior = summarise(InMemory(run.draws), dataset, run.settings)
     # The paper's rule, which selects variables even where it finds no groups.
     selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]

@@ -25,6 +25,7 @@ class Sampling(BaseModel):
     warmup: int = DEFAULT_WARMUP
     seed: int = 0
     shape: Shape | None = None  # None leaves it to each method's prior; a study of format 1 has "normal"
+    before_format_3: bool = False  # begun by release 0.5.0 or earlier, whose model and moves its fits keep
 
     def check(self) -> None:
         if not 1 <= self.chains <= MAX_CHAINS:
