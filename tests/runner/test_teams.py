@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.sampler.chain import Chain, advance_together
-from dpmvs_dist.sampler.records import ChainSpec
+from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec
 from dpmvs_dist.sampler.teams import SCORE, confer, meetings
 from dpmvs_dist.store.run import RunFolder
 from tests.runner.runs import assert_unbroken, create, drive
@@ -42,9 +42,9 @@ def interrupted_when(run, condition):
 
 @pytest.mark.parametrize("warmup", [0, 1, 3, 4, 5, 20, 1000, 5000])
 def test_meetings_lie_within_the_warm_up(warmup):
-    found = meetings(ChainSpec(1, warmup, wary=True))
+    found = meetings(ChainSpec(1, warmup))
     assert list(found) == sorted(set(found)) and found[-1:] == ((warmup // 2,) if warmup > 3 else ())
-    assert meetings(ChainSpec(1, warmup)) == ()
+    assert meetings(ChainSpec(1, warmup, sampling=FIXED_PLAN)) == ()
 
 
 def test_a_better_state_reaches_its_own_team_and_never_the_other(makings):
