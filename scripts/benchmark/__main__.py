@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from scripts.benchmark import commands, feeding, iterations, rivals
+from scripts.benchmark import answers, commands, feeding, iterations, rivals
 
 PARTS = {
     "iteration": iterations.by_move,
@@ -14,6 +14,12 @@ PARTS = {
     "growth": iterations.growth,
     "rivals": rivals.compare,
     "commands": commands.whole_commands,
+    "tied": answers.tied_columns,
+    "2d": answers.case_2d,
+    "chains": answers.many_chains,
+    "report": answers.unfinished_report,
+    "limits": answers.time_limits,
+    "study": answers.whole_study,
     "driver": feeding.chains_fed,
     "long": partial(commands.long_table, 30_000),
     "longest": partial(commands.long_table, 200_000),
@@ -30,7 +36,7 @@ def main() -> None:
     options = parser.parse_args()
     parts = {name: PARTS[name] for name in options.only}
     if options.tables:
-        parts["tables"] = partial(commands.own_tables, options.tables)
+        parts["tables"] = partial(answers.real_tables, options.tables)
     for part, lines in parts.items():
         print(f"\n## {part}\n")
         for number, line in enumerate(lines()):

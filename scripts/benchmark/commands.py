@@ -4,7 +4,6 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +18,9 @@ LIBRARIES = "import ray, numba, pandas, pyarrow, scipy.stats"
 LOAD = "from dpmvs_dist.sampler.chain import load_kernels; load_kernels()"
 
 
-def launch(*flags: object) -> tuple[Cost, dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as out:
+def launch(*flags: object, out: str | Path | None = None) -> tuple[Cost, dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = out or scratch
         cost = measure(COMMAND, "launch", *flags, "--out", out)
         return cost, json.loads(Path(out, "results/summary.json").read_text())
 
@@ -32,7 +32,8 @@ def line(what: str, cost: Cost, note: str = "") -> dict[str, str]:
 def verdict(what: str, *flags: object) -> dict[str, str]:
     cost, summary = launch(*flags)
     ending = f"{summary['stopped']} at {summary['iterations']:,} iterations"
-    return line(what, cost, f"{ending}, {summary['n_clusters']} groups, {cost.all_megabytes:,.0f} MB in all")
+    found = f"{summary['n_clusters']} groups from {summary['label_draws']:,} draws"
+    return line(what, cost, f"{ending}, {found}, {cost.all_megabytes:,.0f} MB in all")
 
 
 def whole_commands() -> Lines:
@@ -46,11 +47,6 @@ def whole_commands() -> Lines:
     cost, summary = launch("--seed", 1, "--iterations", 85_000)
     share = summary["sampling_seconds"] / (cost.seconds * min(4, os.cpu_count() or 1))
     yield line("`launch --iterations 85000`", cost, f"{share:.0%} of the cores' time is in the sampler")
-
-
-def own_tables(paths: Sequence[Path]) -> Lines:
-    for path in paths:
-        yield verdict(f"`launch {path.name}`", path, "--seed", 1)
 
 
 def long_table(rows: int) -> Lines:
