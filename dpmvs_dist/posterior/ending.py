@@ -18,7 +18,7 @@ from dpmvs_dist.posterior.checks.convergence import Convergence
 from dpmvs_dist.posterior.collect import Collected
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import Labels, Partitions, indicators
-from dpmvs_dist.posterior.reality import TELLING
+from dpmvs_dist.posterior.reality import telling
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.posterior.thinning import spaced
@@ -57,9 +57,7 @@ def agree_on_sets(collected: Collected, table: LatentTable) -> bool:
     for own, inclusion in zip(phi[:SEPARATED_CHAINS], collected.inclusion, strict=False):
         labels = estimate_groups(own, "vi", np.zeros((table.n_rows, 1))).labels
         if not kept_apart(
-            np.array(separate(table, np.flatnonzero(inclusion >= TELLING * inclusion.max()), labels).sets)[
-                labels - 1
-            ],
+            np.array(separate(table, telling(inclusion), labels).sets)[labels - 1],
             phi,
         ):
             return False

@@ -107,7 +107,3 @@ def _mixtures(chain: "Chain", effort: _Effort) -> Iterator[Mixture]:
     for _ in range(effort.draws):
         chain.advance(effort.spacing)
         yield chain.mixture()
-
-
-def held_out_scores(run: FittedRun, chains: Sequence[int]) -> Floats:
-    return HeldOut(run)(chains)

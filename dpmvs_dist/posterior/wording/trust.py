@@ -5,7 +5,6 @@ from typing import Any
 
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.posterior.wording.english import MOST_NAMES, listed, named
-from dpmvs_dist.settings import RELEASED
 
 Summary = dict[str, Any]
 
@@ -150,7 +149,7 @@ def _advice(summary: Summary) -> str:
     if summary["chains"] == 1:
         return "What to do: launch again with --chains 4."
     # The checks of a run in format 1 see only the draws that thinning keeps.
-    step = (summary["thin"] or 1) if summary.get("categories_reason", RELEASED) == RELEASED else 1
+    step = 1 if summary.get("watched", "categories_reason" in summary) else summary["thin"] or 1
     longer = max(2 * summary["iterations"], (summary["warmup"] or 0) + 1000 * step)
     text = f"What to do: run longer, with `dpmvs-dist resume RUN --iterations {longer}`."
     if summary["chains_disagree"]:
