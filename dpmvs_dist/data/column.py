@@ -74,9 +74,6 @@ class CodedColumn:
         return ~np.isnan(self.values)
 
 
-Cells = CodedColumn  # until data/prepare has the new name
-
-
 def as_level(value: float) -> int | float:
     """A number as it is best shown: 3 rather than 3.0."""
     return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)

@@ -51,6 +51,7 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     columns, id_column = read_columns(table, options, name)
     dataset = _assemble(table, columns, id_column, table.warnings, name)
     dataset.counts_column, dataset.refusal = options.counts, table.obstacle
+    vars(dataset)["_cells"] = [read.cells for read in columns if read.cells]  # as the frame would give them
     dataset.warnings += artefact_warnings(dataset)
     return dataset
 
@@ -93,7 +94,12 @@ class Dataset:
 
     @cached_property
     def _cells(self) -> list[CodedColumn]:
-        plain, marks = _plain_numbers(self.frame), np.zeros(self.n_rows, np.int8)
+        frame = (
+            self.frame
+            if len(self.columns) == self.frame.shape[1]
+            else self.frame[[c.name for c in self.variables]]
+        )
+        plain, marks = _plain_numbers(frame), np.zeros(self.n_rows, np.int8)
         return [
             number_cells(column, plain[column.name].astype(np.float64, copy=False), marks)
             if column.name in plain and not column.has_text_levels
@@ -147,7 +153,7 @@ class Dataset:
         return np.column_stack([cells.censoring for cells in self._cells])
 
     def missing(self) -> NDArray[np.bool_]:
-        return np.column_stack([~cells.observed for cells in self._cells])
+        return np.ascontiguousarray(np.isnan([cells.values for cells in self._cells]).T)
 
     def latent(self, cuts: Cuts, exact: bool = False) -> LatentTable:
         """Each cell's range. With `exact`, ordinal and censored cells are points (the paper's DPM-cont)."""

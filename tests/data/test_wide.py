@@ -105,6 +105,7 @@ def test_a_transposed_table_is_the_upright_one(tmp_path, form):
 def test_columns_about_the_variables_are_not_cases(tmp_path):
     frame = genes().assign(Length=np.arange(30) * 7, taxonomy="k__Bacteria", T9=1.5)
     text = "# Constructed from biom file\n" + frame.rename_axis("#OTU ID").to_csv(sep="\t")
+    text += "Total" + "".join(f"\t{k}" for k in range(11)) + "\n"
     dataset = read_text(tmp_path, text, transpose=True, exclude=["T9", "ENSG00003"])
     assert dataset.ids.tolist() == [f"T{j}" for j in range(8)]
     assert len(dataset.variables) == 29

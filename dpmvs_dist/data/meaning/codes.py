@@ -73,13 +73,12 @@ def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
 
 def _may_have_code(distinct: Floats, counts: Counts) -> bool:
     """A quick look at the values that `likely_codes` tries, which spares most columns the rest."""
-    if len(distinct) <= 20:  # as many as `_above_a_scale` looks at
-        return len(distinct) > 2 and any(map(_looks_coded, distinct.tolist()))
+    if len(distinct) < 3:
+        return False
     tried = [*distinct[:5].tolist(), *distinct[-3:].tolist(), float(distinct[counts.argmax()])]
     if any(not 0 < value <= 9 and _looks_coded(value) for value in tried):
         return True
-    # A longer column may still be a short scale below many codes.
-    return any(value in (0, 1) for value in tried[:5]) and all(map(_looks_coded, distinct[15:20].tolist()))
+    return tried[0] in (0, 1) and _looks_coded(distinct[:20][-1])  # it may be a short scale below codes
 
 
 def _looks_coded(value: float) -> bool:

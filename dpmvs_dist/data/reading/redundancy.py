@@ -97,6 +97,8 @@ class _Search:
         first: dict[bytes, int] = {}
         for j in sorted(range(len(self.columns)), key=self.rank):
             column, own = self.columns[j], self.cells[j]
+            if len(self.columns) > _MOST_COLUMNS and column.kind != "nominal":
+                continue  # `_copies` finds these
             if column.levels and own.observed.sum() >= 2 * len(column.levels) + _SPARE_ROWS_OF_LEVELS:
                 pattern = pd.factorize(level_codes(own))[0].tobytes() + own.observed.tobytes()
                 if (kept := first.setdefault(pattern, j)) != j and self.beyond_chance([kept, j]):

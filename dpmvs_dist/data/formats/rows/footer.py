@@ -37,8 +37,11 @@ _PICKS: tuple[Statistic, ...] = (np.min, np.max, np.median, len)  # which a case
 
 
 def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Rows, transposed: bool) -> int:
-    """How many of the `used` rows come before the notes and, unless rows are variables, the summaries."""
+    """How many of the `used` rows come before the summaries and notes."""
     end = _Summaries(grid, shape, used).start() if shape.width > 1 and not transposed else len(used)
+    # Where rows are variables, MAX may be a gene: only a plain word for a summary counts.
+    while transposed and end > 1 and re.fullmatch(f"(?i){_SURE}{_REMARK}", grid.row(used[end - 1])[0]):
+        end -= 1
     summarised = end < len(used)
     while summarised and end > 1 and grid.row(used[end - 1], shape.width)[1:] == headers[1:]:
         end -= 1

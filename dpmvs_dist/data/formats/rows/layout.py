@@ -75,7 +75,7 @@ class _Layout:
             grid, above, "above the header", "If the header is there, pass --header.", self.warnings
         )
         used = header.stop + np.flatnonzero(grid.filled[header.stop :])
-        # Where rows are variables, one of words or of sums is a variable like any other.
+        # Where rows are variables, one of words is a variable like any other.
         self.transposed, self.spaced = bool(options.transpose), options.separator == " "
         count = (
             count_descriptions(grid, self.shape, used.tolist()) if self.named and not self.transposed else 0
