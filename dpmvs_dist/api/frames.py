@@ -59,10 +59,13 @@ def new_index(frame: pd.DataFrame, new: Dataset) -> pd.Index:
 def _case_labels(frame: pd.DataFrame, dataset: Dataset) -> pd.Index:
     """The labels of those columns of a transposed frame that were read as cases."""
     names = pd.Index([column.name for column in read_frame(frame.head(1)).columns][-frame.shape[1] :])
-    places = next(
-        (found for _, ids in dataset.frame.items() if (found := names.get_indexer(ids)).min() >= 0), None
-    )
-    return pd.RangeIndex(dataset.n_rows) if places is None else frame.columns[places]
+    for column in dataset.columns:
+        if (
+            not column.modelled
+            and (places := names.get_indexer(dataset.frame[column.name].astype(str))).min() >= 0
+        ):
+            return frame.columns[places]
+    return pd.RangeIndex(dataset.n_rows)
 
 
 def remember(run: RunFolder, frame: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +86,7 @@ def remember(run: RunFolder, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _by_case(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     if dataset.transposed:
-        named = dataset.columns[0].reason.startswith("row names")
+        named = dataset.columns[0].kind == "id"
         return dataset.frame.iloc[:, int(named) :].set_axis(_case_labels(frame, dataset))
     if dataset.counts_column is None:
         return frame.copy()

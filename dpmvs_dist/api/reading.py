@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from dpmvs_dist.data.dataset import Dataset, read_dataset
-from dpmvs_dist.data.formats.source import Source, read_raw
+from dpmvs_dist.data.dataset import Dataset, read_cases, read_dataset
+from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
@@ -29,5 +29,5 @@ def read_for(
             if str(error).startswith(f"exclude: the table has no column {quoted(name)}"):
                 raise InputError(key + str(error).removeprefix("exclude")) from None
         raise
-    read_asked(dataset, options, questions, lambda row: read_raw(source, options)[0].where(row))
+    read_asked(dataset, options, questions, lambda row: read_cases(source, options)[0].where(row))
     return dataset, options, questions

@@ -42,12 +42,17 @@ def read_dataset(source: Source, options: ColumnOptions | None = None) -> "Datas
     return dataset
 
 
-def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Dataset":
-    """Read a table, even one with too little in it to fit."""
-    options = options or ColumnOptions()
+def read_cases(source: Source, options: ColumnOptions) -> tuple[RawTable, ColumnOptions, str]:
+    """The source's cells with a row for each case, the options that then hold, and the source's name."""
     table, name = read_raw(source, options)
     if options.counts is not None:
         table, options = counts.expanded(table, options)
+    return table, options, name
+
+
+def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Dataset":
+    """Read a table, even one with too little in it to fit."""
+    table, options, name = read_cases(source, options or ColumnOptions())
     columns, id_column = read_columns(table, options, name)
     dataset = _assemble(table, columns, id_column, table.warnings, name)
     dataset.counts_column, dataset.refusal = options.counts, table.obstacle

@@ -40,7 +40,7 @@ def noise(rows=60, names="abc", seed=0):
 
 
 def mixed(rows=40):
-    """One column of every kind, with gaps in all but the id."""
+    """One column of every kind, with missing cells in all but the id."""
     rng = np.random.default_rng(1)
     frame = pd.DataFrame(
         {

@@ -97,7 +97,7 @@ def test_names_reach_the_terminal_as_plain_text():
     assert "\x1b" not in printed
 
 
-def with_gap(frame):
+def with_empty_row(frame):
     frame.iloc[7] = np.nan
     return frame
 
@@ -111,7 +111,7 @@ AWKWARD = {
     "repeated rows": lambda: pd.concat([noise(20)] * 4),
     "collinear columns": lambda: noise().assign(copy=lambda f: f["a"], total=lambda f: f["b"] + f["c"]),
     "one-hot columns": lambda: pd.get_dummies(mixed(), columns=["site"]),
-    "an empty row": lambda: with_gap(noise()),
+    "an empty row": lambda: with_empty_row(noise()),
     "one observed value": lambda: noise().assign(rare=[2.5] + [np.nan] * 59),
     "extreme scales": lambda: noise() * [1e-12, 1, 1e12],
     "odd headers": lambda: noise(names=["体重", "体重", "=cmd", "cluster"]),

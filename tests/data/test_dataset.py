@@ -112,7 +112,7 @@ def test_new_rows_must_have_every_variable():
 
 
 @pytest.mark.parametrize("value", [-50.0, 0.1, 50.0])
-def test_completing_fills_only_the_gaps_and_with_valid_values(value):
+def test_completing_fills_only_missing_cells_and_with_valid_values(value):
     dataset = read(full(), log="mass")
     filled = dataset.complete(np.full(dataset.latent("midway").lower.shape, value), "midway")
     assert filled.notna().all(axis=None)

@@ -185,7 +185,9 @@ def test_one_date_outside_the_calendar_does_not_refuse_the_file(tmp_path, bad):
     assert (dataset.n_rows, column(dataset, "x").reason) == (60, "dates or times")
 
 
-@pytest.mark.parametrize("form", ["mmm-yy", "dddd, mmmm d, yyyy", "[$-407]d. mmmm yyyy", "d.m.yy h:mm", "yyyy"])
+@pytest.mark.parametrize(
+    "form", ["mmm-yy", "dddd, mmmm d, yyyy", "[$-407]d. mmmm yyyy", "d.m.yy h:mm", "yyyy"]
+)
 def test_a_sheets_dates_are_set_aside_under_any_format(tmp_path, form):
     book = openpyxl.Workbook()
     book.active.append(["a", "x"])

@@ -10,10 +10,10 @@ def aside(frame):
     return {column.name for column in read(frame).columns if not column.modelled}
 
 
-def wide(rows, columns, gaps=0.0):
+def wide(rows, columns, missing=0.0):
     frame = noise(rows, [f"v{j}" for j in range(columns)])
     frame["total"] = frame["v1"] + 2 * frame["v4"] + frame["v7"]
-    return frame.mask(np.random.default_rng(1).random(frame.shape) < gaps)
+    return frame.mask(np.random.default_rng(1).random(frame.shape) < missing)
 
 
 @pytest.mark.parametrize(("slope", "offset"), [(1, 0), (1.8, 32), (-1e12, 0), (1e-12, 0)])

@@ -147,7 +147,7 @@ def test_a_survey_with_its_choices_under_the_questions_keeps_every_case(tmp_path
 @pytest.mark.parametrize(
     "first", ["?,40.5,5.5", "?,?,5.5", "<0.5,40.5,ND", ",40.5,5.5", ",40.5,", "MV,40.5,5.5"]
 )
-def test_a_first_row_with_gaps_is_not_taken_for_the_header(tmp_path, first):
+def test_a_first_row_with_missing_cells_is_not_taken_for_the_header(tmp_path, first):
     text = f"{first}\n{BODY.to_csv(index=False, header=False)}"
     dataset = read_text(tmp_path, text, missing=["?", "ND", "MV"])
     assert dataset.n_rows == 31

@@ -10,7 +10,6 @@ from dpmvs_dist.data.formats.sheets import workbook
 from dpmvs_dist.data.formats.text import arff, delimited, gct, json_records
 from dpmvs_dist.data.formats.text.encoding import opening_text
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _BINARY_SUFFIXES = {".parquet", ".pq", ".feather", ".xlsx", ".xlsm", ".xlsb", ".ods", *r_files.SUFFIXES}
@@ -22,12 +21,6 @@ def open_table(path: Path, options: ColumnOptions, bounded: bool = True) -> Iter
     """The file's reader. Unless `bounded`, a format that can be read in batches may be of any size."""
     with opened(path, bounded) as file:
         yield _reader(file, options, bounded)
-
-
-def read_file(path: Path, options: ColumnOptions) -> RawTable:
-    """The whole table, whatever its shape."""
-    with open_table(path, options) as reader:
-        return next(reader.tables(None))
 
 
 def _reader(file: Opened, options: ColumnOptions, bounded: bool) -> Reader:

@@ -74,6 +74,6 @@ def entry(function: Function) -> Function:
 
 def _compiled(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(function, **options, **OPTIONS)
-    if compiled is function:  # as under NUMBA_DISABLE_JIT
+    if not hasattr(compiled, "py_func"):  # as under NUMBA_DISABLE_JIT
         compiled.py_func = function
     return cast(Function, compiled)
