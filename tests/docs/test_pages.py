@@ -36,18 +36,19 @@ def here(tmp_path, monkeypatch):
 
 @pytest.mark.ray
 def test_getting_started_leads_from_a_file_to_a_report(here):
-    printed = ""
+    names, printed = {}, ""
+    exec("".join(blocks("getting-started.md", "python")), names)
     for line in "".join(blocks("getting-started.md", "sh")).splitlines():
         done = invoke(line.removeprefix("dpmvs-dist "))
         assert done.exit_code == 0, f"{line}\n{done.output}"
         printed += done.stdout
-    table, inspected, launched = blocks("getting-started.md", "text")
-    assert Path("patients.csv").read_text().startswith(table)
+    inspected, launched = blocks("getting-started.md", "text")
     assert inspected in printed and launched.splitlines()[0] in printed
-    assert Path("run/report.html").exists()
-    assert pd.read_csv("placed.csv")["cluster"].tolist() == true_clusters(patients(12)).tolist()
+    named = set(re.findall(r"`(?:results/)?(\w+\.(?:csv|json))`", text("getting-started.md")))
+    assert named - {path.name for path in Path("run/results").iterdir()} == {"numbers.csv"}  # of `check`
+    assert pd.read_csv("placed.csv")["cluster"].tolist() == (names["ill"][300:] + 1).tolist()
     assert not pd.read_csv("filled.csv").isna().any(axis=None)
-    assert read_config(Path("dpmvs.toml")).settings.columns.lower == {"zinc": 3}
+    assert read_config(Path("dpmvs.toml")).settings.columns.missing == ("-99",)
 
 
 @pytest.mark.ray
