@@ -58,14 +58,21 @@ def cluster_tables(
         "share": np.bincount(estimate.labels, weights)[1:] / weights.sum(),
         "outliers": np.bincount(estimate.labels[estimate.outlier], minlength=len(numbers) + 1)[1:],
     }
-    lines = []
-    for column, (_, series) in zip(dataset.variables, dataset.values().items(), strict=True):
-        measured = series.dtype.kind in "fiu" and column.kind not in ("binary", "nominal")
-        cells, seen = series.to_numpy(), series.notna().to_numpy()
-        describe = moments if measured else _commonest
-        profiles = [describe(cells[member & seen], weights[member & seen]) for member in members]
-        for statistic in ("mean", "sd") if measured else ("mode", "mode_share"):
-            wide[f"{column.name}_{statistic}"] = [profile[statistic] for profile in profiles]
+    values, lines = dataset.values(), []
+    measured = [c.kind not in ("binary", "nominal") and not c.has_text_levels for c in dataset.variables]
+    block = values.loc[:, measured].to_numpy(np.float64)
+    figures = iter(np.array([_moments(block[member], weights[member]) for member in members]).T)
+    for column, numeric in zip(dataset.variables, measured, strict=True):
+        if numeric:
+            counts, means, sds = next(figures)
+            wide[f"{column.name}_mean"], wide[f"{column.name}_sd"] = means, sds
+            own = zip(counts.astype(int).tolist(), means.tolist(), sds.tolist(), strict=True)
+            profiles = [{"observed": count, "mean": mean, "sd": sd} for count, mean, sd in own]
+        else:
+            cells, seen = values[column.name].to_numpy(), values[column.name].notna().to_numpy()
+            profiles = [_commonest(cells[member & seen], weights[member & seen]) for member in members]
+            for statistic in ("mode", "mode_share"):
+                wide[f"{column.name}_{statistic}"] = [profile[statistic] for profile in profiles]
         lines += [
             {"cluster": number, "variable": column.name, "kind": str(column.kind), **profile}
             for number, profile in zip(numbers, profiles, strict=True)
@@ -75,11 +82,21 @@ def cluster_tables(
 
 def moments(cells: NDArray[Any], weights: NDArray[np.float64]) -> dict[str, Any]:
     """The count, and the weighted mean and sd."""
-    # Scaled first, since the squares of very large or very small units leave the range of a float.
-    scale = np.abs(cells).max(initial=0) or 1.0
-    mean = np.average(cells / scale, weights=weights) * scale if len(cells) else np.nan
-    sd = np.sqrt(np.cov(cells / scale, aweights=weights)) * scale if len(cells) > 1 else np.nan
+    _, mean, sd = _moments(cells[:, None], weights)[:, 0]
     return {"observed": len(cells), "mean": mean, "sd": sd}
+
+
+def _moments(cells: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(3, columns): the same of each column's observed cells."""
+    seen = ~np.isnan(cells)
+    cells, count, total = np.where(seen, cells, 0.0), seen.sum(axis=0), weights @ seen
+    # Scaled first, since the squares of very large or very small units leave the range of a float.
+    scale = np.abs(cells).max(axis=0, initial=0)
+    cells /= np.where(scale > 0, scale, 1.0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = weights @ cells / total
+        variance = weights @ (seen * (cells - mean) ** 2) / (total - weights**2 @ seen / total)
+        return np.array([count, mean * scale, np.where(count > 1, np.sqrt(variance), np.nan) * scale])
 
 
 def _commonest(cells: NDArray[Any], weights: NDArray[np.float64]) -> dict[str, Any]:
