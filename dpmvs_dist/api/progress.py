@@ -28,7 +28,7 @@ Clock = Callable[[], float]
 
 PACE_SECONDS = 60  # time left follows the pace of about this long, so warm-up's is soon forgotten
 QUIET_SECONDS = 8  # after which a plain line is due
-LINE_SECONDS = (10, 600)  # the least and the most between two plain lines of a study
+LINE_SECONDS = (10, 600)  # the least and the most between two plain lines of a study or a check
 LISTED_CHAINS = 16
 
 
@@ -129,7 +129,8 @@ class _Watcher(Listener):
         while len(self._marks) > 4 * len(self._reached) and now - self._marks[1][0] > PACE_SECONDS:
             self._marks.popleft()
         then, before = self._marks[0]
-        if now - then >= 2 and len(self._marks) > 2 * len(self._under_way):
+        # The search has few segments, and its pace is only a rough guide in any case.
+        if now - then >= 2 and (self._searching or len(self._marks) > 2 * len(self._under_way)):
             self._pace = (total - before) / (now - then)
 
     def _time_to(self, length: int) -> str:

@@ -78,7 +78,7 @@ def kept_apart(sets: Labels, phi: NDArray[Any], least_share: float = 0.0) -> boo
     return True
 
 
-def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable) -> Posterior:
+def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable | None = None) -> Posterior:
     """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
     summary, convergence = posterior.summary, posterior.convergence
     agree = convergence.groups_agree
@@ -86,7 +86,8 @@ def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable)
         # The reported sets are claimed one by one, so even a small one must be in every chain.
         sets, phi = posterior.memberships["distinct"].to_numpy(), collected.phi
         agree = kept_apart(sets, phi[:, spaced(phi.shape[1], DRAWS)], 1 - OTHER_COMPANY)
-        agree = agree and (summary["stopped"] == "settled" or agree_on_sets(collected, table))
+        # One set is kept by any chain. Only a settled stop has looked for gaps in the other answers.
+        agree = agree and len(phi) > 1 and (summary["n_distinct"] > 1 or summary["stopped"] == "settled")
     warmup = summary["warmup"] or 0
     length = warmup + (summary["iterations"] - warmup) * convergence.shortfall
     projected = round(length) if math.isfinite(length) and not convergence.converged else None

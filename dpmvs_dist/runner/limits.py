@@ -10,9 +10,9 @@ import psutil
 from dpmvs_dist.errors import InputError
 
 # Processor seconds that the results and the report take: in any case, for each row and for each cell.
-RESULTS_SECONDS, ROW_SECONDS, CELL_SECONDS = 3.0, 1e-4, 2e-6
-# Chains that disagree are ranked, which takes up to this much more, reached at this many cells.
-RANKING_SECONDS, RANKING_CELLS = 6.0, 30_000
+RESULTS_SECONDS, ROW_SECONDS, CELL_SECONDS = 3.5, 1e-4, 2e-6
+# Chains that disagree are ranked, and many groups make many pairs: up to this much more, from so many cells.
+RANKING_SECONDS, RANKING_CELLS = 9.0, 40_000
 MOST_RESERVED = 0.6  # of the limit
 PROBE_SECONDS = 0.05
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner.glimpse import Glimpse
-from dpmvs_dist.sampler.records import ChainSpec, ChainState, Draws
+from dpmvs_dist.sampler.records import ChainSpec, ChainState
 
 POLL_SECONDS = 0.2
 
@@ -48,26 +48,8 @@ class Retire:
 
 
 @dataclass(frozen=True)
-class Segment:
-    chain: int
-    start: int
-    end: int
-    draws: Draws
-    state: ChainState  # at `end`
-    seconds: float
-
-    @property
-    def draw_bytes(self) -> int:
-        return self.draws.nbytes
-
-    @property
-    def state_bytes(self) -> int:
-        return sum(array.nbytes for array in self.state.values())
-
-
-@dataclass(frozen=True)
 class Parcel:
-    """A segment as it travels, with all done that a worker can do for the driver."""
+    """A segment of a chain as it travels, with all done that a worker can do for the driver."""
 
     chain: int
     start: int

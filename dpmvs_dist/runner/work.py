@@ -7,7 +7,7 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner.glimpse import glimpse_of
-from dpmvs_dist.runner.messages import Advance, Failure, Notice, Parcel, Segment
+from dpmvs_dist.runner.messages import Advance, Failure, Notice, Parcel
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 from dpmvs_dist.sampler.teams import is_searching, offer_of
 
@@ -35,39 +35,30 @@ class ChainWork:
         )
         self._spec, self._run_id = spec, run_id
 
-    def advance(self, order: Advance) -> Segment:
-        chain, began = self._chain, time.perf_counter()
-        if chain.iteration != order.start:
-            raise RunError(f"its state is at iteration {chain.iteration:,}, not {order.start:,}")
-        draws = chain.advance(order.end - order.start, order.news)
-        return Segment(order.chain, order.start, order.end, draws, chain.state(), time.perf_counter() - began)
-
     def deliver(self, order: Advance) -> Parcel:
         from dpmvs_dist.store.parquet import encode_draws, encode_state
 
-        segment, spec = self.advance(order), self._spec
+        chain, spec, began = self._chain, self._spec, time.perf_counter()
+        if chain.iteration != order.start:
+            raise RunError(f"its state is at iteration {chain.iteration:,}, not {order.start:,}")
+        draws = chain.advance(order.end - order.start, order.news)
+        state, seconds = chain.state(), time.perf_counter() - began
         step = 1 if spec.watched else spec.thin
         excerpt = Excerpt(spec.chains, seen=max(order.start // step - spec.warmup // step, 0))
-        excerpt.add(segment.draws)
+        excerpt.add(draws)
         return Parcel(
             order.chain,
             order.start,
             order.end,
-            draws=encode_draws(order.chain, segment.draws),
-            state=encode_state(segment.state, self._run_id),
-            seconds=segment.seconds,
-            draw_bytes=segment.draw_bytes,
+            draws=encode_draws(order.chain, draws),
+            state=encode_state(state, self._run_id),
+            seconds=seconds,
+            draw_bytes=draws.nbytes,
             excerpt=excerpt,
-            searching=is_searching(segment.state),
-            offer=offer_of(segment.state) if self._chain.waiting else None,
-            glimpse=glimpse_of(segment.state),
+            searching=is_searching(state),
+            offer=offer_of(state) if chain.waiting else None,
+            glimpse=glimpse_of(state),
         )
-
-
-def advance_anew(item: tuple[LatentTable, ChainSpec, ChainState | None, Advance]) -> Segment:
-    """One segment, for a caller that keeps no chain between calls."""
-    table, spec, state, order = item
-    return ChainWork(table, spec, order.chain, state).advance(order)
 
 
 def deliver_anew(item: tuple[LatentTable, ChainSpec, ChainState | bytes | None, str, Advance]) -> Parcel:

@@ -206,6 +206,6 @@ def _check_coclustering(together: NDArray[np.float32]) -> tuple[dict[str, Any], 
     }
     problem = (
         f"The chains differ on which rows belong together: a pair's probability varies by {spread:.2f}, "
-        f"and chance explains {allowed:.2f}."
+        f"and Monte Carlo error explains {allowed:.2f}."
     )
     return line, [] if spread <= allowed else [problem]

@@ -1,7 +1,7 @@
 """The work of an iteration, reckoned from the table's shape and the draws, so that no clock decides a result.
 
-The unit is about a second of one core. The terms were fitted to the timings of 30 tables, nearly all of which
-they give within a factor of two.
+The unit is about a second of one core. The terms were fitted to the timings of 30 tables, and are good to a
+factor of about two.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 
-FIXED, A_CELL, A_COMPARISON, A_REDRAW, A_PRODUCT = 9e-5, 2.6e-8, 1.3e-9, 3.2e-8, 1e-10
+FIXED, A_CELL, A_COMPARISON, A_REDRAW, A_PRODUCT, A_FACTOR = 9e-5, 2.6e-8, 1.3e-9, 3.2e-8, 1e-10, 7e-9
 
 
 @dataclass(frozen=True)
@@ -34,4 +34,5 @@ class Work:
             + A_COMPARISON * self.rows * components * (inclusion @ columns + 2)
             + A_REDRAW * self.latent_cells * (inclusion @ self.widths)
             + A_PRODUCT * self.rows * self.widths.sum() ** 2
+            + A_FACTOR * components * (inclusion @ self.widths) ** 3
         )

@@ -77,10 +77,7 @@ def _different_groups(summary: Summary) -> list[str]:
                 f"The run has not converged after {length}. Rely on the sets (`distinct` in "
                 "memberships.csv), and not on the groups.",
             ]
-        return [
-            "Not converged: the chains cut the rows up differently, so this is no finding of groups.",
-            f"After {length}, no gap parts the groups that are reported.",
-        ]
+        return ["Not converged: the chains cut the rows up differently, so this is no finding of groups."]
     if summary.get("stuck"):
         return [f"Not converged after {length}: the chains have settled apart, so no one answer is certain."]
     return [f"Not converged after {length}: do not rely on these results yet."]
