@@ -28,6 +28,7 @@ MANY = 50  # variables: with more, a fit that selects most of them is slow, and 
 VERY_MANY = 100  # with more, the columns are screened
 TRIED, KEPT = 30, 45  # screened columns, in a trial and in a run
 FEWEST_ROWS = 20
+MOST_CATEGORICAL = 500  # latent columns: as classes, so many are still quick to fit
 CLEAR_SHARE = 0.15  # of the rows: a lead in those that gaps part
 CLEAR_GAIN = 1.5  # times the other view's
 LEAST_GAIN = 10.0  # in log likelihood; a smaller gain counts as this
@@ -91,17 +92,16 @@ def _why_untried(dataset: Dataset, settings: Settings) -> str | None:
         return "since some of them were given a prior inclusion probability"
     if settings.prior != "adaptive":
         return f"as is usual under the {settings.prior} prior"
-    if count > VERY_MANY:
-        return None
-    if dataset.n_rows < FEWEST_ROWS:
-        return "since the rows are too few to estimate scores"
     if count < FEWEST_NUMERIC:
         return "since they are too few for scores to show more"
-    return (
-        "since most are categorical, which scores suit poorly"
-        if numeric < max(FEWEST_NUMERIC, count / 2)
-        else None
-    )
+    if (
+        numeric < max(FEWEST_NUMERIC, count / 2)
+        and sum(c.width for c in dataset.variables) <= MOST_CATEGORICAL
+    ):
+        return "since too few are numeric, and scores suit categories poorly"
+    if dataset.n_rows < FEWEST_ROWS and count <= VERY_MANY:
+        return "since the rows are too few to estimate scores"
+    return None
 
 
 def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:

@@ -55,11 +55,11 @@ def cloud(view: View) -> Cloud:
             place += rng.uniform(-JITTER, JITTER, len(rows)) * (steps.min() if len(steps) else 1)
     marks = np.where(np.isnan(values[rows]), 2, view.dataset.censoring()[rows][:, variables] != 0)
     marks[view.posterior.estimate.outlier[rows]] = 3
-    names = [f"Cluster {k}" for k in view.clusters] if view.grouped else ["All rows"]
+    names = [f"Group {k}" for k in view.clusters] if view.grouped else ["All rows"]
     labels = np.minimum(view.posterior.labels[rows], len(names) + 1)
     axes = [_axis(scale, log) for scale, log in zip(scales, logged, strict=True)]
     jittered = any(scale.kind != "continuous" for scale in scales)
-    return Cloud(rows, labels, [*names, "Smaller clusters"], axes, places, marks, jittered)
+    return Cloud(rows, labels, [*names, "Smaller groups"], axes, places, marks, jittered)
 
 
 def _sample(view: View, rng: np.random.Generator) -> NDArray[np.int64]:

@@ -68,8 +68,11 @@ def fit_factors(cells: Ranges) -> FactorModel:
 
 def _start(cells: Ranges) -> FactorModel:
     """Principal axes of the cells' centres, each column weighed by its noise. They also fix the number."""
-    (n, q), centres = cells.shape, np.hstack([block.centres() for _, block in cells.blocks()])
-    centres /= np.sqrt(cells.observed.mean(axis=1).clip(0.1))[:, None]  # or full rows would pass for factors
+    # Rows get equal weight, or the fullest would pass for factors; the sparsest have no say.
+    shares = cells.observed.mean(axis=1)
+    rows = shares >= np.median(shares[shares > 0]) / 2
+    centres = np.hstack([block.centres()[rows] for _, block in cells.blocks()]) / np.sqrt(shares[rows, None])
+    n, q = centres.shape
     centres /= np.sqrt((centres**2).mean(axis=0)).clip(1e-9)
     most = min(max(FEWEST, min(MOST, (q - 1) // 2, n // ROWS_A_FACTOR)), q, n - 1)
     basis, noise = np.random.default_rng(0).standard_normal((n, min(2 * MOST, q, n))), np.ones(q)

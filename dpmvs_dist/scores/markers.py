@@ -21,7 +21,7 @@ def find_markers(margins: Margins, draws: Ints) -> tuple[Floats, Floats]:
     centres, observed = margins.own.centres(), margins.own.observed.astype(np.float64)
     squares, starts = centres**2, margins.starts[:-1]
     probability, explained = np.zeros((2, len(starts)))
-    for labels in draws:
+    for labels, times in zip(*np.unique(draws, axis=0, return_counts=True), strict=True):
         members = (labels == np.arange(1, max(labels.max(), 1) + 1)[:, None]).astype(np.float64)
         counts, sums = members @ observed, members @ centres
         rows = counts.sum(axis=0)
@@ -31,8 +31,8 @@ def find_markers(margins: Margins, draws: Ints) -> tuple[Floats, Floats]:
         share = np.where(total > 1e-9, between / total.clip(1e-9), 0.0).clip(0, 1)
         groups, strength = np.count_nonzero(counts, axis=0), STRENGTHS[:, None]
         factors = (rows - groups) * np.log1p(strength) - (rows - 1).clip(0) * np.log1p(strength * (1 - share))
-        probability += _differing(np.add.reduceat(factors / 2, starts, axis=1))
-        explained += np.add.reduceat(between, starts) / np.add.reduceat(total, starts).clip(1e-9)
+        probability += times * _differing(np.add.reduceat(factors / 2, starts, axis=1))
+        explained += times * np.add.reduceat(between, starts) / np.add.reduceat(total, starts).clip(1e-9)
     return (probability / len(draws)).clip(0, 1), (explained / len(draws)).clip(0, 1)
 
 

@@ -63,10 +63,11 @@ def test_a_rows_evidence_from_ranges_matches_quadrature():
 
 def test_a_row_with_few_cells_gets_a_wide_range_that_is_not_shrunk_to_the_middle():
     values = factored(300, 40)[0]
-    whole = scores_of(framed(values))[1].ranges[0, :60]
+    complete = framed(values[:60].copy())
     values[:60, 4:] = np.nan
     values[60] = np.nan
-    _, lower, upper = scores_of(framed(values))[1].ranges[:, :, :2]
+    dataset, scores = scores_of(framed(values))
+    whole, (_, lower, upper) = scores.measure(dataset.like(complete)).values, scores.ranges
     assert (lower[61:] == upper[61:]).all() and np.isinf([lower[60], upper[60]]).all()
     assert np.mean((lower[:60] < whole) & (whole < upper[:60])) > 0.85
     assert np.polyfit(whole[:, 0], (lower + np.where(np.isinf(upper), 0, upper))[:60, 0] / 2, 1)[0] > 0.8
