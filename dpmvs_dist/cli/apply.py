@@ -53,6 +53,7 @@ def predict_command(
     """
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.placing import new_rows, placer
+    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
 
@@ -60,13 +61,16 @@ def predict_command(
     _check_target(out, folder, data)
     posterior = cache(lambda: _fitted(folder))  # not merged for a file that can be refused without it
     batches = new_rows(folder.dataset, data, columns.with_flags(ColumnOptions(), **file_flags), posterior)
-    place = placer(folder, posterior())
+    fitted = posterior()
+    with busy("Drawing from the fitted model"):
+        place = placer(folder, fitted)
     sizes: Counter[int] = Counter()
     strays = 0
     with table_writer(out) as write:
         for new in batches:
             note(f"Placing rows {new.first_row:,} to {new.first_row + new.n_rows - 1:,}.")
-            write(table := place(new))
+            with busy("Placing the rows"):
+                write(table := place(new))
             sizes.update(table["cluster"].value_counts().to_dict())
             strays += int(table["outlier"].sum())
     for warning in new.warnings:
@@ -92,12 +96,15 @@ def impute_command(
     import pandas as pd
 
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.data.names import counted, listing, quoted
     from dpmvs_dist.posterior.prediction.impute import impute
 
     folder = pipeline.open_run(run)
     _check_target(out, folder)
-    tables = impute(folder, draws, _fitted(folder).leading_chains)
+    chains = _fitted(folder).leading_chains
+    with busy("Filling the missing cells"):
+        tables = impute(folder, draws, chains)
     table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
     if left := [quoted(name) for name in table.columns[table.isna().any()]]:
         warn(f"missing cells remain in columns that are not modelled: {listing(left)}.")
@@ -115,11 +122,13 @@ def impute_command(
 def _fitted(run: "RunFolder") -> "Followed":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.data.names import shell_quoted
     from dpmvs_dist.posterior.wording.findings import usable
     from dpmvs_dist.sampler.build import kernels_cached
 
-    posterior = pipeline.merge(run)
+    with busy("Merging the chains"):
+        posterior = pipeline.merge(run)
     if not usable(posterior.summary):
         warn(
             "the run has not converged, so do not rely on this output yet. "

@@ -1,4 +1,4 @@
-"""What summary.json says of the view, in words. Summaries before release 0.6.0 lack its keys."""
+"""What summary.json says of the view, in words. Summaries up to release 0.5.0 lack its keys."""
 
 from typing import Any
 

@@ -22,7 +22,7 @@ from dpmvs_dist.scores.scoring import Measured
 
 DRAWS = 100
 SPACING = 10
-PARTICLES = 64
+PARTICLES = 16  # for each draw; their error is far below that of averaging so few draws
 NOISY_STRIDE = (
     4  # a row with noisy scores needs a matrix of its own for each component, so it gets fewer draws
 )
@@ -31,7 +31,7 @@ NOISY_STRIDE = (
 def predict(run: FittedRun, labels: ArrayLike, new: Dataset) -> pd.DataFrame:
     """A line per row of `new`, which comes from `run.dataset.like`; `labels` are the reported clusters.
 
-    p_1 … p_K take the row to be in a known cluster; `new_cluster_probability` is the chance that it is not.
+    p_1 … p_K take the row to be in a known cluster; `new_cluster_probability` is the probability that it is not.
     """
     return predictor(run, labels)(new)
 
