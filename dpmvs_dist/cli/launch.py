@@ -113,9 +113,11 @@ def launch_command(
 
 
 def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict[str, Any]) -> None:
-    from dpmvs_dist.api import pipeline
-    from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
     from dpmvs_dist.api.progress import busy
+
+    with busy("Loading the libraries"):
+        from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.config import DEFAULT_CONFIG, choose
     from dpmvs_dist.data.prepare.categories import categorical
 
     placement = pipeline.Placement(flags["address"], use_ray=not flags["no_ray"])
