@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -203,12 +203,21 @@ def main() -> None:
     parser.add_argument("--workers", type=int, help="default: one for each core")
     parser.add_argument("--fits", type=Path, help="a folder for each part's figures, fit by fit")
     parser.add_argument("--replicates", type=int, help="or seeds, in place of each part's own number")
+    parser.add_argument("--short", action="store_true", help="two chains of 1,500 iterations for every fit")
+    parser.add_argument(
+        "--tables", nargs="+", default=[""], help="only the tables whose names hold one of these"
+    )
     options = parser.parse_args()
     load_kernels()
     with ProcessPoolExecutor(options.workers) as pool:
         for part in options.only:
             lines = []
-            for line in pool.map(fit, jobs(part, options.folder, options.replicates)):
+            chosen = [
+                replace(job, settings=job.settings | SHORT) if options.short else job
+                for job in jobs(part, options.folder, options.replicates)
+                if any(word in job.name for word in options.tables)
+            ]
+            for line in pool.map(fit, chosen):
                 lines.append(line)
                 print(*(f"{key}={line[key]}" for key in line if key != "labels"), file=sys.stderr, flush=True)
             fits = pd.DataFrame(lines)
