@@ -18,7 +18,7 @@ from dpmvs_dist.data.formats.sheets.workbook import choose_sheet
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable, pieces, unique_names
 from dpmvs_dist.errors import InputError
 
 SUFFIXES = (".rds", ".rda", ".rdata")
@@ -54,8 +54,9 @@ class RFile:
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         whole = self._table
         step = rows or len(whole.positions)
-        for start in range(0, len(whole.positions), step):
-            columns = [replace(column, cells=column.cells.slice(start, step)) for column in whole.columns]
+        parts = zip(*(pieces(column.cells, step) for column in whole.columns), strict=True)
+        for start, part in zip(range(0, len(whole.positions), step), parts, strict=True):
+            columns = [replace(column, cells=own) for column, own in zip(whole.columns, part, strict=True)]
             yield RawTable(columns, whole.positions[start : start + step], warnings=list(whole.warnings))
 
     @cached_property

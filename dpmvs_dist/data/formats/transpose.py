@@ -15,7 +15,7 @@ from dpmvs_dist.data.names import listing, quoted, tidy, words
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading import clues
 from dpmvs_dist.data.reading.numbers import without_missing
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.reading.raw import RawColumn, RawTable, pieces, unique_names
 from dpmvs_dist.errors import InputError
 
 # Names of columns that describe the variables, in lower case and with their words run together.
@@ -122,4 +122,4 @@ def _rows(cases: list[RawColumn]) -> list[pa.Array]:
         cells = [pc.cast(own, pa.large_string()) for own in cells]
     joined, height, width = pa.concat_arrays(cells), len(cells[0]), len(cells)
     turned = joined.take(np.arange(height * width, dtype=np.int32).reshape(width, height).T.ravel())
-    return [turned.slice(start, width) for start in range(0, len(turned), width)]
+    return pieces(turned, width)

@@ -50,6 +50,11 @@ class RawTable:
         return f"{self.unit} {self.positions[row]}"
 
 
+def pieces(cells: pa.Array, length: int) -> list[pa.Array]:
+    """Consecutive parts, each a copy: Arrow 17's if_else garbles text that is a slice of a longer array."""
+    return [pa.concat_arrays([cells.slice(start, length)]) for start in range(0, len(cells), length)]
+
+
 def unique_names(headers: list[str], warnings: list[str]) -> list[str]:
     """A name of its own for every column: blank ones are numbered, and repeats get a suffix."""
     given = [tidy(header) for header in headers]

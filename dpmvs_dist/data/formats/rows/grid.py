@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from dpmvs_dist.data.reading.raw import pieces
+
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−(]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?[)-]?")
 _BATCH_CELLS = 200_000
 
@@ -67,7 +69,7 @@ class Grid:
         for start in range(0, count, step):
             positions = np.arange(start, min(start + step, count))
             cells = self.column(positions.repeat(len(rows)), np.tile(rows, len(positions)))
-            found += [cells.slice(at, len(rows)) for at in range(0, len(cells), len(rows))]
+            found += pieces(cells, len(rows))
         return found
 
     def where(self, index: int) -> str:
