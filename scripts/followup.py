@@ -1,6 +1,7 @@
 """Measure the follow-up analyses, for docs/follow-up.md.
 
-python scripts/followup.py outcomes [TABLES]   bias and coverage, corrected and plain
+python scripts/followup.py known [TABLES]      bias and coverage, where the probabilities are known exactly
+python scripts/followup.py fitted [TABLES]     the same on fitted tables, with the parameters and the misfit
 python scripts/followup.py short-form [TABLES] the order on `clinic`, and its agreement beside `predict`'s
 python scripts/followup.py stepmix PYTHON      one table beside StepMix, which PYTHON must have installed
 """
@@ -10,27 +11,41 @@ import sys
 import time
 from collections.abc import Iterator
 from io import StringIO
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
+from scipy.special import logit, softmax
 
 import dpmvs_dist
-from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.followup.columns import Outcome
+from dpmvs_dist.data.dataset import Dataset, read_dataset
+from dpmvs_dist.followup.columns import Outcome, Survival, as_covariates
 from dpmvs_dist.followup.comparison.outcomes import compare
+from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
+from dpmvs_dist.followup.description.misfit import misfit_table
+from dpmvs_dist.followup.description.parameters import parameter_table
 from dpmvs_dist.posterior.estimates.estimate import Estimate
+from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.cases import simulate
 
-ROWS, OUTCOMES_A_TABLE = 800, 10
-SHARES = np.array([0.45, 0.33, 0.22])
-MEANS, CHANCES = np.array([0.0, 0.5, 1.0]), np.array([0.2, 0.4, 0.6])  # of the outcomes, by group
+ROWS, OUTCOMES_A_TABLE = 800, 3
+SHARES = np.array([0.45, 0.33, 0.22])  # of the sample
+WEIGHTS = np.array([1.0, 0.2, 1.0])  # the second group was oversampled fivefold
 CENTRES = 1.7 * np.array([[0.0, 1.0], [0.866, -0.5], [-0.866, -0.5]])
 PATTERNS = np.array([[1, 1, 1, 1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0, 1, 1, 1]])
+PROFILES = {
+    "continuous": np.pad(CENTRES, ((0, 0), (0, 2))),
+    "binary": np.pad(0.22 + 0.56 * PATTERNS, ((0, 0), (0, 2)), constant_values=0.5),
+}
+# What is true of the unfitted columns, by group.
+MEANS, RISKS = np.array([0.0, 0.5, 1.0]), np.array([0.2, 0.4, 0.6])
+LOG_HAZARDS, AGES, SMOKERS = np.log([1.0, 2.0, 3.5]), np.array([0.0, 0.4, 0.8]), np.array([0.25, 0.45, 0.65])
 QUIET = {"use_ray": False, "progress": False, "chains": 2}
 
 STEPMIX = """
@@ -45,69 +60,180 @@ out["mean"] = model.get_parameters()["structural"]["means"][out.to_numpy().argma
 out.to_csv(sys.stdout, index=False)
 """
 
+Lines = Iterator[dict[str, Any]]
+
+
+class Fitted(NamedTuple):
+    """A short fit of one chain that stores nothing."""
+
+    dataset: Dataset
+    settings: Settings
+    last: ChainState
+    posterior: Posterior
+
+    def state(self, chain: int) -> ChainState:
+        return self.last
+
 
 def table(design: str, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """Three groups that overlap, beside two columns of noise."""
     groups = rng.choice(3, ROWS, p=SHARES)
-    if design == "continuous":
-        values = rng.normal(size=(ROWS, 4)) + np.pad(CENTRES, ((0, 0), (0, 2)))[groups]
-    else:
-        chances = np.pad(0.22 + 0.56 * PATTERNS, ((0, 0), (0, 2)), constant_values=0.5)
-        values = 1 * (rng.random((ROWS, 11)) < chances[groups])
+    means = PROFILES[design][groups]
+    values = rng.normal(means) if design == "continuous" else 1 * (rng.random(means.shape) < means)
     return pd.DataFrame(values).add_prefix("x"), groups
 
 
-def estimated(frame: pd.DataFrame, seed: int) -> Estimate:
-    """A short fit that stores nothing."""
+def fit(frame: pd.DataFrame, seed: int) -> Fitted:
     dataset = read_dataset(frame)
     settings = Settings(chains=1, seed=seed, warmup=300, iterations=900).resolved(dataset)
     chain = Chain(settings.latent(dataset), settings.chain_spec(dataset), 0)
-    return summarise(InMemory([chain.advance(settings.length)]), dataset, settings).estimate
+    posterior = summarise(InMemory([chain.advance(settings.length)]), dataset, settings)
+    return Fitted(dataset, settings, chain.state(), posterior)
+
+
+def estimate_of(probabilities: np.ndarray, rng: np.random.Generator) -> Estimate:
+    """Of probabilities that are taken as known."""
+    labels, below = probabilities.argmax(axis=1) + 1, probabilities.cumsum(axis=1)[:, :-1]
+    drawn = 1 + (rng.random((400, ROWS, 1)) > below).sum(axis=2)
+    return Estimate(labels, probabilities, np.zeros(ROWS), drawn.astype(np.int16), labels)
 
 
 def true_groups(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The true group of each cluster."""
+    """The true group of each reported one."""
     return linear_sum_assignment(pd.crosstab(labels, groups).to_numpy(), maximize=True)[1]
 
 
-def judged(estimate: Estimate, groups: np.ndarray, rng: np.random.Generator) -> Iterator[dict]:
-    """Fresh outcomes, a tenth of them missing: each pair's difference against the truth."""
+def against(
+    name: str, lines: pd.DataFrame, truths: np.ndarray, first: str = "estimate", log: bool = False
+) -> Lines:
+    """Each line of a result file beside its truth: a group's own, or its difference from `versus`."""
+    for line in lines.to_dict("records"):
+        truth = truths[line["cluster"] - 1] - (truths[line["versus"] - 1] if "versus" in line else 0)
+        found = {"quantity": name, "size": abs(truth)}
+        for prefix, key in (("", first), ("plain_", "plain"))[
+            : 1 + (first == "estimate" and "plain" in line)
+        ]:
+            ends = ["lower", "upper"] if key == "estimate" else [f"{key}_lower", f"{key}_upper"]
+            own, lower, upper = (np.log if log else np.array)([line[one] for one in (key, *ends)])
+            found[f"{prefix}error"] = (own - truth) * np.sign(truth)
+            found[f"{prefix}covered"] = lower <= truth <= upper
+        yield found | {"lacking": np.isnan(line[first])}
+
+
+def judged(
+    estimate: Estimate, groups: np.ndarray, weights: np.ndarray | None, rng: np.random.Generator
+) -> Lines:
+    """Fresh unfitted columns: a tenth of each outcome is missing, and a third of the times censored."""
+    true_of, missing = true_groups(estimate.labels, groups), np.where(rng.random(ROWS) < 0.1, np.nan, 0)
+    age, smoker = rng.normal(AGES[groups]), 1.0 * (rng.random(ROWS) < SMOKERS[groups])
+    covariates = as_covariates([Outcome("age", age), Outcome("smoker", smoker, (0, 1))])
+    assert covariates is not None
+    outcomes = [
+        Outcome("mean", rng.normal(MEANS[groups]) + missing),
+        Outcome("share", (rng.random(ROWS) < RISKS[groups]) + missing, (0, 1)),
+        Outcome("confounded", rng.normal(MEANS[groups] + 0.5 * age) + missing),
+        Outcome("unrelated", rng.normal(size=ROWS)),
+        Outcome("unrelated levels", 1.0 * rng.integers(0, 3, ROWS), (0, 1, 2)),
+    ]
+    _, pairs, tests = compare(outcomes, estimate, weights, covariates)
+    by_name = dict(iter(pairs.query("level != 0").groupby("outcome")))
+    yield from against("difference of means", by_name["mean"], MEANS[true_of])
+    yield from against("difference of shares", by_name["share"], RISKS[true_of])
+    yield from against("adjusted difference", by_name["confounded"], MEANS[true_of], "adjusted")
+
+    def survival(log_hazards: np.ndarray, adjusted: bool = False) -> Any:
+        event, end = rng.exponential(np.exp(-log_hazards)), rng.uniform(0, 2, ROWS)
+        times = Survival("time", np.minimum(event, end), 1.0 * (event <= end))
+        return survival_tables(times, estimate, weights, covariates if adjusted else None)
+
+    crude, adjusted = survival(LOG_HAZARDS[groups]), survival(LOG_HAZARDS[groups] + 0.4 * age, True)
+    yield from against("log hazard ratio", crude.hazard_ratios, LOG_HAZARDS[true_of], log=True)
+    yield from against(
+        "adjusted log hazard ratio", adjusted.hazard_ratios, LOG_HAZARDS[true_of], "adjusted", True
+    )
+    yield from against("median time", crude.medians.fillna(np.inf), np.log(2) / np.exp(LOG_HAZARDS[true_of]))
+    odds = dict(iter(odds_ratios(covariates, estimate, weights).groupby("covariate")))
+    yield from against("log odds ratio, number", odds["age"], AGES[true_of], log=True)
+    yield from against("log odds ratio, level", odds["smoker"], logit(SMOKERS[true_of]), log=True)
+    alike = {"F": tests["p"][3], "chi-square": tests["p"][4], "log-rank": survival(np.zeros(ROWS)).test[5]}
+    yield from ({"quantity": f"{name} keeps a true null", "covered": p >= 0.05} for name, p in alike.items())
+
+
+def both_ways(estimate: Estimate, groups: np.ndarray, rng: np.random.Generator) -> Lines:
+    for weights in (None, sampling_weights(groups, rng)):
+        yield from (
+            line | {"weighted": weights is not None} for line in judged(estimate, groups, weights, rng)
+        )
+
+
+def sampling_weights(groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return WEIGHTS[groups] * rng.uniform(0.5, 1.5, ROWS)
+
+
+def own_parameters(run: Fitted, design: str, groups: np.ndarray, rng: np.random.Generator) -> Lines:
+    estimate = run.posterior.estimate
     true_of = true_groups(estimate.labels, groups)
-    misplaced = np.mean(true_of[estimate.labels - 1] != groups)
-    for _ in range(OUTCOMES_A_TABLE):
-        gaps = np.where(rng.random(ROWS) < 0.1, np.nan, 0)
-        number = Outcome("number", MEANS[groups] + rng.normal(size=ROWS) + gaps)
-        share = Outcome("share", (rng.random(ROWS) < CHANCES[groups]) + gaps, (0, 1))
-        for line in compare([number, share], estimate, None)[1].query("level != 0").to_dict("records"):
-            truths = (MEANS if line["outcome"] == "number" else CHANCES)[true_of]
-            truth = truths[line["cluster"] - 1] - truths[line["versus"] - 1]
-            yield {
-                "outcome": line["outcome"],
-                "misplaced": misplaced,
-                "bias": line["estimate"] / truth - 1,
-                "covered": line["lower"] <= truth <= line["upper"],
-                "plain_bias": line["plain"] / truth - 1,
-                "plain_covered": line["plain_lower"] <= truth <= line["plain_upper"],
-            }
+    for weights, shares in ((None, SHARES), (sampling_weights(groups, rng), SHARES * WEIGHTS)):
+        for name, lines in (
+            parameter_table(run.dataset, estimate, weights).query("level != 0").groupby("variable")
+        ):
+            truths = PROFILES[design][true_of, int(name[1:])] if name else shares[true_of] / shares.sum()
+            for line in against("group's mean or probability" if name else "group's share", lines, truths):
+                yield line | {"weighted": weights is not None}
 
 
-def outcomes(tables: str = "40") -> None:
-    for design in ("continuous", "binary"):
-        lines = []
+def show(title: str, lines: list[dict[str, Any]]) -> None:
+    """Bias is the mean error as a share of the mean true size. Standard errors are over tables."""
+    by_table = pd.DataFrame(lines).set_index(["weighted", "quantity", "table"]).astype(float)
+    grouped = by_table.groupby(level=[0, 1, 2], sort=False).mean().groupby(level=[0, 1], sort=False)
+    mean, se = grouped.mean(), grouped.sem()
+    shown = {
+        "bias": mean["error"] / mean["size"],
+        "se": se["error"] / mean["size"],
+        "covered": mean["covered"],
+        "covered_se": se["covered"],
+        "plain_bias": mean["plain_error"] / mean["size"],
+        "plain_covered": mean["plain_covered"],
+        "lacking": mean["lacking"],
+    }
+    print(
+        title,
+        (100 * pd.DataFrame(shown)).round(1).sort_index(level=0, sort_remaining=False).to_string(),
+        sep="\n",
+    )
+
+
+def known(tables: str = "400") -> None:
+    lines, misplaced = [], []
+    for replicate in range(int(tables)):
+        rng = np.random.default_rng(replicate)
+        frame, groups = table("continuous", rng)
+        squares = ((frame.to_numpy()[:, None] - PROFILES["continuous"]) ** 2).sum(axis=2)
+        estimate = estimate_of(softmax(np.log(SHARES) - squares / 2, axis=1), rng)
+        misplaced.append(np.mean(estimate.labels - 1 != groups))
+        lines += [line | {"table": replicate} for line in both_ways(estimate, groups, rng)]
+    show(f"{np.mean(misplaced):.1%} of rows are misplaced", lines)
+
+
+def fitted(tables: str = "40") -> None:
+    for design in PROFILES:
+        lines, misplaced, alarms = list[dict[str, Any]](), [], 0
         for replicate in range(int(tables)):
             rng = np.random.default_rng(replicate)
             frame, groups = table(design, rng)
-            if (estimate := estimated(frame, replicate)).n_groups == 3:
-                lines += [{"table": replicate, **line} for line in judged(estimate, groups, rng)]
-        print(f"{design}: three groups were found in {len({line['table'] for line in lines})} of {tables}")
-        if lines:
-            by_table = pd.DataFrame(lines).groupby(["outcome", "table"]).mean().groupby("outcome")
-            print(
-                by_table.mean()
-                .join(by_table.sem()[["bias", "covered"]].add_suffix("_se"))
-                .round(3)
-                .to_string()
-            )
+            run = fit(frame, replicate)
+            if (estimate := run.posterior.estimate).n_groups != 3:
+                continue
+            misplaced.append(np.mean(true_groups(estimate.labels, groups)[estimate.labels - 1] != groups))
+            alarms += misfit_table(run, run.posterior)[0]["p_adjusted"].min() < 0.05
+            found = [line for _ in range(OUTCOMES_A_TABLE) for line in both_ways(estimate, groups, rng)]
+            lines += [
+                line | {"table": replicate} for line in (*found, *own_parameters(run, design, groups, rng))
+            ]
+        title = (
+            f"{design}: three groups in {len(misplaced)} of {tables} fits, {np.mean(misplaced):.1%} misplaced"
+        )
+        show(f"{title}, misfit claimed in {alarms}", lines)
 
 
 def short_form(tables: str = "3") -> None:
@@ -135,21 +261,20 @@ def stepmix(python: str) -> None:
         [python, "-c", STEPMIX], input=frame.to_csv(index=False), capture_output=True, text=True, check=True
     )
     theirs = pd.read_csv(StringIO(done.stdout))
-    chances = theirs.iloc[:, :3].to_numpy()
-    labels = chances.argmax(axis=1) + 1
-    borrowed = Estimate(labels, chances, np.zeros(ROWS), labels[None].astype(np.int16), labels)
+    borrowed = estimate_of(theirs.iloc[:, :3].to_numpy(), rng)
+    labels = borrowed.labels
     on_theirs = compare([Outcome("y", frame["y"].to_numpy())], borrowed, None)[0]["estimate"].to_numpy()
     ours, match = result.outcomes, true_groups(result.labels.to_numpy(), labels)
     shown = ours[["cluster", "plain", "estimate", "lower", "upper"]].assign(
         truth=MEANS[true_groups(result.labels.to_numpy(), groups)],
         stepmix=theirs.groupby(labels)["mean"].first().to_numpy()[match],
-        ours_on_their_chances=on_theirs[match],
+        ours_on_their_probabilities=on_theirs[match],
     )
     print(shown.round(6).to_string(index=False))
 
 
 if __name__ == "__main__":
-    commands = {"outcomes": outcomes, "short-form": short_form, "stepmix": stepmix}
+    commands = {"known": known, "fitted": fitted, "short-form": short_form, "stepmix": stepmix}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

@@ -39,7 +39,7 @@ class Description:
     table1: pd.DataFrame
     not_in_table1: list[str]  # columns that are neither numbers nor a few levels
     misfit: pd.DataFrame
-    misfit_scope: str  # what was checked, or why nothing was
+    misfit_scope: str  # any limit to what was checked, or why nothing was
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def described(run: FittedRun, posterior: Followed) -> Followed:
     with one_thread():
         description = Description(
             parameter_table(dataset, estimate, weights),
-            classification_table(estimate.probabilities),
+            classification_table(estimate),
             *table_one(dataset, run.settings.columns, posterior.questions, estimate, weights),
             *misfit_table(run, posterior.own),
         )

@@ -26,6 +26,9 @@ def survey(rows=200, seed=0):
             "w": np.where(group == 3, 6.0, 1.0) * rng.uniform(0.5, 1.5, rows),
         }
     )
+    event, end = rng.exponential(12 / (1 + group)), rng.uniform(6, 24, rows)
+    frame["wait"], frame["left"] = np.minimum(event, end).round(1), 1 * (event <= end)
+    frame["age"] = rng.normal(50 + 3 * group, 8).round()
     frame.loc[[3, 14, 15], "days"] = np.nan
     frame.loc[[2, 9], "noise"] = np.nan
     return frame, group + 1
@@ -36,6 +39,6 @@ def fitted(tmp_path_factory):
     """A stored fit that was asked only about "days". Tests must not change its folder."""
     folder = tmp_path_factory.mktemp("followup")
     survey()[0].to_csv(folder / "survey.csv", index=False)
-    aside = {"outcome": "days", "exclude": ["relapse", "code", "w"]}
+    aside = {"outcome": "days", "exclude": ["relapse", "code", "w", "wait", "left", "age"]}
     with pytest.warns(dpmvs_dist.ConvergenceWarning):
         return dpmvs_dist.fit(folder / "survey.csv", out=folder / "run", **aside, **QUICK)

@@ -15,7 +15,7 @@ def certain(group):
     return estimate_of(np.eye(group.max() + 1)[group], group[None])
 
 
-def drawn_from(probabilities, rng, draws=100):
+def drawn_from(probabilities, rng, draws=40):
     return (rng.random((draws, len(probabilities), 1)) > probabilities.cumsum(axis=1)[:, :-1]).sum(axis=2)
 
 

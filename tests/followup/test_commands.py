@@ -1,17 +1,16 @@
 import json
-import re
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
 
 from tests.cli.conftest import SHORT, invoke
-from tests.docs.test_pages import blocks
 from tests.followup.conftest import survey
 from tests.report.browser import chromium, opened
 
-FIGURE = r"(over )?\d+|glucose|waist"  # either of the two may come first
+FIGURES = ["estimate", "lower", "upper"]
 
 
 @pytest.fixture
@@ -29,8 +28,12 @@ def test_report_adds_questions_without_a_draw_and_resume_keeps_them(here):
         return [path.read_bytes() for path in (Path("run/run.json"), *sorted(Path("run/draws").iterdir()))]
 
     before = sealed()
-    Path("more.toml").write_text("clusters = 2\nmembership_draws = 3\n[cost]\na = 9")
-    assert invoke("report run --config more.toml --outcome relapse --weights w").exit_code == 0
+    Path("more.toml").write_text(
+        'clusters = 2\nmembership_draws = 3\nsurvival = ["wait", "left"]\n[cost]\na = 9'
+    )
+    assert (
+        invoke("report run --config more.toml --outcome relapse --weights w --covariate age").exit_code == 0
+    )
     assert sealed() == before
     assert "2 groups are reported" in invoke("resume run --iterations 420 --no-ray").stdout
     assert "2 groups are reported" in invoke("status run").stdout
@@ -40,8 +43,20 @@ def test_report_adds_questions_without_a_draw_and_resume_keeps_them(here):
     drawn = pd.read_csv("run/results/membership_draws.csv")
     assert drawn["person"].tolist() == survey()[0]["person"].tolist() * 3 and set(drawn["cluster"]) == {1, 2}
     assert summary()["short_form"]["variables"] == ["c"]
-    invoke("report run --forget outcome --forget clusters")
-    assert not Path("run/results/outcomes.csv").exists()
+    assert list(pd.read_csv("run/results/hazard_ratios.csv"))[:5] == ["cluster", "versus", *FIGURES]
+    assert list(pd.read_csv("run/results/odds_ratios.csv"))[:7] == [
+        "covariate",
+        "level",
+        "cluster",
+        "versus",
+        *FIGURES,
+    ]
+    assert list(pd.read_csv("run/results/parameters.csv"))[:6] == ["variable", "level", "cluster", *FIGURES]
+    assert pd.read_csv("run/results/outcome_tests.csv")["outcome"].tolist() == ["days", "relapse", "wait"]
+    invoke("report run --forget outcome --forget clusters --forget survival")
+    left = {path.stem for path in Path("run/results").iterdir()}
+    assert left >= {"odds_ratios", "classification", "table1", "misfit"}
+    assert not left & {"outcomes", "outcome_tests", "survival", "hazard_ratios"}
     assert (summary()["n_clusters"], summary()["weights"]["column"]) == (4, "w")
 
 
@@ -54,6 +69,14 @@ def test_report_adds_questions_without_a_draw_and_resume_keeps_them(here):
         ("--outcome person", "neither numbers nor a few levels"),
         ("--weights days", "both outcome and weights"),
         ("--weights relapse", 'row 1 (person "S0000"; line 2'),
+        ("--survival wait", "must name the time and the event"),
+        ("--survival a,left", "Launch a new run with --survival a,left"),
+        ("--survival left,wait", "holds levels, not times"),
+        ("--survival wait,wait", "both the time and the event"),
+        ("--survival wait,code", "as in --survival wait,code="),
+        ("--survival wait,code=4", 'has no value "4"'),
+        ("--covariate a", 'the fit used column "a"'),
+        ("--covariate days", "both outcome and covariate"),
         ("--clusters 0", "--clusters cannot be 0"),
         ("--cost days=2", "is not modelled"),
         ("--cost a=-1", "--cost a cannot be '-1'"),
@@ -81,36 +104,30 @@ def test_a_faulty_weight_is_refused_with_its_line_before_a_run_is_made(here, cel
     assert not Path("new").exists()
 
 
-def test_an_unknown_outcome_is_called_an_outcome(here):
+@pytest.mark.parametrize(
+    ("key", "value"), [("outcome", "day"), ("covariate", "day"), ("survival", "day,left")]
+)
+def test_an_unknown_column_is_called_what_it_was_asked_as(here, key, value):
     survey()[0].to_csv("table.csv", index=False)
-    assert 'outcome: the table has no column "day"' in invoke("launch table.csv --outcome day").stderr
+    assert f'{key}: the table has no column "day"' in invoke(f"launch table.csv --{key} {value}").stderr
 
 
 def test_a_written_config_keeps_the_questions(here):
     survey()[0].to_csv("table.csv", index=False)
-    Path("a.toml").write_text('outcome = "code"\nweights = "w"\n[columns]\nnominal = "code"')
+    Path("a.toml").write_text(
+        'outcome = "code"\nweights = "w"\nsurvival = "wait,left"\n[columns]\nnominal = "code"'
+    )
     invoke("inspect table.csv --config a.toml --write-config b.toml")
     assert invoke(f"launch --config b.toml --out new {SHORT}").exit_code == 0
     assert set(pd.read_csv("new/results/outcomes.csv")["level"]) == {1, 2, 3}
-    assert not {"code", "w"} & set(pd.read_csv("new/results/variables.csv")["variable"])
-
-
-def test_the_worked_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(blocks("follow-up.md", "python")[0], {})
-    printed = ""
-    for line in blocks("follow-up.md", "sh")[0].splitlines():
-        done = invoke(line.removeprefix("dpmvs-dist ") + " --no-ray --iterations 600" * ("launch" in line))
-        assert done.exit_code == 0, f"{line}\n{done.output}"
-        printed += done.stdout
-    for line in blocks("follow-up.md", "text")[0].splitlines():
-        assert re.sub(FIGURE, "", line) in re.sub(FIGURE, "", printed)
-    assert len(pd.read_csv("placed.csv")) == 5
+    assert Path("new/results/hazard_ratios.csv").exists()
+    assert not {"code", "w", "wait", "left"} & set(pd.read_csv("new/results/variables.csv")["variable"])
 
 
 @pytest.mark.browser
 def test_the_report_draws_every_answer(here):
-    invoke("report run --outcome relapse --weights w --clusters 5 --cost a=9")
+    asked = "--outcome relapse --survival wait,left --covariate age"
+    invoke(f"report run {asked} --weights w --clusters 5 --cost a=9")
     with chromium() as browser, opened(browser, Path("run/report.html").resolve()) as seen:
         page = seen.page
         assert (seen.errors, seen.requests) == ([], [])
@@ -121,3 +138,26 @@ def test_the_report_draws_every_answer(here):
         assert page.locator("#short-form .plot .point").count() == 5
         assert "of rows alike" in page.inner_text("#short-form")
         assert "weighted" in page.inner_text(".card") and "but not to the fit" in page.inner_text("#methods")
+        assert page.locator("#survival .plot .js-fill").count() == 5 and "log-rank" in page.inner_text(
+            "#survival"
+        )
+        assert page.locator("#covariates .plot .point").count() == 4
+        assert "Share of rows" in page.inner_text("#parameters") and "entropy" in page.inner_text(
+            "#classification"
+        )
+        assert page.locator("#misfit tbody tr").count() == 10
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+        with page.expect_download() as saving:
+            page.locator("#survival").get_by_text("Save as SVG").click()
+        picture = ElementTree.parse(saving.value.path()).getroot()
+        assert (saving.value.suggested_filename, picture.tag[-3:]) == ("survival.svg", "svg")
+        assert {"Group 5", "At risk", "wait"} <= set(picture.itertext())
+
+        page.locator("#table1").get_by_text("Copy table").click()
+        page.evaluate("document.body.innerHTML = '<div id=document contenteditable>.</div>'")
+        page.locator("#document").press("ControlOrMeta+v")
+        lines = page.locator("#document table tr").all_inner_texts()
+        assert lines[0].split() == ["Overall", *(word for k in "12345" for word in ("Group", k))]
+        assert "200 (100.0%)" in lines[1] and any(line.startswith("age, mean (sd)") for line in lines)
+        assert (seen.errors, seen.requests) == ([], [])

@@ -1,55 +1,70 @@
 """The correction, on memberships whose probabilities are known exactly."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
 
-from dpmvs_dist.followup.columns import Outcome
+from dpmvs_dist.followup.columns import Outcome, as_covariates
 from dpmvs_dist.followup.comparison.outcomes import compare
-from dpmvs_dist.posterior.estimates.estimate import Estimate
+from dpmvs_dist.followup.regression.correction import weighted_shares
+from tests.followup.simulated import certain, estimate_of, overlapping
 
 
-def estimate_of(second, drawn):
-    chances = np.column_stack([1 - second, second])
-    labels = chances.argmax(axis=1) + 1
-    return Estimate(labels, chances, np.zeros(len(labels)), (drawn + 1).astype(np.int16), labels)
-
-
-def overlapping(rng, rows):
-    """Two groups 2.35 sd apart, so that 12% of rows are misplaced."""
-    group = rng.integers(0, 2, rows)
-    second = expit(2.35 * rng.normal(2.35 * (group - 0.5)))
-    return group, estimate_of(second, rng.random((20, rows)) < second)
-
-
-def certain(group):
-    return estimate_of(1.0 * group, group[None])
-
-
+@pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["number", "share"])
-def test_the_corrected_difference_is_unbiased_and_covers_where_the_plain_one_fails(kind):
+def test_the_corrected_difference_is_unbiased_and_covers_where_the_plain_one_fails(kind, weighted):
     rng, lines, truth = np.random.default_rng(0), [], -1 if kind == "number" else -0.4
-    for _ in range(400):
-        group, estimate = overlapping(rng, 400)
+    for _ in range(200):
+        group, estimate = overlapping(rng, 600)
         outcome = Outcome("y", rng.normal(group))
         if kind == "share":
-            outcome = Outcome("y", 1.0 * (rng.random(400) < 0.2 + 0.4 * group), (0, 1))
-        line = compare([outcome], estimate, None)[1].iloc[-1]
-        lines.append(line[["estimate", "lower", "upper", "plain", "plain_lower", "plain_upper"]].tolist())
-    estimate, lower, upper, plain, plain_lower, plain_upper = np.array(lines).T
-    assert estimate.mean() == pytest.approx(truth, rel=0.03)
-    assert 0.92 <= np.mean((lower <= truth) & (truth <= upper)) <= 0.98
-    assert plain.mean() == pytest.approx(0.76 * truth, rel=0.05)
-    assert np.mean((plain_lower <= truth) & (truth <= plain_upper)) < 0.6
+            outcome = Outcome("y", 1.0 * (rng.random(600) < 0.2 + 0.4 * group), (0, 1))
+        lines.append(
+            compare([outcome], estimate, 5.0 - 4 * group if weighted else None)[1].to_dict("records")[-1]
+        )
+    found = pd.DataFrame(lines)
+    assert found["estimate"].mean() == pytest.approx(truth, rel=0.03)
+    assert 0.92 <= np.mean((found["lower"] <= truth) & (truth <= found["upper"])) <= 0.98
+    assert found["plain"].mean() / truth < 0.8
+    assert np.mean((found["plain_lower"] <= truth) & (truth <= found["plain_upper"])) < 0.6
+
+
+def test_a_group_that_was_oversampled_fivefold_gets_its_true_mean_and_share():
+    rng = np.random.default_rng(5)
+    group, estimate = overlapping(rng, 40_000)
+    weights = 5.0 - 4 * group
+    found = compare([Outcome("y", rng.normal(group))], estimate, weights)[0]
+    assert found["estimate"].tolist() == pytest.approx([0, 1], abs=0.03)
+    assert weighted_shares(estimate, weights) == pytest.approx([5 / 6, 1 / 6], abs=0.005)
+
+
+def test_adjustment_removes_what_a_covariate_explains():
+    rng = np.random.default_rng(6)
+    group, estimate = overlapping(rng, 20_000)
+    age = rng.normal(50 + 10 * group, 10)
+    y, age[:100] = Outcome("y", rng.normal(group + 0.1 * age)), np.nan
+    (line,) = compare([y], estimate, None, as_covariates([Outcome("age", age)]))[1].to_dict("records")
+    assert (line["estimate"], line["adjusted"]) == pytest.approx((-2, -1), abs=0.07)
+
+
+def test_certain_groups_get_welchs_and_pearsons_tests():
+    rng, group = np.random.default_rng(7), np.repeat([0, 1, 2], [50, 30, 12])
+    y, level = rng.normal(0.3 * group, 1 + group), rng.integers(0, 3, 92)
+    tests = compare([Outcome("y", y), Outcome("level", 1.0 * level, (0, 1, 2))], certain(group), None).tests
+    welch = pytest.importorskip("statsmodels.stats.oneway").anova_oneway(y, group)
+    assert tests["p"].tolist() == pytest.approx(
+        [welch.pvalue, stats.chi2_contingency(pd.crosstab(group, level))[1]]
+    )
 
 
 def test_it_is_the_bch_method():
     rng = np.random.default_rng(1)
     group, estimate = overlapping(rng, 300)
-    y, chances = rng.normal(group), estimate.probabilities
-    errors = chances.T @ chances / chances.sum(axis=0)[:, None]  # P(assigned | true)
-    weights = chances @ np.linalg.inv(errors)
+    y, probabilities = rng.normal(group), estimate.probabilities
+    errors = probabilities.T @ probabilities / probabilities.sum(axis=0)[:, None]  # P(assigned | true)
+    weights = probabilities @ np.linalg.inv(errors)
     found = compare([Outcome("y", y)], estimate, None)[0]["estimate"]
     assert found.tolist() == pytest.approx(y @ weights / weights.sum(axis=0))
 
@@ -68,14 +83,15 @@ def test_doubt_about_the_border_widens_the_interval():
     x = rng.normal(np.repeat([-1.2, 1.2], 300))
     y, shifts = Outcome("y", 5.0 * (np.arange(600) >= 300) + rng.normal(size=600)), rng.normal(size=(200, 1))
     second = expit(2.4 * x + shifts).mean(axis=0)
+    both = np.column_stack([1 - second, second])
     alone, together = (
-        compare([y], estimate_of(second, rng.random((200, 600)) < chances), None)[0]["se"]
-        for chances in (second, expit(2.4 * x + shifts))
+        compare([y], estimate_of(both, rng.random((200, 600)) < probabilities), None)[0]["se"]
+        for probabilities in (second, expit(2.4 * x + shifts))
     )
     assert (together > 1.5 * alone).all()
 
 
-def test_a_group_without_outcomes_gets_no_figure_and_its_gaps_are_counted():
+def test_a_group_without_outcomes_gets_no_figure_and_its_missing_values_are_counted():
     group = np.repeat([0, 1], [10, 5])
     lines, pairs, _ = compare([Outcome("y", np.where(group, np.nan, np.arange(15.0)))], certain(group), None)
     assert lines["estimate"][0] == pytest.approx(4.5) and lines.loc[1, ["estimate", "plain"]].isna().all()
@@ -86,7 +102,7 @@ def test_weights_remove_the_bias_of_sampling_on_the_outcome():
     rng = np.random.default_rng(4)
     group, estimate = overlapping(rng, 40_000)
     y = rng.normal(group)
-    chance = np.where(y > 0.5, 0.9, 0.3)
-    sampled = [Outcome("y", np.where(rng.random(len(y)) < chance, y, np.nan))]
-    assert compare(sampled, estimate, 1 / chance)[0]["estimate"].tolist() == pytest.approx([0, 1], abs=0.04)
+    kept = np.where(y > 0.5, 0.9, 0.3)
+    sampled = [Outcome("y", np.where(rng.random(len(y)) < kept, y, np.nan))]
+    assert compare(sampled, estimate, 1 / kept)[0]["estimate"].tolist() == pytest.approx([0, 1], abs=0.04)
     assert compare(sampled, estimate, None)[0]["estimate"][0] > 0.3

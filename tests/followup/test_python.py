@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
 FRAME, GROUPS = survey()
 
 
-def test_an_outcome_is_kept_out_of_the_fit_and_its_gaps_are_counted(fitted):
+def test_an_outcome_is_kept_out_of_the_fit_and_its_missing_values_are_counted(fitted):
     assert fitted.labels.tolist() == GROUPS.tolist() and "days" not in fitted.variables.index
     assert fitted.outcomes["estimate"].tolist() == pytest.approx(
         FRAME.groupby(GROUPS)["days"].mean(), abs=0.05
@@ -93,6 +93,41 @@ def test_weights_change_shares_profiles_and_outcomes_but_not_the_groups(fitted):
     )
     assert weighted.clusters["a_mean"][4] == pytest.approx(np.average(own["a"], weights=own["w"]))
     assert weighted.outcomes["plain"][3] == pytest.approx(np.average(own["days"], weights=own["w"]))
+
+
+def test_survival_and_covariates_come_as_tables_and_every_figure_as_plotlys(fitted):
+    asked = fitted.follow_up(survival=("wait", "left"), covariate=["age", "code"], nominal="code")
+    assert len(asked.hazard_ratios) == 6 and asked.median_survival["events"].sum() == FRAME["left"].sum()
+    assert asked.odds_ratios["level"].unique().tolist() == ["", 2, 3] and fitted.odds_ratios.empty
+    assert "adjusted" in asked.outcomes and "Hazard ratios against group 1" in repr(asked)
+    assert {"profile", "survival", "odds_ratios", "pairs", "coclustering"} <= set(asked.figures)
+    (curve,) = asked.figures["survival"].select_traces({"name": "Group 2"})
+    assert curve.y == pytest.approx(asked.survival.query("cluster == 2")["estimate"].tolist(), abs=1e-4)
+    assert asked.figures["pairs"].data[0].hovertext[0] in set(FRAME["person"])
+
+
+def test_a_censored_time_given_as_an_outcome_draws_a_warning():
+    frame = FRAME[["a", "b", "days"]].assign(rfstime=FRAME["wait"], status=FRAME["left"], weight=FRAME["w"])
+    options = ColumnOptions(exclude=["days", "rfstime", "status", "weight"])
+    dataset = read_dataset(frame, options)
+    (warning,) = read_asked(dataset, options, Questions(outcome=["rfstime", "weight"])).warnings
+    assert "pass --survival rfstime,status" in warning
+
+
+def test_the_tables_for_a_paper_are_made_only_when_asked_for(fitted):
+    fresh = fitted.follow_up()
+    assert fresh._followed.description is None and fresh.entropy > 0.95
+    assert fresh.parameters["estimate"][:4].tolist() == pytest.approx([0.4, 0.3, 0.2, 0.1], abs=0.01)
+    assert fresh.classification["size"].tolist() == [80, 60, 40, 20]
+    assert set(fresh.table1["variable"]) == {"", *FRAME} - {"person"}
+    assert len(fresh.misfit) == 10 and fresh.misfit["p_adjusted"].min() > 0.05
+
+
+def test_a_pickle_whose_questions_lack_the_later_keys_takes_them(fitted):
+    old = pickle.loads(pickle.dumps(fitted))
+    del vars(old._posterior)["compared"], vars(old._posterior.questions)["survival"]
+    assert_frame_equal(old.outcomes, fitted.outcomes)
+    assert len(old.follow_up(survival="wait,left").hazard_ratios) == 6
 
 
 def test_pickles_and_copies_keep_what_was_asked(fitted, tmp_path):

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import entr
 
 from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 
 def relative_entropy(probabilities: Floats) -> float | None:
@@ -13,10 +14,10 @@ def relative_entropy(probabilities: Floats) -> float | None:
     return float(1 - entr(probabilities).sum() / (rows * np.log(groups))) if groups > 1 else None
 
 
-def classification_table(probabilities: Floats) -> pd.DataFrame:
+def classification_table(estimate: Estimate) -> pd.DataFrame:
     """classification.csv: for the rows placed in each group, their mean probability of every group."""
-    count = probabilities.shape[1]
-    placed = np.eye(count)[probabilities.argmax(axis=1)]
+    probabilities, count = estimate.probabilities, estimate.n_groups
+    placed = np.eye(count)[estimate.labels - 1]
     sizes = placed.sum(axis=0)
     means = placed.T @ probabilities / np.where(sizes, sizes, np.nan)[:, None]
     columns = {f"p_{k + 1}": column for k, column in enumerate(means.T)}

@@ -1,7 +1,7 @@
 """The pairs of columns whose relation the model reproduces worst, by posterior predictive checks.
 
-Each pair makes a two-way table. Its association is what the table holds beyond the product of its margins,
-and the discrepancy is Pearson's χ² between that and the replicates' mean association.
+Each pair makes a two-way table. Its discrepancy is Pearson's χ² against the replicates' mean table, which is
+first raked to the same margins, so that only the relation is judged.
 """
 
 from collections.abc import Iterator
@@ -19,16 +19,19 @@ from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows, spaced
 
+Cells = NDArray[np.floating]
+
 COLUMNS = ["variable", "other", "residual", "p", "p_adjusted", "observed", "expected", "measure", "rows"]
 MOST_ROWS, MOST_VARIABLES = 2000, 40
 REPLICATES = 200
 LABEL_DRAWS = 50  # that the replicates come from, if no column has latent cells
 FEWEST_ROWS = 10  # that have both columns of a pair
+RAKINGS = 4
 SMOOTHING = 0.5  # on each expected count, so that a cell that is nearly empty cannot decide
 
 
 def misfit_table(run: FittedRun, own: Posterior) -> tuple[pd.DataFrame, str]:
-    """misfit.csv, worst first, and a sentence on what was checked."""
+    """misfit.csv, worst first, and a sentence on any limit to what was checked."""
     dataset = sampled(run)
     if own.summary.get("view") == "scores":
         return _nothing("the mixture was fitted to latent scores, and not to the columns")
@@ -45,12 +48,11 @@ def misfit_table(run: FittedRun, own: Posterior) -> tuple[pd.DataFrame, str]:
     columns = [dataset.variables[j] for j in variables]
     ordered = np.array([column.kind != "nominal" for column in columns])
     lines = pair_checks(model.bins, replicates, [column.name for column in columns], ordered)
-    which = f" {len(variables)} most probably informative" * (len(variables) < len(run.dataset.variables))
-    sample = f", on a random {len(rows):,} rows" * (len(rows) < dataset.n_rows)
-    return (
-        lines,
-        f"The{which} variables were checked against {REPLICATES} replicate tables{sample}.",
+    limits = [f"the {len(variables)} most probably informative variables"] * (
+        len(variables) < len(run.dataset.variables)
     )
+    limits += [f"a random {len(rows):,} rows"] * (len(rows) < dataset.n_rows)
+    return lines, f"The check took {' and '.join(limits)}." * bool(limits)
 
 
 def _nothing(why: str) -> tuple[pd.DataFrame, str]:
@@ -90,15 +92,11 @@ def pair_checks(
     bins: Ints, replicates: Iterator[Ints], names: list[str], ordered: NDArray[np.bool_]
 ) -> pd.DataFrame:
     """From (rows, variables) bins, −1 if missing. `p_adjusted` is against each replicate's worst pair."""
-    tables = _TwoWay(bins)
-    independent, observed = tables.parts(bins)
-    drawn = np.array([tables.parts(one)[1] for one in replicates])
-    expected, first, second = drawn.mean(axis=0), *np.triu_indices(len(names), 1)
-    scale = 1 / ((independent + expected).clip(0) + SMOOTHING)
-    own, *theirs = (
-        tables.by_pair((one - expected) ** 2 * scale)[first, second] for one in (observed, *drawn)
-    )
-    rows, replicated = tables.by_pair(independent)[first, second].round().astype(int), np.array(theirs)
+    tables, (first, second) = _TwoWay(bins), np.triu_indices(len(names), 1)
+    observed, drawn = tables.counts(bins), [tables.counts(one) for one in replicates]
+    expected = np.mean(drawn, axis=0)
+    own, *theirs = (tables.discrepancies(one, expected)[first, second] for one in (observed, *drawn))
+    rows, replicated = tables.by_pair(observed)[first, second].round().astype(int), np.array(theirs)
     free = np.outer(tables.sizes - 1, tables.sizes - 1)[first, second]
     kept = (rows >= FEWEST_ROWS) & (free > 0)
     # The cube root of a χ² is nearly normal, so that pairs of any size can be compared.
@@ -111,10 +109,7 @@ def pair_checks(
         own / free.clip(1),
         ((replicated >= own).sum(axis=0) + 1) / (len(drawn) + 1),
         ((worst[:, None] >= mine).sum(axis=0) + 1) / (len(drawn) + 1),
-        *(
-            np.where(signed, *tables.strengths(independent, one)[:, first, second])
-            for one in (observed, expected)
-        ),
+        *(np.where(signed, *tables.strengths(one)[:, first, second]) for one in (observed, expected)),
         np.where(signed, "correlation", "Cramér's V"),
         rows,
     ]
@@ -123,34 +118,35 @@ def pair_checks(
 
 
 class _TwoWay:
-    """Every pair's two-way table, as the blocks of one (bins, bins) matrix."""
+    """Every pair's two-way table, as the blocks of one symmetric (bins, bins) matrix."""
 
     def __init__(self, bins: Ints) -> None:
         self.sizes = (bins.max(axis=0) + 1).clip(1)
-        self._starts, self._owners = (
-            self.sizes.cumsum() - self.sizes,
-            np.repeat(range(len(self.sizes)), self.sizes),
-        )
-        self._places = np.arange(len(self._owners)) - self._starts[self._owners]
+        self._owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        self._places = np.concatenate([np.arange(size, dtype=np.int8) for size in self.sizes])
+        self._sums = np.eye(len(self.sizes), dtype=np.float32)[self._owners]
 
-    def by_pair(self, cells: Floats) -> Floats:
-        return np.add.reduceat(np.add.reduceat(cells, self._starts, axis=0), self._starts, axis=1)
+    def counts(self, bins: Ints) -> Cells:
+        marks = (bins.astype(np.int8)[:, self._owners] == self._places).astype(np.float32)
+        return marks.T @ marks
 
-    def parts(self, bins: Ints) -> tuple[Floats, Floats]:
-        """The counts that the margins alone would give, and what the tables hold beyond them."""
-        marks = (bins.astype(np.int8)[:, self._owners] == self._places.astype(np.int8)).astype(np.float32)
-        counts = (marks.T @ marks).astype(np.float64)
-        margins = np.add.reduceat(counts, self._starts, axis=1)[:, self._owners]
-        independent = margins * margins.T / self.by_pair(counts)[np.ix_(self._owners, self._owners)].clip(1)
-        return independent, counts - independent
+    def by_pair(self, cells: Cells) -> Floats:
+        return (self._sums.T @ cells @ self._sums).astype(np.float64)
 
-    def strengths(self, independent: Floats, association: Floats) -> Floats:
+    def discrepancies(self, counts: Cells, expected: Cells) -> Floats:
+        margins, raked = counts @ self._sums, expected + np.float32(1e-3)
+        for _ in range(2 * RAKINGS):  # by rows and by columns in turn
+            raked = (raked * (margins / (raked @ self._sums + np.float32(1e-9)))[:, self._owners]).T
+        return self.by_pair((counts - raked) ** 2 / (raked + SMOOTHING))
+
+    def strengths(self, counts: Cells) -> Floats:
         """(2, variables, variables): the correlation of the bins' numbers, and Cramér's V."""
-        rows, places = self.by_pair(independent).clip(1), self._places[:, None]
-        spread = self.by_pair(independent * places**2) - self.by_pair(independent * places) ** 2 / rows
-        correlation = self.by_pair(association * places * places.T) / np.sqrt((spread * spread.T).clip(1e-12))
-        chi_square = self.by_pair(
-            np.divide(association**2, independent, out=0 * independent, where=independent > 0)
-        )
+        rows, places = self.by_pair(counts).clip(1), self._places[:, None].astype(np.float64)
+        margins = (counts @ self._sums)[:, self._owners].astype(np.float64)
+        independent = margins * margins.T / rows[np.ix_(self._owners, self._owners)]
+        beyond = counts - independent
+        spread = self.by_pair(counts * places**2) - self.by_pair(counts * places) ** 2 / rows
+        correlation = self.by_pair(beyond * places * places.T) / np.sqrt((spread * spread.T).clip(1e-12))
+        chi_square = self.by_pair(beyond**2 / independent.clip(1e-12))
         cramer = np.sqrt(chi_square / rows / (np.minimum.outer(self.sizes, self.sizes) - 1).clip(1))
         return np.array([correlation.clip(-1, 1), cramer.clip(0, 1)])

@@ -110,6 +110,7 @@ class _Counting:
     def means(self, cells: Floats, share: NDArray[np.bool_]) -> Floats:
         """(4, quantities, groups), of the observed cells. Where `share`, those are ones and zeros."""
         seen = ~np.isnan(cells)
+        least, most = np.fmin.reduce(cells), np.fmax.reduce(cells)
         cells, held = np.where(seen, cells, 0.0), seen.astype(np.float64)
         unit = np.abs(cells).max(axis=0).clip(1e-300)  # so that no square overflows
         centre = (cells / unit).sum(axis=0) / held.sum(axis=0).clip(1)
@@ -122,8 +123,8 @@ class _Counting:
         sums, sizes = ((self._moves @ one).reshape(self.draws, *mean.shape) for one in (cells, held))
         variance = (within.clip(0) + (sums - mean * sizes).var(axis=0)) / totals**2
         mean, se = (mean + centre) * unit, np.sqrt(variance) * unit
-        mean = np.where(share, mean.clip(0, 1).round(12), mean)
-        ends = mean + np.array(mean_interval(0 * mean, variance, rows)) * unit
+        mean = np.where(share, mean.round(12), mean).clip(least, most)
+        ends = (mean + np.array(mean_interval(0 * mean, variance, rows)) * unit).clip(least, most)
         ends[..., share] = share_interval(mean[:, share], se[:, share] ** 2, rows[:, share])
         return np.array([mean, *ends, se]).swapaxes(1, 2)
 
@@ -131,7 +132,7 @@ class _Counting:
 def _moves(drawn: NDArray[np.int16], labels: NDArray[np.int64], weights: Floats) -> csr_array:
     """(draws × groups, rows): the weight that a draw adds to a group or takes from it. Strays stay."""
     draws, rows = np.nonzero((drawn != labels.astype(drawn.dtype)) & (drawn > 0))
-    groups = np.append(drawn[draws, rows], labels[rows]) - 1
+    groups = np.append(drawn[draws, rows], labels[rows]).astype(np.int64) - 1
     signs, rows, count = np.repeat([1, -1], len(rows)), np.tile(rows, 2), weights.shape[1]
     places = (np.tile(draws, 2) * count + groups, rows)
     return csr_array((signs * weights[rows, groups], places), shape=(len(drawn) * count, len(labels)))

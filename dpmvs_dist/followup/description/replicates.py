@@ -1,9 +1,11 @@
 """Tables that the fitted model could have given, with each cell reduced to one of a few bins.
 
-A replicate starts from a posterior draw of the components, the selected variables and the latent cells. The
-parameters given those are drawn by the Bayesian bootstrap, which needs no compiled kernel.
+A replicate starts from a posterior draw of the components, the selected variables and the latent cells. Each
+row keeps its component and its missing cells. The parameters are drawn by the Bayesian bootstrap, which needs
+no compiled kernel.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,7 +43,8 @@ class Replicator:
         widths, bins, joined = np.diff(table.starts)[variables], [], []
         for j, width in zip(variables, widths, strict=True):
             if width == 1:
-                own, join = _ranked(table.lower[:, table.starts[j]], table.upper[:, table.starts[j]]), []
+                own = _ranked(table.lower[:, table.starts[j]], table.upper[:, table.starts[j]])
+                join = np.arange(BINS)
             else:
                 level = table.level[:, j]
                 counts = np.bincount(level[level >= 0], minlength=width + 1)
@@ -51,23 +54,19 @@ class Replicator:
                 )
                 own = np.append(join, -1)[level]
             bins.append(own)
-            joined.append(np.array(join, dtype=np.int64))
+            joined.append(join)
         return cls(np.column_stack(bins), widths, joined)
 
-    def replicates(self, draw: Draw, count: int, rng: np.random.Generator) -> list[Ints]:
+    def replicates(self, draw: Draw, count: int, rng: np.random.Generator) -> Iterator[Ints]:
         """Tables like `bins`, with the same cells missing."""
-        starts, tables = np.append(0, self.widths.cumsum()), []
+        starts = np.append(0, self.widths.cumsum())
         edges = {
-            j: _edges(draw.latent[:, starts[j]], self.bins[:, j]) for j in np.flatnonzero(self.widths == 1)
+            j: _edges(draw.latent[:, starts[j]], self.bins[:, j])
+            for j in np.flatnonzero(self.widths == 1).tolist()
         }
-        members = np.eye(draw.labels.max() + 1)[draw.labels]
+        informative = np.repeat(draw.selected, self.widths)
         for _ in range(count):
-            resampled = members * rng.exponential(size=(len(members), 1))
-            labels = np.sort(
-                rng.choice(members.shape[1], len(members), p=resampled.sum(axis=0) / resampled.sum())
-            )
-            latent = _latent(draw, np.repeat(draw.selected, self.widths), resampled, labels, rng)
-            table = np.empty(self.bins.T.shape, dtype=np.int64)
+            latent, table = _latent(draw, informative, rng), np.empty(self.bins.T.shape, dtype=np.int64)
             for j, width in enumerate(self.widths):
                 own = latent[starts[j] : starts[j + 1]]
                 if width == 1:
@@ -75,11 +74,8 @@ class Replicator:
                 elif width:
                     table[j] = self.joined[j][np.where(own.max(axis=0) > 0, own.argmax(axis=0) + 1, 0)]
                 else:
-                    table[j] = _classes(
-                        self.bins[:, j], draw.labels * draw.selected[j], labels * draw.selected[j], rng
-                    )
-            tables.append(np.where(self.bins < 0, -1, table.T[rng.permutation(len(labels))]))
-        return tables
+                    table[j] = _classes(self.bins[:, j], draw.labels * draw.selected[j], rng)
+            yield np.where(self.bins < 0, -1, table.T)
 
 
 def _ranked(lower: Floats, upper: Floats) -> Ints:
@@ -102,32 +98,30 @@ def _edges(latent: Floats, bins: Ints) -> Floats:
     return (ordered[ends - 1] + ordered[ends]) / 2
 
 
-def _classes(bins: Ints, components: Ints, new: Ints, rng: np.random.Generator) -> Ints:
+def _classes(bins: Ints, components: Ints, rng: np.random.Generator) -> Ints:
     """New levels, from each component's Dirichlet(½) posterior."""
     shape, seen = (components.max() + 1, max(bins.max() + 1, 1)), bins >= 0
     counts = np.bincount(components[seen] * shape[1] + bins[seen], minlength=shape[0] * shape[1])
     reached = rng.gamma(counts.reshape(shape) + 0.5).cumsum(axis=1)
-    return (rng.random(len(new)) > (reached[:, :-1] / reached[:, -1:]).T[:, new]).sum(axis=0)
+    return (rng.random(len(bins)) > (reached[:, :-1] / reached[:, -1:]).T[:, components]).sum(axis=0)
 
 
-def _latent(
-    draw: Draw, informative: NDArray[np.bool_], resampled: Floats, labels: Ints, rng: np.random.Generator
-) -> Floats:
+def _latent(draw: Draw, informative: NDArray[np.bool_], rng: np.random.Generator) -> Floats:
     """(latent columns, rows): the informative ones by component, and the others by one regression on them."""
-    noise = rng.standard_normal((len(informative), len(labels)))
+    noise = rng.standard_normal((len(informative), len(draw.labels)))
     if not len(informative):
         return noise
     if np.isfinite(draw.dof):
-        noise /= np.sqrt(rng.gamma(draw.dof / 2, 2 / draw.dof, len(labels)))
+        noise /= np.sqrt(rng.gamma(draw.dof / 2, 2 / draw.dof, len(draw.labels)))
     own, others, new = draw.latent[:, informative], draw.latent[:, ~informative], np.empty_like(noise)
-    first, rest = noise[: own.shape[1]], noise[own.shape[1] :]
-    for component in np.unique(labels):
-        rows, drawn = draw.labels == component, slice(*np.searchsorted(labels, [component, component + 1]))
-        weights = resampled[rows, component]
-        mean = np.average(own[rows], axis=0, weights=weights * draw.row_weights[rows])
-        root = _root(own[rows] - mean, weights, draw.row_weights[rows])
-        first[:, drawn] = mean[:, None] + root @ first[:, drawn]
-    weights, design = resampled.sum(axis=1), np.column_stack([np.ones(len(own)), own])
+    first, rest, weights = noise[: own.shape[1]], noise[own.shape[1] :], rng.exponential(size=len(own))
+    for component in range(draw.labels.max() + 1):
+        rows = np.flatnonzero(draw.labels == component)
+        pulls = weights[rows] * draw.row_weights[rows]
+        mean = pulls @ own[rows] / pulls.sum()
+        root = _root(own[rows] - mean, weights[rows], draw.row_weights[rows])
+        first[:, rows] = mean[:, None] + root @ first[:, rows]
+    design = np.column_stack([np.ones(len(own)), own])
     weighted = design.T * (weights * draw.row_weights)
     slopes = np.linalg.solve(weighted @ design + RIDGE * np.eye(len(weighted)), weighted @ others)
     root = _root(others - design @ slopes, weights, draw.row_weights)

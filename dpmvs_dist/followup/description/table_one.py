@@ -94,7 +94,7 @@ class _Counts:
         return zip(column.levels, self._cells(column.values, len(column.levels)), strict=True)
 
     def of_missing(self, missing: Rows) -> list[str]:
-        return self._cells(1.0 * missing, 2)[1]
+        return self._cells(missing.astype(np.float64), 2)[1]
 
     def _cells(self, places: Floats, levels: int) -> list[list[str]]:
         sizes, totals = self._tally(places, levels)
@@ -128,13 +128,13 @@ def _centres(cells: Floats, sides: list[Rows], weights: Floats | None) -> list[L
         figures[..., skewed] = [_quartiles(cells[skewed][:, rows], weights, rows) for rows in sides]
         between = figures[0, 2] - figures[0, 1]
         spreads = np.where(skewed & (between > 0), between, spreads)
-    whole = ~np.nan_to_num(cells % 1).any(axis=1)
+    whole = np.nansum(cells % 1, axis=1) == 0
     lines: list[Line] = []
     for skew, spread, integers, own in zip(
         skewed, spreads, whole, figures.transpose(2, 0, 1).tolist(), strict=True
     ):
         form = _form(spread, skew and integers and not np.nan_to_num(np.array(own) % 1).any())
-        lines.append(["median (IQR)" if skew else "mean (sd)", *(_cell(*one, skew, form) for one in own)])
+        lines.append(["median (IQR)" if skew else "mean (sd)", *(_cell(one, skew, form) for one in own)])
     return lines
 
 
@@ -172,7 +172,8 @@ def _form(spread: float, whole: bool) -> str:
     return "z.3g" if not -7 <= places <= 6 else f"z.{0 if whole else max(places, 0)}f"
 
 
-def _cell(centre: float, second: float, third: float, skewed: bool, form: str) -> str:
+def _cell(figures: list[float], skewed: bool, form: str) -> str:
+    centre, second, third = figures
     if math.isnan(centre):
         return ""
     if skewed:

@@ -31,7 +31,7 @@ class Covariates:
 
     @property
     def complete(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.design).any(axis=1)
+        return ~np.isnan(self.design.sum(axis=1))
 
 
 def as_covariates(columns: list[Outcome]) -> Covariates | None:

@@ -31,7 +31,9 @@ class Correction:
         self.weighted = weights is not None and bool(np.ptp(weights))
         # Weights may stand for the incomplete rows too, as those for dropout do, so B is then of all rows.
         self.rows = np.flatnonzero(complete | self.weighted)
-        self.weights = (complete * (weights if weights is not None and self.weighted else 1.0))[self.rows]
+        self.weights: Floats = (complete * (weights if weights is not None and self.weighted else 1.0))[
+            self.rows
+        ]
         self.used = self.weights > 0
         self.labels, self._aligned = estimate.labels[self.rows] - 1, estimate.aligned
         own = np.bincount(self.labels[self.used], minlength=estimate.n_groups) >= LEAST_ROWS
@@ -111,13 +113,11 @@ class Correction:
     @cached_property
     def _drawn(self) -> Floats:
         """(draws, k, l): B's column k, summed over the rows that a draw puts in l. A stray counts by P."""
-        sums, indicators = [], np.eye(self.n_groups + 1)[:, 1:]
-        for draw in spaced(len(self._aligned), DRAWS):
-            labels = self._aligned[draw, self.rows]
-            placed = indicators[labels]
-            placed[labels == 0] = self.probabilities[labels == 0]
-            sums.append(self.members.T @ placed)
-        return np.array(sums)
+        drawn = self._aligned[spaced(len(self._aligned), DRAWS)][:, self.rows]
+        sums = np.stack([(drawn == number) @ self.members for number in range(1, self.n_groups + 1)], axis=2)
+        for draw in np.flatnonzero((strays := drawn == 0).any(axis=1)):
+            sums[draw] += self.members[strays[draw]].T @ self.probabilities[strays[draw]]
+        return sums
 
     @cached_property
     def _products(self) -> list[Floats]:

@@ -7,6 +7,7 @@ from dpmvs_dist.followup.columns import Floats
 
 QUANTILE = 0.975
 Z = float(ndtri(QUANTILE))
+NO_ROW = 0.05  # an end that is within so much of a row from 0 or 1 is put there
 ENDLESS = 10.0  # a log ratio with a larger standard error is on its way to infinity
 
 
@@ -21,7 +22,8 @@ def share_interval(share: Floats, variance: Floats, rows: Floats) -> tuple[Float
     other = (variance - share * (1 - share) / rows).clip(0)
     a, b, c = 1 + Z**2 / rows, share + Z**2 / rows / 2, share**2 - Z**2 * other
     reach = np.sqrt((b**2 - a * c).clip(0))
-    lower, upper = ((b - reach) / a).round(12), ((b + reach) / a).round(12)
+    lower, upper = (b - reach) / a, (b + reach) / a
+    lower, upper = np.where(lower * rows < NO_ROW, 0, lower), np.where((1 - upper) * rows < NO_ROW, 1, upper)
     return lower.clip(0, share), upper.clip(share, 1)
 
 

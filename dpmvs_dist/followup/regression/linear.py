@@ -54,13 +54,18 @@ def group_means(by: Correction, y: Floats, covariates: Floats, share: bool) -> t
     pull, rows = z @ bread[count:, :count], by.effective_rows()
     blank, found = np.where(by.enough, 0.0, np.nan), []
     reported = means.clip(0, 1) / means.clip(0, 1).sum(axis=1, keepdims=True).clip(1e-12) if share else means
-    for mean, shown, rest in zip(means.T, reported.T, (y - z @ slopes).T, strict=True):
+    for mean, shown, own, rest in zip(means.T, reported.T, y.T, (y - z @ slopes).T, strict=True):
         errors = (
             (by.enough[k] * by.weights * (rest - mean[k]))[:, None] * (bread[k, :count] + pull)
             for k in range(count)
         )
         covariance = by.covariance(errors, stretch=(1 - leverage) ** -0.5)
-        ends = (share_interval if share else mean_interval)(shown, np.diag(covariance).clip(0), rows)
+        variance = np.diag(covariance).clip(0)
+        if share:  # covariates that explain the level make each row tell more
+            before, after = (by.weights @ (one - by.probabilities @ mean) ** 2 + 1e-9 for one in (own, rest))
+            ends = share_interval(shown, variance, rows * min(before / after, 1e3))
+        else:
+            ends = mean_interval(shown, variance, rows)
         found.append(Means(shown + blank, ends[0] + blank, ends[1] + blank, covariance + blank))
     kept = np.flatnonzero(by.enough)
     if share:

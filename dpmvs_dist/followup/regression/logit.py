@@ -43,7 +43,7 @@ def log_odds(by: Correction, covariates: Floats) -> tuple[Floats, Floats]:
     endless = np.einsum("tatb->tab", bread.reshape(whole.shape))[1:]
     endless = np.where(np.abs(endless) > 1e-3 / RIDGE, endless, 0)
     slopes[:, groups] = coefficients[1:]
-    covariances[np.ix_(range(terms), groups, groups)] = np.einsum("tatb->tab", whole)[1:] + endless
+    covariances[np.ix_(np.arange(terms), groups, groups)] = np.einsum("tatb->tab", whole)[1:] + endless
     return slopes, covariances
 
 

@@ -27,13 +27,14 @@ class RiskSets:
         self.by, self.event = by, by.of(event) > 0
         self.times, self.place = np.unique(np.append(by.of(time), 0.0), return_inverse=True)
         self.place = self.place[:-1]
+        self._by_time = sums(self.place, len(self.times))
         self.at_risk = from_the_end(self.by_time(by.counted))
         noise = from_the_end(self.by_time(by.counted**2 - by.weights[:, None] * by.counted))
         followed = self.at_risk > np.sqrt(noise.clip(1e-12))
         self.ends = np.logical_and.accumulate(followed).sum(axis=0)  # by group, how many times it has
 
     def by_time(self, values: Floats) -> Floats:
-        return sums(self.place, len(self.times)) @ values
+        return self._by_time @ values
 
 
 def sums(places: NDArray[np.intp], count: int) -> csr_array:

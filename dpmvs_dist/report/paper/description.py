@@ -130,7 +130,9 @@ def _misfit(table: pd.DataFrame) -> Table:
 
 def _misfit_verdict(description: Description) -> str:
     if not (pairs := len(description.misfit)):
-        return description.misfit_scope
+        return (
+            description.misfit_scope or "No pair of variables is observed together in enough rows to check."
+        )
     count = int((description.misfit["p_adjusted"] < SIGNIFICANT).sum())
     found = f"The model fails to reproduce {count:,}" if count else "There is no clear misfit in any"
     return f"{found} of the {counted(pairs, 'pair')} of variables checked. {description.misfit_scope}"
