@@ -175,12 +175,11 @@ class Result:
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures by name, such as "profile" and "survival", as Plotly figures."""
-        from dpmvs_dist.report import page, scatter
-        from dpmvs_dist.report.view import View
+        from dpmvs_dist.report.page import figures_of
 
-        view = View(self._described, self._run.dataset, self._run.settings)
-        drawn = page._figures(view, scatter.cloud(view))
-        return {name: figure.plotly(view.ids) for name, figure in drawn.items() if figure is not None}
+        run, ids = self._run, list(self._run.dataset.ids)
+        drawn = figures_of(self._described, run.dataset, run.settings, run.lens)
+        return {name: figure.plotly(ids) for name, figure in drawn.items()}
 
     @cached_property
     def short_form(self) -> pd.DataFrame:

@@ -54,14 +54,6 @@ class Followed(Posterior):
     short_form: pd.DataFrame
     description: Description | None = None  # see `described`
 
-    @property
-    def outcomes(self) -> pd.DataFrame:
-        return self.compared.tables["outcomes"]
-
-    @property
-    def outcome_differences(self) -> pd.DataFrame:
-        return self.compared.tables["outcome_differences"]
-
 
 def follow(run: FittedRun, own: Posterior, questions: Questions) -> Followed:
     dataset, asked = run.dataset, read_asked(run.dataset, run.settings.columns, questions)
@@ -163,15 +155,17 @@ def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:
 def _regrouped(
     dataset: Dataset, own: Posterior, regrouping: Regrouping, parts: Floats, cells: Cells
 ) -> Posterior:
-    chances = parts @ regrouping.groups
-    labels, aligned = chances.argmax(axis=1) + 1, regrouping.of_draws(own.estimate.aligned, cells)
-    estimate = replace(own.estimate, labels=labels, probabilities=chances, aligned=aligned, partition=labels)
+    probabilities = parts @ regrouping.groups
+    labels, aligned = probabilities.argmax(axis=1) + 1, regrouping.of_draws(own.estimate.aligned, cells)
+    estimate = replace(
+        own.estimate, labels=labels, probabilities=probabilities, aligned=aligned, partition=labels
+    )
     outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
-    unsure = int(np.count_nonzero((chances.max(axis=1) < SURE) & ~estimate.outlier))
+    unsure = int(np.count_nonzero((probabilities.max(axis=1) < SURE) & ~estimate.outlier))
     return replace(
         own,
         estimate=estimate,
-        memberships=membership_table(dataset, chances, **outliers),
+        memberships=membership_table(dataset, probabilities, **outliers),
         traces=replace(own.traces, labels=regrouping.of_draws(own.traces.labels, cells)),
         summary=own.summary | {"n_clusters": estimate.n_groups, "sizes": estimate.sizes, "n_unsure": unsure},
     )

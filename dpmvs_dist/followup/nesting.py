@@ -27,11 +27,11 @@ class Division:
     drawn: bool  # by the posterior; otherwise it is a slice, and a row is wholly on one side
 
     def second_side(self, cells: Cells) -> Floats:
-        chance = self.sketch.place(cells)[:, 1]
-        return chance if self.drawn else (chance > 0.5).astype(np.float64)
+        probability = self.sketch.place(cells)[:, 1]
+        return probability if self.drawn else (probability > 0.5).astype(np.float64)
 
-    def applied(self, chances: Floats, second: Floats) -> Floats:
-        divided = np.column_stack([chances, chances[:, self.part] * second])
+    def applied(self, probabilities: Floats, second: Floats) -> Floats:
+        divided = np.column_stack([probabilities, probabilities[:, self.part] * second])
         divided[:, self.part] *= 1 - second
         return divided
 
@@ -44,10 +44,10 @@ class Regrouping:
     divisions: list[Division]
     groups: Floats  # (parts, reported groups), of ones and zeros
 
-    def parts(self, chances: Floats, cells: Cells) -> Floats:
+    def parts(self, probabilities: Floats, cells: Cells) -> Floats:
         for division in self.divisions:
-            chances = division.applied(chances, division.second_side(cells))
-        return chances
+            probabilities = division.applied(probabilities, division.second_side(cells))
+        return probabilities
 
     def of_draws(self, drawn: NDArray[np.int16], cells: Cells) -> NDArray[np.int16]:
         """Aligned draws (…, rows) in the reported numbers. A divided group's rows draw their side."""
@@ -67,19 +67,29 @@ class Nesting:
     """The fit's groups, divided as far as `finest` if they can be, and joined as far as one."""
 
     def __init__(
-        self, layout: Layout, cells: Cells, latent: Floats, chances: Floats, phi: NDArray[Any], finest: int
+        self,
+        layout: Layout,
+        cells: Cells,
+        latent: Floats,
+        probabilities: Floats,
+        phi: NDArray[Any],
+        finest: int,
     ) -> None:
         self._layout, self._cells, self._latent = layout, cells, latent
         self._draws, self._points = Partitions(phi), _points(layout, cells, latent)
-        self.found, self.divisions, self._chances = chances.shape[1], list[Division](), [chances]
-        while len(self._chances[-1].T) < finest and self._divide():
+        self.found, self.divisions, self._probabilities = (
+            probabilities.shape[1],
+            list[Division](),
+            [probabilities],
+        )
+        while len(self._probabilities[-1].T) < finest and self._divide():
             pass
-        self.finest = len(self._chances[-1].T)
+        self.finest = len(self._probabilities[-1].T)
         self._joined = self._joins()
 
     def regrouping(self, count: int) -> tuple[Regrouping, Floats]:
-        """The way to `count` groups, numbered by falling size, and the fitted rows' chances of its parts."""
-        parts = self._chances[max(count - self.found, 0)]
+        """The way to `count` groups, numbered by falling size, and the rows' probabilities of its parts."""
+        parts = self._probabilities[max(count - self.found, 0)]
         groups = self._joined[count] if count < self.found else np.eye(count)
         sizes = np.bincount((parts @ groups).argmax(axis=1), minlength=count)
         divisions = self.divisions[: max(count - self.found, 0)]
@@ -113,7 +123,7 @@ class Nesting:
         return (finer.groups.T @ coarser).argmax(axis=1)
 
     def _apart(self, first: Floats, second: Floats) -> float:
-        """The probability that a row placed on one side and a row placed on the other are in two clusters."""
+        """The probability that two rows placed on opposite sides are in different components."""
         sides = np.column_stack([first > np.maximum(second, 0.5), second > np.maximum(first, 0.5)])
         sums = self._draws.block_sums(sides).astype(np.float64)
         pairs = self._draws.n_draws * int(sides[:, 0].sum()) * int(sides[:, 1].sum())
@@ -121,14 +131,14 @@ class Nesting:
 
     def _joins(self) -> dict[int, Floats]:
         """Join first the pair that costs least by Ward's rule, discounted by how often draws join it."""
-        own = self._chances[0]
+        own = self._probabilities[0]
         white = self._points @ _whitener(self._points, own)
         joined = {self.found: np.eye(self.found)}
         for count in range(self.found, 1, -1):
-            chances = own @ joined[count]
-            sizes = chances.sum(axis=0)
-            centres = chances.T @ white / sizes[:, None]
-            sums = self._draws.block_sums(chances).astype(np.float64)
+            probabilities = own @ joined[count]
+            sizes = probabilities.sum(axis=0)
+            centres = probabilities.T @ white / sizes[:, None]
+            sums = self._draws.block_sums(probabilities).astype(np.float64)
             apart = 1 - sums.T @ sums / self._draws.n_draws / np.outer(sizes, sizes)
             costs = (
                 apart * ((centres[:, None] - centres) ** 2).sum(axis=2) / np.add.outer(1 / sizes, 1 / sizes)
@@ -141,9 +151,9 @@ class Nesting:
 
     def _divide(self) -> bool:
         """Make the division that draws keep most apart, or else the slice that most lessens the spread."""
-        chances = self._chances[-1]
-        labels, candidates = chances.argmax(axis=1), []
-        for part in range(chances.shape[1]):
+        probabilities = self._probabilities[-1]
+        labels, candidates = probabilities.argmax(axis=1), []
+        for part in range(probabilities.shape[1]):
             rows = np.flatnonzero(labels == part)
             rows = rows[sampled_rows(len(rows), MOST_ROWS)]
             if len(rows) < 2 * ROWS_A_GROUP:
@@ -158,12 +168,12 @@ class Nesting:
             sides = np.column_stack([1 - second, second])
             sketch = Sketch.fitted(self._layout, self._latent[rows], self._cells.level[rows], sides)
             division, second = Division(part, sketch, drawn), np.zeros(len(labels))
-            near = np.flatnonzero(chances[:, part])
+            near = np.flatnonzero(probabilities[:, part])
             second[near] = division.second_side(self._cells[near])
-            divided = division.applied(chances, second)
+            divided = division.applied(probabilities, second)
             if np.bincount(divided.argmax(axis=1), minlength=divided.shape[1]).min() >= ROWS_A_GROUP:
                 self.divisions.append(division)
-                self._chances.append(divided)
+                self._probabilities.append(divided)
                 return True
         return False
 
@@ -178,10 +188,10 @@ def _points(layout: Layout, cells: Cells, latent: Floats) -> Floats:
     return np.hstack(parts)
 
 
-def _whitener(points: Floats, chances: Floats) -> Floats:
+def _whitener(points: Floats, probabilities: Floats) -> Floats:
     """The map after which the spread within the groups is the same in every direction."""
-    sums, held = chances.T @ points, chances.sum(axis=1)
-    within = (points.T * held) @ points - (sums.T / chances.sum(axis=0)) @ sums
+    sums, held = probabilities.T @ points, probabilities.sum(axis=1)
+    within = (points.T * held) @ points - (sums.T / probabilities.sum(axis=0)) @ sums
     return np.linalg.inv(np.linalg.cholesky(within / held.sum() + RIDGE * np.eye(len(within)))).T
 
 
@@ -192,9 +202,9 @@ def _distance(points: Floats, sides: Floats) -> float:
 
 
 def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> Floats:
-    """For `rows` of the part, the chance of the second side in the draws that divide it."""
+    """For `rows` of the part, the probability of the second side in the draws that divide it."""
     inside, contrasts = draws.block_sums(part), []
-    # Rows lent to a neighbouring group's cluster are a doubtful border, and no division.
+    # Rows lent to a neighbouring group's component are a doubtful border, and no division.
     inside[2 * inside <= draws.sizes] = 0
     for sizes, labels in zip(np.split(inside, draws.starts[1:-1]), draws.phi[:, rows] - 1, strict=True):
         largest = np.argsort(-sizes, kind="stable")[:2]

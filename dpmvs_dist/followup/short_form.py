@@ -29,7 +29,7 @@ MOST_SWAPPED = 12  # dearer sets are only pruned, and not searched for a cheaper
 class Grouping:
     """Rows' probabilities of components that are each about normal, and the group that each is part of."""
 
-    chances: Floats  # (rows, components)
+    probabilities: Floats  # (rows, components)
     groups: Floats  # (components, groups), of ones and zeros
 
 
@@ -48,10 +48,12 @@ def short_form(
     """
     rows = np.random.default_rng(SAMPLE_SEED).permutation(table.n_rows)[:MOST_ROWS]
     prices = np.ones(len(names)) if costs is None else costs
-    latent, chances = state["latent"][rows], grouping.chances[rows]
-    layout = Layout.of(table, state, _candidates(table, latent, chances, informative, prices), informative)
+    latent, probabilities = state["latent"][rows], grouping.probabilities[rows]
+    layout = Layout.of(
+        table, state, _candidates(table, latent, probabilities, informative, prices), informative
+    )
     cells = layout.cells(table.of_rows(rows))
-    sample = _Sample(layout, cells, latent[:, layout.columns], Grouping(chances, grouping.groups))
+    sample = _Sample(layout, cells, latent[:, layout.columns], Grouping(probabilities, grouping.groups))
     prices, everyone = prices[layout.variables], np.arange(len(rows))
     order, length = sample.chooser(everyone).choose(prices, costs is not None)
     spent, alike = _spending(prices[order]), np.zeros(len(order))
@@ -70,11 +72,11 @@ def short_form(
 
 
 def _candidates(
-    table: LatentTable, latent: Floats, chances: Floats, informative: Ints, prices: Floats
+    table: LatentTable, latent: Floats, probabilities: Floats, informative: Ints, prices: Floats
 ) -> Ints:
     """The informative variables, then those whose means differ most between the groups for their price."""
     centred = latent - latent.mean(axis=0)
-    between = ((chances.T @ centred) ** 2 / chances.sum(axis=0)[:, None].clip(1)).sum(axis=0)
+    between = ((probabilities.T @ centred) ** 2 / probabilities.sum(axis=0)[:, None].clip(1)).sum(axis=0)
     merit, ranged = np.zeros(table.n_variables), np.diff(table.starts) == 1
     merit[ranged] = (between / (centred**2).sum(axis=0).clip(1e-12))[table.starts[:-1][ranged]]
     merit /= _never_free(prices)
@@ -104,9 +106,9 @@ class _Sample:
     grouping: Grouping
 
     def chooser(self, rows: Ints) -> "_Rows":
-        chances = self.grouping.chances[rows]
-        sketch = Sketch.fitted(self.layout, self.latent[rows], self.cells.level[rows], chances)
-        most = max(FEWEST_CHOOSING, CHOICE_CELLS // (chances.shape[1] * len(self.layout.variables)))
+        probabilities = self.grouping.probabilities[rows]
+        sketch = Sketch.fitted(self.layout, self.latent[rows], self.cells.level[rows], probabilities)
+        most = max(FEWEST_CHOOSING, CHOICE_CELLS // (probabilities.shape[1] * len(self.layout.variables)))
         return _Rows(sketch, self, rows[:most])
 
 
@@ -115,7 +117,7 @@ class _Rows:
 
     def __init__(self, sketch: Sketch, sample: _Sample, rows: Ints) -> None:
         self.sketch, self.cells, self._groups = sketch, sample.cells[rows], sample.grouping.groups
-        self._full = sample.grouping.chances[rows] @ self._groups
+        self._full = sample.grouping.probabilities[rows] @ self._groups
 
     def agreements(self, order: Sequence[int]) -> Floats:
         """After each step, the share of rows that land in their full-table group."""
@@ -127,7 +129,7 @@ class _Rows:
                 sketch.log_shares,
                 sketch.means[:, ranged],
                 sketch.covariances[:, ranged][:, :, ranged],
-                sketch.log_chances,
+                sketch.log_probabilities,
             ),
             Cells(cells.lower[:, ranged], cells.upper[:, ranged], cells.level),
             len(ranged),
@@ -156,7 +158,7 @@ class _Rows:
         return self._greedy(prices, cheapest), len(cheapest)
 
     def _greedy(self, prices: Floats, first: Sequence[int] = ()) -> list[int]:
-        """Each next variable most lowers, for its price, the Brier score against the full table's chances."""
+        """Each next variable most lowers, for its price, the Brier score against the full table's."""
         steps = min(MOST_STEPS, len(prices))
         walk, order = Walk(self.sketch, self.cells, steps), list[int]()
         loss = self._losses(walk.log_joint[..., None])[0]

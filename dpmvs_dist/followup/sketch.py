@@ -1,8 +1,8 @@
 """A quick stand-in for the fitted model, which places rows one variable at a time.
 
 It has the model's form: each group is normal in the informative latent columns, the other columns follow
-those by one regression, and levels have chances by group. It is estimated from one checkpoint's latent table,
-so it needs no sampler and can be refitted on part of the rows in a millisecond.
+those by one regression, and levels have probabilities by group. It is estimated from one checkpoint's latent
+table, so it needs no sampler and can be refitted on part of the rows in a millisecond.
 """
 
 from dataclasses import dataclass, replace
@@ -86,12 +86,14 @@ class Sketch:
     log_shares: Floats  # (components,)
     means: Floats  # (components, ranged)
     covariances: Floats  # (components, ranged, ranged)
-    log_chances: list[Floats]  # for each levelled variable, (levels + 1, components); the last is for a gap
+    log_probabilities: list[
+        Floats
+    ]  # for each levelled variable, (levels + 1, components); the last is for a missing cell
 
     @classmethod
-    def fitted(cls, layout: Layout, latent: Floats, level: Ints, chances: Floats) -> Self:
+    def fitted(cls, layout: Layout, latent: Floats, level: Ints, probabilities: Floats) -> Self:
         """From rows' completed (rows, ranged) latent cells, their levels and their (rows, components)."""
-        sizes = chances.sum(axis=0)
+        sizes = probabilities.sum(axis=0)
         own = layout.informative[: latent.shape[1]]
         centred = latent - latent.mean(axis=0)
         total = centred.T @ centred / len(latent)
@@ -101,18 +103,18 @@ class Sketch:
         # With few rows for the columns, the residuals' correlations are mostly noise.
         trust = len(latent) / (len(latent) + len(total))
         residual = trust * residual + np.diag((1 - trust) * np.diag(residual) + RIDGE * np.diag(total))
-        means, covariances = _group_normals(centred[:, own], chances)
-        log_chances = []
+        means, covariances = _group_normals(centred[:, own], probabilities)
+        log_probabilities = []
         for codes, count, matters in zip(
             level.T, layout.n_levels, layout.informative[len(own) :], strict=True
         ):
-            counts = (codes == np.arange(count)[:, None]) @ chances + 0.5
-            log_chances.append(np.pad(np.log(counts / counts.sum(axis=0)), ((0, 1), (0, 0))) * matters)
+            counts = (codes == np.arange(count)[:, None]) @ probabilities + 0.5
+            log_probabilities.append(np.pad(np.log(counts / counts.sum(axis=0)), ((0, 1), (0, 0))) * matters)
         return cls(
             np.log((sizes + 0.5) / (sizes + 0.5).sum()),
             latent.mean(axis=0) + means @ slopes,
             slopes.T @ covariances @ slopes + residual,
-            log_chances,
+            log_probabilities,
         )
 
     def place(self, cells: Cells) -> Floats:
@@ -127,11 +129,14 @@ class Sketch:
         return np.concatenate(parts)
 
 
-def _group_normals(points: Floats, chances: Floats) -> tuple[Floats, Floats]:
-    sizes = chances.sum(axis=0)
-    means = chances.T @ points / sizes[:, None].clip(1e-9)
+def _group_normals(points: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    sizes = probabilities.sum(axis=0)
+    means = probabilities.T @ points / sizes[:, None].clip(1e-9)
     squares = np.array(
-        [((points - mean).T * own) @ (points - mean) for mean, own in zip(means, chances.T, strict=True)]
+        [
+            ((points - mean).T * own) @ (points - mean)
+            for mean, own in zip(means, probabilities.T, strict=True)
+        ]
     )
     borrowed = POOLING + points.shape[1]
     pooled = squares.sum(axis=0) / sizes.sum()
@@ -142,7 +147,7 @@ class Walk:
     """Rows whose variables are measured one after another, at most `steps` of them.
 
     Each row keeps, for each component, the normal law of its unmeasured cells. A range is taken in by
-    matching moments, and a gap changes nothing.
+    matching moments, and a missing cell changes nothing.
     """
 
     def __init__(self, sketch: Sketch, cells: Cells, steps: int) -> None:
@@ -158,15 +163,15 @@ class Walk:
         low, high, sd = self._standardised(slice(None))
         exact = (self._cells.lower == self._cells.upper)[:, None]
         evidence = np.where(exact, -(low**2) / 2 - np.log(sd), 0.0)
-        gap = np.isneginf(self._cells.lower) & np.isposinf(self._cells.upper)
-        rows, places = np.nonzero(~exact[:, 0] & ~gap)
+        missing = np.isneginf(self._cells.lower) & np.isposinf(self._cells.upper)
+        rows, places = np.nonzero(~exact[:, 0] & ~missing)
         evidence[rows, :, places] = np.log(_mass(low[rows, :, places], high[rows, :, places]))
-        pairs = zip(self._sketch.log_chances, self._cells.level.T, strict=True)
+        pairs = zip(self._sketch.log_probabilities, self._cells.level.T, strict=True)
         return self.log_joint[..., None] + np.dstack([evidence, *(table[codes] for table, codes in pairs)])
 
     def measure(self, place: int) -> None:
         if (levelled := place - self._means.shape[2]) >= 0:
-            self.log_joint += self._sketch.log_chances[levelled][self._cells.level[:, levelled]]
+            self.log_joint += self._sketch.log_probabilities[levelled][self._cells.level[:, levelled]]
             return
         low, high, sd = self._standardised(place)
         lower, upper = self._cells.lower[:, place, None], self._cells.upper[:, place, None]

@@ -59,7 +59,7 @@ def _columns(
     for column in dataset.columns:
         if column.modelled:
             yield column.name, fitted[column.name]
-        elif column.kind != "id":
+        elif column.kind != "id" and column.name != dataset.counts_column:
             yield (
                 column.name,
                 _unfitted(dataset.frame[column.name], options, column.name in questions.nominal),
