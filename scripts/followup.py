@@ -25,6 +25,9 @@ from dpmvs_dist.followup.comparison.outcomes import compare
 from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
 from dpmvs_dist.followup.description.misfit import misfit_table
 from dpmvs_dist.followup.description.parameters import parameter_table
+from dpmvs_dist.followup.regression.correction import Correction
+from dpmvs_dist.followup.regression.cox import score_test
+from dpmvs_dist.followup.regression.risk import RiskSets
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.source import InMemory
@@ -151,11 +154,21 @@ def judged(
     yield from against(
         "adjusted log hazard ratio", adjusted.hazard_ratios, LOG_HAZARDS[true_of], "adjusted", True
     )
-    yield from against("median time", crude.medians.fillna(np.inf), np.log(2) / np.exp(LOG_HAZARDS[true_of]))
+    yield from against(
+        "median time",
+        crude.medians.fillna({"upper": np.inf, "plain_upper": np.inf}),
+        np.log(2) / np.exp(LOG_HAZARDS[true_of]),
+    )
     odds = dict(iter(odds_ratios(covariates, estimate, weights).groupby("covariate")))
     yield from against("log odds ratio, number", odds["age"], AGES[true_of], log=True)
     yield from against("log odds ratio, level", odds["smoker"], logit(SMOKERS[true_of]), log=True)
-    alike = {"F": tests["p"][3], "chi-square": tests["p"][4], "log-rank": survival(np.zeros(ROWS)).test[5]}
+    by = Correction(estimate, np.ones(ROWS, dtype=bool), weights)
+    sets = RiskSets(by, rng.exponential(size=ROWS), 1.0 * (rng.random(ROWS) < 0.7))
+    alike = {
+        "F": tests["p"][3],
+        "chi-square": tests["p"][4],
+        "log-rank": score_test(sets, np.zeros((ROWS, 0))).p,
+    }
     yield from ({"quantity": f"{name} keeps a true null", "covered": p >= 0.05} for name, p in alike.items())
 
 
@@ -178,7 +191,8 @@ def own_parameters(run: Fitted, design: str, groups: np.ndarray, rng: np.random.
             parameter_table(run.dataset, estimate, weights).query("level != 0").groupby("variable")
         ):
             truths = PROFILES[design][true_of, int(name[1:])] if name else shares[true_of] / shares.sum()
-            for line in against("group's mean or probability" if name else "group's share", lines, truths):
+            lines = lines if name else lines[true_of == 1]  # the errors of all the shares sum to zero
+            for line in against("mean or probability" if name else "second group's share", lines, truths):
                 yield line | {"weighted": weights is not None}
 
 
@@ -203,7 +217,7 @@ def show(title: str, lines: list[dict[str, Any]]) -> None:
     )
 
 
-def known(tables: str = "400") -> None:
+def known(tables: str = "200") -> None:
     lines, misplaced = [], []
     for replicate in range(int(tables)):
         rng = np.random.default_rng(replicate)
