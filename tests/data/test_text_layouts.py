@@ -35,7 +35,7 @@ def aligned(frame, names=">", cells=">"):
         lambda frame: aligned(frame).replace(".", ","),
         lambda frame: f"Table 2 of the 1998 survey\n\n{aligned(frame)}\nSource: made up in 2020\n",
         lambda frame: aligned(frame).replace("\n", "\n" + "  --------------" * 5 + "\n", 1),
-        lambda frame: frame.to_string(index=False, na_rep=""),
+        lambda frame: frame.fillna({"town": ""}).to_string(index=False, na_rep=""),
         lambda frame: frame.to_csv(index=False, sep=" "),
     ],
 )
@@ -49,6 +49,12 @@ def test_an_aligned_column_may_be_blank_throughout_or_filled_only_once(tmp_path)
     )
     dataset = read_text(tmp_path, aligned(frame))
     pd.testing.assert_frame_equal(dataset.frame, read_text(tmp_path, frame.to_csv(index=False)).frame)
+
+
+def test_one_blank_among_cells_of_equal_width_is_found(tmp_path):
+    frame = (150 + 9 * noise()).round(1)
+    frame.loc[30, "b"] = np.nan
+    assert read_text(tmp_path, aligned(frame)).fingerprint() == read(frame).fingerprint()
 
 
 def test_short_lines_between_spaces_are_refused_unless_they_are_aligned(tmp_path):

@@ -132,6 +132,7 @@ def test_a_bad_cell_of_a_transposed_table_is_named_by_its_case(tmp_path):
         (genes(names=lambda row: "ABCDEF"[row % 6] + "KLMNP"[row // 6]), True),
         (noise(30, "abcde").rename(index="x{}".format).rename_axis("gene_symbol"), True),
         (noise(30, [f"Sample{j}" for j in range(6)]), True),
+        (noise(30, ["protein", *"abcde"]), False),
         (genes(names="P{:03d}".format), False),
         (genes(rows=60, samples=25).T, False),
     ],

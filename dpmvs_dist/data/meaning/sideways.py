@@ -43,7 +43,7 @@ def measurements_in_rows(columns: Sequence[ReadColumn]) -> str | None:
     labels = first.stored[:_ROWS].dropna().astype(str).tolist() if named else []
     if labels and np.mean([bool(_FEATURE_IDS.fullmatch(label)) for label in labels]) > 0.6:
         return f"its rows have the names of variables, such as {quoted(labels[0])}"
-    if names_features(first.column.name) and first.stored.nunique() > 0.8 * len(first.stored):
+    if names_features(first.column.name) and not first.column.modelled:
         return f"{quoted(first.column.name)} names its rows"
     if np.mean([bool(_CASE_IDS.fullmatch(read.column.name)) for read in numeric[:_ROWS]]) > 0.8:
         return f"its columns have the names of cases, such as {quoted(numeric[0].column.name)}"

@@ -29,7 +29,8 @@ def is_ragged(lines: list[str]) -> bool:
 def has_single_spaces(lines: list[str]) -> bool:
     """Whether exactly one space parts all cells, blank ones too, as a program writes them."""
     counts = Counter(re.sub(r'"[^"]*"', "x", line.rstrip("\n")).count(" ") for line in lines[_start(lines) :])
-    return bool(counts) and counts.most_common(1)[0][1] >= 0.95 * counts.total()
+    spaces, usual = counts.most_common(1)[0] if counts else (0, 0)
+    return usual >= 0.95 * counts.total() and any(len(_WORD.findall(line)) > spaces for line in lines)
 
 
 def find_fields(lines: list[str]) -> list[Span] | None:
