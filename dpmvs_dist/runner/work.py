@@ -57,7 +57,7 @@ class ChainWork:
             excerpt=excerpt,
             searching=is_searching(state),
             offer=offer_of(state) if chain.waiting else None,
-            glimpse=glimpse_of(state),
+            glimpse=glimpse_of(state, draws.phi),
         )
 
 

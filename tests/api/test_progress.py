@@ -8,7 +8,7 @@ from rich.console import Console
 
 from dpmvs_dist.api import progress
 from dpmvs_dist.api.progress import Bars, Lines, busy
-from dpmvs_dist.runner.glimpse import Glimpse, so_far
+from dpmvs_dist.runner.glimpse import Glimpse, glimpse_of, so_far
 
 
 def clock():
@@ -58,7 +58,8 @@ def test_a_long_call_is_reported_while_it_lasts(capsys, monkeypatch):
 
 
 def glimpse(sizes, shift=0):
-    return Glimpse(np.array(sizes), np.roll(np.repeat(np.arange(len(sizes)), sizes), shift))
+    labels = np.roll(np.repeat(np.arange(len(sizes)), sizes), shift)
+    return glimpse_of({"labels": labels}, labels[None])
 
 
 @pytest.mark.parametrize(
@@ -67,11 +68,18 @@ def glimpse(sizes, shift=0):
         (glimpse([30, 29, 1]), None, "2 groups; the chains look alike"),
         (glimpse([30, 30], shift=15), None, "2 groups; the chains differ"),
         (glimpse([20, 20, 20]), False, "2 to 3 groups; the chains do not agree yet"),
-        (Glimpse(np.array([30, 30]), None), None, "2 groups, in samples of the rows"),
+        (Glimpse(2, None), None, "2 groups, in samples of the rows"),
     ],
 )
 def test_the_answer_so_far_counts_groups_and_compares_the_chains(other, agree, text):
     assert so_far([glimpse([30, 30]), other], agree) == f"So far {text}."
+
+
+def test_a_passing_split_and_a_lone_chain_do_not_change_the_count():
+    two, three = np.arange(60) // 30, np.arange(60) // 20
+    assert glimpse_of({"labels": three}, np.stack([two, three] * 5)).groups == 2
+    assert glimpse_of({"labels": two, "best_labels": three}, np.stack([two] * 9)).groups == 3
+    assert so_far([Glimpse(count, None) for count in (2, 2, 3, 2)], False).startswith("So far 2 groups")
 
 
 def test_bars_show_each_chain_with_its_time_left():
