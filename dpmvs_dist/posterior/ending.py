@@ -78,7 +78,7 @@ def kept_apart(sets: Labels, phi: NDArray[Any], least_share: float = 0.0) -> boo
     return True
 
 
-def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable | None = None) -> Posterior:
+def with_outlook(posterior: Posterior, collected: Collected) -> Posterior:
     """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
     summary, convergence = posterior.summary, posterior.convergence
     agree = convergence.groups_agree
