@@ -1,5 +1,6 @@
-"""`check` and `validate`, and what `resume` and `report` do with their folders."""
+"""`check` and `validate`, and what `resume`, `status` and `report` do with their folders."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,8 +73,6 @@ def validate_command(
 
 def resume_check(run: "RunFolder", placement: "Placement") -> None:
     """Make any refits that the run's check lacks. Its results have just been written."""
-    import json
-
     from dpmvs_dist.refits.check import SUMMARY, stored_options
 
     if (options := stored_options(run)) is not None and not json.loads(run.read_result(SUMMARY))["finished"]:
@@ -93,6 +92,25 @@ def report_validation(out: str, strict: bool) -> None:
 
     folder = ValidationFolder(out)
     _print_validation(folder, rebuild_validation(folder), strict)
+
+
+def validation_status(out: str, as_json: bool) -> None:
+    from dpmvs_dist.store.refits import ValidationFolder
+    from dpmvs_dist.store.run import RunFolder
+
+    folder = ValidationFolder(out)
+    progress, summary = RunFolder.open(folder.refit).progress(), folder.read_summary()
+    if summary and not (progress.finished and summary["refit"]["iterations"] == min(progress.iterations)):
+        summary = None  # the fresh fit has gone on since
+    state = "running" if folder.folder.locked() else "finished" if summary else "stopped"
+    if as_json:
+        say(json.dumps({"state": state, "iterations": progress.iterations, "summary": summary}, indent=2))
+        return
+    say(f"Validation {folder.location}: {state}, its fresh fit at iteration {min(progress.iterations):,}.")
+    if state != "running":
+        say_paragraph(
+            summary["verdict"] if summary else f"Go on with `{pasteable('resume', folder.location)}`."
+        )
 
 
 def _opened(run: str) -> "RunFolder":

@@ -109,7 +109,7 @@ def compare(run: RunFolder, posterior: Posterior, standing: Standing) -> Check:
 def _findings(made: dict[str, pd.DataFrame], refits: pd.DataFrame) -> dict[str, Any]:
     """What the verdict rests on. An entry is None if no refit speaks to it."""
     found: dict[str, Any] = dict.fromkeys(("best_number", "subsamples", "settings"))
-    if "numbers" in made and made["numbers"]["score"].notna().all():
+    if "numbers" in made and made["numbers"]["best"].any():
         found["best_number"] = int(made["numbers"].query("best")["groups"].iloc[0])
     good = refits[refits["error"].isna()]
     if "stability" in made and len(fits := good[good["part"] == "subsamples"]):

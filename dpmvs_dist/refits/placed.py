@@ -48,6 +48,7 @@ def beside(
         "new_rows": new.n_rows,
         "shared_rows": _shared_rows(run.dataset, new),
         **{key: posterior.summary[key] for key in ("n_clusters", "groups_found", "selected")},
+        "exactly": run.settings.exactly,
         "usable": usable(as_fitted(posterior.summary)),
         **{key: second.entries[key] for key in ("outcomes", "survival", "covariates")},
         "warnings": [*warnings, *asked.warnings],

@@ -39,7 +39,8 @@ def numbers(done: Done) -> pd.DataFrame:
         [line | compared.get(line["groups"], {}) for line in lines],
         columns=[*names, "groups_agree", "failed"],
     )
-    return table.assign(best=table["groups"] == min(enough, default=0)).astype({"smallest": "Int64"})
+    best = min(enough, default=0) if len(scores) == len(whole) else 0  # a number without a score might win
+    return table.assign(best=table["groups"] == best).astype({"smallest": "Int64"})
 
 
 def _compared(scores: dict[int, np.ndarray]) -> dict[int, Figures]:

@@ -79,7 +79,8 @@ def conclude(about: Summary, placed: dict[str, pd.DataFrame], fresh: Posterior) 
     summary = about | {
         # Two answers of one group each agree by the index's convention, but on no grouping.
         "agreement": adjusted_rand(rows["cluster"], fresh.labels) if min(counts.shape) > 1 else 0.0,
-        "outlier_share": float(rows["outlier"].mean()),
+        # A finite mixture has no place for a row outside its groups.
+        "outlier_share": None if about["exactly"] else float(rows["outlier"].mean()),
         "shares": clusters["share"].tolist(),
         "new_shares": clusters["new_share"].tolist(),
         "not_recovered": clusters.loc[~clusters["recovered"], "cluster"].tolist(),
@@ -123,7 +124,7 @@ def _objections(summary: Summary) -> list[str]:
         )
     elif lost:
         found.append(f"{_fresh(summary)} (ARI {summary['agreement']:.2f}), with no match for {_groups(lost)}")
-    if summary["outlier_share"] > MOST_OUTLIERS:
+    if (summary["outlier_share"] or 0) > MOST_OUTLIERS:
         found.append(f"{summary['outlier_share']:.0%} of its rows fit none of the run's groups")
     return found
 
@@ -161,15 +162,18 @@ def details(summary: Summary) -> list[str]:
             listed([f"{one:.0%}" for one in summary[key]], 10) for key in ("shares", "new_shares")
         )
         lines.append(f"The groups hold {first} of the first cohort, and {second} of the second.")
-    outliers = round(summary["outlier_share"] * summary["new_rows"])
-    lines.append(
-        f"Rows that fit no group: {outliers:,} of {summary['new_rows']:,} ({summary['outlier_share']:.1%})."
-    )
+    lines.append(_outliers(summary["outlier_share"], summary["new_rows"]))
     if summary["groups_found"] and refit["groups_found"]:
         lines.append(_selection(summary["selected"], refit["selected"]))
         if refit["n_distinct"] == 1:
             lines.append("No gap parts the fresh fit's groups: slices of one population can replicate too.")
     return lines
+
+
+def _outliers(share: float | None, rows: int) -> str:
+    if share is None:
+        return "Under --exactly every row is placed in a group, however poorly it fits."
+    return f"Rows that fit no group: {round(share * rows):,} of {rows:,} ({share:.1%})."
 
 
 def _selection(first: list[str], second: list[str]) -> str:

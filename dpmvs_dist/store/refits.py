@@ -13,6 +13,7 @@ from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store import uris
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.parquet import open_bytes, table_bytes
+from dpmvs_dist.store.results import is_mixed
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.version import __version__
 
@@ -134,6 +135,11 @@ class ValidationFolder:
             plain = table.astype({key: "string" for key, kind in table.dtypes.items() if kind == "object"})
             self.folder.write(f"placed/{name}.parquet", plain.to_parquet(index=False))
         _write_json(self.folder, VALIDATION, {"about": about, "tables": list(tables)})
+
+    def read_summary(self) -> Any:
+        """summary.json; None unless it is written whole."""
+        whole = self.folder.exists("summary.json") and not is_mixed(self.folder)
+        return json.loads(self.folder.read("summary.json")) if whole else None
 
     def read_placed(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         try:

@@ -91,6 +91,7 @@ def test_the_chosen_number_is_the_smallest_within_one_paired_standard_error():
 def test_a_number_with_a_failed_fold_has_no_score():
     table = scored([np.array([-3.0, -2.0]), None, np.array([-1.0, -1.0])])
     assert table["score"].isna().tolist() == [False, True, False] and table["failed"].tolist() == [0, 6, 0]
+    assert not table["best"].any()
 
 
 def test_jaccard_is_of_the_subsamples_rows_whatever_its_groups_are_called():

@@ -90,7 +90,7 @@ def test_a_cohort_that_lacks_a_variable_is_refused_before_a_folder_is_made(fitte
 def test_replication_needs_groups_agreement_every_large_group_and_few_outliers(
     shares, placed, fresh, outliers, words
 ):
-    about = {"groups_found": len(shares) > 1}
+    about = {"groups_found": len(shares) > 1, "exactly": None}
     tables = {
         "memberships": pd.DataFrame({"cluster": placed, "outlier": np.arange(20) < outliers}),
         "clusters": pd.DataFrame(
