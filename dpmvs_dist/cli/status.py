@@ -21,13 +21,18 @@ def status_command(
     run: Run, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show a run's progress and diagnostics, also while it is live."""
+    from dpmvs_dist.cli.checks import validation_status
     from dpmvs_dist.cli.study import study_status
+    from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.results import MIXED, is_mixed
     from dpmvs_dist.store.run import RunFolder
     from dpmvs_dist.store.study import is_study
 
     if is_study(run):
         study_status(run, as_json=as_json)
+        return
+    if is_validation(run):
+        validation_status(run, as_json)
         return
     folder = RunFolder.open(run)
     progress = folder.progress()

@@ -74,7 +74,13 @@ class Preview:
     def posterior(self) -> Posterior:
         seconds = sum(state["seconds"].item() for state in self._states)
         found = summarise(
-            self, self.sampled, self.settings, sampling_seconds=seconds, states=self._states, stopped="time"
+            self,
+            self.sampled,
+            self.settings,
+            sampling_seconds=seconds,
+            states=self._states,
+            stopped="time",
+            read=self.dataset,
         )
         own = {"iterations": min(self.reached), "warmup": self._own.warmup, "thin": self._own.thin}
         return replace(found, summary=found.summary | own | {"in_warmup": True, "problems": [PROBLEM]})
