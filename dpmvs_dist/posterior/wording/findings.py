@@ -85,6 +85,8 @@ def _number(summary: Summary) -> str:
         return f"{count} groups were fitted{', as asked' * (count == summary['exactly'])}, of {sizes} rows."
     probability = percent(summary["n_groups_posterior"].get(str(count), 0))
     text = f"{count} groups, of {sizes} rows"
+    if summary.get("in_warmup"):  # those draws are not of the posterior
+        return f"So far {text}."
     if is_ranked(summary):  # its own chains' draws would overstate the probability
         return f"The answer that predicts best has {text}."
     opening = "Pooled over chains that disagree: " * _is_pooled(summary)
