@@ -59,6 +59,7 @@ def test_columns_read_in_bulk_are_those_read_one_by_one(tmp_path, monkeypatch, w
     assert together.columns == singly.columns
     assert together.warnings == singly.warnings
     pd.testing.assert_frame_equal(together.frame, singly.frame, check_exact=True)
+    assert singly.like(source).fingerprint() == singly.fingerprint()
     assert Dataset.from_stored(*together.to_stored()).fingerprint() == singly.fingerprint()
 
 

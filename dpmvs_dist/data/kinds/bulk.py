@@ -22,7 +22,7 @@ from dpmvs_dist.data.options import ROLES, ColumnOptions
 from dpmvs_dist.data.prepare.encode import with_scaling
 from dpmvs_dist.data.reading import cells, clues, hints
 from dpmvs_dist.data.reading.cells import ReadColumn
-from dpmvs_dist.data.reading.numbers import NumberReader, code_values, matches, without_missing
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, code_values, matches, without_missing
 from dpmvs_dist.data.reading.raw import RawColumn
 
 Floats = NDArray[np.float64]
@@ -65,6 +65,29 @@ def read_plain(
             fields = {"name": name, "missing_codes": own_codes, "rules": RULES, "log": name in logs}
             if read := _read(fields, "," if commas[j] else ".", held, ranked[j], scaling[j]):
                 found[name] = read
+    return found
+
+
+def new_numbers(fitted: Sequence[tuple[Column, RawColumn]], reader: NumberReader) -> dict[str, Numbers]:
+    """What `read_numbers` would give for the plain numeric columns of wide new rows, by fitted name."""
+    by_raw = {
+        raw.name: column
+        for column, raw in fitted
+        if column.modelled and not (column.has_text_levels or raw.labels)
+        if (column.form, column.decimal, column.rules) == ("plain", ".", RULES)
+    }
+    if len(by_raw) < WIDE:
+        return {}
+    found, missing = {}, {name: column.missing_codes for name, column in by_raw.items()}
+    for block, own_codes in _blocks([raw for _, raw in fitted if raw.name in by_raw], missing):
+        if block[0].is_text and reader.usual_mark() != ".":
+            continue
+        values, plain, _ = _numbers(block, own_codes, ".")
+        for j in np.flatnonzero(plain).tolist():
+            column, own = by_raw[block[j].name], values[j]
+            if ends := [limit for limit in (column.lower, column.upper) if limit is not None]:
+                own = precision.as_meant(own, ends, block[j].single)
+            found[column.name] = Numbers(own, np.zeros(len(own), np.int8), np.zeros(len(own), bool))
     return found
 
 

@@ -233,10 +233,11 @@ def _ways_out(raw: RawColumn, rows: np.ndarray) -> str:
 
 
 def refuse_outside_log(read: ReadColumn, numbers: Numbers, table: RawTable) -> None:
-    column = read.column
+    if not (column := read.column).log:
+        return
     values = within_limits(column, numbers.values)
     rows = np.flatnonzero((values + column.shift <= 0) | (values < 0))
-    if column.log and len(rows):
+    if len(rows):
         raise InputError(
             f"column {quoted(column.name)}, {table.where(rows[0])}: {values[rows[0]]:g} has no logarithm.\n"
             "Correct the cell, mark it as missing, or fit the column without --log."
