@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.prior import CONCENTRATION
 from dpmvs_dist.model.record import Model
 from dpmvs_dist.sampler.chain import Chain
@@ -79,6 +80,14 @@ def test_no_iteration_reads_what_another_left_in_the_buffers(table, prior):
         fresh.engine.work = None
         for ours, theirs in zip(kept.run(schedule), fresh.run(schedule), strict=True):
             np.testing.assert_array_equal(ours, theirs)
+
+
+def test_a_column_whose_cells_have_no_spread_is_left_straight():
+    lower = np.random.default_rng(0).standard_normal((40, 3))
+    upper = lower.copy()
+    lower[1:, 0], upper[1:, 0] = -np.inf, np.inf  # all that one enormous cell leaves of its column
+    table = replace(LatentTable.from_bounds(lower, upper), shaped=(0, 1), origins=(-9.0, -9.0))
+    assert np.isfinite(Chain(table, ChainSpec(1, 20), 0).advance(30).scalars["log_likelihood"]).all()
 
 
 def test_every_row_can_have_a_cluster_of_its_own():

@@ -13,11 +13,14 @@ from dpmvs_dist.sampler.support.tally import new_tally
 
 def take_logarithms(state: State, engine: Engine) -> None:
     """Put every positive column on a log scale, where products and ratios of columns are linear."""
-    knots, before = engine.shaping.knots, state.curves.copy()
+    knots, terms, before = engine.shaping.knots, state.shapes.copy(), state.curves.copy()
     for slot in np.flatnonzero(knots.allowed[:, POWER]).tolist():
         state.shapes[slot], column = 0.0, engine.shaping.columns[slot]
         state.shapes[slot, POWER] = 1.0
         fill_curve_for_python(knots, slot, state.shapes[slot], state.curves[slot])
+        if not np.isfinite(state.curves[slot]).all():  # its cells have no spread for a curve to keep
+            state.shapes[slot], state.curves[slot] = terms[slot], before[slot]
+            continue
         points = read_curve(knots, before, slot).inverse()(state.latent[:, column])
         state.latent[:, column] = read_curve(knots, state.curves, slot)(points)
 
