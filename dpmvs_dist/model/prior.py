@@ -43,7 +43,8 @@ LOG_SDS = (0.25, 1.0, 0.7, 0.7, 2.0, 2.0)
 SMALLEST = 1e-6
 # The capacity of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
 FINE, CLASS, COARSE, BROAD = 6.0, 4.0, 3.0, 12.0
-FINITE_CONCENTRATION = 1.0  # a finite mixture's weights are uniform a priori
+# Of a finite mixture's weights. At 1, a component that the data do not need shrinks to a few wandering rows.
+FINITE_CONCENTRATION = 4.0
 
 
 class Prior(NamedTuple):

@@ -37,6 +37,7 @@ class Sampling:
     warmup: Literal["teams", "fixed"] = "teams"
     moves: Literal["light", "full"] = "light"  # see `schedule`
     watched: bool = True  # whether thinned draws carry `every`, so that the checks see every iteration
+    measures_error: bool = True  # whether the teams' search measures the error of its scores
 
 
 FIXED_PLAN = Sampling("fixed", "full")

@@ -37,8 +37,12 @@ def describe(
 
 
 def write(folder: Folder, manifest: Manifest) -> None:
-    sealed = {**manifest, "seal": _seal(manifest)}
-    folder.write(MANIFEST, json.dumps(sealed, indent=2, ensure_ascii=False) + "\n")
+    rest = {key: value for key, value in manifest.items() if key != "columns"} | {"seal": _seal(manifest)}
+    # A line for each column: indenting every field of 20,000 takes seconds.
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+    columns = ",\n    ".join(map(encode, manifest["columns"]))
+    start = json.dumps(rest, indent=2, ensure_ascii=False).removesuffix("\n}")
+    folder.write(MANIFEST, f'{start},\n  "columns": [\n    {columns}\n  ]\n}}\n')
 
 
 def read(folder: Folder) -> Manifest:
@@ -92,7 +96,9 @@ def as_before_format_3(settings: Settings, watched: bool = True) -> Settings:
         narrow_penalty=0.0 if plain else 8.0,
         **{name: getattr(settings, name) for name in ("shape", "categories", "cuts", "exact_cells")},
     )
-    sampling = Sampling("fixed", "full", watched) if plain else Sampling("teams", "light", watched)
+    sampling = Sampling(
+        "fixed" if plain else "teams", "full" if plain else "light", watched, measures_error=False
+    )
     view = "columns" if settings.view == "auto" else settings.view
     return settings.model_copy(update={"model": model, "sampling": sampling, "view": view})
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.choices import refusals as module
 from dpmvs_dist.api.config import from_keywords
+from dpmvs_dist.choices import refusals as module
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError

@@ -10,7 +10,6 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.chain import Chain, advance_together
-from dpmvs_dist.sampler.records import ChainSpec
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study import controls
 from dpmvs_dist.study.cases import simulate
@@ -44,25 +43,25 @@ def test_many_columns_of_noise_do_not_hide_the_groups(correlated):
 
 
 @pytest.mark.parametrize("apart", [4, 12])
-def test_gaps_in_plain_groups_are_filled_from_the_group_and_make_no_outliers(apart):
+def test_missing_cells_in_plain_groups_are_filled_from_the_group_and_make_no_outliers(apart):
     rng = np.random.default_rng(apart)
     group, values = rng.integers(2, size=300), rng.standard_normal((300, 30))
     values[:, :3] += apart * group[:, None]
     gaps = rng.random(values.shape) < 0.1
-    table = read_dataset(pd.DataFrame(values).add_prefix("x").mask(gaps), ColumnOptions()).latent("auto")
-    chain, errors = Chain(table, ChainSpec(seed=1, warmup=1000), 0), []
+    dataset = read_dataset(pd.DataFrame(values).add_prefix("x").mask(gaps))
+    settings = Settings(seed=1, chains=1).resolved(dataset)
+    chain, errors = Chain(settings.latent(dataset), settings.chain_spec(dataset), 0), []
     chain.advance(1000)
     observed = np.where(gaps, np.nan, values)[:, :3]
+    centres, scales = np.nanmean(observed, axis=0), np.nanstd(observed, axis=0, ddof=1)
     for _ in range(40):
         draws = chain.advance(10)
-        filled = chain.state()["latent"][:, :3] * np.nanstd(observed, axis=0, ddof=1) + np.nanmean(
-            observed, axis=0
-        )
+        filled = chain.mixture().latent[:, :3] * scales + centres
         errors.append((filled - apart * group[:, None])[gaps[:, :3]])
     assert np.flatnonzero(draws.gamma[-1]).tolist() == [0, 1, 2]
     # A cell lies about its group's mean with a standard deviation of 1, so its median error is 0.67.
     assert 0.55 < np.median(np.abs(errors)) < 0.85
-    assert np.mean(np.abs(errors) > 5) < 0.01
+    assert np.abs(errors).max() < 8
 
 
 def test_rows_with_gaps_form_no_group_and_an_empty_row_visits_each_group_by_its_size():

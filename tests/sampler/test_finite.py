@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dpmvs_dist import fit
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.model.prior import CONCENTRATION
+from dpmvs_dist.model.prior import CONCENTRATION, FINITE_CONCENTRATION
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.warmup.finite import conform
@@ -55,7 +56,7 @@ def test_rows_with_no_cell_move_as_the_prior_says(alpha, share, monkeypatch):
 
 
 def test_whole_iterations_leave_the_joint_distribution_unchanged():
-    draws = geweke.joint_draws("adaptive", fixed=True, exactly=2, smallest=2, alpha=1.0)
+    draws = geweke.joint_draws("adaptive", fixed=True, exactly=2, smallest=2, alpha=FINITE_CONCENTRATION)
     prior = prior_named("adaptive", geweke.STARTS, smallest=2, exactly=2, narrow_penalty=0, surplus="fixed")
     assert geweke.worst_drift("adaptive", LIGHT, draws, prior) < geweke.LIMIT
     wrong = prior._replace(log_odds=prior.log_odds + np.log(1.5))
@@ -100,3 +101,16 @@ def test_more_groups_than_the_rows_can_hold_are_refused(dataset):
     Settings(exactly=19).resolved(dataset)
     with pytest.raises(InputError, match=r"too many for 60 rows.*\nAsk for at most 19"):
         Settings(exactly=20).resolved(dataset)
+
+
+@pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
+def test_a_fit_reports_that_many_groups_even_in_one_population():
+    values = np.random.default_rng(0).standard_normal((150, 2))
+    result = fit(
+        values, exactly=4, seed=1, chains=2, iterations=400, warmup=40, use_ray=False, progress=False
+    )
+    assert result.n_clusters == 4 and sorted(result.labels.unique()) == [1, 2, 3, 4]
+    assert (
+        result.summary["sizes"] == result.labels.value_counts().tolist() and min(result.summary["sizes"]) >= 4
+    )
+    assert result.memberships.max(axis=1).mean() < 0.8

@@ -42,6 +42,8 @@ _FILL = NO_MOVES._replace(cells=True, incomplete=True, tails=True)
 
 _BASES = ("plain", "logged", "bent")
 _LOG_MASS, _CONFIRMED, _WORK, _OVER, _IMPROVED = range(5)  # places in the search's score
+# If it measures its error: what its best state has lost when judged anew, in all; and the chains' mean loss.
+_LOST, _ERROR = 5, 6
 
 
 class Search:
@@ -53,7 +55,7 @@ class Search:
         self._length, self._meetings, self._prior = spec.warmup, meetings(spec), prior
         self._team = number % TEAMS if number < spec.chains else 0
         n_rows, cells = len(engine.cells.missing), engine.cells
-        held = saved or {SCORE: np.array([-np.inf, 0, 0, 0, 0])}
+        held = saved or {SCORE: np.r_[-np.inf, np.zeros(6 if spec.sampling.measures_error else 4)]}
         self._score = np.array(held.get(SCORE, [0.0, 0, 0, 1, 0]))
         # A long table's sample, until the search's result is carried over to all rows.
         rows = choose_rows(n_rows, spec.seed, self._team) if saved is None else np.arange(0)
@@ -63,12 +65,17 @@ class Search:
         self._sparse = search_prior(prior)._replace(smallest=smallest)
         # About the error of a difference in mass, which grows with the rows and the cells that are drawn.
         drawn = np.diff(cells.runs[cells.widths == 0, 2:]).sum() / n_rows
-        self._close = 3.0 + math.sqrt(len(self._rows) or n_rows) * (0.1 + 0.14 * math.sqrt(drawn))
+        self._least_error = 3.0 + math.sqrt(len(self._rows) or n_rows) * (0.1 + 0.14 * math.sqrt(drawn))
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
         self.tuning, self._chains = Tuning(prior, held), spec.chains
         self._ending = False  # from a meeting's news to the iteration that follows it
+
+    @property
+    def _close(self) -> float:
+        """Scores that differ by less are level. The measured error counts where it is the larger."""
+        return max([self._least_error, *self._score[_ERROR:]])
 
     def save(self, iteration: int) -> ChainState:
         kept = {
@@ -88,6 +95,8 @@ class Search:
 
     def hear(self, iteration: int, news: ChainState) -> None:
         mass = news[f"{self._team}_{SCORE}"][_LOG_MASS]
+        if len(self._score) > _ERROR:
+            self._score[_ERROR] = news["scores"][:, _LOST].mean() / (self._meetings.index(iteration) + 1)
         if mass > self._score[_LOG_MASS] and np.array_equal(news[f"{self._team}_search_rows"], self._rows):
             self._score[_CONFIRMED] *= mass < self._score[_LOG_MASS] + self._close
             self._kept["best"], self._score[_LOG_MASS] = State.named(news, f"{self._team}_best_"), mass
@@ -133,9 +142,9 @@ class Search:
                 drop_idle_probits(state, engine.layout, self._prior)
                 engine.run(state, self._prior, SETTLE, 3 * BLOCK, rng, new_tally())
         elif iteration + 1 in self._meetings:  # the best is judged anew, or the luckiest figure would win
-            self._score[_LOG_MASS] = self._mass(
-                self._sweep(self._kept["best"], engine, _SEARCH, 2 * BLOCK, rng)
-            )
+            mass = self._mass(self._sweep(self._kept["best"], engine, _SEARCH, 2 * BLOCK, rng))
+            self._score[_LOST:_ERROR] += max(self._score[_LOG_MASS] - mass, 0.0)
+            self._score[_LOG_MASS] = mass
         return Trace._make(part[-1:] for part in trace)
 
     def _settle(self, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
@@ -170,7 +179,7 @@ class Search:
         for _ in range(MOST_BLOCKS):
             trace = self._sweep(state, engine, _SEARCH, BLOCK, rng)
             before, mass = mass, self._mass(trace)
-            if mass - before < max(close, (best - mass) / 4):
+            if mass - before < max(self._least_error, (best - mass) / 4):
                 break
         if mass > best:  # judged anew, so that a lucky figure does not bar better states
             mass = self._mass(trace := self._sweep(state, engine, _SEARCH, 2 * BLOCK, rng))
