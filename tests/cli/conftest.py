@@ -28,7 +28,7 @@ def launched(tmp_path_factory):
     """A run that went on until it converged, and what its launch printed. Tests must not change it."""
     folder = tmp_path_factory.mktemp("launched")
     patients().to_csv(folder / "patients.csv", index=False)
-    flags = "--id patient --exclude diagnosis --lower zinc=3 --no-ray --seed 2 --strict"
+    flags = "--id patient --exclude diagnosis --lower zinc=3 --no-ray --seed 1 --strict"
     return folder / "run", invoke(f"launch {folder}/patients.csv --out {folder}/run {flags}")
 
 
