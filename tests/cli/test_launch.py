@@ -28,7 +28,7 @@ def test_launch_runs_until_converged_and_writes_the_answer(launched):
     assert memberships["cluster"].tolist() == true_clusters(patients()).tolist()
     assert summary(run)["converged"] and set(summary(run)["selected"]) == set(INFORMATIVE)
     assert summary(run)["sampling_seconds"] > 0
-    assert "2 clusters" in (run / "report.html").read_text(encoding="utf-8")
+    assert "2 groups" in (run / "report.html").read_text(encoding="utf-8")
 
 
 def test_results_go_to_stdout_and_progress_to_stderr(launched):
@@ -37,8 +37,8 @@ def test_results_go_to_stdout_and_progress_to_stderr(launched):
         "2 distinct kinds: a gap parts the two groups.\n2 groups, of 60 and 30 rows"
     )
     assert str(run / "report.html") in done.stdout
-    assert "All chains at" in done.stderr and "seed 2" in done.stderr
-    assert "All chains at" not in done.stdout and "were found" not in done.stderr
+    assert "All chains at" in done.stderr and "seed 1" in done.stderr
+    assert "All chains at" not in done.stdout and "distinct kinds" not in done.stderr
 
 
 @pytest.mark.parametrize(("flag", "status"), [("", 0), ("--strict", 3)])

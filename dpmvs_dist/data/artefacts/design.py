@@ -31,7 +31,7 @@ def repeated_rows(table: Table) -> Iterator[Suspect]:
     values = table.values
     strata = pd.factorize(pd.util.hash_pandas_object(values, index=False))[0]
     strata = np.where((np.bincount(strata)[strata] > 1) & values.notna().any(axis=1), strata, -1)
-    repeats = np.count_nonzero(strata >= 0) - len(np.unique(strata[strata >= 0]))
+    repeats = int((strata >= 0).sum()) - len(np.unique(strata[strata >= 0]))
     measured = sum(column.kind == "continuous" for column in table.dataset.variables)
     if repeats < FEWEST or measured < 2:
         return
@@ -53,14 +53,14 @@ def rows_of_one_case(table: Table) -> Iterator[Suspect]:
     cases.sort(key=lambda case: -case[1].max())
     for column in _labelling(table):
         copies = _levels(table, column)
-        if (strata := _imputed_rows(table, column, copies)) is not None:
+        if (places := _imputed_rows(table, column, copies)) is not None:
             yield Suspect(
                 "stacked_imputations",
                 (column.name,),
                 "copies",
-                strata,
+                places,
                 f"{names([column.name])} numbers {copies.max() + 1} stacked imputations of the same "
-                f"{counted(strata.max() + 1, 'row')}",
+                f"{counted(places.max() + 1, 'row')}",
                 "Fit the unfilled rows, once: the model allows for missing cells.",
             )
             return

@@ -51,7 +51,7 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     # Real classes vary within, too. A trait would profit by that, so they may as well.
     parted = (
         np.add.outer([-1, 1], _CLASS).ravel(),
-        np.outer(np.bincount(sides)[:2], [1, 2, 2.4, 2, 1]).ravel(),
+        np.outer(np.bincount(sides)[:2] / len(sides), [1, 2, 2.4, 2, 1]).ravel(),
     )
     spread, trait = (fit_traits(answers, start, False, density)[0] for density in (parted, NORMAL))
     return max(classes, spread) - 1 - trait, line

@@ -74,7 +74,7 @@ def line_between(points: Points, labels: Ints, sides: Ints) -> Line | None:
 def _discriminant(values: Floats, sides: Ints) -> tuple[Floats, Floats, Floats]:
     """The first group's mean, Fisher's direction with the second's mean at 1, and the covariance."""
     first, second = values[sides == 0], values[sides == 1]
-    width = values.shape[1]
+    width: int = values.shape[1]
     # The groups count alike once each has rows enough for a covariance of its own.
     weights = np.array([len(own) / (len(own) + 2 * width) for own in (first, second)])
     within = np.average([np.atleast_2d(np.cov(own.T)) for own in (first, second)], 0, weights)
@@ -93,7 +93,7 @@ def _near(values: Floats, labels: Ints, sides: Ints, direction: Floats, within: 
         rows = np.flatnonzero((labels == label) & (sides == 2))
         aside = values[rows] - np.outer(values[rows] @ direction, step)
         toward = np.linalg.solve(within, aside.mean(axis=0))
-        near[rows] = np.abs(aside @ toward) <= BESIDE * np.sqrt(max(toward @ within @ toward, 0)) + 1e-9
+        near[rows] = np.abs(aside @ toward) <= BESIDE * np.sqrt(np.abs(toward @ within @ toward)) + 1e-9
     return near
 
 

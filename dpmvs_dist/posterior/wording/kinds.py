@@ -27,7 +27,7 @@ def kinds(summary: Summary) -> str:
     count, sets = summary["n_clusters"], summary.get("distinct")
     if not sets:
         return f"{count} groups were found."
-    sizes, most = Counter(sets), summary["most_distinct"]
+    sizes, most = Counter[int](sets), summary["most_distinct"]
     touching, all_touch = most < count, most == len(sizes)
     if len(sizes) == 1 and not touching:
         return f"Too few rows to tell whether these {count} groups are distinct or slices of one population."
