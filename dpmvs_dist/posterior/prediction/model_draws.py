@@ -13,7 +13,6 @@ from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 
 COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
-FORGETTING = 40  # iterations
 
 Ints = NDArray[np.int64]
 
@@ -41,12 +40,9 @@ def sampled(run: FittedRun) -> Dataset:
 
 
 def draw_mixtures(
-    run: FittedRun, count: int, spacing: int, chains: Sequence[int] | None = None, rows: Ints | None = None
+    run: FittedRun, count: int, spacing: int, chains: Sequence[int] | None = None
 ) -> Iterator[Mixture]:
-    """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same.
-
-    With `rows`, the chains see only those, and first get time to forget the others.
-    """
+    """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same."""
     from dpmvs_dist.sampler.chain import Chain  # loads Numba, which summaries do without
 
     table, spec = run.settings.latent(sampled(run)), run.settings.chain_spec(sampled(run))
@@ -59,9 +55,6 @@ def draw_mixtures(
                 "Let the run go on with `dpmvs-dist resume`."
             )
         chain.reseed(spec.seed, number, COPY_STREAM)
-        if rows is not None:
-            chain.keep_rows(rows)
-            chain.advance(FORGETTING)
         for _ in range(share):
             chain.advance(spacing)
             yield chain.mixture()
