@@ -31,7 +31,7 @@ NOISY_STRIDE = (
 def predict(run: FittedRun, labels: ArrayLike, new: Dataset) -> pd.DataFrame:
     """A line per row of `new`, which comes from `run.dataset.like`; `labels` are the reported clusters.
 
-    p_1 … p_K take the row to be in a known cluster; `new_cluster_probability` is the probability that it is not.
+    p_1 … p_K take the row to be in a known cluster; `new_cluster_probability` is that it is not.
     """
     return predictor(run, labels)(new)
 
