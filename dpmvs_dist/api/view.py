@@ -33,6 +33,7 @@ CLEAR_SHARE = 0.15  # of the rows: a lead in those that gaps part
 CLEAR_GAIN = 1.5  # times the other view's
 LEAST_GAIN = 10.0  # in log likelihood; a smaller gain counts as this
 MINOR = 2.0  # groups are minor beside gaps that part this many times the rows outside the largest
+MOST_BLUNT = 0.15  # of the rows; more are lumps in the scores, which pass for groups that touch
 FEW = 10  # selected columns
 LONGER = 3  # times the effort, for a second trial
 _BY_GAIN = "since in a trial their groups gained clearly more over one group"
@@ -126,6 +127,8 @@ def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Le
     among = f"; screening kept {KEPT} of the {count:,}" * (by_columns.kept is not None)
     if not scores.convincing:
         return by_columns, f"since a trial found no groups in the scores{among}"
+    if not scores.parted and by_scores.scores is not None and by_scores.scores.blunt > MOST_BLUNT:
+        return by_columns, f"since the scores show no gap, and have a floor or ceiling{among}"
     notice("Trying the columns.")
     tried = Lens(dataset, kept=None if ranking is None else np.sort(ranking[:TRIED]))
     columns = Trial(tried.sampled, tried.adapted(settings))
@@ -156,8 +159,8 @@ def why_columns_lead(scores: "Trial", columns: "Trial") -> str:
     if columns.n_groups == 1 or len(columns.selected) > FEW or why_scores_lead(scores, columns):
         return ""
     if abs(lead := columns.parted - scores.parted) > CLEAR_SHARE:
-        return _by_gaps(columns, scores) if lead > 0 else ""
-    return _BY_GAIN if columns.gain > CLEAR_GAIN * max(scores.gain, LEAST_GAIN) else ""
+        return _by_gaps(columns, scores) if lead > 0 and columns.net_gain > scores.gain else ""
+    return _BY_GAIN if columns.net_gain > CLEAR_GAIN * max(scores.gain, LEAST_GAIN) else ""
 
 
 def _by_gaps(first: "Trial", second: "Trial") -> str:

@@ -20,7 +20,7 @@ from dpmvs_dist.settings import Settings
 MOST_ROWS = 1000
 WARMUP, DRAWS, SPACING = 100, 10, 10
 REWEIGHTINGS = 4
-PASSING_GAIN = 3.0
+PASSING_GAIN, MISFIT = 3.0, 0.02  # the second for each row
 PRIOR_ROWS = 3.0  # of the pooled covariance in each group's, beyond one for each column
 
 
@@ -34,6 +34,8 @@ class Trial:
         self._whole, self._rows = settings.latent(dataset), sampled_rows(dataset.n_rows, MOST_ROWS)
         self._table = self._whole.of_rows(self._rows)
         chain = Chain(self._table, settings.chain_spec(dataset), 0)
+        each = 1 / len(dataset.variables)
+        self._priors = np.array([settings.inclusion.get(column.name, each) for column in dataset.variables])
         chain.advance(warmup)
         draws, self._mixtures = [], []
         for _ in range(DRAWS):
@@ -56,8 +58,8 @@ class Trial:
 
     @property
     def convincing(self) -> bool:
-        """Whether it has groups that are more than a short chain's passing split."""
-        return self.n_groups > 1 and (self.gain > PASSING_GAIN or self.parted > 0)
+        """Whether it has groups that are more than a passing split, or a slight misfit of one population."""
+        return self.n_groups > 1 and (self.gain > PASSING_GAIN + MISFIT * len(self.labels) or self.parted > 0)
 
     @property
     def divided(self) -> float:
@@ -71,6 +73,11 @@ class Trial:
             return 0.0
         sets = np.array(separate(self._table, self.selected, self.labels).sets)
         return float(np.mean(sets[self.labels - 1] > 1))
+
+    @property
+    def net_gain(self) -> float:
+        """The gain, less the prior's cost of picking its variables from all."""
+        return self.gain + float(np.log(self._priors[self.selected]).sum())
 
     @cached_property
     def gain(self) -> float:

@@ -32,6 +32,12 @@ class Scores:
         measured = scoring.measure(margins.own)
         return cls(margins, scoring, measured.values, scoring.ranges(measured))
 
+    @property
+    def blunt(self) -> float:
+        """The share of rows with a range for a score though they lack few cells: at a floor or ceiling."""
+        seen = self.margins.own.observed.sum(axis=1)
+        return float(np.mean((self.ranges[1] < self.ranges[2]).any(axis=1) & (seen >= np.median(seen))))
+
     def measure(self, new: Dataset) -> Measured:
         """New rows' scores, on the scale of the fitted rows'."""
         from scipy.spatial import KDTree

@@ -33,7 +33,7 @@ def find_markers(margins: Margins, draws: Ints) -> tuple[Floats, Floats]:
         factors = (rows - groups) * np.log1p(strength) - (rows - 1).clip(0) * np.log1p(strength * (1 - share))
         probability += times * _differing(np.add.reduceat(factors / 2, starts, axis=1))
         explained += times * np.add.reduceat(between, starts) / np.add.reduceat(total, starts).clip(1e-9)
-    return (probability / len(draws)).clip(0, 1), (explained / len(draws)).clip(0, 1)
+    return (probability / len(draws)).round(6), (explained / len(draws)).clip(0, 1)
 
 
 def _differing(log_factors: Floats) -> Floats:

@@ -18,6 +18,7 @@ MOST_USUAL = 4.0  # a factor is dropped if the median row's error has this many 
 # A score is a point unless its extra error is these shares of its whole variance and of its usual error.
 SLIGHT, SLIGHT_BESIDE_USUAL = 0.02, 0.25
 UNKNOWN = 0.9  # and it is missing if its row's cells leave this share of its variance
+LARGE = (0.3, 0.6)  # between these shares, an error comes to count as large
 REACH = np.sqrt(3)  # of a uniform range, in standard deviations
 FEWEST_FITTED, ROWS_A_COLUMN = 5000, 20  # a longer table's loadings come from a sample of its rows
 BATCH_ROWS = 20_000
@@ -83,14 +84,16 @@ class Scoring:
     def ranges(self, measured: Measured) -> Floats:
         """(3, rows, scores): each score's expected value, and the ends of its range.
 
-        The range has the variance of the extra error. It also holds what one population would expect of the
-        row, or a large error could put it beside all the others.
+        The range has the variance of the extra error. A large error could put it beside all the other rows,
+        so such a range is stretched to hold what one population would expect of its row.
         """
         mean, covariance = measured.posterior()
         left = _diagonals(covariance).clip(0, 1 - 1e-9)
         value, error = mean / (1 - left), left / (1 - left)
-        lower = np.minimum(value - REACH * np.sqrt(error), mean - REACH * np.sqrt(left))
-        upper = np.maximum(value + REACH * np.sqrt(error), mean + REACH * np.sqrt(left))
+        lower, upper = value - REACH * np.sqrt(error), value + REACH * np.sqrt(error)
+        stretch = np.interp(left, LARGE, (0, 1))
+        lower -= stretch * (lower - mean + REACH * np.sqrt(left)).clip(0)
+        upper += stretch * (mean + REACH * np.sqrt(left) - upper).clip(0)
         exact = error < np.maximum(SLIGHT, SLIGHT_BESIDE_USUAL * self.usual / self.scale**2)
         lower[left > UNKNOWN], upper[left > UNKNOWN], mean[left > UNKNOWN] = -np.inf, np.inf, np.nan
         return np.where(exact, value, [mean, lower, upper])

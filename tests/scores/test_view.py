@@ -119,6 +119,13 @@ def test_one_skewed_population_keeps_its_columns_and_their_settings():
     )
 
 
+def test_rows_at_the_ceiling_of_their_scales_are_no_groups():
+    rng = np.random.default_rng(4)
+    traits = 1.6 * rng.standard_normal((400, 2)).repeat(10, axis=1) + rng.standard_normal((400, 20))
+    dataset = read_dataset(framed(np.digitize(traits, [-2.5, -1.5, -0.7, 0]) + 1))
+    assert view.choose_view(dataset, Settings(seed=1))[0].view == "columns"
+
+
 @pytest.mark.parametrize("frame", [spread(60, 5)[0], (spread(60, 20)[0] > 0.5).astype(int)])
 def test_narrow_and_categorical_tables_are_not_tried(frame):
     notices = []
@@ -127,7 +134,9 @@ def test_narrow_and_categorical_tables_are_not_tried(frame):
 
 
 def trial(parted, divided, gain, selected=3):
-    return SimpleNamespace(n_groups=2, parted=parted, divided=divided, gain=gain, selected=range(selected))
+    return SimpleNamespace(
+        n_groups=2, parted=parted, divided=divided, gain=gain, net_gain=gain, selected=range(selected)
+    )
 
 
 def test_a_main_division_beats_small_groups_but_not_a_finer_one():
