@@ -29,7 +29,7 @@ def glimpse_of(state: ChainState, phi: NDArray[Any]) -> Glimpse:
     """`phi` holds the labels of the draws that led to the state."""
     labels, n_rows = state.get(f"{_BEST}labels", state["labels"]), len(state["labels"])
     watched = labels[sampled_rows(n_rows, WATCHED_ROWS)] if len(labels) == n_rows else None
-    recent = [] if f"{_BEST}labels" in state else phi[spaced(len(phi), COUNTED_DRAWS)]
+    recent = phi[spaced(len(phi), 0 if f"{_BEST}labels" in state else COUNTED_DRAWS)]
     # A passing split only ever adds to the count, so the lower quartile is nearer the report's than the mean.
     counts = sorted(_count_groups(own) for own in (labels, *recent))
     return Glimpse(counts[len(counts) // 4], watched)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from dpmvs_dist.posterior.wording.trust import is_ranked
 from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.populations import one_population
 from scripts.benchmark.commands import launch, line, verdict
@@ -109,19 +110,18 @@ def unfinished_report() -> Lines:
             path, "--seed", 1, "--view", "columns", "--warmup", 16, "--iterations", 60, out=out
         )
         (out / "results/summary.json").unlink()
-        answers = "the groups agree" if summary["groups_agree"] else f"{len(summary['answers'])} answers"
+        answers = f"{len(summary['answers'])} answers, {'ranked' if is_ranked(summary) else 'NOT RANKED'}"
         yield line(
             f"`report`, {UNFINISHED_ROWS} × {UNFINISHED_COLUMNS}", measure(COMMAND, "report", out), answers
         )
 
 
 def _rugged_table() -> pd.DataFrame:
-    """Several groupings of the same rows, each in columns of its own, rounded and with missing cells."""
-    rng, blocks = np.random.default_rng(0), []
-    for columns in np.array_split(np.arange(UNFINISHED_COLUMNS), 4):
-        centres = rng.normal(0, 2, (6, len(columns)))
-        blocks.append(rng.normal(centres[rng.integers(6, size=UNFINISHED_ROWS)]).round(2))
-    table = pd.DataFrame(np.hstack(blocks)).add_prefix("x")
+    """Many small batches of rows in correlated columns, rounded and with missing cells."""
+    rng = np.random.default_rng(0)
+    factors = rng.normal(0, 2.5, (24, 8))[rng.integers(24, size=UNFINISHED_ROWS)]
+    loadings = rng.normal(size=(8, UNFINISHED_COLUMNS))
+    table = pd.DataFrame(rng.normal(rng.normal(factors, 0.5) @ loadings, 0.5).round(2)).add_prefix("x")
     return table.mask(rng.random(table.shape) < 0.02)
 
 
