@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import FEW_ROWS, OTHER_COMPANY
-from dpmvs_dist.posterior.checks.convergence import Convergence
+from dpmvs_dist.posterior.checks.convergence import MIN_DRAWS, Convergence
 from dpmvs_dist.posterior.collect import Collected
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import Labels, Partitions, indicators
@@ -82,7 +82,9 @@ def with_outlook(posterior: Posterior, collected: Collected) -> Posterior:
     """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
     summary, convergence = posterior.summary, posterior.convergence
     agree = convergence.groups_agree
-    if not agree and summary["stopped"] in ("settled", "stuck", "cap"):
+    # The checks see every iteration of a watched run, and otherwise only the draws that are kept.
+    seen = summary["iterations"] - (summary["warmup"] or 0) if summary["watched"] else collected.draws
+    if not agree and seen >= MIN_DRAWS and summary["stopped"] in ("settled", "stuck", "cap"):
         # The reported sets are claimed one by one, so even a small one must be in every chain.
         sets, phi = posterior.memberships["distinct"].to_numpy(), collected.phi
         agree = kept_apart(sets, phi[:, spaced(phi.shape[1], DRAWS)], 1 - OTHER_COMPANY)

@@ -47,14 +47,17 @@ def test_different_groups_settle_later_and_only_on_the_same_sets():
     assert not ending.is_settled(apart, 1000, lambda: False)
 
 
-def two_answers(shift, cuts):
+def two_answers(shift, cuts, draws=120):
     """Two chains that each cut 400 rows their own way. The rows are two clouds, `shift` apart in "a"."""
     values = np.random.default_rng(0).normal(size=(400, 4))
     values[200:, 0] += shift
     dataset = read_dataset(pd.DataFrame(values, columns=NAMES))
     parts = [np.unique(cut(values), return_inverse=True)[1] for cut in cuts]
     source = InMemory(
-        [chain(k, 120, labels=np.tile(own, (120, 1)), inclusion=(1, 1, 1, 0)) for k, own in enumerate(parts)]
+        [
+            chain(k, draws, labels=np.tile(own, (draws, 1)), inclusion=(1, 1, 1, 0))
+            for k, own in enumerate(parts)
+        ]
     )
     settings = Settings(seed=1, chains=2, warmup=0, view="columns").resolved(dataset)
     agree = ending.agree_on_sets(collect.collect(source, 400, NAMES), settings.latent(dataset))
@@ -65,6 +68,11 @@ def test_chains_that_slice_two_clouds_differently_agree_on_the_sets():
     agree, summary = two_answers(12, [lambda v, j=j: 2 * (v[:, 0] > 6) + (v[:, j] > 0) for j in (1, 2)])
     assert agree and summary["sets_agree"] and not summary["groups_agree"] and not usable(summary)
     assert "same 2 distinct sets" in trust(summary)[0] and "resume RUN` may bring" in trust(summary)[-1]
+
+
+def test_too_short_a_run_claims_no_agreement_on_the_sets():
+    _, summary = two_answers(12, [lambda v: v[:, 0] > 6] * 2, draws=40)
+    assert summary["n_distinct"] == 2 and not summary["sets_agree"] and "do not rely" in trust(summary)[0]
 
 
 def test_a_chain_that_misses_a_gap_does_not_agree():
