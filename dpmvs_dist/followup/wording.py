@@ -67,10 +67,11 @@ def weights(summary: Summary) -> list[str]:
 
 def comparisons(summary: Summary) -> list[str]:
     """A paragraph for each outcome, for survival and for the covariates."""
+    grouped = summary.get("n_clusters") != 1
     return [
         *map(outcome, summary.get("outcomes", [])),
         *([survival(summary["survival"])] if summary.get("survival") else []),
-        *([covariates(summary["covariates"])] if summary.get("covariates") else []),
+        *([covariates(summary["covariates"])] if summary.get("covariates") and grouped else []),
     ]
 
 

@@ -39,7 +39,7 @@ def undrawn(page):
 def test_every_plot_is_drawn_with_no_error_and_no_request(browser, tmp_path):
     with opened(browser, saved(messy(), tmp_path)) as seen:
         assert undrawn(seen.page) == []
-        assert seen.page.locator(".plot[data-drawn]").count() == 9
+        assert seen.page.locator(".plot[data-drawn]").count() == 10
         assert seen.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         buttons = seen.page.locator(".modebar-btn").evaluate_all("all => all.map(b => b.dataset.title)")
         assert buttons

@@ -22,6 +22,8 @@ _NAMES_CENSORING = re.compile(r"cens|cnsr|alive|surviv(ed|or)")
 _TIME = re.compile(r".*time.*|(days?|weeks?|months?|years?|yrs|mos?|duration|t|fu|follow(up)?)\d*")
 _SURVIVAL = re.compile(r"surv\w*|futime|(os|pfs|rfs|dfs|efs|dss|tte|ttp)(time)?")
 _STATUS = re.compile(r"\w*(status|event|cens|cnsr|death|dead|died|deceased|alive|vital)\w*|fustat|delta")
+# Beside a mere count of days these are as often a second outcome, so they count only beside a "time".
+_RELAPSE = re.compile(r"(relaps|recur|progress|fail)\w*")
 HEAPED = 0.05  # so many rows at the longest time look like the end of a study
 
 
@@ -126,11 +128,14 @@ def censored_warning(name: str, values: Floats, frame: pd.DataFrame) -> str | No
     if seen.min() < 0 or not (survival or any(map(_TIME.fullmatch, parts))):
         return None
     stem = {part for part in parts if not _TIME.fullmatch(part)}
+    statuses = [_STATUS, _RELAPSE] if survival or re.search("time|follow", fold(name)) else [_STATUS]
     flags = [
         other
         for other in map(str, frame.columns)
         if other != name
-        and (any(map(_STATUS.fullmatch, words(other))) or set(words(other)) == stem)
+        and (
+            any(one.fullmatch(word) for one in statuses for word in words(other)) or set(words(other)) == stem
+        )
         and 2 <= frame[other].nunique() <= 3
     ]
     heaped = len(np.unique(seen)) >= 20 and (seen == seen.max()).sum() >= max(5, HEAPED * len(seen))
