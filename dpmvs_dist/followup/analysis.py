@@ -19,7 +19,7 @@ from dpmvs_dist.followup.description.table_one import table_one
 from dpmvs_dist.followup.nesting import Nesting, Regrouping
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.regression.correction import weighted_shares
-from dpmvs_dist.followup.sketch import Cells, Layout, informative_variables
+from dpmvs_dist.followup.sketch import Layout, Measurements, informative_variables
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
 from dpmvs_dist.posterior.prediction.user_columns import measurable, sampled_inclusion
@@ -153,7 +153,7 @@ def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:
 
 
 def _regrouped(
-    dataset: Dataset, own: Posterior, regrouping: Regrouping, parts: Floats, cells: Cells
+    dataset: Dataset, own: Posterior, regrouping: Regrouping, parts: Floats, cells: Measurements
 ) -> Posterior:
     probabilities = parts @ regrouping.groups
     labels, aligned = probabilities.argmax(axis=1) + 1, regrouping.of_draws(own.estimate.aligned, cells)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.followup.columns import ROWS_A_GROUP, Floats
-from dpmvs_dist.followup.sketch import Cells, Ints, Layout, Sketch
+from dpmvs_dist.followup.sketch import Ints, Layout, Measurements, Sketch
 from dpmvs_dist.posterior.estimates.partitions import Partitions, indicators, smallest_group
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows
 
@@ -26,7 +26,7 @@ class Division:
     sketch: Sketch
     drawn: bool  # by the posterior; otherwise it is a slice, and a row is wholly on one side
 
-    def second_side(self, cells: Cells) -> Floats:
+    def second_side(self, cells: Measurements) -> Floats:
         probability = self.sketch.place(cells)[:, 1]
         return probability if self.drawn else (probability > 0.5).astype(np.float64)
 
@@ -44,12 +44,12 @@ class Regrouping:
     divisions: list[Division]
     groups: Floats  # (parts, reported groups), of ones and zeros
 
-    def parts(self, probabilities: Floats, cells: Cells) -> Floats:
+    def parts(self, probabilities: Floats, cells: Measurements) -> Floats:
         for division in self.divisions:
             probabilities = division.applied(probabilities, division.second_side(cells))
         return probabilities
 
-    def of_draws(self, drawn: NDArray[np.int16], cells: Cells) -> NDArray[np.int16]:
+    def of_draws(self, drawn: NDArray[np.int16], cells: Measurements) -> NDArray[np.int16]:
         """Aligned draws (…, rows) in the reported numbers. A divided group's rows draw their side."""
         rng, shape, drawn = (
             np.random.default_rng(SAMPLE_SEED),
@@ -69,7 +69,7 @@ class Nesting:
     def __init__(
         self,
         layout: Layout,
-        cells: Cells,
+        cells: Measurements,
         latent: Floats,
         probabilities: Floats,
         phi: NDArray[Any],
@@ -178,7 +178,7 @@ class Nesting:
         return False
 
 
-def _points(layout: Layout, cells: Cells, latent: Floats) -> Floats:
+def _points(layout: Layout, cells: Measurements, latent: Floats) -> Floats:
     """Rows as points: standardised latent cells, then a column for each level."""
     parts = [(latent - latent.mean(axis=0)) / latent.std(axis=0).clip(1e-12)]
     for codes, count in zip(cells.level.T, layout.n_levels, strict=True):

@@ -10,7 +10,7 @@ from scipy.special import ndtri, softmax
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.columns import Floats
-from dpmvs_dist.followup.sketch import Cells, Ints, Layout, Sketch, Walk
+from dpmvs_dist.followup.sketch import Ints, Layout, Measurements, Sketch, Walk
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import ChainState
 
@@ -101,7 +101,7 @@ def _wilson(hits: Floats, rows: int) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class _Sample:
     layout: Layout
-    cells: Cells
+    cells: Measurements
     latent: Floats
     grouping: Grouping
 
@@ -131,7 +131,7 @@ class _Rows:
                 sketch.covariances[:, ranged][:, :, ranged],
                 sketch.log_probabilities,
             ),
-            Cells(cells.lower[:, ranged], cells.upper[:, ranged], cells.level),
+            Measurements(cells.lower[:, ranged], cells.upper[:, ranged], cells.level),
             len(ranged),
         )
         shares = []

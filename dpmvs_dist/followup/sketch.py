@@ -27,7 +27,7 @@ _FAR = 6.0  # standard deviations: a cell further out counts as this far, for wa
 
 
 @dataclass(frozen=True)
-class Cells:
+class Measurements:
     """Some variables of some rows. Those with one latent column are ranges; the others are levels."""
 
     lower: Floats  # (rows, ranged)
@@ -37,13 +37,13 @@ class Cells:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def __getitem__(self, rows: Ints | slice) -> "Cells":
-        return Cells(self.lower[rows], self.upper[rows], self.level[rows])
+    def __getitem__(self, rows: Ints | slice) -> "Measurements":
+        return Measurements(self.lower[rows], self.upper[rows], self.level[rows])
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How variables of a latent table become `Cells`. A *place* counts the ranged ones, then the levelled."""
+    """From a latent table to `Measurements`. A *place* counts the ranged variables, then the levelled."""
 
     variables: Ints  # by place
     informative: NDArray[np.bool_]  # by place
@@ -66,13 +66,13 @@ class Layout:
         n_levels = table.level[:, variables[len(columns) :]].max(axis=0) + 1
         return cls(variables, np.isin(variables, informative), columns, curves, n_levels)
 
-    def cells(self, table: LatentTable) -> Cells:
+    def cells(self, table: LatentTable) -> Measurements:
         lower, upper = table.lower[:, self.columns], table.upper[:, self.columns]
         for place, column in enumerate(self.columns.tolist()):
             if curve := self.curves.get(column):
                 lower[:, place], upper[:, place] = curve(lower[:, place]), curve(upper[:, place])
         level = table.level[:, self.variables[len(self.columns) :]]
-        return Cells(lower, upper, np.where(level < self.n_levels, level, -1))
+        return Measurements(lower, upper, np.where(level < self.n_levels, level, -1))
 
 
 def informative_variables(inclusion: Floats, grouped: bool) -> Ints:
@@ -117,7 +117,7 @@ class Sketch:
             log_probabilities,
         )
 
-    def place(self, cells: Cells) -> Floats:
+    def place(self, cells: Measurements) -> Floats:
         """(rows, components): the probabilities given every cell."""
         places = cells.lower.shape[1] + cells.level.shape[1]
         size, parts = max(1, BATCH_FLOATS // (len(self.means) * places**2)), []
@@ -150,7 +150,7 @@ class Walk:
     matching moments, and a missing cell changes nothing.
     """
 
-    def __init__(self, sketch: Sketch, cells: Cells, steps: int) -> None:
+    def __init__(self, sketch: Sketch, cells: Measurements, steps: int) -> None:
         self._sketch, self._cells, rows = sketch, cells, len(cells)
         self.log_joint = np.tile(sketch.log_shares, (rows, 1))
         self._means = np.tile(sketch.means, (rows, 1, 1))

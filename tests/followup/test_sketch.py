@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.short_form import Grouping, short_form
-from dpmvs_dist.followup.sketch import Cells, Sketch
+from dpmvs_dist.followup.sketch import Measurements, Sketch
 
 MEANS = np.array([[0.0, 0.0, 0.0], [1.0, -1.0, 0.5]])
 COVARIANCES = np.array([np.eye(3) + 0.5, np.diag([2.0, 0.5, 1.0]) - 0.2])
@@ -19,7 +19,7 @@ def test_exact_cells_gaps_and_a_last_range_give_the_normals_own_chances():
     ]
     beyond = np.column_stack([np.full(9000, 0.4), 1.0005 + np.arange(9000) / 1000])
     densities = [[law.pdf([0.4, 1.0]) for law in laws], [law.pdf(beyond).sum() for law in laws]]
-    placed = sketch.place(Cells(lower, upper, np.zeros((2, 0), int)))
+    placed = sketch.place(Measurements(lower, upper, np.zeros((2, 0), int)))
     np.testing.assert_allclose(placed, softmax(np.log(densities) + sketch.log_shares, axis=1), atol=1e-4)
 
 

@@ -19,7 +19,7 @@ from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows, spaced
 
-Cells = NDArray[np.floating]
+Counts = NDArray[np.floating]
 
 COLUMNS = ["variable", "other", "residual", "p", "p_adjusted", "observed", "expected", "measure", "rows"]
 MOST_ROWS, MOST_VARIABLES = 2000, 40
@@ -126,20 +126,20 @@ class _TwoWay:
         self._places = np.concatenate([np.arange(size, dtype=np.int8) for size in self.sizes])
         self._sums = np.eye(len(self.sizes), dtype=np.float32)[self._owners]
 
-    def counts(self, bins: Ints) -> Cells:
+    def counts(self, bins: Ints) -> Counts:
         marks = (bins.astype(np.int8)[:, self._owners] == self._places).astype(np.float32)
         return marks.T @ marks
 
-    def by_pair(self, cells: Cells) -> Floats:
+    def by_pair(self, cells: Counts) -> Floats:
         return (self._sums.T @ cells @ self._sums).astype(np.float64)
 
-    def discrepancies(self, counts: Cells, expected: Cells) -> Floats:
+    def discrepancies(self, counts: Counts, expected: Counts) -> Floats:
         margins, raked = counts @ self._sums, expected + np.float32(1e-3)
         for _ in range(2 * RAKINGS):  # by rows and by columns in turn
             raked = (raked * (margins / (raked @ self._sums + np.float32(1e-9)))[:, self._owners]).T
         return self.by_pair((counts - raked) ** 2 / (raked + SMOOTHING))
 
-    def strengths(self, counts: Cells) -> Floats:
+    def strengths(self, counts: Counts) -> Floats:
         """(2, variables, variables): the correlation of the bins' numbers, and Cramér's V."""
         rows, places = self.by_pair(counts).clip(1), self._places[:, None].astype(np.float64)
         margins = (counts @ self._sums)[:, self._owners].astype(np.float64)

@@ -31,9 +31,8 @@ class Correction:
         self.weighted = weights is not None and bool(np.ptp(weights))
         # Weights may stand for the incomplete rows too, as those for dropout do, so B is then of all rows.
         self.rows = np.flatnonzero(complete | self.weighted)
-        self.weights: Floats = (complete * (weights if weights is not None and self.weighted else 1.0))[
-            self.rows
-        ]
+        given = weights if weights is not None and self.weighted else np.ones(len(complete))
+        self.weights = (complete * given)[self.rows].astype(np.float64)
         self.used = self.weights > 0
         self.labels, self._aligned = estimate.labels[self.rows] - 1, estimate.aligned
         own = np.bincount(self.labels[self.used], minlength=estimate.n_groups) >= LEAST_ROWS

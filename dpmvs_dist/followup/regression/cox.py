@@ -82,7 +82,8 @@ class _Likelihood:
         """The groups' log hazards after one Newton step from `coefficients`, and their covariance."""
         found, count = self.at(coefficients), len(self.groups) - 1
         # The ridge gives a coefficient that the events do not fix an endless variance.
-        bread: Floats = np.linalg.inv(found.information + 1e-10 * np.eye(len(coefficients)))[:, :count]
+        inverse = np.linalg.inv(found.information + 1e-10 * np.eye(len(coefficients)))
+        bread = inverse[:, :count].astype(np.float64)
         lines = (found.residuals @ bread).reshape(count + 1, -1, count) * self.by.weights[:, None]
         errors = dict(zip(self.groups, lines, strict=True))
         nothing = np.zeros_like(lines[0])
