@@ -34,6 +34,7 @@ CLEAR_GAIN = 1.5  # times the other view's
 LEAST_GAIN = 10.0  # in log likelihood; a smaller gain counts as this
 MINOR = 2.0  # groups are minor beside gaps that part this many times the rows outside the largest
 MOST_BLUNT = 0.15  # of the rows; more are lumps in the scores, which pass for groups that touch
+WIDE_CAP = 10_000  # iterations: small components in ten scores can keep chains from converging for minutes
 FEW = 10  # selected columns
 LONGER = 3  # times the effort, for a second trial
 _BY_GAIN = "since in a trial their groups gained clearly more over one group"
@@ -106,7 +107,13 @@ def _why_untried(dataset: Dataset, settings: Settings) -> str | None:
 
 
 def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
-    update = {"view": "columns" if lens.scores is None else "scores", "view_reason": reason}
+    update: dict[str, object] = {
+        "view": "columns" if lens.scores is None else "scores",
+        "view_reason": reason,
+    }
+    unasked = "max_iterations" not in settings.model_fields_set and not (settings.warmup or settings.thin)
+    if unasked and lens.scores is not None and len(lens.dataset.variables) > VERY_MANY:
+        update["max_iterations"] = WIDE_CAP
     return lens.adapted(settings).model_copy(update=update).resolved(lens.sampled)
 
 

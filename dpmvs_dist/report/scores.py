@@ -25,7 +25,7 @@ def markers_figure(view: View) -> Figure | None:
     centres, labels = cells.centres(), np.minimum(view.posterior.labels, len(view.clusters) + 1)
     shown = _markers(view, centres)
     rows = view.by_cluster(np.arange(len(labels)))[spaced(len(labels), MOST_ROWS)]
-    values = np.where(cells.observed, centres.round(1), None)[np.ix_(rows, shown)]
+    values = np.where(cells.observed, centres.round(1), np.array(None))[np.ix_(rows, np.array(shown))]
     heat: Spec = {
         "type": "heatmap",
         "z": values.T.tolist(),

@@ -28,7 +28,7 @@ class Evidence:
 
     def posterior(self) -> tuple[Floats, Floats]:
         """Each row's mean and covariance, in one standard normal population."""
-        covariance = np.linalg.inv(np.eye(self.shift.shape[1]) + self.precision)
+        covariance = np.linalg.inv(np.eye(self.shift.shape[1]) + self.precision).astype(np.float64)
         return (covariance @ self.shift[..., None])[..., 0], covariance
 
 

@@ -79,7 +79,7 @@ class Lens:
         return settings.model_copy(update={"inclusion": inclusion})
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        held = {"kept": self.kept, "other_labels": self.other_labels}
+        held: dict[str, NDArray[Any] | None] = {"kept": self.kept, "other_labels": self.other_labels}
         if (scores := self.scores) is not None:
             held |= vars(scores.scoring.model) | {"values": scores.values, "ranges": scores.ranges}
             held |= {"usual": scores.scoring.usual, "shrinkage": scores.scoring.shrinkage}

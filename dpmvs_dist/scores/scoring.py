@@ -129,7 +129,7 @@ _ENDS = ("", " from", " to")
 
 
 def _inverse(precision: Floats) -> Floats:
-    return np.linalg.inv(precision + NO_EVIDENCE * np.eye(precision.shape[1]))
+    return np.linalg.inv(precision + NO_EVIDENCE * np.eye(precision.shape[1])).astype(np.float64)
 
 
 def _diagonals(matrices: Floats) -> Floats:
