@@ -5,16 +5,18 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import Column, Level, as_level
+from dpmvs_dist.data.kinds import bulk
 from dpmvs_dist.data.kinds.subject import AS_SET
 from dpmvs_dist.data.meaning import codes, scales
 from dpmvs_dist.data.names import counted, listing, nearest, quoted, words
 from dpmvs_dist.data.reading import cells, clues
 from dpmvs_dist.data.reading.cells import ReadColumn
-from dpmvs_dist.data.reading.numbers import NumberReader
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers
 from dpmvs_dist.data.reading.raw import RawColumn, RawTable
 from dpmvs_dist.data.reading.table import find_name
 from dpmvs_dist.errors import InputError
@@ -47,11 +49,15 @@ class NewRows:
         unused = {raw.name: raw for raw in table.columns}
         found = _match(self._fitted, unused.keys())
         reader = NumberReader(table, self._decimal)
-        columns = []
-        for column in self._fitted:
-            if raw := unused.pop(found[column.name] or "", None):
-                read = self._variable(column, raw, table, reader) if column.modelled else None
-                columns.append(read or cells.set_aside(column, raw, reader))
+        pairs = [(one, raw) for one in self._fitted if (raw := unused.pop(found[one.name] or "", None))]
+        plain, columns = bulk.new_numbers(pairs, reader), []
+        for column, raw in pairs:
+            read = (
+                self._variable(column, raw, table, reader, plain.get(column.name))
+                if column.modelled
+                else None
+            )
+            columns.append(read or cells.set_aside(column, raw, reader))
         self._general |= dict.fromkeys(table.warnings)
         others = [(Column(name, "excluded", "not in the fitted table"), raw) for name, raw in unused.items()]
         return columns + [cells.set_aside(column, raw, reader) for column, raw in others]
@@ -63,12 +69,15 @@ class NewRows:
         ]
         return [*self._general, *about_cells]
 
-    def _variable(self, column: Column, raw: RawColumn, table: RawTable, reader: NumberReader) -> ReadColumn:
-        raw = cells.as_meant(column, replace(raw, declared=None))
+    def _variable(
+        self, column: Column, raw: RawColumn, table: RawTable, reader: NumberReader, numbers: Numbers | None
+    ) -> ReadColumn:
+        """`numbers` are its cells, if they have been read with many other columns'."""
+        raw = raw if numbers else cells.as_meant(column, replace(raw, declared=None))
         if column.has_text_levels:
             read = cells.from_texts(column, raw, self._texts(column, cells.read_texts(column, raw), table))
         else:
-            numbers = cells.read_numbers(column, raw, reader, column.decimal)
+            numbers = numbers or cells.read_numbers(column, raw, reader, column.decimal)
             cells.refuse_unreadable(numbers, raw, table, flags=False)
             rows, outcome = _new_values(column, numbers.values)
             if len(rows):
@@ -81,7 +90,7 @@ class NewRows:
             read = cells.from_numbers(column, numbers)
             cells.refuse_outside_log(read, numbers, table)
         assert read.cells is not None
-        rows = np.flatnonzero(read.stored.notna().to_numpy() & ~read.cells.observed)
+        rows = np.flatnonzero(np.asarray(pd.notna(read.held)) & ~read.cells.observed)
         if len(rows):
             outcome = "is not a level of the fitted table, and is taken as missing"
             self._note(column, outcome, f"{table.where(rows[0])}: {quoted(read.stored[rows[0]])}", rows)
