@@ -25,6 +25,7 @@ MORE_GROUPS = 2  # than were found
 KEPT = 500  # iterations after warm-up
 CHAINS, CHAINS_FOR_SETTINGS = 2, 4  # one or two to each search team
 AS_RUN = "another seed"
+_NO_SEARCH = {"warmup": 10, "iterations": 30}  # with one group, every draw has the same labels
 
 
 class Options(BaseModel):
@@ -80,9 +81,10 @@ def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False)
         for name, changes in _other_settings(sampled(run), run.settings)
     ]
     for count in range(min(groups + MORE_GROUPS, _most_groups(run.dataset.n_rows)), 0, -1):
-        refits.append(refit("numbers", f"exactly={count}", {"exactly": count}))
-        # A fold is scored from the chains' last states, so it needs no draws.
-        brief = {"exactly": count, "iterations": (base.warmup or 0) + 1}
+        whole = {"exactly": count} | (_NO_SEARCH if count == 1 else {})
+        refits.append(refit("numbers", f"exactly={count}", whole))
+        # A fold is scored from one chain's last state, so it needs no draws.
+        brief = {"exactly": count, "chains": 1, "iterations": (base.warmup or 0) + 1}
         refits += [refit("numbers", f"exactly={count}, fold {k}", brief, fold=k) for k in range(1, FOLDS + 1)]
     for number in range(1, options.subsamples + 1):
         refits.append(refit("subsamples", f"subsample {number}", {}, subsample=number, clusters=clusters))
