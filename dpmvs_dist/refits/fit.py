@@ -52,7 +52,7 @@ def _grouped(dataset: Dataset, refit: Refit) -> dict[str, Any]:
         "selected": posterior.selected,
         "n_distinct": summary["n_distinct"],
         "entropy": relative_entropy(posterior.estimate.probabilities),
-        "groups_agree": summary["groups_agree"],
+        "groups_agree": summary["groups_agree"] or refit.settings.exactly == 1,
     }
 
 
