@@ -9,7 +9,7 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
-from dpmvs_dist.posterior.prediction.cluster_chances import log_kernel
+from dpmvs_dist.posterior.prediction.component_probabilities import log_kernel
 from dpmvs_dist.posterior.prediction.predict import average_memberships
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.sampler.chain import Chain

@@ -11,8 +11,8 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.followup.analysis import follow
 from dpmvs_dist.followup.description.classification import relative_entropy
 from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints
-from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
+from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints
+from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import draw_mixtures
 from dpmvs_dist.refits import splits
 from dpmvs_dist.refits.plan import Refit
@@ -71,7 +71,7 @@ def _scored(dataset: Dataset, refit: Refit) -> dict[str, Any]:
 def _log_densities(run: Sampled, new: Dataset) -> Floats:
     """Each row's log posterior predictive density, up to a constant that is the same for every number."""
     table = run.settings.latent(run.lens.of(new), run.lens.sampled)
-    cells, rng = Cells.of(table), np.random.default_rng(run.settings.seed)
+    cells, rng = Rectangles.of(table), np.random.default_rng(run.settings.seed)
     joints = [
         log_joints(mixture, cells, stratified_uniforms(rng, table.lower.shape[1] + 1, PARTICLES))
         for mixture in draw_mixtures(run, DRAWS, SPACING)

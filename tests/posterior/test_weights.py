@@ -8,9 +8,9 @@ from scipy.special import log_ndtr, logsumexp
 from scipy.stats import multivariate_normal, multivariate_t, norm
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints, log_memberships
+from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints, log_memberships
 from dpmvs_dist.posterior.prediction.impute import best_guess
-from dpmvs_dist.posterior.prediction.interval_chances import sample_rectangles, stratified_uniforms
+from dpmvs_dist.posterior.prediction.interval_probabilities import sample_rectangles, stratified_uniforms
 from dpmvs_dist.posterior.prediction.predict import average_memberships, reported_numbers
 from dpmvs_dist.sampler.records import Curve, Mixture
 
@@ -54,7 +54,7 @@ def make_table(rows):
 
 def memberships(mixture, rows, particles=4096):
     uniforms = stratified_uniforms(np.random.default_rng(1), 5, particles)
-    return np.exp(log_memberships(mixture, Cells.of(make_table(rows)), uniforms))
+    return np.exp(log_memberships(mixture, Rectangles.of(make_table(rows)), uniforms))
 
 
 def simulate(mixture, size=1_500_000):
@@ -179,7 +179,7 @@ def test_tails_curves_and_classes_give_the_joint_chances_of_plain_simulation(inf
     table = replace(
         table, starts=np.append(STARTS, 5), level=np.column_stack([table.level, np.ones(len(ROWS), int)])
     )
-    found = np.exp(log_joints(mixture, Cells.of(table), stratified_uniforms(rng, 6, 4096)))
+    found = np.exp(log_joints(mixture, Rectangles.of(table), stratified_uniforms(rng, 6, 4096)))
     for row, joint in zip(ROWS, found, strict=True):
         match, volume = ((level == row[3]) | (row[3] < 0)) & (answer < mixture.chances[4][source, 1]), 1.0
         for j, cell in enumerate(row[:3]):

@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.work import Work
-from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_joints
-from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
+from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints
+from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import COPY_STREAM, FittedRun, Ints, sampled
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import Mixture
@@ -54,7 +54,7 @@ class HeldOut:
         spec, rng, scores = run.settings.chain_spec(sampled(run)), np.random.default_rng(SAMPLE_SEED), []
         whole = [Chain(table, spec, number, run.state(number)) for number in chains[: len(folds)]]
         for fold, rows in enumerate(folds):
-            chain, cells = copy(whole[fold % len(whole)]), Cells.of(new.of_rows(rows))
+            chain, cells = copy(whole[fold % len(whole)]), Rectangles.of(new.of_rows(rows))
             chain.keep_rows(np.setdiff1d(np.arange(table.n_rows), rows))  # which gives it a state of its own
             chain.reseed(spec.seed, fold, COPY_STREAM)
             joints = [

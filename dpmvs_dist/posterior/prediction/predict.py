@@ -12,9 +12,9 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
-from dpmvs_dist.posterior.prediction.cluster_chances import Cells, log_memberships
+from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_memberships
 from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
-from dpmvs_dist.posterior.prediction.interval_chances import Floats, stratified_uniforms
+from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.sampler.records import Mixture
@@ -75,7 +75,7 @@ def average_memberships(
     mixtures: Iterable[Mixture], labels: Labels, table: LatentTable, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Each row's probabilities among the reported clusters, and its probability of being in none."""
-    cells, size = Cells.of(table), table.lower.shape[1] + bool(table.shaped)
+    cells, size = Rectangles.of(table), table.lower.shape[1] + bool(table.shaped)
     draws = (
         (one, log_memberships(one, cells, stratified_uniforms(rng, size, PARTICLES))) for one in mixtures
     )

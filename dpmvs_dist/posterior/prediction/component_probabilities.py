@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, gammaln, log_softmax, logsumexp
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.prediction.interval_chances import Floats, sample_rectangles
+from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, sample_rectangles
 from dpmvs_dist.sampler.records import Curve, Mixture
 
 Indices = NDArray[np.int64]
@@ -24,7 +24,7 @@ WIDENING = 3.0
 
 
 @dataclass(frozen=True)
-class Cells:
+class Rectangles:
     """Rows as rectangles, (rows, latent columns).
 
     A nominal level k ≥ 1 is no rectangle in z, but is one in z_k > 0 and z_l − z_k < 0. `pivot` names the
@@ -37,7 +37,7 @@ class Cells:
     level: Indices  # by variable
 
     @classmethod
-    def of(cls, table: LatentTable) -> "Cells":
+    def of(cls, table: LatentTable) -> "Rectangles":
         lower, upper, pivot = table.lower.copy(), table.upper.copy(), np.full(table.lower.shape, -1)
         for j in np.flatnonzero(np.diff(table.starts) > 1):
             start, stop = table.starts[j : j + 2]
@@ -48,20 +48,20 @@ class Cells:
             lower[rows, winner], upper[rows, winner], pivot[rows, winner] = 0, np.inf, -1
         return cls(lower, upper, pivot, table.level)
 
-    def reordered(self, columns: Indices) -> "Cells":
+    def reordered(self, columns: Indices) -> "Rectangles":
         place = np.full(self.lower.shape[1] + 1, -1)
         place[columns] = np.arange(len(columns))
-        return Cells(
+        return Rectangles(
             self.lower[:, columns], self.upper[:, columns], place[self.pivot[:, columns]], self.level
         )
 
-    def through(self, curves: dict[int, Curve]) -> tuple["Cells", Floats]:
+    def through(self, curves: dict[int, Curve]) -> tuple["Rectangles", Floats]:
         """The cells taken through the curves, and each row's log Jacobian."""
         lower, upper, jacobian = self.lower.copy(), self.upper.copy(), np.zeros(len(self.lower))
         for j, curve in curves.items():
             jacobian += np.where(lower[:, j] == upper[:, j], np.log(curve.slope(lower[:, j])), 0.0)
             lower[:, j], upper[:, j] = curve(lower[:, j]), curve(upper[:, j])
-        return Cells(lower, upper, self.pivot, self.level), jacobian
+        return Rectangles(lower, upper, self.pivot, self.level), jacobian
 
 
 class _Normals:
@@ -112,7 +112,7 @@ def log_kernel(distances: Floats, size: int | Floats, dof: float) -> Floats:
     return constant - (dof + size) / 2 * np.log1p(distances.clip(0) / dof)
 
 
-def log_memberships(mixture: Mixture, cells: Cells, uniforms: Floats) -> Floats:
+def log_memberships(mixture: Mixture, cells: Rectangles, uniforms: Floats) -> Floats:
     """(rows, M + 1): log probabilities of each cluster, then of a new one."""
     seen = (np.isfinite(cells.lower) | np.isfinite(cells.upper)).sum(axis=0)[mixture.others] > 0
     shared = {name: getattr(mixture, name)[seen] for name in ("others", "intercept", "slopes")}
@@ -122,7 +122,7 @@ def log_memberships(mixture: Mixture, cells: Cells, uniforms: Floats) -> Floats:
     return log_softmax(log_joints(mixture, cells, uniforms, whole=False), axis=1)
 
 
-def log_joints(mixture: Mixture, cells: Cells, uniforms: Floats, whole: bool = True) -> Floats:
+def log_joints(mixture: Mixture, cells: Rectangles, uniforms: Floats, whole: bool = True) -> Floats:
     """(rows, M + 1): the log chance of a cluster and the row. Unless `whole`, up to a constant by row.
 
     Every row uses the same `uniforms` (latent columns + 1, particles), so none depends on the rows beside it.
@@ -136,7 +136,7 @@ def log_joints(mixture: Mixture, cells: Cells, uniforms: Floats, whole: bool = T
     log_density = log_kernel(normals.distances(known), known.shape[1], mixture.dof)
     log_density[:, -1] += normals.new_over_stand_in(known[:, : normals.d, None])[:, 0]
     for rows in _batches(counts, len(mixture.weights), normals.d, uniforms.shape[1]):
-        batch = Cells(cells.lower[rows], cells.upper[rows], cells.pivot[rows], cells.level[rows])
+        batch = Rectangles(cells.lower[rows], cells.upper[rows], cells.pivot[rows], cells.level[rows])
         log_density[rows] = _log_integral(normals, batch, known[rows], uniforms)
     for variable, chances in mixture.chances.items():
         log_density += np.pad(np.log(chances.T), ((0, 1), (0, 0)))[cells.level[:, variable]]
@@ -151,7 +151,7 @@ def _batches(unknowns: Indices, clusters: int, d: int, particles: int) -> Iterat
         yield from np.split(rows, range(size, len(rows), size))
 
 
-def _unknown_columns(cells: Cells, d: int) -> tuple[Indices, int]:
+def _unknown_columns(cells: Rectangles, d: int) -> tuple[Indices, int]:
     """Each row's unknown columns, and how many must be simulated: all but the missing ones of z2."""
     missing = np.isneginf(cells.lower) & np.isposinf(cells.upper)
     # Bounded cells come first, since drawing a free cell before them would only add noise to the weights.
@@ -160,7 +160,7 @@ def _unknown_columns(cells: Cells, d: int) -> tuple[Indices, int]:
     return columns, int((rank < 3).sum(axis=1).max())
 
 
-def _log_integral(normals: _Normals, cells: Cells, known: Floats, uniforms: Floats) -> Floats:
+def _log_integral(normals: _Normals, cells: Rectangles, known: Floats, uniforms: Floats) -> Floats:
     """log ∫ f(z) over the unknown cells, but for `log_scales`."""
     d, rows = normals.d, np.arange(len(known))[:, None]
     columns, steps = _unknown_columns(cells, d)
