@@ -146,7 +146,7 @@ def _check_keys(path: Path, values: dict[str, Any]) -> None:
 def _advice(key: str, in_columns: bool) -> str:
     if flag := _FLAG_ONLY.get(key.replace("-", "_")):
         return f"It changes no draw, so it is not part of a config: pass {flag}."
-    top = ("data", "time_limit", *RUN_KEYS, *QUESTION_KEYS, "columns")
+    top = ("data", *RUN_KEYS, "time_limit", *QUESTION_KEYS, "columns")
     here = COLUMN_KEYS if in_columns else top
     close = nearest(key, (*top, *COLUMN_KEYS))
     if close is None:

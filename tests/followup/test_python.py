@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -139,6 +140,6 @@ def test_pickles_and_copies_keep_what_was_asked(fitted, tmp_path):
 
 
 def test_a_result_of_the_last_release_takes_questions():
-    result = unpickled("result")
+    result = unpickled(Path(__file__).parents[1] / "api/pickled-0.2.0", "result")
     assert result.follow_up(clusters=3).labels.nunique() == 3
     assert result.short_form["agreement"].max() > 0.9

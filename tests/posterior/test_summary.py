@@ -15,7 +15,7 @@ from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.posterior.wording.findings import describe
-from dpmvs_dist.settings import RELEASED, Settings
+from dpmvs_dist.settings import Settings
 from tests.posterior.planted import NAMES, TRUTH, chain, noisy_labels, verdict
 
 ONE_CLUSTER = np.zeros((600, 60), dtype=int)
@@ -151,7 +151,7 @@ def test_thinning_does_not_shorten_the_reported_length():
 def test_thinning_lengthens_the_advised_run_only_where_the_checks_see_the_kept_draws_alone():
     summary = merged([chain(seed, 50, thin=30) for seed in range(2)], iterations=1500, thin=30).summary
     assert "--iterations 3000`" in " ".join(describe(summary))
-    assert "--iterations 30000`" in " ".join(describe(summary | {"categories_reason": RELEASED}))
+    assert "--iterations 30000`" in " ".join(describe(summary | {"watched": False}))
 
 
 def test_a_run_still_in_warm_up_is_refused_with_a_way_out():

@@ -150,7 +150,7 @@ def test_a_cluster_has_one_colour_everywhere(page):
 
 def test_figures_are_valid_by_plotlys_own_schema(page):
     drawn = figures(page)
-    assert len(drawn) >= 10
+    assert len(drawn) == 10
     for figure in drawn.values():
         traces = [{key: value for key, value in trace.items() if key != "rows"} for trace in figure["data"]]
         assert len(go.Figure(traces, figure["layout"]).data) == len(traces)

@@ -3,6 +3,7 @@
 import pytest
 from llvmlite import binding
 
+from dpmvs_dist.model.compiler import cache
 from dpmvs_dist.model.compiler.cache import kernel_folder
 from dpmvs_dist.sampler import build
 
@@ -17,7 +18,8 @@ from dpmvs_dist.sampler import build
 )
 def test_kernels_compiled_for_one_processor_do_not_count_for_another(tmp_path, monkeypatch, change):
     monkeypatch.setenv("DPMVS_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(build, "kernel_folder", kernel_folder.__wrapped__)
+    for module in (build, cache):
+        monkeypatch.setattr(module, "kernel_folder", kernel_folder.__wrapped__)
     monkeypatch.setattr(build, "_call_once", lambda: None)
     build.load_kernels.__wrapped__()
     assert build.kernels_cached()

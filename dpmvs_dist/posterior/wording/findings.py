@@ -11,7 +11,7 @@ from dpmvs_dist.scores.wording import view_lines
 Summary = dict[str, Any]
 
 SURE = 0.8  # a row is placed surely if its group has at least this probability
-WEAK = 0.5  # the share of divided draws from which "no groups" would be untrue
+WEAK = 0.8  # the share of divided draws from which "no groups" would be untrue; the prior alone divides 0.6
 RIVAL = 0.1  # the probability from which another number of groups is named
 HEADLINE_NAMES = 5
 
@@ -66,7 +66,7 @@ def _is_pooled(summary: Summary) -> bool:
 
 
 def is_weak(summary: Summary) -> bool:
-    """Whether no groups are reported, though most draws have some."""
+    """Whether no groups are reported, though nearly all draws have some."""
     return not summary["groups_found"] and _divided(summary) >= WEAK
 
 
