@@ -6,6 +6,37 @@ import pytest
 
 from tests.runner.network import Network
 
+# `-m quick` leaves out the tests with these marks, and these files of long chains or many processes.
+SLOW_MARKS = {"ray", "cluster", "browser", "install"}
+SLOW_FILES = {
+    "api": {"estimator", "fit", "real_shapes", "sessions"},
+    "cli": {"apply", "launch", "process"},
+    "followup": {"commands"},
+    "posterior": {"convergence", "estimate"},
+    "refits": {"check", "validate"},
+    "runner": {"limits", "pool", "processes", "teams"},
+    "sampler": {
+        "answers",
+        "chain",
+        "enumeration",
+        "finite",
+        "geweke",
+        "learned_geweke",
+        "twin",
+        "wrong_ratios",
+    },
+    "store": {"damage", "results", "s3", "s3_faults"},
+    "study": {"commands"},
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        slow = item.path.stem.removeprefix("test_") in SLOW_FILES.get(item.path.parent.name, ())
+        if not slow and SLOW_MARKS.isdisjoint(mark.name for mark in item.iter_markers()):
+            item.add_marker("quick")
+
 
 def pytest_configure(config):
     # No test may find its way to the developer's own cluster or cloud account.
