@@ -65,6 +65,13 @@ def test_two_curved_populations_are_two_sets_however_they_are_sliced():
     assert len(set(sets[:3])) == len(set(sets[3:])) == 1 and sets[0] != sets[3]
 
 
+@pytest.mark.parametrize("replicate", range(1, 6))
+def test_the_thin_ends_of_two_curved_populations_do_not_join_them(replicate):
+    case = populations.two_curved(400, replicate)
+    labels = 4 * (case.labels - 1) + np.digitize(case.data["x0"], [-1.4, 0, 1.4]) + 1
+    assert judge(case.data, labels).n_distinct == 2
+
+
 def test_a_handful_of_rows_is_too_few_to_tell_and_joins_the_nearest_set():
     found = judge(*blobs([[0, 0], [9, 0], [14, 0]], [150, 100, 4]))
     assert found.table()["verdict"].tolist() == ["gap", "unsure", "unsure"]

@@ -14,6 +14,7 @@ FEWEST = 6  # rows of each group; fewer may be a few outliers that happen to lie
 MOST_ROWS = 2000  # of the smaller group; more would change no verdict
 PEAKS = (0.75, 1.4)  # half the width of a peak's window, in its group's standard deviations
 BESIDE = 1.645  # a third group's row counts if it is within so many standard deviations of the line
+NEIGHBOURS = 5.0  # and if the two groups are within so many of each other
 VAGUE = 0.75  # a row is left out if its missing cells blur its place by so many standard deviations
 
 
@@ -68,7 +69,9 @@ def line_between(points: Points, labels: Ints, sides: Ints) -> Line | None:
     )
     if min(np.count_nonzero(kept & (sides == side)) for side in (0, 1)) < FEWEST:
         return None
-    return Line(places[kept], sides[kept])
+    line = Line(places[kept], sides[kept])
+    # Rows between groups that are far apart belong to groups that have verdicts of their own with each.
+    return line if line.distance < NEIGHBOURS else Line(places[kept & (sides < 2)], sides[kept & (sides < 2)])
 
 
 def _discriminant(values: Floats, sides: Ints) -> tuple[Floats, Floats, Floats]:
