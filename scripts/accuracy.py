@@ -30,11 +30,11 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study import controls, populations
-from dpmvs_dist.study.cases import PAPER_CASES, simulate
 from dpmvs_dist.study.metrics import selection_scores
 from dpmvs_dist.study.plan import Fit, Sampling
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation import controls, populations
+from dpmvs_dist.study.simulation.cases import PAPER_CASES, simulate
+from dpmvs_dist.study.simulation.simulated import Simulated
 
 SHORT = {"iterations": 1500, "warmup": 500, "chains": 2}
 MEDIUM = {"iterations": 2000, "warmup": 1000, "chains": 2}

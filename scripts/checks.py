@@ -11,7 +11,7 @@ import pandas as pd
 
 import dpmvs_dist
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 QUIET: dict[str, Any] = {"use_ray": False, "progress": False}
 SHORT: dict[str, Any] = {"chains": 2, "iterations": 2000, **QUIET}

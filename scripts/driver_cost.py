@@ -14,11 +14,11 @@ from contextlib import suppress
 import psutil
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 WARMUP = 200
 

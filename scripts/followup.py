@@ -35,7 +35,7 @@ from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 ROWS, OUTCOMES_A_TABLE = 800, 3
 SHARES = np.array([0.45, 0.33, 0.22])  # of the sample

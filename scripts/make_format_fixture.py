@@ -13,7 +13,7 @@ import pandas as pd
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.lock import LOCK_FILE
 from dpmvs_dist.store.manifest import FORMAT

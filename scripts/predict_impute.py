@@ -22,8 +22,8 @@ from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
-from dpmvs_dist.study.cases import simulate
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation.cases import simulate
+from dpmvs_dist.study.simulation.simulated import Simulated
 
 FOLDS = 5
 IMPUTATIONS = 199  # the 10th and 190th in order then bound an exact 90% interval

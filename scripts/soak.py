@@ -29,7 +29,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.files import PARTIAL
 from dpmvs_dist.store.run import RunFolder
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 if TYPE_CHECKING:
     from mock_s3 import MockS3

@@ -26,7 +26,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 GENES, LONGER = ("lymphoma", "srbct", "tissue", "colon"), ("digits", "mice", "beans")
 FORMS = ("complete", "20% missing", "five-point items")

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from dpmvs_dist.api import checking, frames, pipeline
+from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import DataWarning
-from dpmvs_dist.api.check_progress import watching_fits
 from dpmvs_dist.api.config import FILE_KEYS, from_keywords
+from dpmvs_dist.api.display.check_progress import watching_fits
+from dpmvs_dist.api.display.progress import watching
 from dpmvs_dist.api.pipeline import Location, Placement
-from dpmvs_dist.api.progress import watching
 from dpmvs_dist.api.result import Result
 from dpmvs_dist.api.scratch import Scratch
+from dpmvs_dist.api.steps import checking
 from dpmvs_dist.refits.check import Check
 from dpmvs_dist.refits.validation import Validation
 from dpmvs_dist.runner.events import Listener

@@ -11,11 +11,11 @@ import pandas as pd
 from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import DataWarning
 from dpmvs_dist.api.config import QUESTION_KEYS, Config, asked, changing, from_keywords, read_config
+from dpmvs_dist.api.display.progress import busy, watching
 from dpmvs_dist.api.pipeline import Location, Placement
-from dpmvs_dist.api.progress import busy, watching
-from dpmvs_dist.api.reading import read_for
 from dpmvs_dist.api.result import Result, warn_unless_converged
 from dpmvs_dist.api.scratch import Scratch
+from dpmvs_dist.api.steps.reading import read_for
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.runner.events import ChainError, Listener

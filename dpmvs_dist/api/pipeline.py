@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dpmvs_dist.api.view import Notice, choose_view, silent
+from dpmvs_dist.api.steps.view import Notice, choose_view, silent
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.data.safe import csv_text
@@ -22,7 +22,7 @@ from dpmvs_dist.followup.questions import Questions, stored_questions
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.summary import Posterior, summarise
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.preview import preview_of

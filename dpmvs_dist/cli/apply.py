@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import columns
 from dpmvs_dist.cli.console import note, say, warn
-from dpmvs_dist.cli.flags import Run
+from dpmvs_dist.cli.options import columns
+from dpmvs_dist.cli.options.flags import Run
 from dpmvs_dist.cli.output import STANDARD_OUTPUT, table_writer
 from dpmvs_dist.errors import InputError
 
@@ -52,8 +52,8 @@ def predict_command(
     The rows have every fitted column, or only the first of results/short_form.csv.
     """
     from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.api.placing import new_rows, placer
-    from dpmvs_dist.api.progress import busy
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
 
@@ -96,7 +96,7 @@ def impute_command(
     import pandas as pd
 
     from dpmvs_dist.api import pipeline
-    from dpmvs_dist.api.progress import busy
+    from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.data.names import counted, listing, quoted
     from dpmvs_dist.posterior.prediction.impute import impute
 
@@ -122,7 +122,7 @@ def impute_command(
 def _fitted(run: "RunFolder") -> "Followed":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
-    from dpmvs_dist.api.progress import busy
+    from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.data.names import shell_quoted
     from dpmvs_dist.posterior.wording.findings import usable
     from dpmvs_dist.sampler.build import kernels_cached

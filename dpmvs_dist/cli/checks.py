@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import columns
 from dpmvs_dist.cli.console import note, pasteable, say, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
-from dpmvs_dist.cli.flags import Address, NoRay, Run
+from dpmvs_dist.cli.options import columns
+from dpmvs_dist.cli.options.flags import Address, NoRay, Run
 from dpmvs_dist.cli.study import Out, RetryFailed, option, split_lists
 from dpmvs_dist.cli.summary import say_paragraph
 from dpmvs_dist.errors import RunError
@@ -38,7 +38,8 @@ def check_command(
 
     The findings join the run's report and results. A refit that is already stored is not made again.
     """
-    from dpmvs_dist.api import checking, pipeline
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.steps import checking
 
     options = checking.check_options(
         {"subsamples": subsamples, "iterations": iterations, "only": split_lists(only)}
@@ -60,7 +61,8 @@ def validate_command(
     **file_flags: Any,
 ) -> None:
     """Test a run's groups on a second cohort: place its rows, fit it afresh, and compare the two."""
-    from dpmvs_dist.api import checking, pipeline
+    from dpmvs_dist.api import pipeline
+    from dpmvs_dist.api.steps import checking
     from dpmvs_dist.data.options import ColumnOptions
 
     placement, folder = pipeline.Placement(address, use_ray=not no_ray), _opened(run)
@@ -87,7 +89,7 @@ def resume_validation(out: str, placement: "Placement", iterations: int | None, 
 
 
 def report_validation(out: str, strict: bool) -> None:
-    from dpmvs_dist.api.checking import rebuild_validation
+    from dpmvs_dist.api.steps.checking import rebuild_validation
     from dpmvs_dist.store.refits import ValidationFolder
 
     folder = ValidationFolder(out)
@@ -123,10 +125,10 @@ def _opened(run: str) -> "RunFolder":
 
 
 def _check(run: "RunFolder", options: "Options", placement: "Placement", retry_failed: bool = False) -> None:
-    from dpmvs_dist.api.check_progress import watching_fits
-    from dpmvs_dist.api.checking import run_check
+    from dpmvs_dist.api.display.check_progress import watching_fits
+    from dpmvs_dist.api.steps.checking import run_check
     from dpmvs_dist.refits.verdict import cautions
-    from dpmvs_dist.report.check import plain
+    from dpmvs_dist.report.sections.check import plain
 
     with (
         resumable(run.location, placement.address, not placement.use_ray, False),

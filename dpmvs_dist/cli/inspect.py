@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import columns, console
+from dpmvs_dist.cli import console
+from dpmvs_dist.cli.options import columns
 from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def inspect_command(
 ) -> None:
     """Show how each column of a table would be read, and why."""
     from dpmvs_dist.api.config import choose
-    from dpmvs_dist.api.reading import read_for
+    from dpmvs_dist.api.steps.reading import read_for
     from dpmvs_dist.data.dataset import inspect_table
     from dpmvs_dist.data.names import flag
     from dpmvs_dist.data.options import ColumnOptions

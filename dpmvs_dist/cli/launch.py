@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dpmvs_dist.cli import checks, columns, questions
+from dpmvs_dist.cli import checks
 from dpmvs_dist.cli.console import note, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
-from dpmvs_dist.cli.flags import Address, NoRay, Run, Strict
 from dpmvs_dist.cli.inspect import print_columns
+from dpmvs_dist.cli.options import columns, questions
+from dpmvs_dist.cli.options.flags import Address, NoRay, Run, Strict
 from dpmvs_dist.cli.summary import print_summary
 from dpmvs_dist.errors import InputError
 
@@ -113,7 +114,7 @@ def launch_command(
 
 
 def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict[str, Any]) -> None:
-    from dpmvs_dist.api.progress import busy
+    from dpmvs_dist.api.display.progress import busy
 
     with busy("Loading the libraries"):
         from dpmvs_dist.api import pipeline
@@ -183,7 +184,7 @@ def report_command(
     """
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.config import Config, read_config
-    from dpmvs_dist.api.progress import busy
+    from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.cli.study import report_study
     from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.study import is_study
@@ -213,7 +214,7 @@ def _read(
 ) -> tuple["Dataset", "Settings", "Questions"]:
     """The table, and the config's settings and questions with the flags laid over them."""
     from dpmvs_dist.api.config import RUN_KEYS, overridden
-    from dpmvs_dist.api.reading import read_for
+    from dpmvs_dist.api.steps.reading import read_for
 
     changes = {key: flags.get(key) for key in RUN_KEYS} | {"inclusion": _probabilities(flags["inclusion"])}
     settings = overridden(config.settings, changes, lambda keys: " ".join([_flag(keys[0]), *keys[1:]]))
@@ -226,7 +227,7 @@ def _read(
 
 
 def _example(config: "Config") -> tuple["Source", "ColumnOptions"]:
-    from dpmvs_dist.study.cases import simulate
+    from dpmvs_dist.study.simulation.cases import simulate
 
     if config.settings.columns.model_dump(exclude_defaults=True):
         raise InputError(
@@ -263,7 +264,7 @@ def _sample(
     run: "RunFolder", placement: "Placement", limits: "Limits", iterations: int | None = None
 ) -> None:
     from dpmvs_dist.api import pipeline
-    from dpmvs_dist.api.progress import watching
+    from dpmvs_dist.api.display.progress import watching
 
     with (
         resumable(run.location, placement.address, not placement.use_ray, limits.strict),

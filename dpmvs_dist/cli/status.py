@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dpmvs_dist.cli.console import pasteable, say, warn
-from dpmvs_dist.cli.flags import Run
+from dpmvs_dist.cli.options.flags import Run
 from dpmvs_dist.cli.summary import print_summary, say_paragraph
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import typer
 
 from dpmvs_dist.cli.console import note, pasteable, say, warn
 from dpmvs_dist.cli.failures import NOT_CONVERGED, resumable
-from dpmvs_dist.cli.flags import Address, NoRay
+from dpmvs_dist.cli.options.flags import Address, NoRay
 from dpmvs_dist.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -30,8 +30,8 @@ def simulate_command(
     replicate: Annotated[int, option("Which of the case's tables.", "R")] = 1,
 ) -> None:
     """Write a simulated table, its true groups and a config for it."""
-    from dpmvs_dist.study.cases import case_name, simulate
-    from dpmvs_dist.study.export import write_simulated
+    from dpmvs_dist.study.simulation.cases import case_name, simulate
+    from dpmvs_dist.study.simulation.export import write_simulated
 
     simulated = simulate(case, replicate)
     folder = write_simulated(simulated, f"case {case_name(case)}, replicate {replicate}", out)
@@ -129,7 +129,7 @@ def _open(run: str) -> tuple["StudyFolder", "Study"]:
 
 
 def _run(work: Callable[..., "Study"], out: str, address: str | None, no_ray: bool, strict: bool) -> None:
-    from dpmvs_dist.api.check_progress import watching_fits
+    from dpmvs_dist.api.display.check_progress import watching_fits
     from dpmvs_dist.store.study import StudyFolder
 
     if address and no_ray:

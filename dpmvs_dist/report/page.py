@@ -16,11 +16,12 @@ from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import CLEAR, SHALLOWEST
 from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.refits.check import Check
-from dpmvs_dist.report import chains, clusters, followup, scatter, scores, separation, tables
-from dpmvs_dist.report.check import section
+from dpmvs_dist.report import tables
 from dpmvs_dist.report.figure import Figure, label
-from dpmvs_dist.report.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.palette import cluster_colour
+from dpmvs_dist.report.sections import chains, clusters, followup, scatter, scores, separation
+from dpmvs_dist.report.sections.check import section
+from dpmvs_dist.report.sections.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.scores.lens import Lens

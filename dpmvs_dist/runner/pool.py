@@ -6,10 +6,10 @@ from contextlib import closing
 from typing import Any, TypeVar
 
 from dpmvs_dist.errors import RunError
+from dpmvs_dist.runner.driving.signals import Interrupts
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.messages import Failure, Job, Jobs, Notice, Outcome
 from dpmvs_dist.runner.session import check_address, open_link
-from dpmvs_dist.runner.signals import Interrupts
 from dpmvs_dist.runner.work import COMPILING
 from dpmvs_dist.sampler.build import kernels_cached
 

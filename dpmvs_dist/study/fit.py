@@ -17,13 +17,13 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.manifest import as_before_format_3
-from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS, is_sampled
 from dpmvs_dist.study.metrics import partition_scores, selection_scores
 from dpmvs_dist.study.plan import Fit
 from dpmvs_dist.study.rivals.latent_class import fit_latent_classes
 from dpmvs_dist.study.rivals.stepwise import fit_stepwise
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation.cases import simulate
+from dpmvs_dist.study.simulation.simulated import Simulated
 
 
 def run_fit(fit: Fit) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict
 from dpmvs_dist.data.names import nearest
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import DEFAULT_WARMUP, MAX_CHAINS, Shape
-from dpmvs_dist.study.cases import CASES, PAPER_CASES, case_name
 from dpmvs_dist.study.methods import METHODS, is_sampled
+from dpmvs_dist.study.simulation.cases import CASES, PAPER_CASES, case_name
 
 REPLICATES = 100
 

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 
 from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.store.study import FIT, StudyFolder
-from dpmvs_dist.study.cases import CASES
 from dpmvs_dist.study.layout import latex, markdown
 from dpmvs_dist.study.methods import METHODS
 from dpmvs_dist.study.plan import Fit, Plan
 from dpmvs_dist.study.plot import ari_plot
+from dpmvs_dist.study.simulation.cases import CASES
 from dpmvs_dist.study.table import summary_table
 
 _TYPES = {"int64": "Int64", "double": "float64", "bool": "boolean", "string": "string"}

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ttest_1samp
 
-from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.methods import METHODS
+from dpmvs_dist.study.simulation.cases import simulate
 
 MEASURES = ("acc", "fi", "ari", "m", "k", "p1", "pvc", "seconds")
 LEVEL = 0.05  # of the uncorrected paired t-test, as in the paper

@@ -14,8 +14,8 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from dpmvs_dist.posterior.wording.trust import is_ranked
-from dpmvs_dist.study.cases import simulate
-from dpmvs_dist.study.populations import one_population
+from dpmvs_dist.study.simulation.cases import simulate
+from dpmvs_dist.study.simulation.populations import one_population
 from scripts.benchmark.commands import launch, line, verdict
 from scripts.benchmark.iterations import Lines
 from scripts.benchmark.processes import COMMAND, measure

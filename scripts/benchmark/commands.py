@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 from scripts.benchmark.iterations import Lines, sized_table
 from scripts.benchmark.processes import COMMAND, Cost, measure
 

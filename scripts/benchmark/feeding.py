@@ -12,13 +12,13 @@ import numpy as np
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.runner import driver
+from dpmvs_dist.runner.driving import driver
 from dpmvs_dist.runner.messages import Advance, Chains, Parcel, Retire
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.settings import MAX_CHAINS, Settings
 from dpmvs_dist.store.parquet import encode_draws, encode_state
 from dpmvs_dist.store.run import RunFolder
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 from scripts import driver_cost
 from scripts.benchmark.iterations import Lines
 

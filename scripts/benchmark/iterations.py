@@ -18,9 +18,9 @@ from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec
 from dpmvs_dist.sampler.schedule import LIGHT, NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.settings import DEFAULT_WARMUP, Settings
-from dpmvs_dist.study import controls
-from dpmvs_dist.study.cases import FAMILIES, simulate
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation import controls
+from dpmvs_dist.study.simulation.cases import FAMILIES, simulate
+from dpmvs_dist.study.simulation.simulated import Simulated
 from tests.sampler.twin import Twin
 
 Lines = Iterator[dict[str, str]]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from dpmvs_dist.api import progress
-from dpmvs_dist.api.progress import Bars, Lines, busy
+from dpmvs_dist.api.display import progress
+from dpmvs_dist.api.display.progress import Bars, Lines, busy
 from dpmvs_dist.runner.glimpse import Glimpse, glimpse_of, so_far
 
 

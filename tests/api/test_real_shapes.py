@@ -17,7 +17,7 @@ from dpmvs_dist.sampler import schedule
 from dpmvs_dist.sampler.chain import Chain, acceptance
 from dpmvs_dist.sampler.warmup import sample_of_rows
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study import controls
+from dpmvs_dist.study.simulation import controls
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::dpmvs_dist.ConvergenceWarning", "ignore::dpmvs_dist.DataWarning"

@@ -10,8 +10,8 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.separation.artefacts import counted_once, explained
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study import controls
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation import controls
+from dpmvs_dist.study.simulation.cases import simulate
 
 ROWS = 240
 ODD = np.arange(ROWS) % 6 == 0

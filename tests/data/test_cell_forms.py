@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.cli.columns import with_flags
+from dpmvs_dist.cli.options.columns import with_flags
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.meaning.scales import known_order
 from dpmvs_dist.data.names import levels_flag

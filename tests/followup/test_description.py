@@ -16,7 +16,7 @@ from dpmvs_dist.followup.description.misfit import misfit_table
 from dpmvs_dist.followup.description.parameters import parameter_table
 from dpmvs_dist.followup.description.table_one import table_one
 from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.report.clusters import profile_figure
+from dpmvs_dist.report.sections.clusters import profile_figure
 from dpmvs_dist.report.view import View
 from tests.followup.simulated import certain, drawn_from, estimate_of
 from tests.report.made_up import made_up

@@ -10,7 +10,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.prediction.predict import predict
 from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
 

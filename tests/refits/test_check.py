@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dpmvs_dist
-from dpmvs_dist.api import checking
+from dpmvs_dist.api.steps import checking
 from tests.cli.conftest import invoke
 
 QUIET = {"use_ray": False, "progress": False}

@@ -9,11 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from dpmvs_dist.report.chains import rank_shares
 from dpmvs_dist.report.figure import numbers
 from dpmvs_dist.report.page import render
 from dpmvs_dist.report.palette import COLOURS, SMALLER_CLUSTERS
-from dpmvs_dist.report.scatter import filled
+from dpmvs_dist.report.sections.chains import rank_shares
+from dpmvs_dist.report.sections.scatter import filled
 from dpmvs_dist.report.text import measured, short
 from tests.report.made_up import blobs, made_up, messy
 

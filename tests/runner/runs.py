@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.settings import Settings

@@ -10,7 +10,7 @@ import pytest
 
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.checks.monitor import next_check
-from dpmvs_dist.runner import driver, track
+from dpmvs_dist.runner.driving import driver, track
 from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.session import check_address

@@ -13,7 +13,8 @@ from dpmvs_dist.api import pipeline
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.wording.trust import trust, usable
-from dpmvs_dist.runner import driver, limits, preview
+from dpmvs_dist.runner import limits, preview
+from dpmvs_dist.runner.driving import driver
 from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.preview import preview_of
 from dpmvs_dist.sampler.warmup import sample_of_rows

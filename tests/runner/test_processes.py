@@ -9,7 +9,7 @@ import pytest
 
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.runner import address, session
-from dpmvs_dist.runner.driver import run_chains
+from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.environment import broker_environment, usable_cores
 from dpmvs_dist.runner.pool import map_unordered
 from dpmvs_dist.store.run import RunFolder

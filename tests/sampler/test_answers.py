@@ -11,8 +11,8 @@ from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.sampler.chain import Chain, advance_together
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study import controls
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation import controls
+from dpmvs_dist.study.simulation.cases import simulate
 
 
 def fit(data, options, chains=2, kept=1000):

@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.warmup.finite import conform
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.controls import categorical
+from dpmvs_dist.study.simulation.controls import categorical
 from tests.sampler import enumeration
 from tests.sampler import test_learned_geweke as geweke
 from tests.sampler.harness import PRIORS, Bench, batch_errors, exact_table, only, prior_named

@@ -8,7 +8,7 @@ from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.warmup import search, tuning
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.cases import simulate
+from dpmvs_dist.study.simulation.cases import simulate
 
 
 def lone_chain(state=None):

@@ -10,7 +10,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
-from dpmvs_dist.api import view
+from dpmvs_dist.api.steps import view
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings

@@ -6,7 +6,7 @@ import pytest
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.study.cases import CASES, simulate
+from dpmvs_dist.study.simulation.cases import CASES, simulate
 
 STATED = {
     "1a": ([1 / 3] * 3, [(2, 0), (0, 2), (-1.5, -1.5)]),

@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 from dpmvs_dist.api.config import read_config
 from dpmvs_dist.cli.main import app
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.fit import run_fit
 from dpmvs_dist.study.plan import Fit, Sampling
+from dpmvs_dist.study.simulation.cases import simulate
 
 SHORT = ["--chains", "2", "--iterations", "300"]
 SAMPLING = Sampling(chains=2, iterations=300, warmup=150)

@@ -6,9 +6,9 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.manifest import as_before_format_3
 from dpmvs_dist.store.study import StudyFolder
-from dpmvs_dist.study.cases import simulate
 from dpmvs_dist.study.fit import settings_for
 from dpmvs_dist.study.results import read_plan
+from dpmvs_dist.study.simulation.cases import simulate
 
 
 @pytest.mark.parametrize(("number", "shape"), [(1, "normal"), (2, "learned"), (3, "learned")])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.api.check_progress import FitLines
+from dpmvs_dist.api.display.check_progress import FitLines
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.study import StudyFolder
 from dpmvs_dist.study import run

@@ -11,7 +11,7 @@ from sklearn.impute import IterativeImputer
 
 from dpmvs_dist.study.rivals.em import MOST_COMPONENTS, Floats, Integers
 from dpmvs_dist.study.rivals.gaussian import best_gaussian_mixture
-from dpmvs_dist.study.simulated import standardised
+from dpmvs_dist.study.simulation.simulated import standardised
 
 TREES = 30
 IMPUTATION_ROUNDS = 3

@@ -9,8 +9,8 @@ from scipy.linalg import solve_triangular
 
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.study.clinic import draw_clinic
-from dpmvs_dist.study.simulated import GaussianMixture, Simulated, correlation, standardised
+from dpmvs_dist.study.simulation.clinic import draw_clinic
+from dpmvs_dist.study.simulation.simulated import GaussianMixture, Simulated, correlation, standardised
 
 PAPER_CASES = ("1a", "1b", "1c", "1d", "2a", "2b", "2c", "2d")
 CASES = (*PAPER_CASES, "clinic")

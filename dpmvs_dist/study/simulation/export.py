@@ -9,7 +9,7 @@ import tomli_w
 from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.files import Folder
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation.simulated import Simulated
 
 
 def write_simulated(simulated: Simulated, title: str, out: str | os.PathLike[str]) -> Folder:

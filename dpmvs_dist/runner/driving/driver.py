@@ -14,15 +14,15 @@ from time import monotonic
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
+from dpmvs_dist.runner.driving.meetings import Meetings
+from dpmvs_dist.runner.driving.settling import Settling
+from dpmvs_dist.runner.driving.signals import Interrupts
+from dpmvs_dist.runner.driving.track import Track
 from dpmvs_dist.runner.events import ChainError, Listener
 from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.local import LocalLink
-from dpmvs_dist.runner.meetings import Meetings
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Parcel, Retire
 from dpmvs_dist.runner.session import check_address, open_link
-from dpmvs_dist.runner.settling import Settling
-from dpmvs_dist.runner.signals import Interrupts
-from dpmvs_dist.runner.track import Track
 from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, Settings
 from dpmvs_dist.store.progress import Check
 from dpmvs_dist.store.run import RunFolder

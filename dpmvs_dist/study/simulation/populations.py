@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.study.simulated import Simulated
+from dpmvs_dist.study.simulation.simulated import Simulated
 
 Floats = NDArray[np.float64]
 

@@ -12,8 +12,8 @@ from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.wording.english import listed
 from dpmvs_dist.posterior.wording.findings import usable
-from dpmvs_dist.report import scores
 from dpmvs_dist.report.paper import methods as paper
+from dpmvs_dist.report.sections import scores
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 from dpmvs_dist.version import __version__

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
-from dpmvs_dist.api.progress import LINE_SECONDS, Clock, duration
+from dpmvs_dist.api.display.progress import LINE_SECONDS, Clock, duration
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.runner.pool import FitListener
 

@@ -21,7 +21,7 @@ from dpmvs_dist.scores.wording import view_line
 from dpmvs_dist.settings import Settings
 
 if TYPE_CHECKING:
-    from dpmvs_dist.api.view_trial import Trial
+    from dpmvs_dist.api.steps.view_trial import Trial
 
 FEWEST_NUMERIC = 8  # columns; in fewer, the columns view can hold every direction that scores could
 MANY = 50  # variables: with more, a fit that selects most of them is slow, and the scores lead a tie
@@ -118,7 +118,7 @@ def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
 
 
 def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Lens, str]:
-    from dpmvs_dist.api.view_trial import Trial  # loads Numba
+    from dpmvs_dist.api.steps.view_trial import Trial  # loads Numba
 
     count, margins = len(dataset.variables), Margins(dataset)
     by_scores = _scores(dataset, margins, notice)

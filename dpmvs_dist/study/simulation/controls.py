@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.study.cases import simulate
-from dpmvs_dist.study.simulated import Simulated, standardised
+from dpmvs_dist.study.simulation.cases import simulate
+from dpmvs_dist.study.simulation.simulated import Simulated, standardised
 
 Floats = NDArray[np.float64]
 

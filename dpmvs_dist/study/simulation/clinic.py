@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.study.simulated import GaussianMixture, Simulated, correlation, standardised
+from dpmvs_dist.study.simulation.simulated import GaussianMixture, Simulated, correlation, standardised
 
 ROWS = 486
 

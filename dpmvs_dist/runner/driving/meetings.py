@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
+from dpmvs_dist.runner.driving.track import Track
 from dpmvs_dist.runner.messages import Advance, Parcel
-from dpmvs_dist.runner.track import Track
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 from dpmvs_dist.sampler.teams import confer, is_searching, meetings, offer_of
 from dpmvs_dist.store.chains import ChainFiles, Restart

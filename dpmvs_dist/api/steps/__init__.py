@@ -1,0 +1,1 @@
+"""Steps that the commands and the Python functions share: reading, the choice of view, and checking."""

@@ -1,0 +1,1 @@
+"""Simulated tables: the paper's cases, the example, and the controls."""
