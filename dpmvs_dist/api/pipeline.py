@@ -15,7 +15,6 @@ import pandas as pd
 from dpmvs_dist.api.steps.view import Notice, choose_view, silent
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import shell_quoted
-from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import read_asked
 from dpmvs_dist.followup.questions import Questions, stored_questions
@@ -25,7 +24,7 @@ from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.limits import Limits
-from dpmvs_dist.runner.preview import preview_of
+from dpmvs_dist.runner.preview import fitted, preview_of
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.refits import is_validation
@@ -145,7 +144,7 @@ def answer(run: RunFolder, own: Posterior, questions: Questions) -> "Followed":
     from dpmvs_dist.followup.analysis import follow  # loads Numba
 
     with one_thread():
-        return follow(preview_of(run) or run, own, questions)
+        return follow(fitted(run), own, questions)
 
 
 def summarised(run: RunFolder) -> Posterior:
@@ -192,12 +191,10 @@ def publish(run: RunFolder, posterior: Posterior) -> None:
 
     if not isinstance(posterior, Followed):
         posterior = answer(run, posterior, stored_questions(run))
-    posterior = described(preview_of(run) or run, posterior)
+    posterior = described(fitted(run), posterior)
     check = stored_check(run, posterior)
     page = render(posterior, run.dataset, run.settings, check, run.lens)
-    files = {**followup_files(posterior), **check_files(check), **result_files(posterior)}
-    if run.dataset.counts_column is not None:  # one line for each row of the user's table
-        files["results/memberships.csv"] = csv_text(run.dataset.by_source_row(posterior.memberships))
+    files = {**followup_files(posterior), **check_files(check), **result_files(posterior, run.dataset)}
     write_together(run.folder, {**files, REPORT: page})
 
 

@@ -17,7 +17,7 @@ from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.wording import describe
 from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.runner.preview import preview_of
+from dpmvs_dist.runner.preview import fitted
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
 
@@ -297,7 +297,7 @@ class Result:
     def _described(self) -> "Followed":
         from dpmvs_dist.followup.analysis import described
 
-        return described(preview_of(self._run) or self._run, self._followed)
+        return described(fitted(self._run), self._followed)
 
     @property
     def _description(self) -> "Description":

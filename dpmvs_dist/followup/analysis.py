@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup import short_form
-from dpmvs_dist.followup.columns import Asked, Floats, read_asked
+from dpmvs_dist.followup.columns import Asked, read_asked
 from dpmvs_dist.followup.comparison.tables import Compared, compared
 from dpmvs_dist.followup.description.classification import classification_table, relative_entropy
 from dpmvs_dist.followup.description.misfit import misfit_table

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.formats.frames import read_frame
@@ -15,7 +16,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.reading.covariates import Covariates, as_covariates
 from dpmvs_dist.followup.reading.times import Survival, censored_warning, read_survival
-from dpmvs_dist.followup.reading.unfitted import Floats, Outcome, Where, read_unfitted
+from dpmvs_dist.followup.reading.unfitted import Outcome, Where, read_unfitted
 
 MAX_LEVELS = 30
 ROWS_A_GROUP = 3

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmvs_dist.followup.columns import ROWS_A_GROUP, Floats
-from dpmvs_dist.followup.sketch import Ints, Layout, Measurements, Sketch
+from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.followup.columns import ROWS_A_GROUP
+from dpmvs_dist.followup.sketch import Layout, Measurements, Sketch
 from dpmvs_dist.posterior.estimates.partitions import Partitions, indicators, smallest_group
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, softmax
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.followup.columns import Floats
-from dpmvs_dist.followup.sketch import Ints, Layout, Measurements, Sketch, Walk
+from dpmvs_dist.followup.sketch import Layout, Measurements, Sketch, Walk
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import ChainState
 

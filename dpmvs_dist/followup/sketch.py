@@ -12,12 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.followup.columns import Floats
 from dpmvs_dist.sampler.records import ChainState, Curve
 from dpmvs_dist.sampler.shaping import make_shaping, read_curve
-
-Ints = NDArray[np.int64]
 
 MOST_INFORMATIVE = 40
 POOLING = 5  # rows' worth of the pooled covariance in each group's, beyond one for each column

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import inlined, kernel
 
 
 class Classes(NamedTuple):

@@ -2,8 +2,9 @@
 
 import math
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.compiler.intrinsics import LANES, WIDE, lane_dot, wide_dot
-from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
+from dpmvs_dist.model.compiler.jit import inlined, kernel
 
 
 @inlined

@@ -9,7 +9,8 @@ the weights. The weights' own factor, which no grouping changes, is left out.
 
 import math
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.arrays import Bools, Floats, Ints
+from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.prior import Base, scale_entry
 

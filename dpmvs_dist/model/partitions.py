@@ -8,7 +8,8 @@ For M components of n_m rows, and up to a constant:
 
 import math
 
-from dpmvs_dist.model.compiler.jit import NONE, Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.arrays import Bools, Floats, Ints
+from dpmvs_dist.model.compiler.jit import NONE, inlined, kernel
 from dpmvs_dist.model.prior import BROAD, CONCENTRATION, Prior
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.arrays import Bools, Floats, Ints
+from dpmvs_dist.model.compiler.jit import inlined, kernel
 from dpmvs_dist.model.record import Model
 
 BACKGROUNDS = ("own", "tied", "independent")

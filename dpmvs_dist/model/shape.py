@@ -13,7 +13,8 @@ sum of terms, each of which is absent unless the data ask for it:
 import math
 from typing import NamedTuple
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, entry, inlined, kernel
+from dpmvs_dist.arrays import Bools, Floats, Ints
+from dpmvs_dist.model.compiler.jit import entry, inlined, kernel
 
 TERMS = RIGHT_SKEW, LEFT_SKEW, LONG_TAILS, POWER, HURDLE = 0, 1, 2, 3, 4  # the last two have no δ
 AMOUNT, REACH = 0, 1  # a, which is 0 for an absent term, and δ

@@ -4,14 +4,15 @@ import json
 
 import pandas as pd
 
+from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.posterior.result import Posterior
 
 
-def result_files(posterior: Posterior) -> dict[str, str]:
+def result_files(posterior: Posterior, dataset: Dataset) -> dict[str, str]:
     """Each file's text, by its path in the run folder. summary.json is last, to be written last."""
     tables = {
-        "memberships": posterior.memberships,
+        "memberships": dataset.by_source_row(posterior.memberships),
         "variables": posterior.variables,
         "clusters": posterior.clusters,
         "diagnostics": posterior.diagnostics,

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.followup.analysis import follow
 from dpmvs_dist.followup.description.classification import relative_entropy
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
+from dpmvs_dist.posterior.prediction.interval_probabilities import stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import draw_mixtures
 from dpmvs_dist.refits import splits
 from dpmvs_dist.refits.plan import Refit

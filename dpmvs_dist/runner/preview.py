@@ -98,3 +98,8 @@ def preview_of(run: RunFolder) -> Preview | None:
     if run not in _made or _made[run].reached != progress.iterations:
         _made[run] = Preview(run)
     return _made[run]
+
+
+def fitted(run: RunFolder) -> RunFolder | Preview:
+    """Whichever holds the states behind the run's results."""
+    return preview_of(run) or run

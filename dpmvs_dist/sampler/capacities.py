@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import BROAD, CLASS, COARSE, FINE
 
 _BINS, _WINDOWS = 48, (3, 6, 12)

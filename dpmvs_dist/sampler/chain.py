@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpmvs_dist.arrays import Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Ints
 from dpmvs_dist.model.prior import SAMPLED, make_prior
 from dpmvs_dist.model.shape import AMOUNT
 from dpmvs_dist.sampler.build import load_kernels

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
-from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import N_HYPERPARAMETERS, NO_SURPLUS, Prior
 from dpmvs_dist.model.shape import DOF_MEDIAN, LEAST_DOF, TERMS, Knots
 from dpmvs_dist.sampler.capacities import find_capacities

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.shape import HURDLE, PIECES, POWER, SLOPE, TERMS, VALUE, Knots
 from dpmvs_dist.sampler.records import Curve
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
 
 # Latent cells are visited column by column within this many rows, which stay in the processor's cache.
 _BLOCK_ROWS = 512

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.classes import log_marginal
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.partitions import log_partition
 from dpmvs_dist.model.prior import N_HYPERPARAMETERS

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpmvs_dist.scores.ranges import Floats, Ranges, truncated_moments
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.scores.ranges import Ranges, truncated_moments
 
 FEWEST, MOST = 2, 10  # factors
 ROWS_A_FACTOR = 5

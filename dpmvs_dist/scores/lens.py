@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.scores.factors import FactorModel
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.ranges import Floats, Ints
 from dpmvs_dist.scores.scoring import Measured, ScoreTable, Scoring
 from dpmvs_dist.settings import Settings
 

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.scores.ranges import Floats, Ints, Ranges
+from dpmvs_dist.scores.ranges import Ranges
 
 HEAP = 0.05  # a value with this share of a column's cells is a range; any other is a point
 PILE = 3  # and so is a least or greatest value with so many cells

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.ranges import Floats, Ints
 
 # Under Zellner's prior, a column that differs has between-group variance of this many times that of chance.
 STRENGTHS = 4.0 ** np.arange(1, 6)

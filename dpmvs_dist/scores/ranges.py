@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from dpmvs_dist.arrays import Floats, Ints
 
 BLOCK_CELLS = 250_000
 

@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.encode import Cuts
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.scores.factors import Evidence, FactorModel, fit_factors
-from dpmvs_dist.scores.ranges import Floats, Ranges
+from dpmvs_dist.scores.ranges import Ranges
 
 NO_EVIDENCE = 1e-6  # the precision that a row has of a factor on which it has no cell
 MOST_USUAL = 4.0  # a factor is dropped if the median row's error has this many times its variance

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.ranges import Floats, Ints
 
 MOST_ROWS, MOST_PAIRED = 1000, 5000  # the rows that are looked at, and the columns that are correlated
 BLOCK = 500

@@ -12,9 +12,7 @@ from dpmvs_dist.study.methods import is_sampled
 from dpmvs_dist.study.plan import Fit, Plan, Request
 from dpmvs_dist.study.results import Study, read_plan
 
-__all__ = ["StudyListener", "is_study", "resume_study", "run_study"]
-
-StudyListener = FitListener  # its name in release 0.5.0
+__all__ = ["is_study", "resume_study", "run_study"]
 
 
 def run_study(

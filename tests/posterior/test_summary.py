@@ -42,7 +42,7 @@ def read_csv(files, name):
 
 def test_result_files_hold_the_planted_answer_in_the_users_units():
     dataset, chains = make_dataset(), [chain(seed) for seed in range(4)]
-    files = result_files(merged(chains, dataset))
+    files = result_files(merged(chains, dataset), dataset)
     summary = json.loads(files["results/summary.json"])
     expected = {"converged": True, "n_clusters": 3, "selected": ["a", "b"], "chains": 4, "iterations": 600}
     assert expected.items() <= summary.items()
@@ -161,7 +161,7 @@ def test_a_run_still_in_warm_up_is_refused_with_a_way_out():
 
 @pytest.mark.parametrize(("chains", "count"), [(1, 1), (4, 1), (1, 2), (4, 3), (1, 600)])
 def test_the_shortest_runs_are_written_and_say_first_that_they_have_not_converged(chains, count):
-    files = result_files(merged([chain(seed, count) for seed in range(chains)]))
+    files = result_files(merged([chain(seed, count) for seed in range(chains)]), make_dataset())
     lines = describe(json.loads(files["results/summary.json"]))
     assert lines[0].startswith("Not converged")
     assert any(line.startswith("What to do") for line in lines)
@@ -197,7 +197,7 @@ def test_chains_that_disagree_are_told_apart():
     assert "Chains 0 and 2 found 3 groups" in text and "Chain 3 found no groups" in text
     assert "not one posterior" in text
     assert "Pooled over chains that disagree" in posterior.summary["finding"]
-    assert read_csv(result_files(posterior), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
+    assert read_csv(result_files(posterior, make_dataset()), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
 
 
 def test_chains_without_groups_give_one_answer_whatever_their_variables():

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
@@ -14,7 +15,6 @@ from dpmvs_dist.posterior.prediction.predict import average_memberships
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.records import Mixture, sampled_rows
-from dpmvs_dist.scores.ranges import Floats, Ints
 from dpmvs_dist.settings import Settings
 
 MOST_ROWS = 1000

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Floats, Suspect, Table, marked, names
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Suspect, Table, marked, names
 from dpmvs_dist.data.names import counted
 
 FEWEST_ITEMS = 5

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Floats, Suspect, Table, marked, names
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Suspect, Table, marked, names
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import counted, flag, words
 
@@ -182,6 +183,8 @@ def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
         if not (re.search(of, " ".join(words(name))) and least <= np.exp(np.median(low)) <= most):
             continue
         converted = np.log(np.exp(low) * factor + offset)
+        if not np.ptp(converted):  # an offset has swallowed them
+            continue
         error = np.sqrt(converted.var() / len(low) + high.var() / len(high))
         allowed = min(3 * error + 0.15 * high.std(), WIDEST)
         spread = abs(np.log(converted.std() / high.std()))

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data.artefacts.suspect import FEWEST, Ints, Suspect, Table, marked, names
+from dpmvs_dist.arrays import Ints
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Suspect, Table, marked, names
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import counted, flag, words
 

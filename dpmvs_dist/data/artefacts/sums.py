@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dpmvs_dist.data.artefacts.suspect import Floats, Suspect, Table, names
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.data.artefacts.suspect import Suspect, Table, names
 
 MOST_ROWS, MOST_COLUMNS = 2000, 200
 SPARE_ROWS = 10

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import listing, quoted
 
 if TYPE_CHECKING:
     from dpmvs_dist.data.dataset import Dataset
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 FEWEST = 5  # rows; fewer make no group worth a warning

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import RULES, Column, as_level
 from dpmvs_dist.data.kinds.quantities import pile_in_words, with_log
 from dpmvs_dist.data.meaning import codes, precision
@@ -24,8 +25,6 @@ from dpmvs_dist.data.reading import cells, clues, hints
 from dpmvs_dist.data.reading.cells import ReadColumn
 from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, code_values, matches, without_missing
 from dpmvs_dist.data.reading.raw import RawColumn
-
-Floats = NDArray[np.float64]
 
 WIDE = 200  # columns; fewer are read one by one
 _BLOCK_CELLS = 400_000

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.meaning import forms
 
-Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 _CODE = re.compile(r"-?(9+[678]?|8{2,}|7{2,}|6{3,})(\.9+)?|-[1-8]|7|8")

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from dpmvs_dist.arrays import Floats
 
 # Some readers of SAS transport files turn a zero into 16⁻⁶⁵, which is then written with any number of digits.
 _SAS_ZERO = (5e-79, 5.4e-79)

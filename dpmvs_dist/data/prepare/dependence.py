@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
-Floats = NDArray[np.float64]
+from dpmvs_dist.arrays import Floats
 
 MOST_CLASSES, STARTS, STEPS = 12, 3, 40
 NODES = (15, 5, 4)  # along the first trait, the second and the third

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import CodedColumn, Column
 from dpmvs_dist.data.prepare.latent import LatentTable
 
 Cuts = Literal["auto", "midway", "levels", "frequency"]
-Floats = NDArray[np.float64]
 
 _UNEVEN_BEYOND = NormalDist().inv_cdf(0.99)
 

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.prepare.latent import LatentTable
-
-Floats = NDArray[np.float64]
 
 PILE = 3  # so many rows at the least or greatest value may stand for any value beyond it
 NARROW = 0.25  # in standard deviations: a range that a new row's own value stands for well enough

@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.names import words
 from dpmvs_dist.data.reading.numbers import matches
 
 MAX_ORDINAL_LEVELS = 14  # the paper takes fewer than 15 values as ordinal
 
-Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 

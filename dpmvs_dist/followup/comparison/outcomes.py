@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.followup.columns import Covariates, Floats, Outcome
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.followup.columns import Covariates, Outcome
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.linear import group_means
 from dpmvs_dist.followup.regression.overall import Overall

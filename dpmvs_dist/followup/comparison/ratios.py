@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.followup.columns import Covariates, Floats, Survival
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.followup.columns import Covariates, Survival
 from dpmvs_dist.followup.comparison.outcomes import ADJUSTED, PLAIN, overall_line, with_levels
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.cox import log_hazards, score_test

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 

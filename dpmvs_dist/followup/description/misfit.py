@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.followup.columns import Floats
 from dpmvs_dist.followup.description.replicates import Draw, Replicator
-from dpmvs_dist.followup.sketch import Ints
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
 from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior

@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.followup.reading.unfitted import Floats, Outcome, level_numbers
+from dpmvs_dist.followup.reading.unfitted import Outcome, level_numbers
 from dpmvs_dist.followup.regression.correction import Correction, weighted_shares
 from dpmvs_dist.followup.regression.intervals import mean_interval, share_interval
 from dpmvs_dist.posterior.estimates.estimate import Estimate

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.followup.columns import Floats
-from dpmvs_dist.followup.sketch import Ints
 
 BINS = 4  # of a column that has a scale
 MOST_LEVELS = 6  # of one that has none; the rarest are joined

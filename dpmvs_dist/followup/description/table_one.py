@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import MAX_LEVELS
 from dpmvs_dist.followup.description.parameters import BLOCK_CELLS, fitted_columns
 from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.followup.reading.unfitted import Floats, Outcome, read_unfitted
+from dpmvs_dist.followup.reading.unfitted import Outcome, read_unfitted
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 SKEWED = 1.0  # a column whose skewness within the groups is beyond this gets medians

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.followup.reading.unfitted import Floats, Outcome
+from dpmvs_dist.followup.reading.unfitted import Outcome
 
 MAX_TERMS = 60
 ROWS_A_TERM = 3

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level, as_level
 from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, words
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.followup.reading.unfitted import Floats, Outcome, Where, level_numbers, read_unfitted
+from dpmvs_dist.followup.reading.unfitted import Outcome, Where, level_numbers, read_unfitted
 
 _HAPPENED = re.compile(
     r"1|yes|y|true|t|event|dead|died|death|deceased|1:.+|relapsed?|recurred|recurrence|progress(ed|ion)|failed"

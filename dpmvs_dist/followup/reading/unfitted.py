@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level, as_level
 from dpmvs_dist.data.dataset import inspect_table
 from dpmvs_dist.data.names import flag, quoted, tidy
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 
-Floats = NDArray[np.float64]
 Where = Callable[[int], str]  # a row's place in the user's words
 
 

@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.thinning import spaced
 

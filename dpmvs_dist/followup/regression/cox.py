@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import root
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.linear import centred
 from dpmvs_dist.followup.regression.overall import Overall, chi_square, distances
 from dpmvs_dist.followup.regression.risk import RiskSets, from_the_end, sums

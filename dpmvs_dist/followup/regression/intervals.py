@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 
 QUANTILE = 0.975
 Z = float(ndtri(QUANTILE))

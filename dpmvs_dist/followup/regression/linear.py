@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.intervals import mean_interval, share_interval
 from dpmvs_dist.followup.regression.overall import Overall, chi_square, distances, welch

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.special import softmax
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.linear import centred
 

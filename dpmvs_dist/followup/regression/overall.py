@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 
 
 class Overall(NamedTuple):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.sparse import csr_array
 
-from dpmvs_dist.followup.columns import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.intervals import Z
 from dpmvs_dist.posterior.thinning import spaced

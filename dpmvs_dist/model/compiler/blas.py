@@ -13,9 +13,10 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.model.compiler.internals import cgutils
-from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.compiler.versions import blas_integer_bits
 
 _LEFT, _UPPER, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LUNT")

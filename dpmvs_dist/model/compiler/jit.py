@@ -5,14 +5,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from dpmvs_dist.model.compiler.cache import kernel_folder
 from dpmvs_dist.model.compiler.versions import is_tested
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 # Numba compiles a kernel once more for each literal that it is passed, such as 0 or False. It takes NumPy's
 # scalars for plain values, so kernels pass these in a literal's place.

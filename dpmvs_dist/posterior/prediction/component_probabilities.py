@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, gammaln, log_softmax, logsumexp
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, sample_rectangles
+from dpmvs_dist.posterior.prediction.interval_probabilities import sample_rectangles
 from dpmvs_dist.sampler.records import Curve, Mixture
 
 Indices = NDArray[np.int64]

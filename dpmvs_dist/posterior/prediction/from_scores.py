@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.special import log_softmax
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.prediction.component_probabilities import log_kernel
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.factors import Evidence
 from dpmvs_dist.scores.lens import Scores

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import logsumexp
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.work import Work
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
-from dpmvs_dist.posterior.prediction.model_draws import COPY_STREAM, FittedRun, Ints, sampled
+from dpmvs_dist.posterior.prediction.interval_probabilities import stratified_uniforms
+from dpmvs_dist.posterior.prediction.model_draws import COPY_STREAM, FittedRun, sampled
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import Mixture
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.encode import Cuts, cut_points
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.lens import Scores

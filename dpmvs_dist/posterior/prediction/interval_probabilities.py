@@ -5,10 +5,9 @@ the points inside, both of which prediction needs.
 """
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtri_exp
 
-Floats = NDArray[np.float64]
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.model.intervals import quantiles_within
 
 
 def stratified_uniforms(rng: np.random.Generator, dimensions: int, particles: int) -> Floats:
@@ -40,17 +39,7 @@ def sample_rectangles(
             centre = centre + (factor[..., j, None, :j] @ noise[..., :j, :])[..., 0, :]
         scale = factor[..., j, j, None] * (1.0 if spreads is None else spreads)
         low, high = (lower[..., j, None] - centre) / scale, (upper[..., j, None] - centre) / scale
-        noise[..., j, :], log_mass = _truncated_normal(low, high, uniforms[j])
+        noise[..., j, :], log_mass = quantiles_within(low, high, uniforms[j])
         noise[..., j, :] *= 1.0 if spreads is None else spreads
         log_weights += log_mass
     return mean[..., None] + factor @ noise, log_weights
-
-
-def _truncated_normal(low: Floats, high: Floats, uniforms: Floats) -> tuple[Floats, Floats]:
-    """Standard normal quantiles within [low, high], and the log of its mass."""
-    # The distribution function is accurate only in the left tail, so reflect intervals into it.
-    reflect = low > -high
-    log_high = log_ndtr(np.where(reflect, -low, high))
-    inside = -np.expm1(log_ndtr(np.where(reflect, -high, low)) - log_high)
-    points = ndtri_exp(log_high + np.log1p(-uniforms * inside))
-    return np.where(reflect, -points, points), log_high + np.log(np.maximum(inside, np.finfo(float).tiny))

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
@@ -13,8 +12,6 @@ from dpmvs_dist.scores.lens import Lens
 from dpmvs_dist.settings import Settings
 
 COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
-
-Ints = NDArray[np.int64]
 
 
 class FittedRun(Protocol):

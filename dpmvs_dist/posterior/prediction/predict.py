@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, softmax
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels, reported_numbers
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_memberships
 from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
-from dpmvs_dist.posterior.prediction.interval_probabilities import Floats, stratified_uniforms
+from dpmvs_dist.posterior.prediction.interval_probabilities import stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.sampler.records import Mixture

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.estimates.answers import Answer
 from dpmvs_dist.posterior.estimates.selection import selected_names
@@ -17,7 +18,6 @@ from dpmvs_dist.posterior.thinning import SAMPLE_SEED, spaced
 from dpmvs_dist.sampler.records import ChainState
 from dpmvs_dist.scores.lens import Lens, narrowed
 from dpmvs_dist.scores.markers import find_markers
-from dpmvs_dist.scores.ranges import Floats, Ints
 from dpmvs_dist.settings import Settings
 
 MARKER_DRAWS = 20

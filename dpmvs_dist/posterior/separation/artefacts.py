@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from dpmvs_dist.data.artefacts.suspect import Flags, Ints, Suspect
+from dpmvs_dist.arrays import Ints
+from dpmvs_dist.data.artefacts.suspect import Flags, Suspect
 from dpmvs_dist.posterior.separation.verdicts import Separation
 
 MOST, NEARLY_ALL = 0.6, 0.85  # shares of a group's rows, or of a suspect's

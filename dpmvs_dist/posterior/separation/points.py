@@ -9,13 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.categories import SHORT_SCALE
 from dpmvs_dist.data.prepare.latent import LatentTable
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from dpmvs_dist.model.intervals import draw_between
 
 SWEEPS = 20
 LOG_GAIN = 3.0  # in log likelihood: what logarithms must gain within the groups to be taken
@@ -99,15 +97,10 @@ def _drawn(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         for j, rows in enumerate(open_rows):
             sd = precision[j, j] ** -0.5
             mean = values[rows, j] - (values[rows] - centre) @ precision[j] * sd**2
-            values[rows, j] = _truncated(mean, sd, lower[rows, j], upper[rows, j], rng)
+            low, high = lower[rows, j], upper[rows, j]
+            noise = draw_between((low - mean) / sd, (high - mean) / sd, rng)
+            values[rows, j] = (mean + sd * noise).clip(low, high)
         centre = values.mean(axis=0)
         scatter = (values - centre).T @ (values - centre)
         precision = np.linalg.inv((scatter + np.eye(len(scatter))) / (len(values) + 1))
     return values, precision
-
-
-def _truncated(mean: Floats, sd: float, lower: Floats, upper: Floats, rng: np.random.Generator) -> Floats:
-    side = np.where(lower > mean, -1.0, 1.0)  # the lower tail is the one that keeps its digits
-    low, high = (ndtr(side * (ends - mean) / sd) for ends in (lower, upper))
-    shares = np.clip(low + (high - low) * rng.random(len(mean)), 1e-300, 1 - 1e-16)
-    return np.clip(mean + side * sd * ndtri(shares), lower, upper)

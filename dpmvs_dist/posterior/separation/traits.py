@@ -7,9 +7,10 @@ classes fit a stump better than a normal trait does.
 import numpy as np
 from scipy.special import logsumexp
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.categories import FEWEST
 from dpmvs_dist.data.prepare.dependence import Answers, fit_classes, fit_traits
-from dpmvs_dist.posterior.separation.points import Floats, Ints, Points
+from dpmvs_dist.posterior.separation.points import Points
 from dpmvs_dist.posterior.separation.valley import FEWEST as FEWEST_ROWS
 from dpmvs_dist.posterior.separation.valley import Line
 from dpmvs_dist.sampler.records import sampled_rows

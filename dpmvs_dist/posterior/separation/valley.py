@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from dpmvs_dist.posterior.separation.points import Floats, Ints, Points
+from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.posterior.separation.points import Points
 
 FOLDS = 10
 FEWEST = 6  # rows of each group; fewer may be a few outliers that happen to lie together

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.categories import CLEAR
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.separation import traits
-from dpmvs_dist.posterior.separation.points import Floats, Ints, Points, points_of
+from dpmvs_dist.posterior.separation.points import Points, points_of
 from dpmvs_dist.posterior.separation.valley import Line, Valley, line_between, valley_of
 
 Verdict = Literal["gap", "touching", "unsure"]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.report.figure import Figure, Spec, axis, label, line_shape, stepped, ticks
 from dpmvs_dist.report.palette import FAINT, cluster_colour
 from dpmvs_dist.report.view import View
-from dpmvs_dist.scores.ranges import Floats
 
 MOST_MARKERS, MOST_ROWS = 48, 400
 FARTHEST = 2.5  # normal scores beyond this have the same colour

@@ -15,7 +15,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.prior import Prior, component_base, samples_scale_matrix, scale_entry, table_base
 from dpmvs_dist.sampler.moves.latent_cells import cell_range, draw_within

@@ -9,8 +9,9 @@ import math
 
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add
-from dpmvs_dist.model.compiler.jit import Floats, kernel
+from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.prior import table_base
 from dpmvs_dist.model.shape import (
     AMOUNT,

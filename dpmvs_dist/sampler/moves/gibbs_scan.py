@@ -14,8 +14,9 @@ import math
 
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Ints
 from dpmvs_dist.model.compiler.intrinsics import from_bits, lane_dot
-from dpmvs_dist.model.compiler.jit import NO, YES, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import NO, YES, inlined, kernel
 from dpmvs_dist.model.partitions import may_leave
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.context import Context

@@ -9,8 +9,9 @@ import math
 
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.classes import Classes, log_chance
-from dpmvs_dist.model.compiler.jit import NO, Floats, kernel
+from dpmvs_dist.model.compiler.jit import NO, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.partitions import joining_weight, may_leave, may_open
 from dpmvs_dist.model.prior import Prior

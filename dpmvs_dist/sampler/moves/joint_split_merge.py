@@ -4,7 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import YES, Bools, kernel
+from dpmvs_dist.arrays import Bools
+from dpmvs_dist.model.compiler.jit import YES, kernel
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.moves.split_merge import Change, propose_split_or_merge
 from dpmvs_dist.sampler.moves.variables import pick_variable

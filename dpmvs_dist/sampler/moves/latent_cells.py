@@ -4,7 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Floats, inlined, kernel
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.model.compiler.jit import inlined, kernel
 from dpmvs_dist.model.linalg import long_dot
 from dpmvs_dist.model.shape import along, find_piece
 from dpmvs_dist.model.truncated import truncated_normal

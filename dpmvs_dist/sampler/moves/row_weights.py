@@ -9,9 +9,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.compiler.blas import project
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_dot
-from dpmvs_dist.model.compiler.jit import NO, YES, Floats, kernel
+from dpmvs_dist.model.compiler.jit import NO, YES, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.shape import DOF_LOG_SD, DOF_MEDIAN, LEAST_DOF
 from dpmvs_dist.sampler.state import State

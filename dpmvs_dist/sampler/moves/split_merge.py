@@ -4,7 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import NO, NONE, ZERO, Ints, kernel
+from dpmvs_dist.arrays import Ints
+from dpmvs_dist.model.compiler.jit import NO, NONE, ZERO, kernel
 from dpmvs_dist.model.partitions import log_opening, may_open
 from dpmvs_dist.model.prior import component_base
 from dpmvs_dist.sampler.proposals.split_levels import load_levels, log_level_gain

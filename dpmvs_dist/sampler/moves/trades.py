@@ -13,7 +13,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import YES, ZERO, Ints, kernel
+from dpmvs_dist.arrays import Ints
+from dpmvs_dist.model.compiler.jit import YES, ZERO, kernel
 from dpmvs_dist.model.partitions import may_open
 from dpmvs_dist.model.prior import Base
 from dpmvs_dist.sampler.state import State

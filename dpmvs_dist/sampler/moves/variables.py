@@ -4,7 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import NO, YES, Bools, Ints, kernel
+from dpmvs_dist.arrays import Bools, Ints
+from dpmvs_dist.model.compiler.jit import NO, YES, kernel
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.context import Context
 from dpmvs_dist.sampler.support.tally import ADD, DELETE, SWAP, accept, log_uniform

@@ -4,7 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.shape import (
     AMOUNT,

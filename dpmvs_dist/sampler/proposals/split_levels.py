@@ -1,7 +1,8 @@
 """The class variables' part in a split or merge; see `splits`."""
 
+from dpmvs_dist.arrays import Bools
 from dpmvs_dist.model.classes import Classes, log_chance, log_marginal
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.sampler.support.workspace import Sides
 
 BOTH = 2

@@ -10,8 +10,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.classes import Classes
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.model.marginal import add_prior, log_constant, log_det_scale
 from dpmvs_dist.model.prior import Base

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import zeros
 
+from dpmvs_dist.arrays import Ints
 from dpmvs_dist.model.compiler.intrinsics import LANES
-from dpmvs_dist.model.compiler.jit import Ints
 from dpmvs_dist.model.prior import INDEPENDENT, OWN, table_base
 from dpmvs_dist.model.shape import PIECES, TERMS
 from dpmvs_dist.sampler.state import State

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.model.classes import Classes
-from dpmvs_dist.model.compiler.jit import Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.shaping import Shaping

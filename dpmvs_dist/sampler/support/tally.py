@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from dpmvs_dist.model.compiler.jit import Ints, kernel
+from dpmvs_dist.arrays import Ints
+from dpmvs_dist.model.compiler.jit import kernel
 
 MOVES = (
     "add",

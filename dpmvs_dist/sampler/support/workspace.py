@@ -7,7 +7,7 @@ buffers raises `OutOfRoom`; the engine then repeats the work in those.
 
 from typing import NamedTuple
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
+from dpmvs_dist.arrays import Bools, Floats, Ints
 
 BATCH = 16  # rows that are read at once; see `predictives`
 PROJECTED = 384  # rows that are projected together, and so stay in the processor's cache

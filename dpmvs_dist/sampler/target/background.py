@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from dpmvs_dist.arrays import Bools, Floats
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite, factorise, gram
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.model.linalg import dot, solve_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.prior import INDEPENDENT, Base, scale_entry, table_base

@@ -1,6 +1,7 @@
 """How far a row lies from a component, given the drawn parameters."""
 
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, inlined, kernel
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.model.compiler.jit import ZERO, inlined, kernel
 from dpmvs_dist.model.linalg import dot, extend_factor
 from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Parameters, Statistics
 

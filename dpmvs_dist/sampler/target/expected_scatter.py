@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.special import ndtri
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.compiler.jit import Floats
+from dpmvs_dist.model.intervals import draw_between
 
 _SETTLING, _AVERAGED = 12, 8  # sweeps
 _PREDICTORS = 10
@@ -44,7 +45,7 @@ def _fit_covariance(table: LatentTable) -> Floats:
             spread = math.sqrt(max(covariance[j, j] - slopes @ covariance[near, j], _RIDGE))
             centres = means[j] + slopes @ (values[np.ix_(near, rows)] - means[near, None])
             ends = (np.array([lower[j, rows], upper[j, rows]]) - centres) / spread
-            values[j, rows] = centres + spread * _draw_between(ends, rng)
+            values[j, rows] = centres + spread * draw_between(ends[0], ends[1], rng)
         means = values.mean(axis=1)
         covariance = values @ values.T / n - np.outer(means, means)
         if sweep >= _SETTLING:
@@ -80,12 +81,3 @@ def _near_normal(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         np.where(closed, middle, np.where(np.isfinite(lower), low, lower)),
         np.where(closed, middle, np.where(np.isfinite(upper), high, upper)),
     )
-
-
-def _draw_between(ends: Floats, rng: np.random.Generator) -> Floats:
-    """Standard normal draws between ends[0] and ends[1]."""
-    mirrored = ends.sum(axis=0) > 0  # the lower tail keeps its digits
-    ends = np.where(mirrored, -ends[::-1], ends)
-    low, high = log_ndtr(ends)
-    draws = ndtri_exp(high + np.log1p(rng.random(len(low)) * np.expm1(low - high))).clip(ends[0], ends[1])
-    return np.where(mirrored, -draws, draws)

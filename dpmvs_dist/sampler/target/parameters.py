@@ -8,8 +8,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.compiler.blas import add_gram, divide_by_factor, factorise, gram
-from dpmvs_dist.model.compiler.jit import ZERO, Floats, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.marginal import add_prior
 from dpmvs_dist.model.prior import INDEPENDENT, component_base, samples_scale_matrix, table_base

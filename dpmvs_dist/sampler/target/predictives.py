@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.classes import Classes, log_chance
 from dpmvs_dist.model.compiler.blas import divide_by_factor, factorise, gram
 from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_set
-from dpmvs_dist.model.compiler.jit import YES, ZERO, Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import YES, ZERO, inlined, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.partitions import joining_weight
 from dpmvs_dist.model.prior import Base, Prior, scale_entry

@@ -8,8 +8,9 @@ Each selected class variable adds its `class_gain`.
 
 import math
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.classes import Classes, log_marginal
-from dpmvs_dist.model.compiler.jit import NONE, ZERO, Bools, Floats, Ints, kernel
+from dpmvs_dist.model.compiler.jit import NONE, ZERO, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.partitions import narrow_penalty

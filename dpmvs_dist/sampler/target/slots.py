@@ -7,8 +7,9 @@ hold meanwhile.
 
 import math
 
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.model.compiler.intrinsics import lane_dot
-from dpmvs_dist.model.compiler.jit import NONE, YES, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import NONE, YES, inlined, kernel
 from dpmvs_dist.model.partitions import log_opening
 from dpmvs_dist.model.prior import Base, component_base
 from dpmvs_dist.sampler.state import State

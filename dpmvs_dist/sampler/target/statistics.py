@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.classes import Classes
 from dpmvs_dist.model.compiler.blas import cross_products
-from dpmvs_dist.model.compiler.jit import ZERO, Bools, Floats, Ints, inlined, kernel
+from dpmvs_dist.model.compiler.jit import ZERO, inlined, kernel
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Grouped, OutOfRoom, Statistics
 

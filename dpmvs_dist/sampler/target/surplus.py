@@ -13,7 +13,8 @@ observed cells bear on: either from that alone (FIXED), or as a floor under the 
 
 import math
 
-from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, Floats, Ints, inlined, kernel
+from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.model.compiler.jit import NO, YES, ZERO, inlined, kernel
 from dpmvs_dist.model.linalg import extend_factor
 from dpmvs_dist.model.marginal import log_constant, log_det_scale
 from dpmvs_dist.model.prior import (

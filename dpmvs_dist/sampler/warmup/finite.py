@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Floats, Ints
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.records import smallest_group

@@ -7,7 +7,7 @@ highly, and is slow to leave.
 import numpy as np
 from scipy.special import gammaln, log_softmax
 
-from dpmvs_dist.model.compiler.jit import Bools, Floats, Ints
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.prior import Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.schedule import NO_MOVES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Ints
+from dpmvs_dist.arrays import Ints
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.schedule import LONG_ROWS
 from dpmvs_dist.sampler.shaping import read_curve

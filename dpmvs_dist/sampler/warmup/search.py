@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
 from dpmvs_dist.sampler.records import ChainSpec, ChainState

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dpmvs_dist.model.compiler.jit import Floats
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.prior import NO_SURPLUS, PRESENT, Prior
 from dpmvs_dist.sampler.schedule import NO_MOVES, Schedule
 from dpmvs_dist.sampler.trace import Trace

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.special import gammaln
 
-from dpmvs_dist.model.compiler.jit import Floats, Ints
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.model.prior import OWN, TABLE_EXCESS, TABLE_SPREAD, Prior
 from dpmvs_dist.sampler.engine import Engine
 from dpmvs_dist.sampler.state import Layout, State

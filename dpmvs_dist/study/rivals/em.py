@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from dpmvs_dist.arrays import Floats
+
 Integers = NDArray[np.int64]
 
 MOST_COMPONENTS = 8

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from dpmvs_dist.study.rivals.em import SMALLEST_VARIANCE, Batch, Best, Floats, Integers, Step, best_mixture
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.study.rivals.em import SMALLEST_VARIANCE, Batch, Best, Integers, Step, best_mixture
 
 # Volume, shape and orientation are each Equal across components, Variable, or the Identity.
 FAMILIES = ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVV")

@@ -10,15 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dpmvs_dist.study.rivals.em import (
-    MOST_COMPONENTS,
-    SMALLEST_VARIANCE,
-    Batch,
-    Floats,
-    Integers,
-    Step,
-    best_mixture,
-)
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.study.rivals.em import MOST_COMPONENTS, SMALLEST_VARIANCE, Batch, Integers, Step, best_mixture
 
 STARTS = 20  # for each number of classes
 ITERATIONS = 200

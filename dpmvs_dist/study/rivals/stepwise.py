@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
-from dpmvs_dist.study.rivals.em import MOST_COMPONENTS, Floats, Integers
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.study.rivals.em import MOST_COMPONENTS, Integers
 from dpmvs_dist.study.rivals.gaussian import best_gaussian_mixture
 from dpmvs_dist.study.simulation.simulated import standardised
 

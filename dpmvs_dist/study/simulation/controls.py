@@ -9,11 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.study.simulation.cases import simulate
 from dpmvs_dist.study.simulation.simulated import Simulated, standardised
-
-Floats = NDArray[np.float64]
 
 FACTORS = 3
 MISSING_SHARE = 0.15

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.study.simulation.simulated import Simulated
-
-Floats = NDArray[np.float64]
 
 
 def _curved(rng: np.random.Generator, rows: int) -> Floats:

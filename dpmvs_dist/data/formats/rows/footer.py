@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.formats.rows.grid import Grid, is_number
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
 from dpmvs_dist.data.reading.numbers import is_missing_word, matches
 
 Rows = NDArray[np.int64]
-Floats = NDArray[np.float64]
 Statistic = Callable[[Floats], Any]
 
 _LONGEST = 40  # rows of summary
