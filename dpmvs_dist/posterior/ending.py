@@ -23,7 +23,7 @@ from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.posterior.thinning import spaced
 
-GROUPS_WORK, SETS_WORK = 5.0, 12.0  # the least before a stop on the groups, and on the sets alone
+GROUPS_WORK, SETS_WORK = 4.0, 8.0  # the least before a stop on the groups, and on the sets alone
 AFFORDABLE_WORK = 24.0  # a run that would converge within this runs on
 NEAR = 1.5  # and so does one that would within this many times its draws
 SEPARATED_CHAINS, DRAWS = 4, 64
@@ -78,7 +78,7 @@ def kept_apart(sets: Labels, phi: NDArray[Any], least_share: float = 0.0) -> boo
     return True
 
 
-def with_outlook(posterior: Posterior, collected: Collected) -> Posterior:
+def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable) -> Posterior:
     """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
     summary, convergence = posterior.summary, posterior.convergence
     agree = convergence.groups_agree
@@ -88,8 +88,9 @@ def with_outlook(posterior: Posterior, collected: Collected) -> Posterior:
         # The reported sets are claimed one by one, so even a small one must be in every chain.
         sets, phi = posterior.memberships["distinct"].to_numpy(), collected.phi
         agree = kept_apart(sets, phi[:, spaced(phi.shape[1], DRAWS)], 1 - OTHER_COMPANY)
-        # One set is kept by any chain. Only a settled stop has looked for gaps in the other answers.
-        agree = agree and len(phi) > 1 and (summary["n_distinct"] > 1 or summary["stopped"] == "settled")
+        # One set is kept by any chain, so the other answers are tested for gaps, unless the stop did that.
+        tested = summary["n_distinct"] > 1 or summary["stopped"] == "settled"
+        agree = agree and len(phi) > 1 and (tested or agree_on_sets(collected, table))
     warmup = summary["warmup"] or 0
     length = warmup + (summary["iterations"] - warmup) * convergence.shortfall
     projected = round(length) if math.isfinite(length) and not convergence.converged else None

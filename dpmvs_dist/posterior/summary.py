@@ -115,7 +115,7 @@ def summarise(
     )
     with one_thread():
         posterior = judged(posterior, read or dataset, table, led.inclusion.mean(axis=0))
-        return with_outlook(posterior, collected)
+        return with_outlook(posterior, collected, table)
 
 
 @dataclass(frozen=True)

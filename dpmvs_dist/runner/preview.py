@@ -11,11 +11,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.checks.work import Work
 from dpmvs_dist.posterior.summary import Posterior, summarise
 from dpmvs_dist.runner.glimpse import at_its_best
 from dpmvs_dist.sampler.records import ChainState, Draws
 from dpmvs_dist.sampler.teams import SCORE
+from dpmvs_dist.sampler.work import Work
 from dpmvs_dist.store.run import RunFolder
 
 MOST_CHAINS = 4

@@ -23,6 +23,7 @@ from dpmvs_dist.sampler.support.workspace import COMPONENTS, OutOfRoom, Workspac
 from dpmvs_dist.sampler.sweep import sample
 from dpmvs_dist.sampler.target.expected_scatter import expected_scatter
 from dpmvs_dist.sampler.trace import N_SCALARS, Trace
+from dpmvs_dist.sampler.work import Work
 
 _THREADS = ThreadpoolController()
 _NO_SCATTER = np.zeros((0, 0))
@@ -76,8 +77,12 @@ class Engine:
         """The fixed scatter of the surplus. It is empty if no cell can change."""
         return expected_scatter(self._table) if len(self.cells.rows) or self._table.shaped else _NO_SCATTER
 
+    @cached_property
+    def cost(self) -> Work:
+        return Work.of(self._table)
+
     @property
-    def work_per_sweep(self) -> int:
+    def visits(self) -> int:
         """About how many visits to a cell an iteration makes, a latent one counting for more."""
         return self._table.lower.size + self.classes.places.size + 4 * len(self.cells.rows)
 

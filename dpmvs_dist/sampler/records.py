@@ -38,6 +38,7 @@ class Sampling:
     moves: Literal["light", "full"] = "light"  # see `schedule`
     watched: bool = True  # whether thinned draws carry `every`, so that the checks see every iteration
     measures_error: bool = True  # whether the teams' search measures the error of its scores
+    budgeted: bool = True  # whether that search counts its cost as `Work`, or only as visits to cells
 
 
 FIXED_PLAN = Sampling("fixed", "full")

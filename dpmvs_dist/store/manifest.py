@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from typing import Any
 
 from dpmvs_dist.errors import InputError
@@ -83,6 +84,8 @@ def settings_of(manifest: Manifest) -> Settings:
     if "shape" not in stored:  # format 1 had one model, and its checks saw only the draws that were kept
         plain = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED}
         return as_before_format_3(Settings.model_validate(stored | plain), watched=False)
+    if stored.get("sampling"):  # release 0.6.0 stored no budget
+        stored = stored | {"sampling": {"budgeted": False} | stored["sampling"]}
     settings = Settings.model_validate(stored)
     return settings if "model" in stored else as_before_format_3(settings)
 
@@ -96,9 +99,8 @@ def as_before_format_3(settings: Settings, watched: bool = True) -> Settings:
         narrow_penalty=0.0 if plain else 8.0,
         **{name: getattr(settings, name) for name in ("shape", "categories", "cuts", "exact_cells")},
     )
-    sampling = Sampling(
-        "fixed" if plain else "teams", "full" if plain else "light", watched, measures_error=False
-    )
+    plan = Sampling("fixed", "full") if plain else Sampling("teams", "light")
+    sampling = replace(plan, watched=watched, measures_error=False, budgeted=False)
     view = "columns" if settings.view == "auto" else settings.view
     return settings.model_copy(update={"model": model, "sampling": sampling, "view": view})
 

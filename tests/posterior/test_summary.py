@@ -197,7 +197,12 @@ def test_chains_that_disagree_are_told_apart():
     assert "Chains 0 and 2 found 3 groups" in text and "Chain 3 found no groups" in text
     assert "not one posterior" in text
     assert "Pooled over chains that disagree" in posterior.summary["finding"]
-    assert read_csv(result_files(posterior, make_dataset()), "answers").iloc[:, 1:].max().tolist() == [3, 2, 1]
+    files = result_files(posterior, make_dataset())
+    assert read_csv(files, "answers").iloc[:, 1:].max().tolist() == [
+        3,
+        2,
+        1,
+    ]
 
 
 def test_chains_without_groups_give_one_answer_whatever_their_variables():

@@ -47,6 +47,10 @@ def test_a_long_search_is_followed_by_annealing_that_resumes_exactly(stop, annea
     assert annealed[-1] > 0 and annealed[-1] != 1
 
 
-@pytest.mark.parametrize(("passed", "proposed"), [(1, 10), (100, 5), (600, 0)])
-def test_the_number_falls_as_more_proposals_pass(passed, proposed):
-    assert tuning.Tuning(None, {"annealing": np.array([1000, passed])}).annealed == proposed
+@pytest.mark.parametrize(
+    ("budgeted", "passed", "proposed"),
+    [(False, 1, 10), (False, 100, 5), (False, 600, 0), (True, 1, 2), (True, 280, 1 / 0.56), (True, 600, 0)],
+)
+def test_the_number_falls_as_more_proposals_pass(budgeted, passed, proposed):
+    saved = {"annealing": np.array([1000, passed])}
+    assert tuning.Tuning(None, saved, budgeted).annealed == pytest.approx(proposed)

@@ -19,10 +19,10 @@ FLOORED = Model(surplus="floored", categories="classes")
 RECORDS = {
     1: (
         Model("adaptive", "own", "floored", 0.0, "normal", "probit", "auto"),
-        Sampling("fixed", "full", False, False),
+        Sampling("fixed", "full", False, False, False),
     ),
-    2: (FLOORED, Sampling("teams", "light", True, False)),
-    3: (Model(surplus="fixed", categories="classes"), Sampling("teams", "light", True, True)),
+    2: (FLOORED, Sampling("teams", "light", True, False, False)),
+    3: (Model(surplus="fixed", categories="classes"), Sampling("teams", "light", True, True, False)),
 }
 
 

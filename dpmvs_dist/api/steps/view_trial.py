@@ -90,11 +90,12 @@ class Trial:
 
     def all_labels(self) -> Ints:
         """Every row's group, numbered from 1 by falling size."""
-        labels = self.labels
-        if len(labels) < self._whole.n_rows:
-            rng = np.random.default_rng(0)
-            labels = average_memberships(self._mixtures[::5], labels, self._whole, rng)[0].argmax(axis=1) + 1
-            labels[self._rows] = self.labels
+        labels = np.zeros(self._whole.n_rows, dtype=np.int64)
+        labels[self._rows] = self.labels
+        if len(rest := np.flatnonzero(labels == 0)):
+            table, rng = self._whole.of_rows(rest).rounded_as_exact(), np.random.default_rng(0)
+            shares, _ = average_memberships(self._mixtures[-1:], self.labels, table, rng)
+            labels[rest] = shares.argmax(axis=1) + 1
         return np.argsort(np.argsort(-np.bincount(labels)[1:], kind="stable"))[labels - 1] + 1
 
 

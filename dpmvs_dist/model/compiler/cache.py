@@ -21,7 +21,7 @@ _TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 
 def _sources() -> list[Path]:
     """The model and the sampler, but for the layers above the kernels."""
-    above = {"warmup", "chain.py", "teams.py"}
+    above = {"warmup", "chain.py", "teams.py", "work.py"}
     paths = [*_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("sampler/**/*.py")]
     return sorted(path for path in paths if above.isdisjoint(path.relative_to(_PACKAGE).parts))
 

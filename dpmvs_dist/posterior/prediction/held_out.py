@@ -11,19 +11,18 @@ from scipy.special import logsumexp
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.checks.work import Work
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints
 from dpmvs_dist.posterior.prediction.interval_probabilities import stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import COPY_STREAM, FittedRun, sampled
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import Mixture
+from dpmvs_dist.sampler.work import Work
 
 if TYPE_CHECKING:
     from dpmvs_dist.sampler.chain import Chain
 
 FOLDS, MOST_ROWS, FEWEST_ROWS, PARTICLES = 5, 1000, 200, 8
 WORK = 1.5  # for one answer, in the units of `Work`
-NARROW = 0.05  # in standard deviations: a rounded value within so short a range counts as exact
 # The work of one row's density in one component: in any case, for each cell in a range, and for each pair.
 ROW_WORK = (1e-5, 3e-6, 6e-8)
 
@@ -69,17 +68,9 @@ class HeldOut:
     def _prepared(self) -> tuple[LatentTable, LatentTable, _Effort, list[Ints]]:
         """The table as fitted and as predicted, and the plan."""
         settings, dataset = self._run.settings, sampled(self._run)
-        table, new = settings.latent(dataset), _rounded_as_exact(settings.latent(dataset, dataset))
+        table, new = settings.latent(dataset), settings.latent(dataset, dataset).rounded_as_exact()
         sample = np.random.default_rng(SAMPLE_SEED).permutation(table.n_rows)[:MOST_ROWS]
         return table, new, *_plan(self._run, new, sample)
-
-
-def _rounded_as_exact(table: LatentTable) -> LatentTable:
-    """A short range's probability is its width, the same for every answer, times the density within it."""
-    lower, upper = table.lower.copy(), table.upper.copy()
-    narrow = (upper - lower < NARROW) & np.isin(np.arange(lower.shape[1]), table.shaped)
-    lower[narrow] = upper[narrow] = (lower[narrow] + upper[narrow]) / 2
-    return replace(table, lower=lower, upper=upper)
 
 
 def _plan(run: FittedRun, table: LatentTable, sample: Ints) -> tuple[_Effort, list[Ints]]:

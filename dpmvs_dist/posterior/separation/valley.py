@@ -65,28 +65,31 @@ def line_between(points: Points, labels: Ints, sides: Ints) -> Line | None:
         start, own, _ = _discriminant(values[others], sides[others])
         places[held] = (values[held] - start) @ own
     blur = points.missing[rows] @ (direction**2 / np.diag(points.precision))
-    kept = (blur <= VAGUE**2 * direction @ within @ direction) & (
-        (sides < 2) | _near(values - origin, labels, sides, direction, within)
-    )
-    if min(np.count_nonzero(kept & (sides == side)) for side in (0, 1)) < FEWEST:
+    sharp = blur <= VAGUE**2 * direction @ within @ direction
+    if min(np.count_nonzero(sharp & (sides == side)) for side in (0, 1)) < FEWEST:
         return None
-    line = Line(places[kept], sides[kept])
+    kept = sharp & (sides < 2)
     # Rows between groups that are far apart belong to groups that have verdicts of their own with each.
-    return line if line.distance < NEIGHBOURS else Line(places[kept & (sides < 2)], sides[kept & (sides < 2)])
+    if Line(places[kept], sides[kept]).distance < NEIGHBOURS:
+        kept |= sharp & _near(values - origin, labels, sides, direction, within)
+    return Line(places[kept], sides[kept])
 
 
 def _discriminant(values: Floats, sides: Ints) -> tuple[Floats, Floats, Floats]:
     """The first group's mean, Fisher's direction with the second's mean at 1, and the covariance."""
-    first, second = values[sides == 0], values[sides == 1]
     width: int = values.shape[1]
-    # The groups count alike once each has rows enough for a covariance of its own.
-    weights = np.array([len(own) / (len(own) + 2 * width) for own in (first, second)])
-    within = np.average([np.atleast_2d(np.cov(own.T)) for own in (first, second)], 0, weights)
-    shrinkage = (width / (width + len(first) + len(second))) ** 2
-    within = (1 - shrinkage) * within + np.diag(shrinkage * np.diag(within) + 1e-12)
-    step = second.mean(axis=0) - first.mean(axis=0)
+    means, within, total, rows = [], np.zeros((width, width)), 0.0, 0
+    for own in (values[sides == 0], values[sides == 1]):
+        means.append(own.sum(axis=0) / len(own))
+        # The groups count alike once each has rows enough for a covariance of its own.
+        centred, weight = own - means[-1], len(own) / (len(own) + 2 * width)
+        within += centred.T @ centred * (weight / (len(own) - 1))
+        total, rows = total + weight, rows + len(own)
+    shrinkage, step = (width / (width + rows)) ** 2, means[1] - means[0]
+    within /= total
+    within = (1 - shrinkage) * within + np.diag(shrinkage * within.diagonal() + 1e-12)
     direction = np.linalg.solve(within, step)
-    return first.mean(axis=0), direction / max(direction @ step, 1e-300), within
+    return means[0], direction / max(direction @ step, 1e-300), within
 
 
 def _near(values: Floats, labels: Ints, sides: Ints, direction: Floats, within: Floats) -> NDArray[np.bool_]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import cached_property
 
 from dpmvs_dist.posterior.checks.monitor import Convergence, Monitor, one_thread
-from dpmvs_dist.posterior.checks.work import Work
 from dpmvs_dist.posterior.collect import collect
 from dpmvs_dist.posterior.ending import agree_on_sets, is_settled, likely_work
+from dpmvs_dist.sampler.work import Work
 from dpmvs_dist.store.run import RunFolder
 
 

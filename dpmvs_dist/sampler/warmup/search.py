@@ -11,7 +11,7 @@ import numpy as np
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.prior import TABLE_EXCESS, Prior
 from dpmvs_dist.sampler.engine import Engine, copy_state
-from dpmvs_dist.sampler.records import ChainSpec, ChainState
+from dpmvs_dist.sampler.records import ChainSpec, ChainState, smallest_group
 from dpmvs_dist.sampler.schedule import NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.tally import new_tally
@@ -30,9 +30,11 @@ from dpmvs_dist.sampler.warmup.tuning import Tuning
 SETTLING, FRESH_TRIALS, PATIENCE, ON_SAMPLE = 0.03, 0.016, 0.06, 0.85
 FEWEST_TRIALS = 0.06  # of all chains together
 RUGGED = 0.2  # a search with more trials than this, likewise, has met a rugged posterior
-MOST_WORK = 2e5  # a chain's visits to a cell for each iteration of warm-up
+# A chain's budget for each iteration of warm-up: as `Work`, or else as visits to a cell.
+MOST_WORK, MOST_VISITS = 2e-3, 2e5
 ESCALATION = 2.0  # times as much, while one team is behind
 CONFIRMATIONS = 8  # by all chains together
+NARROW = 10  # variables: among more, a fresh start that finds no groups has seen only this share of them
 OUT_OF_REACH = 0.4  # a lead in mass, for each row, that one component never makes up by settling
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
@@ -69,7 +71,8 @@ class Search:
         self._kept = {
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
-        self.tuning, self._chains = Tuning(prior, held), spec.chains
+        self._budgeted = spec.sampling.budgeted
+        self.tuning, self._chains = Tuning(prior, held, self._budgeted), spec.chains
         self._ending = False  # from a meeting's news to the iteration that follows it
 
     @property
@@ -104,7 +107,8 @@ class Search:
 
     def _is_enough(self, trials: int, scores: Floats) -> bool:
         """The same for every chain, since it is read from all their scores."""
-        masses, work = scores[:, _LOG_MASS], scores[:, _WORK].mean() / (MOST_WORK * self._length)
+        budget = (MOST_WORK if self._budgeted else MOST_VISITS) * self._length
+        masses, work = scores[:, _LOG_MASS], scores[:, _WORK].mean() / budget
         tops = np.resize([masses[team::TEAMS].max() for team in range(min(TEAMS, len(masses)))], len(masses))
         level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' masses do not compare
         confirmed = scores[masses > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
@@ -188,8 +192,14 @@ class Search:
             self._score[_LOG_MASS] = mass
         if mass > best + close:
             self._score[[_CONFIRMED, _IMPROVED]] = 0, number
-        self._score[_CONFIRMED] += fresh and mass > best - close
+        if fresh and mass > best - close:
+            self._score[_CONFIRMED] += self._confirms(state)
         return trace
+
+    def _confirms(self, state: State) -> float:
+        """How much a fresh start counts that has matched the best state."""
+        groups = np.count_nonzero(np.bincount(state.labels) >= smallest_group(len(state.labels)))
+        return 1.0 if groups > 1 or not self._budgeted else min(1.0, NARROW / len(state.selected))
 
     def _choose(self, state: State, engine: Engine, rng: np.random.Generator) -> None:
         """Go on from the best state, unless one component does about as well when given as long to settle."""
@@ -219,7 +229,8 @@ class Search:
     def _sweep(
         self, state: State, engine: Engine, moves: Schedule, sweeps: int, rng: np.random.Generator
     ) -> Trace:
-        self._score[_WORK] += sweeps * engine.work_per_sweep
+        cost = engine.cost.iteration(state.selected, state.labels.max()) if self._budgeted else engine.visits
+        self._score[_WORK] += sweeps * cost
         return engine.run(state, self._sparse, moves, sweeps, rng, new_tally())
 
     def _mass(self, trace: Trace) -> float:

@@ -16,14 +16,14 @@ from dpmvs_dist.sampler.support.tally import ANNEALED_MERGE, ANNEALED_SPLIT, new
 from dpmvs_dist.sampler.trace import Trace
 from dpmvs_dist.sampler.warmup.stages import TUNE
 
-MOST_PROPOSED, MOST_ANNEALED = 10.0, 0.5  # in an iteration
+MOST_PROPOSED, MOST_UNBUDGETED, MOST_ANNEALED = 2.0, 10.0, 0.5  # in an iteration
 LOOSE = 0.3  # the share that passes
 _SAVED = "annealing"
 
 
 class Tuning:
-    def __init__(self, prior: Prior, saved: ChainState) -> None:
-        self._prior = prior
+    def __init__(self, prior: Prior, saved: ChainState, budgeted: bool) -> None:
+        self._prior, self._most = prior, MOST_PROPOSED if budgeted else MOST_UNBUDGETED
         self._counts = np.array(saved.get(_SAVED, [0, 0]))  # proposed and annealed; both 0 unless escalated
 
     def save(self) -> ChainState:
@@ -38,7 +38,7 @@ class Tuning:
         proposed, annealed = self._counts.tolist()
         if annealed >= LOOSE * proposed:
             return 0.0
-        return min(MOST_PROPOSED, MOST_ANNEALED * proposed / annealed)
+        return min(self._most, MOST_ANNEALED * proposed / annealed)
 
     def run(self, state: State, engine: Engine, iterations: int, rng: np.random.Generator) -> Trace:
         tally, trying = new_tally(), bool(self._counts.any())

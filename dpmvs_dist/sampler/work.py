@@ -1,7 +1,7 @@
 """The work of an iteration, reckoned from the table's shape and the draws, so that no clock decides a result.
 
-The unit is about a second of one core. The terms were fitted to the timings of 30 tables, and are good to a
-factor of about two.
+The unit is about a second of one core. The terms were fitted to 117 timings on 39 tables, and are good to a
+factor of 1.7. The search's budget is in these units, so a change to them changes draws.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 
-FIXED, A_CELL, A_COMPARISON, A_REDRAW, A_PRODUCT, A_FACTOR = 9e-5, 2.6e-8, 1.3e-9, 3.2e-8, 1e-10, 7e-9
+FIXED, A_ROW, A_CELL, A_SELECTED_CELL, A_REDRAW = 3.4e-5, 3.6e-7, 4.6e-9, 7.6e-8, 4.8e-8
+A_COMPARISON, A_PRODUCT, A_FLIP = 4e-9, 3.1e-10, 1.6e-8
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,9 @@ class Work:
 
     def iteration(self, inclusion: NDArray[Any], components: float) -> float:
         """For one chain, given each variable's inclusion probability and the mean number of components."""
-        columns = np.maximum(self.widths, 1)
-        return float(
-            FIXED
-            + A_CELL * self.rows * columns.sum()
-            + A_COMPARISON * self.rows * components * (inclusion @ columns + 2)
-            + A_REDRAW * self.latent_cells * (inclusion @ self.widths)
-            + A_PRODUCT * self.rows * self.widths.sum() ** 2
-            + A_FACTOR * components * (inclusion @ self.widths) ** 3
-        )
+        columns, selected = np.maximum(self.widths, 1), inclusion @ self.widths
+        a_row = A_ROW + A_CELL * columns.sum() + A_SELECTED_CELL * selected
+        a_row += A_PRODUCT * self.widths.sum() ** 2
+        a_component = A_COMPARISON * self.rows * (inclusion @ columns + 2)
+        a_component += A_FLIP * len(columns) * selected**2
+        return float(FIXED + a_row * self.rows + a_component * components + A_REDRAW * self.latent_cells)
