@@ -22,11 +22,12 @@ from dpmvs_dist.posterior.reality import telling
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.posterior.thinning import spaced
+from dpmvs_dist.sampler.teams import TEAMS
 
 GROUPS_WORK, SETS_WORK = 4.0, 8.0  # the least before a stop on the groups, and on the sets alone
 AFFORDABLE_WORK = 24.0  # a run that would converge within this runs on
 NEAR = 1.5  # and so does one that would within this many times its draws
-SEPARATED_CHAINS, DRAWS = 4, 64
+DRAWS = 64
 
 
 def is_settled(convergence: Convergence, spent: float, sets_agree: Callable[[], bool]) -> bool:
@@ -49,17 +50,14 @@ def _is_far(convergence: Convergence, spent: float) -> bool:
 
 
 def agree_on_sets(collected: Collected, table: LatentTable) -> bool:
-    """Whether every chain keeps apart the distinct sets that any of the first few finds in its own groups.
+    """Whether every chain keeps apart the distinct sets that one chain of each team finds in its own groups.
 
     A chain need not itself show the gap, since a verdict near its threshold can fall either way.
     """
     phi = collected.phi[:, spaced(collected.phi.shape[1], DRAWS)]
-    for own, inclusion in zip(phi[:SEPARATED_CHAINS], collected.inclusion, strict=False):
+    for own, inclusion in zip(phi[:TEAMS], collected.inclusion, strict=False):
         labels = estimate_groups(own, "vi", np.zeros((table.n_rows, 1))).labels
-        if not kept_apart(
-            np.array(separate(table, telling(inclusion), labels).sets)[labels - 1],
-            phi,
-        ):
+        if not kept_apart(np.array(separate(table, telling(inclusion), labels).sets)[labels - 1], phi):
             return False
     return len(phi) > 1
 

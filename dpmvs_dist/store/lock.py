@@ -64,7 +64,7 @@ class DiskLock:
             self._lease.release()
 
     def taken(self) -> bool:
-        if self._lease.taken():
+        if self._held is not None or self._lease.taken():
             return True
         try:
             if not (self._path.exists() and can_lock(self._path)):

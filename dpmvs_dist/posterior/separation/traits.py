@@ -20,13 +20,15 @@ _GRID = np.linspace(-3.5, 3.5, 29)
 NORMAL = (_GRID, np.exp(-(_GRID**2) / 2))
 _CLASS = np.array([-1.2, -0.6, 0, 0.6, 1.2]) / 3  # a class's own spread along the trait, about its mean at ±1
 SHARP, SHARP_VARIABLES = 0.75, 4  # the total variation between two groups' levels, in so many variables
+APART = 8.0  # standard deviations; neighbouring slices of a trait are about 3 apart
 FAR = 8.0  # a row that other groups fit better by so much in log likelihood counts alike in both models
 
 
 def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, Line] | None:
     """The classes' lead over a trait by Akaike's criterion, in log likelihood, and the rows' log odds.
 
-    The lead is infinite, with no fit, if several variables each part the groups and no row lies between.
+    The lead is infinite, with no fit, if the groups lie far apart, or several variables each part them
+    and no row lies between.
     None if there are too few rows, or too few categorical variables to tell classes from a trait.
     """
     rows = sampled_rows(len(labels), MOST_ROWS)
@@ -34,14 +36,15 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     if codes.shape[1] < FEWEST or np.bincount(sides, minlength=2)[:2].min() < FEWEST_ROWS:
         return None
     everyone, pair = Answers(codes), sides < 2
-    if len(Answers(codes[pair]).widths) < FEWEST:
+    if len((theirs := Answers(codes[pair])).widths) < FEWEST:
         return None
     own = _log_probabilities(everyone, sides[:, None] == np.arange(2))
     odds = own[:, 1] - own[:, 0]
     places = everyone.marks[pair] @ odds
     first, second = (places[sides[pair] == side].mean() for side in (0, 1))
     line = Line((places - first) / max(second - first, 1e-12), sides[pair])
-    if _sharply_parted(everyone, sides, own):
+    by_chance = theirs.free * (1 / np.bincount(sides)[:2]).sum()  # the squared distance of any two such sets
+    if line.distance**2 - by_chance > APART**2 or _sharply_parted(everyone, sides, own):
         return np.inf, line
     joint = everyone.marks @ own + np.log(np.bincount(sides)[:2] / pair.sum())
     rest = _rest(everyone, labels[:, None] == np.unique(labels[~pair]), int(pair.sum()))

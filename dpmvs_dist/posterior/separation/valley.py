@@ -1,6 +1,7 @@
 """Whether the rows thin out on the line between two groups."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -26,7 +27,7 @@ class Line:
     places: Floats
     sides: Ints  # 0 and 1 for the two groups' rows, 2 for other groups' rows that lie near the line
 
-    @property
+    @cached_property
     def distance(self) -> float:
         """Between the two groups' medians, in their standard deviations."""
         first, second = (self.places[self.sides == side] for side in (0, 1))
@@ -136,13 +137,14 @@ def _valley(line: Line, reach: float) -> Valley:
 
 def _spread(places: Floats) -> float:
     """The standard deviation, unless a few far rows make it much more than that of the bulk."""
-    low, high = np.quantile(places, [0.1, 0.9])
+    last = len(places) - 1  # `np.quantile` takes ten times as long, and many groups make many pairs
+    low, high = np.interp([0.1 * last, 0.9 * last], np.arange(len(places)), np.sort(places))
     return float(max(min(places.std(ddof=1), (high - low) / 2.2), 1e-3))
 
 
 def _peak(places: Floats, own: Floats, reach: float) -> tuple[float, int]:
     """The middle of a group, and the count of all rows in the window there."""
-    middle = np.quantile(own, 0.5, method="nearest")
+    middle = np.sort(own)[round((len(own) - 1) / 2)]
     ends = np.searchsorted(places, [middle - reach, middle + reach])
     return float(middle), int(ends[1] - ends[0])
 
