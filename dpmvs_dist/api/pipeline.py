@@ -149,9 +149,11 @@ def answer(run: RunFolder, own: Posterior, questions: Questions) -> "Followed":
 
 def summarised(run: RunFolder) -> Posterior:
     """The fit's own posterior, with nothing asked of it."""
+    from dpmvs_dist.api.steps.last_look import with_last_look  # loads Numba
     from dpmvs_dist.posterior.prediction.user_columns import in_user_columns
 
-    return in_user_columns(_as_sampled(run), run.lens, run.settings)
+    posterior = in_user_columns(_as_sampled(run), run.lens, run.settings)
+    return with_last_look(posterior, run.dataset, run.settings)
 
 
 def _as_sampled(run: RunFolder) -> Posterior:

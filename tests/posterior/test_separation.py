@@ -123,3 +123,13 @@ def test_classes_touch_if_a_trait_fits_them_as_well(categories):
     case = controls.latent_classes()
     two = case.labels < 3
     assert judge(case.data[two], case.labels[two], categories).n_distinct == 2
+
+
+@pytest.mark.parametrize(("parting", "fitted"), [(1, True), (3, True), (40, False)])
+def test_classes_are_too_far_apart_for_a_fit_only_if_many_items_part_them(parting, fitted):
+    rng = np.random.default_rng(0)
+    labels, items = np.repeat([1, 2], 200), rng.random((400, 40)) < 0.5
+    flipped = rng.random((400, parting)) < (0.0 if fitted else 0.15)
+    items[:, :parting] = (labels[:, None] == 1) ^ flipped
+    (pair,) = judge(pd.DataFrame(items.astype(int)).add_prefix("x"), labels, "classes").pairs
+    assert np.isfinite(pair.class_lead) == fitted and (fitted or pair.verdict == "gap")

@@ -36,10 +36,7 @@ def test_every_chain_arrives(name):
     assert_recovered(case, fit(case.data, case.options, chains=6, kept=300), 0.75)
 
 
-MISSED = pytest.mark.xfail(reason="two chains' search of all 150 columns can end before it meets the four")
-
-
-@pytest.mark.parametrize("correlated", [False, pytest.param(True, marks=MISSED)])
+@pytest.mark.parametrize("correlated", [False, True])
 def test_many_columns_of_noise_do_not_hide_the_groups(correlated):
     case = controls.padded(150, correlated)
     assert_recovered(case, fit(case.data, case.options), 0.75)

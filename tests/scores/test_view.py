@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,9 +12,11 @@ from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
 from dpmvs_dist.api.steps import view
+from dpmvs_dist.api.steps.last_look import distinct_by_scores
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.study.simulation import controls
 from tests.scores.tables import factored, framed, spread
 
 pytestmark = pytest.mark.filterwarnings(
@@ -131,6 +134,25 @@ def test_narrow_and_categorical_tables_are_not_tried(frame):
     notices = []
     settings, lens = view.choose_view(read_dataset(frame), Settings(), notices.append)
     assert (settings.view, lens, notices) == ("columns", None, [])
+
+
+def test_no_groups_in_categories_is_not_said_before_a_look_at_the_scores(tmp_path):
+    rng = np.random.default_rng(0)
+    groups, trait = rng.integers(2, size=400), 0.8 * rng.normal(size=(400, 1)) + rng.normal(size=(400, 40))
+    brief = {"seed": 1, "chains": 2, "iterations": 300, "use_ray": False, "progress": False}
+    hidden = framed((trait + np.outer(groups - 0.5, rng.choice([-1, 1], 40)) > 0).astype(int))
+    with warnings.catch_warnings(action="ignore"):
+        one = dpmvs_dist.fit(framed((trait[:, :12] > 0).astype(int)), **brief)
+        two = dpmvs_dist.fit(hidden, inclusion=dict.fromkeys(hidden.columns[1:], 0.0), out=tmp_path, **brief)
+    assert one.n_clusters == 1 and one.summary["other_view"] is None
+    assert "A trial of the scores found no distinct groups either." in repr(one)
+    assert two.n_clusters == 1 and "Another answer: a brief fit to the scores finds 2 groups" in repr(two)
+    assert adjusted_rand_score(groups, pd.read_csv(tmp_path / "results/answers.csv")["answer_2"]) > 0.8
+
+
+def test_the_step_between_one_items_levels_is_no_other_answer():
+    items = controls.shaped_noise("binary items", 2000, False)
+    assert distinct_by_scores(read_dataset(items.data, items.options), 1) is None
 
 
 def trial(parted, divided, gain, selected=3):

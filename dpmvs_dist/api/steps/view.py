@@ -27,7 +27,7 @@ FEWEST_NUMERIC = 8  # columns; in fewer, the columns view can hold every directi
 MANY = 50  # variables: with more, a fit that selects most of them is slow, and the scores lead a tie
 VERY_MANY = 100  # with more, the columns are screened
 TRIED, KEPT = 30, 45  # screened columns, in a trial and in a run
-FEWEST_ROWS = 20
+FEWEST_ROWS, FEWEST_VARIABLES = 20, 3
 MOST_CATEGORICAL = 500  # latent columns: as classes, so many are still quick to fit
 CLEAR_SHARE = 0.15  # of the rows: a lead in those that gaps part
 CLEAR_GAIN = 1.5  # times the other view's
@@ -58,7 +58,7 @@ def choose_view(
         return _settled(settings, lens, "as was asked"), lens
     if settings.view == "columns":
         return settings.resolved(dataset), None
-    if reason := _why_untried(dataset, settings):
+    if reason := why_untried(dataset, settings):
         return _settled(settings, Lens(dataset), reason), None
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
@@ -79,14 +79,14 @@ def _check_scores(dataset: Dataset, settings: Settings) -> None:
             "inclusion sets the prior probability that a column is selected, and the scores view selects "
             "scores.\nDrop inclusion, or use --view columns."
         )
-    if len(dataset.variables) < 3:
+    if len(dataset.variables) < FEWEST_VARIABLES:
         raise InputError(
             f"scores sum up many columns, and the table has {len(dataset.variables)} to model.\n"
             "Use --view columns."
         )
 
 
-def _why_untried(dataset: Dataset, settings: Settings) -> str | None:
+def why_untried(dataset: Dataset, settings: Settings) -> str | None:
     """Why the columns are taken without a trial, if they are."""
     count = len(dataset.variables)
     numeric = count - len(categorical(dataset))

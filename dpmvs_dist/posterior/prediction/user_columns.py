@@ -33,7 +33,7 @@ def in_user_columns(posterior: Posterior, lens: Lens | None, settings: Settings)
     if lens is None:
         return posterior
     if lens.other_labels is not None:
-        posterior = _with_other_answer(posterior, lens.other_labels)
+        posterior = with_other_answer(posterior, lens.other_labels)
     if lens.sampled is lens.dataset:
         return posterior
     own = posterior.variables
@@ -55,7 +55,7 @@ def in_user_columns(posterior: Posterior, lens: Lens | None, settings: Settings)
     return replace(posterior, variables=variables, clusters=clusters, profiles=profiles, summary=summary)
 
 
-def _with_other_answer(posterior: Posterior, labels: Ints) -> Posterior:
+def with_other_answer(posterior: Posterior, labels: Ints) -> Posterior:
     from sklearn.metrics import adjusted_rand_score  # slow to import
 
     chains = list(range(posterior.summary["chains"]))

@@ -36,15 +36,14 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     if codes.shape[1] < FEWEST or np.bincount(sides, minlength=2)[:2].min() < FEWEST_ROWS:
         return None
     everyone, pair = Answers(codes), sides < 2
-    if len((theirs := Answers(codes[pair])).widths) < FEWEST:
+    if len(Answers(codes[pair]).widths) < FEWEST:
         return None
     own = _log_probabilities(everyone, sides[:, None] == np.arange(2))
     odds = own[:, 1] - own[:, 0]
     places = everyone.marks[pair] @ odds
     first, second = (places[sides[pair] == side].mean() for side in (0, 1))
     line = Line((places - first) / max(second - first, 1e-12), sides[pair])
-    by_chance = theirs.free * (1 / np.bincount(sides)[:2]).sum()  # the squared distance of any two such sets
-    if line.distance**2 - by_chance > APART**2 or _sharply_parted(everyone, sides, own):
+    if _far_apart(everyone, sides, own) or _sharply_parted(everyone, sides, own):
         return np.inf, line
     joint = everyone.marks @ own + np.log(np.bincount(sides)[:2] / pair.sum())
     rest = _rest(everyone, labels[:, None] == np.unique(labels[~pair]), int(pair.sum()))
@@ -59,6 +58,15 @@ def lead_of_classes(points: Points, labels: Ints, sides: Ints) -> tuple[float, L
     )
     spread, trait = (fit_traits(answers, start, False, density)[0] for density in (parted, NORMAL))
     return max(classes, spread) - 1 - trait, line
+
+
+def _far_apart(answers: Answers, sides: Ints, own: Floats) -> bool:
+    """Even without the few variables that part them most, since a steep trait could fit those."""
+    odds, variables = own[:, 1] - own[:, 0], np.repeat(np.arange(len(answers.widths)), answers.widths)
+    strengths = np.bincount(variables, odds * (np.exp(own[:, 1]) - np.exp(own[:, 0])))
+    others = ~np.isin(variables, np.argsort(-strengths, kind="stable")[: SHARP_VARIABLES - 1])
+    by_chance = answers.free * (1 / np.bincount(sides)[:2]).sum()  # any two such sets' squared distance
+    return bool(Line(answers.marks @ (odds * others), sides).distance ** 2 - by_chance > APART**2)
 
 
 def _sharply_parted(answers: Answers, sides: Ints, own: Floats) -> bool:
