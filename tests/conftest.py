@@ -11,10 +11,10 @@ SLOW_MARKS = {"ray", "cluster", "browser", "install"}
 SLOW_FILES = {
     "api": {"estimator", "fit", "real_shapes", "sessions"},
     "cli": {"apply", "launch", "process"},
-    "followup": {"commands"},
+    "followup": {"commands", "python"},
     "posterior": {"convergence", "estimate"},
     "refits": {"check", "validate"},
-    "runner": {"limits", "pool", "processes", "teams"},
+    "runner": {"driver", "limits", "pool", "processes", "teams"},
     "sampler": {
         "answers",
         "chain",
@@ -22,9 +22,11 @@ SLOW_FILES = {
         "finite",
         "geweke",
         "learned_geweke",
+        "learned_twin",
         "twin",
         "wrong_ratios",
     },
+    "scores": {"view"},
     "store": {"damage", "results", "s3", "s3_faults"},
     "study": {"commands"},
 }
@@ -36,6 +38,9 @@ def pytest_collection_modifyitems(items):
         slow = item.path.stem.removeprefix("test_") in SLOW_FILES.get(item.path.parent.name, ())
         if not slow and SLOW_MARKS.isdisjoint(mark.name for mark in item.iter_markers()):
             item.add_marker("quick")
+    # The slow files go first, so that no worker ends alone on one.
+    slow_files = {item.path for item in items if not item.get_closest_marker("quick")}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 def pytest_configure(config):
