@@ -47,7 +47,7 @@ def test_different_groups_settle_later_and_only_on_the_same_sets():
     assert not ending.is_settled(apart, 1000, lambda: False)
 
 
-def two_answers(shift, cuts, draws=120):
+def two_answers(shift, cuts, draws=120, stopped=None):
     """Two chains that each cut 400 rows their own way. The rows are two clouds, `shift` apart in "a"."""
     values = np.random.default_rng(0).normal(size=(400, 4))
     values[200:, 0] += shift
@@ -61,7 +61,8 @@ def two_answers(shift, cuts, draws=120):
     )
     settings = Settings(seed=1, chains=2, warmup=0, view="columns").resolved(dataset)
     agree = ending.agree_on_sets(collect.collect(source, 400, NAMES), settings.latent(dataset))
-    return agree, summarise(source, dataset, settings, stopped="settled" if agree else "cap").summary
+    stopped = stopped or ("settled" if agree else "cap")
+    return agree, summarise(source, dataset, settings, stopped=stopped).summary
 
 
 def test_chains_that_slice_two_clouds_differently_agree_on_the_sets():
@@ -83,6 +84,13 @@ def test_a_chain_that_misses_a_gap_does_not_agree():
 def test_agreement_on_one_undivided_set_is_no_finding_of_groups():
     agree, summary = two_answers(0, [lambda v, j=j: v[:, j] > 0 for j in (1, 2)])
     assert agree and not usable(summary) and "no finding of groups" in trust(summary)[0]
+
+
+@pytest.mark.parametrize(("shift", "other", "agreed"), [(0, 2, True), (12, 0, False)])
+def test_stuck_chains_agree_on_one_set_only_if_none_shows_a_gap(shift, other, agreed):
+    cuts = [lambda v: v[:, 1] > 0, lambda v: v[:, other] > shift / 2]
+    summary = two_answers(shift, cuts, stopped="stuck")[1]
+    assert summary["sets_agree"] == agreed and not usable(summary)
 
 
 def test_a_small_set_that_one_chain_lacks_is_not_claimed():

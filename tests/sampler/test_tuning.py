@@ -6,6 +6,7 @@ import pytest
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.engine import Engine
+from dpmvs_dist.sampler.teams import is_searching
 from dpmvs_dist.sampler.warmup import search, tuning
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.simulation.cases import simulate
@@ -54,3 +55,16 @@ def test_a_long_search_is_followed_by_annealing_that_resumes_exactly(stop, annea
 def test_the_number_falls_as_more_proposals_pass(budgeted, passed, proposed):
     saved = {"annealing": np.array([1000, passed])}
     assert tuning.Tuning(None, saved, budgeted).annealed == pytest.approx(proposed)
+
+
+def test_a_search_that_is_never_confirmed_ends_with_its_budget(monkeypatch):
+    def trials(budget):
+        monkeypatch.setattr(search, "MOST_WORK", budget)
+        chain = lone_chain()
+        while is_searching(chain.state()):
+            chain.advance(1)
+        return chain.iteration
+
+    monkeypatch.setattr(search, "CONFIRMATIONS", np.inf)
+    monkeypatch.setattr(search, "PATIENCE", 1)
+    assert trials(1e-5) < trials(1e-3) < trials(1) == 151
