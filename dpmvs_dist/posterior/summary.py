@@ -17,7 +17,7 @@ from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, collect
 from dpmvs_dist.posterior.ending import with_outlook
 from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
-from dpmvs_dist.posterior.estimates.counting import divided_share, group_counts
+from dpmvs_dist.posterior.estimates.counting import count_groups, divided_share
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_components, estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
@@ -197,7 +197,7 @@ def _findings(
         "variable_sets": variable_sets(gamma, names) if grouped else [],
         # Variables that define different groupings exclude each other too, but are no substitutes.
         "stand_ins": stand_ins(gamma, names) if grouped and one_grouping else [],
-        "n_groups_posterior": _shares(group_counts(phi, estimate)),
+        "n_groups_posterior": _shares(count_groups(phi, estimate.aligned).draws),
         "divided": divided_share(phi),
         "n_clusters_posterior": _shares(collected.cluster_counts),
         "smallest_group": smallest_group(len(estimate.labels)),

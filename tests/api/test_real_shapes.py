@@ -77,7 +77,7 @@ def test_rival_groupings_are_ranked_by_rows_left_out_and_the_best_leads():
     assert not summary["groups_agree"] and summary["leading_chains"] == summary["answers"][0]["chains"] == [2]
     assert summary["answers"][1]["held_out_difference"] < 0 < summary["answers"][1]["held_out_se"]
     assert adjusted_rand_score(strong, posterior.labels) == 1 and posterior.selected == ["a", "b"]
-    assert "predicts best" in summary["finding"] and "standard error" in " ".join(describe(summary))
+    assert "leading answer" in summary["finding"] and "standard error" in " ".join(describe(summary))
 
 
 def test_thinning_hides_no_evidence_from_the_checks(tmp_path):

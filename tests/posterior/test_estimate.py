@@ -6,6 +6,7 @@ from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score
 
 from dpmvs_dist.posterior.estimates.answers import Answer, ranked
+from dpmvs_dist.posterior.estimates.counting import count_groups
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import Partitions
 from dpmvs_dist.posterior.estimates.stephens import align
@@ -159,3 +160,29 @@ def test_no_groups_lead_unless_groups_clearly_predict_better(lead, groups):
     answers = [Answer([0], np.array([1, 2]), ["a"], 0.0), Answer([1], np.array([1, 1]), [], -9.0)]
     first, second = ranked(answers, lambda chains: (np.resize([1.0, -1.0], 100) + lead) * (chains == [0]))
     assert first.labels.max() == groups and abs(second.behind) == pytest.approx(100 * lead)
+
+
+@pytest.mark.parametrize(("lead", "groups"), [(0.1, 2), (0.5, 3)])
+def test_a_near_tie_goes_to_the_answer_with_fewer_groups(lead, groups):
+    answers = [Answer([0], np.array([1, 2, 3]), ["a"], 0.0), Answer([1], np.array([1, 2, 2]), ["a"], -9.0)]
+    first, _ = ranked(answers, lambda chains: (np.resize([1.0, -1.0], 100) + lead) * (chains == [0]))
+    assert first.labels.max() == groups
+
+
+@pytest.mark.parametrize("merged", [0.2, 0.45])
+def test_groups_that_most_draws_have_are_reported_though_vi_merges_them(merged):
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 100)
+    labels = np.where((rng.random((300, 300)) < 0.15) & (truth > 0), 3 - truth, truth)
+    labels[: round(300 * merged)] = truth.clip(0, 1)
+    assert minimise_vi(Partitions(by_size(labels))).max() == 1
+    found = estimate(labels, "vi")
+    counts = count_groups(by_size(labels), found.aligned).draws
+    assert found.sizes == ([100] * 3 if merged < 1 / 3 else [200, 100])
+    assert counts[3] / counts.total() == pytest.approx(1 - merged)
+
+
+def test_a_few_rows_under_a_groups_label_are_not_that_group():
+    labels = np.tile(np.repeat([0, 1, 2], 100), (100, 1))
+    labels[:30, 202:] = 1
+    phi = by_size(labels)
+    assert count_groups(phi, estimate(labels, "vi").aligned).draws == {3: 70, 2: 30}

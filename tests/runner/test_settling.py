@@ -93,6 +93,11 @@ def test_stuck_chains_agree_on_one_set_only_if_none_shows_a_gap(shift, other, ag
     assert summary["sets_agree"] == agreed and not usable(summary)
 
 
+def test_a_stop_on_the_large_sets_says_that_a_small_one_is_open():
+    summary = two_answers(12, [lambda v, j=j: 2 * (v[:, 0] > 6) + (v[:, j] > 0) for j in (1, 2)])[1]
+    assert "of most rows, but not on every set" in trust(summary | {"sets_agree": False})[0]
+
+
 def test_a_small_set_that_one_chain_lacks_is_not_claimed():
     sets = np.repeat([1, 2], [97, 3])
     phi = np.stack([sets, np.ones_like(sets)])[:, None]

@@ -87,9 +87,9 @@ def ranked(
 ) -> list[Answer]:
     """The answers by how well they predict; `score` gives some chains' log density of each row left out.
 
-    An answer of no groups leads unless it is clearly worse than the best. Of very many answers, only those
-    of the highest likelihood are tried, and the others follow. If `stored`, the entries of summary.json for
-    these very draws, has ranked them, that stands: so a run's results do not change with the release.
+    Of those that are not clearly worse than the best, the one with the fewest groups leads. Of very many
+    answers, only those of the highest likelihood are tried, and the others follow. If `stored`, the entries
+    of summary.json for these very draws, has ranked them, that stands.
     """
     by_chains = {tuple(found.chains): found for found in answers}
     entries = {tuple(entry["chains"]): entry for entry in stored}
@@ -102,8 +102,8 @@ def ranked(
     scores = np.array([score(found.chains) for found in answers[:MOST_RANKED]])
     order = np.argsort(-scores.sum(axis=1), kind="stable").tolist()
     gaps, errors = _beside(scores, order[0])
-    plain = [k for k in order if answers[k].labels.max() == 1 and -gaps[k] <= CLEARLY * errors[k]]
-    order = plain + [k for k in order if k not in plain]
+    close = [k for k in order if -gaps[k] <= CLEARLY * errors[k]] or order[:1]
+    order.insert(0, order.pop(order.index(min(close, key=lambda k: answers[k].labels.max()))))
     gaps, errors = _beside(scores, order[0])
     tried = [replace(answers[k], behind=float(gaps[k]), behind_error=float(errors[k])) for k in order]
     return tried + answers[MOST_RANKED:]

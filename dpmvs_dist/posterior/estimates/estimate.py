@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from dpmvs_dist.arrays import Floats
+from dpmvs_dist.posterior.estimates.counting import count_groups
 from dpmvs_dist.posterior.estimates.partitions import (
     Labels,
     Partitions,
@@ -24,6 +26,8 @@ Method = Literal["vi", "mode"]
 # where VI puts LUMPED of the rows together, the draws decide: it stands if DOUBT of them have one group.
 LUMPED = 0.9
 DOUBT = 0.1
+# VI can also lump two groups of several. Up to MOST_ADDED are added while this share of draws has more.
+MOST_ADDED, OUTVOTED = 4, 2 / 3
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,37 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
         method = "vi" if _undivided_share(partitions) >= DOUBT else "mode"
     if method == "vi":
         alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
+        estimate = _estimate(partitions, alignment, partition, positions)
     else:
         # One group would be a start from which every labelling looks alike.
-        alignment = align(partitions, partition if partition.any() else _typical_draw(partitions))
-        partition = alignment.probabilities.argmax(axis=1)
-        groups = _large_clusters(partition)
+        start = partition if partition.any() else _typical_draw(partitions)
+        estimate = _by_mode(partitions, start, positions)
+    return estimate if estimate.n_groups == 1 else _unlumped(partitions, estimate, positions)
+
+
+def _by_mode(partitions: Partitions, start: Labels, positions: Floats) -> Estimate:
+    alignment = align(partitions, start)
+    return _estimate(partitions, alignment, alignment.probabilities.argmax(axis=1), positions)
+
+
+def _unlumped(partitions: Partitions, estimate: Estimate, positions: Floats) -> Estimate:
+    """While most draws have more groups, add the commonest, if that makes the number more probable."""
+    count = count_groups(partitions.phi, estimate.aligned)
+    for _ in range(MOST_ADDED):
+        if count.share_above(estimate.n_groups) < OUTVOTED:
+            break
+        start = np.where(estimate.outlier, -1, estimate.labels - 1)
+        finer = _by_mode(partitions, np.where(count.further, estimate.n_groups, start), positions)
+        recount = count_groups(partitions.phi, finer.aligned)
+        likelier = recount.draws[finer.n_groups] > count.draws[estimate.n_groups]
+        if finer.n_groups <= estimate.n_groups or not likelier:
+            break
+        estimate, count = finer, recount
+    return estimate
+
+
+def _estimate(partitions: Partitions, alignment: Alignment, partition: Labels, positions: Floats) -> Estimate:
+    groups = _large_clusters(partition)
     while True:
         group_of = _group_of_blocks(partitions, alignment, groups)
         probabilities, stray = _memberships(partitions, group_of, len(groups), positions)

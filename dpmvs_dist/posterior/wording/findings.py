@@ -88,7 +88,7 @@ def _number(summary: Summary) -> str:
     if summary.get("in_warmup"):  # those draws are not of the posterior
         return f"So far {text}."
     if is_ranked(summary):  # its own chains' draws would overstate the probability
-        return f"The answer that predicts best has {text}."
+        return f"The leading answer has {text}."
     opening = "Pooled over chains that disagree: " * _is_pooled(summary)
     return f"{opening}{text}; the probability of that number is {probability}."
 

@@ -78,6 +78,11 @@ def _different_groups(summary: Summary) -> list[str]:
                 "memberships.csv), and not on the groups.",
             ]
         return ["Not converged: the chains cut the rows up differently, so this is no finding of groups."]
+    if summary.get("stopped") == "settled":
+        return [
+            f"Not converged after {length}: the chains agree on the distinct sets of most rows, but not on "
+            "every set, nor on the groups."
+        ]
     if summary.get("stuck"):
         return [f"Not converged after {length}: the chains have settled apart, so no one answer is certain."]
     return [f"Not converged after {length}: do not rely on these results yet."]
@@ -99,7 +104,8 @@ def _disagreement(summary: Summary) -> list[str]:
     if is_ranked(summary):
         lines[0] = (
             f"The chains found {len(answers)} different answers, ranked here by how well they predict rows "
-            "left out. The results are those of the first. answers.csv has each answer's groups."
+            "left out; a near tie goes to fewer groups. The results are those of the first. answers.csv has "
+            "each answer's groups."
         )
     lines += [_answer(answer, answers[0]) + _behind(answer, answers[0]) for answer in answers[:MOST_ANSWERS]]
     if len(answers) > MOST_ANSWERS:
