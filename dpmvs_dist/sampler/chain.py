@@ -8,7 +8,7 @@ import numpy as np
 
 from dpmvs_dist.arrays import Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.prior import SAMPLED, make_prior
+from dpmvs_dist.model.prior import NO_SURPLUS, SAMPLED, make_prior
 from dpmvs_dist.model.shape import AMOUNT
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
@@ -163,7 +163,10 @@ class Chain:
 
     def keep_rows(self, rows: Ints) -> None:
         """Make a copy of a chain that is past its warm-up go on without the other rows."""
-        self._state, self._engine = self._state.of_rows(rows), self._engine.of_rows(rows)
+        whole = self._engine
+        self._state, self._engine = self._state.of_rows(rows), whole.of_rows(rows)
+        if self._prior.surplus != NO_SURPLUS:  # fitting the scatter anew would cost more than the draws
+            self._engine.expected = whole.expected * (len(rows) / len(whole.cells.missing))
         self._watched = sampled_rows(len(rows), WATCHED_ROWS)
 
     def reseed(self, *entropy: int) -> None:

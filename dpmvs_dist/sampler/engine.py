@@ -1,5 +1,6 @@
 """Run the compiled loop on a state, in buffers that grow as components and variables need."""
 
+import weakref
 from contextlib import AbstractContextManager
 from functools import cached_property
 
@@ -27,6 +28,7 @@ from dpmvs_dist.sampler.work import Work
 
 _THREADS = ThreadpoolController()
 _NO_SCATTER = np.zeros((0, 0))
+_scatters: dict[int, Floats] = {}  # by the id of a table that is still alive
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -56,6 +58,14 @@ def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> S
     )
 
 
+def _scatter_of(table: LatentTable) -> Floats:
+    """Worked out once for all the chains of a process."""
+    if id(table) not in _scatters:
+        _scatters[id(table)] = expected_scatter(table)
+        weakref.finalize(table, _scatters.pop, id(table), None)
+    return _scatters[id(table)]
+
+
 def copy_state(source: State, target: State) -> None:
     for values, into in zip(source, target, strict=True):
         into[...] = values
@@ -75,7 +85,7 @@ class Engine:
     @cached_property
     def expected(self) -> Floats:
         """The fixed scatter of the surplus. It is empty if no cell can change."""
-        return expected_scatter(self._table) if len(self.cells.rows) or self._table.shaped else _NO_SCATTER
+        return _scatter_of(self._table) if len(self.cells.rows) or self._table.shaped else _NO_SCATTER
 
     @cached_property
     def cost(self) -> Work:

@@ -1,4 +1,4 @@
-"""A check gives the same results wherever its refits run. DPMVS_TEST_NODES=1,2,4 tries more clusters."""
+"""A check gives the same results on any cluster. DPMVS_TEST_NODES=1,2,4 tries more, and all parts."""
 
 import os
 import shutil
@@ -18,11 +18,13 @@ pytestmark = [
 ]
 
 NODES = os.environ.get("DPMVS_TEST_NODES", "2").split(",")
+PARTS = ["subsamples"] if len(NODES) == 1 else ["numbers", "subsamples", "settings"]
 SUBSAMPLES = 6
 
 
 def findings(run):
-    return [(run / "results" / name).read_text() for name in ("check.json", "refits.csv", "stability.csv")]
+    names = ("check.json", "refits.csv", "stability.csv", "numbers.csv", "sensitivity.csv")
+    return {name: path.read_text() for name in names if (path := run / "results" / name).exists()}
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +32,7 @@ def alone(tmp_path_factory):
     """A run that was checked without Ray. Its groups are close, so that the refits differ."""
     out = tmp_path_factory.mktemp("check") / "run"
     dpmvs_dist.fit(cohort(apart=4), **ASKED, **SHORT, out=out)
-    check = dpmvs_dist.check(out, only="subsamples", subsamples=SUBSAMPLES, use_ray=False)
+    check = dpmvs_dist.check(out, only=PARTS, subsamples=SUBSAMPLES, use_ray=False)
     assert check.summary["failed"] == 0 and check.refits["sizes"].nunique() > 2
     return out
 
@@ -45,7 +47,7 @@ def test_a_cluster_gives_the_results_of_no_ray(alone, tmp_path, network, nodes):
         "check",
         run,
         "--only",
-        "subsamples",
+        ",".join(PARTS),
         "--subsamples",
         SUBSAMPLES,
     ]
