@@ -72,7 +72,7 @@ def test_chains_that_slice_two_clouds_differently_agree_on_the_sets():
 
 
 def test_too_short_a_run_claims_no_agreement_on_the_sets():
-    _, summary = two_answers(12, [lambda v: v[:, 0] > 6] * 2, draws=40)
+    _, summary = two_answers(12, [lambda v: v[:, 0] > 6] * 2, draws=40, stopped="cap")
     assert summary["n_distinct"] == 2 and not summary["sets_agree"] and "do not rely" in trust(summary)[0]
 
 

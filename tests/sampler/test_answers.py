@@ -39,7 +39,7 @@ def test_every_chain_arrives(name):
 @pytest.mark.parametrize("correlated", [False, True])
 def test_many_columns_of_noise_do_not_hide_the_groups(correlated):
     case = controls.padded(150, correlated)
-    posterior = fit(case.data, case.options)
+    posterior = fit(case.data, case.options, kept=300)
     assert list(case.informative) in [posterior.selected, *(answer.selected for answer in posterior.answers)]
     if correlated and posterior.summary["chains_disagree"]:
         pytest.xfail("one team's search of all 150 columns can end before it meets the four")
@@ -54,18 +54,22 @@ def test_missing_cells_in_plain_groups_are_filled_from_the_group_and_make_no_out
     gaps = rng.random(values.shape) < 0.1
     dataset = read_dataset(pd.DataFrame(values).add_prefix("x").mask(gaps))
     settings = Settings(seed=1, chains=1).resolved(dataset)
-    chain, errors = Chain(settings.latent(dataset), settings.chain_spec(dataset), 0), []
+    chain, errors, alone = Chain(settings.latent(dataset), settings.chain_spec(dataset), 0), [], []
     chain.advance(1000)
     observed = np.where(gaps, np.nan, values)[:, :3]
     centres, scales = np.nanmean(observed, axis=0), np.nanstd(observed, axis=0, ddof=1)
     for _ in range(40):
         draws = chain.advance(10)
-        filled = chain.mixture().latent[:, :3] * scales + centres
+        mixture = chain.mixture()
+        filled = mixture.latent[:, :3] * scales + centres
+        alone.append((np.bincount(mixture.labels) == 1)[mixture.labels[np.nonzero(gaps[:, :3])[0]]])
         errors.append((filled - apart * group[:, None])[gaps[:, :3]])
     assert np.flatnonzero(draws.gamma[-1]).tolist() == [0, 1, 2]
     # A cell lies about its group's mean with a standard deviation of 1, so its median error is 0.67.
     assert 0.55 < np.median(np.abs(errors)) < 0.85
-    assert np.abs(errors).max() < 8
+    assert np.abs(errors)[~np.array(alone)].max() < 8
+    # Now and then a row opens a component of its own, and its cells then range over the table.
+    assert np.mean(alone) < 0.01 and np.abs(errors).max() < 8 + apart
 
 
 def test_rows_with_gaps_form_no_group_and_an_empty_row_visits_each_group_by_its_size():

@@ -8,6 +8,7 @@ from dpmvs_dist.api.steps.view import FEWEST_ROWS, FEWEST_VARIABLES, why_untried
 from dpmvs_dist.api.steps.view_trial import Trial
 from dpmvs_dist.arrays import Ints
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.posterior.checks.convergence import MIN_DRAWS
 from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.prediction.user_columns import with_other_answer
 from dpmvs_dist.posterior.result import Posterior
@@ -24,7 +25,8 @@ def with_last_look(posterior: Posterior, dataset: Dataset, settings: Settings) -
     """The posterior with the scores' groups as another answer, or with the remark that they have none."""
     untried = settings.view_reason and settings.view == "columns" and why_untried(dataset, settings)
     possible = dataset.n_rows >= FEWEST_ROWS and len(dataset.variables) >= FEWEST_VARIABLES
-    if posterior.n_clusters > 1 or settings.exactly or not (untried and possible):
+    said = posterior.n_clusters == 1 and posterior.summary["iterations"] - (settings.warmup or 0) >= MIN_DRAWS
+    if settings.exactly or not (said and untried and possible):
         return posterior
     with one_thread():
         labels = distinct_by_scores(dataset, settings.seed)

@@ -13,6 +13,7 @@ from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.sampler.records import sampled_rows
 
 DRAWS, ROWS = 500, 5000  # that are looked at
+BRIEF_LABELS = 2_000_000  # for a count that is made beside all the draws, which fill the memory
 SAME = 0.5  # the Jaccard index of two components that are the same group
 RECURS = 0.1  # the share of the other draws that must have a component too
 REMNANT = 0.25  # of a group's mean size: a smaller component under its label is not that group
@@ -27,13 +28,13 @@ class Count(NamedTuple):
         return sum(draws for count, draws in self.draws.items() if count > groups) / self.draws.total()
 
 
-def count_groups(phi: NDArray[Any], aligned: NDArray[Any]) -> Count:
+def count_groups(phi: NDArray[Any], aligned: NDArray[Any], brief: bool = False) -> Count:
     """`aligned` holds the draws in the reported groups' numbers.
 
     A draw has each reported group that a component of some size is aligned with. Any further component
     counts only if much the same rows are split off in other draws too: a passing split is not another group.
     """
-    draws = spaced(len(phi), DRAWS)
+    draws = spaced(len(phi), min(DRAWS, max(BRIEF_LABELS // phi.shape[1], 20)) if brief else DRAWS)
     partitions = Partitions(phi[draws])
     group = np.zeros(len(partitions.sizes), dtype=np.int64)
     group[partitions.blocks] = aligned[draws].T

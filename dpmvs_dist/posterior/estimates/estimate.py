@@ -77,13 +77,13 @@ def _by_mode(partitions: Partitions, start: Labels, positions: Floats) -> Estima
 
 def _unlumped(partitions: Partitions, estimate: Estimate, positions: Floats) -> Estimate:
     """While most draws have more groups, add the commonest, if that makes the number more probable."""
-    count = count_groups(partitions.phi, estimate.aligned)
+    count = count_groups(partitions.phi, estimate.aligned, brief=True)
     for _ in range(MOST_ADDED):
         if count.share_above(estimate.n_groups) < OUTVOTED:
             break
         start = np.where(estimate.outlier, -1, estimate.labels - 1)
         finer = _by_mode(partitions, np.where(count.further, estimate.n_groups, start), positions)
-        recount = count_groups(partitions.phi, finer.aligned)
+        recount = count_groups(partitions.phi, finer.aligned, brief=True)
         likelier = recount.draws[finer.n_groups] > count.draws[estimate.n_groups]
         if finer.n_groups <= estimate.n_groups or not likelier:
             break
