@@ -61,8 +61,8 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
     if len(groups) == 1 or np.mean(partition == 0) >= LUMPED:
         method = "vi" if _undivided_share(partitions) >= DOUBT else "mode"
     if method == "vi":
-        alignment = align(partitions, np.where(np.isin(partition, groups), partition, -1))
-        estimate = _estimate(partitions, alignment, partition, positions)
+        start = np.where(np.isin(partition, groups), partition, -1)
+        estimate = _estimate(partitions, align(partitions, start), partition, positions)
     else:
         # One group would be a start from which every labelling looks alike.
         start = partition if partition.any() else _typical_draw(partitions)
