@@ -13,7 +13,7 @@ from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.sampler.records import sampled_rows
 
 DRAWS, ROWS = 500, 5000  # that are looked at
-BRIEF_LABELS = 2_000_000  # for a count that is made beside all the draws, which fill the memory
+BRIEF_LABELS = 1_000_000  # for a count that is made beside all the draws, which fill the memory
 SAME = 0.5  # the Jaccard index of two components that are the same group
 RECURS = 0.1  # the share of the other draws that must have a component too
 REMNANT = 0.25  # of a group's mean size: a smaller component under its label is not that group
