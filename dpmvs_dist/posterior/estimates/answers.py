@@ -103,7 +103,8 @@ def ranked(
     order = np.argsort(-scores.sum(axis=1), kind="stable").tolist()
     gaps, errors = _beside(scores, order[0])
     close = [k for k in order if -gaps[k] <= CLEARLY * errors[k]] or order[:1]
-    order.insert(0, order.pop(order.index(min(close, key=lambda k: answers[k].labels.max()))))
+    first = min(close, key=lambda k: answers[k].labels.max())
+    order = [first, *(k for k in order if k != first)]
     gaps, errors = _beside(scores, order[0])
     tried = [replace(answers[k], behind=float(gaps[k]), behind_error=float(errors[k])) for k in order]
     return tried + answers[MOST_RANKED:]

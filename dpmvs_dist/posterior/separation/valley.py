@@ -137,7 +137,7 @@ def _valley(line: Line, reach: float) -> Valley:
 
 def _spread(places: Floats) -> float:
     """The standard deviation, unless a few far rows make it much more than that of the bulk."""
-    last = len(places) - 1  # `np.quantile` takes ten times as long, and many groups make many pairs
+    last = len(places) - 1  # `np.quantile` is slow on few rows, and many groups make many pairs
     low, high = np.interp([0.1 * last, 0.9 * last], np.arange(len(places)), np.sort(places))
     return float(max(min(places.std(ddof=1), (high - low) / 2.2), 1e-3))
 
