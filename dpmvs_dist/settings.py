@@ -135,7 +135,9 @@ class Settings(BaseModel):
     def _records(self, dataset: "Dataset") -> tuple[Model, Sampling]:
         """The stored records, unless these are a copy of their settings that asks for another model."""
         treatment = self.choice(dataset).treatment
-        asked = choose_model(self.prior, self.shape, treatment, self.cuts, self.exact_cells, self.exactly)
+        asked = choose_model(
+            self.prior, self.shape, treatment, self.cuts, self.exact_cells, self.exactly, dataset.of_scores
+        )
         if self.model and self.sampling and answers(self.model, asked):
             return self.model, self.sampling
         return asked, choose_sampling(asked)

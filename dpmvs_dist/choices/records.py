@@ -6,6 +6,9 @@ from typing import Literal
 from dpmvs_dist.model.record import Cuts, Model, PriorName, Shape
 from dpmvs_dist.sampler.records import FIXED_PLAN, Sampling
 
+# Much of a group's spread in scores is the error of measuring them, which all groups share.
+SCORES_EXCESS_LOG_SD = 2.0
+
 
 def choose_model(
     prior: PriorName,
@@ -14,9 +17,12 @@ def choose_model(
     cuts: Cuts | None,
     exact_cells: bool,
     exactly: int | None,
+    of_scores: bool,
 ) -> Model:
     """What is None is left to the prior."""
     model = Model.named(prior, categories=categories, exact_cells=exact_cells, exactly=exactly)
+    if of_scores:
+        model = replace(model, excess_log_sd=SCORES_EXCESS_LOG_SD)
     shape = shape or model.shape
     # A cut by frequency is an ordinal column's learned curve.
     usual: Cuts = "frequency" if shape == "learned" else "auto" if prior == "adaptive" else "levels"
@@ -31,4 +37,5 @@ def choose_sampling(model: Model) -> Sampling:
 
 def answers(stored: Model, asked: Model) -> bool:
     """Whether a stored model is the one asked for, in all that a setting decides."""
-    return replace(stored, surplus=asked.surplus, narrow_penalty=asked.narrow_penalty) == asked
+    undecided = ("surplus", "narrow_penalty", "excess_log_sd")
+    return replace(stored, **{name: getattr(asked, name) for name in undecided}) == asked

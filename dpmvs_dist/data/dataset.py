@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,8 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
 @dataclass(eq=False)
 class Dataset:
     """The table as read, and how each column enters the model."""
+
+    of_scores: ClassVar[bool] = False  # whether its variables are another table's scores
 
     # Every row and column. Numbers are numbers, except in a column with cells such as <0.5; missing codes
     # are gone; levels have one spelling; an id is exactly as written.

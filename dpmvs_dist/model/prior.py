@@ -8,7 +8,7 @@ import numpy as np
 
 from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.model.compiler.jit import inlined, kernel
-from dpmvs_dist.model.record import Model
+from dpmvs_dist.model.record import EXCESS_LOG_SD, Model
 
 BACKGROUNDS = ("own", "tied", "independent")
 OWN, TIED, INDEPENDENT = range(3)
@@ -39,7 +39,7 @@ SAMPLED = {
 
 # The adaptive prior's log-normal hyperpriors, in the order of the vector. λ stays at its median.
 MEDIANS = (0.3, 0.25, 4.0, 0.25, 3.0, 3.0)
-LOG_SDS = (0.25, 1.0, 0.7, 0.7, 2.0, 2.0)
+LOG_SDS = (0.25, 1.0, EXCESS_LOG_SD, 0.7, 2.0, 2.0)
 # Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
 SMALLEST = 1e-6
 # The capacity of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
@@ -86,6 +86,8 @@ def make_prior(
         log_odds = np.log(rho) - np.log1p(-rho)
     sampled = list(SAMPLED[model.component_prior].values())
     medians = np.array(MEDIANS) if adaptive else np.ones(N_HYPERPARAMETERS)
+    log_sds = np.array(LOG_SDS)
+    log_sds[EXCESS] = model.excess_log_sd
     if model.exactly:
         sampled.remove(CONCENTRATION)
         medians[CONCENTRATION] = FINITE_CONCENTRATION
@@ -96,7 +98,7 @@ def make_prior(
         cell_surplus=FLOORED if model.surplus == "floored" else NO_SURPLUS,
         sampled=np.array(sampled),
         medians=medians,
-        log_sds=np.array(LOG_SDS),
+        log_sds=log_sds,
         free=np.flatnonzero(np.isfinite(log_odds)),
         log_odds=log_odds,
         least=int(adaptive or bool(model.exactly)),

@@ -8,6 +8,7 @@ Cuts = Literal["auto", "midway", "levels", "frequency"]
 Shape = Literal["learned", "normal"]
 
 NARROW_PENALTY = 8.0
+EXCESS_LOG_SD = 0.7
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Model:
     cuts: Cuts = "frequency"
     exact_cells: bool = False
     exactly: int | None = None  # a finite mixture's number of components; None for the Dirichlet process
+    # Of the adaptive prior's e. The larger e is, the more nearly the components share one covariance.
+    excess_log_sd: float = EXCESS_LOG_SD
 
     @classmethod
     def named(cls, prior: PriorName, **choices: Any) -> "Model":

@@ -103,6 +103,8 @@ class Scoring:
 class ScoreTable(Dataset):
     """A table whose variables are scores. Its frame also holds the ends of their ranges."""
 
+    of_scores = True
+
     @classmethod
     def of(cls, rows: Dataset, ranges: Floats) -> Self:
         """The same rows, by the same ids, with `Scoring.ranges`."""
