@@ -12,9 +12,9 @@ from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.simulation.cases import simulate
 
 
-def lone_chain(state=None):
+def lone_chain(state=None, columns=6):
     case = simulate("2a", 1)
-    dataset = read_dataset(case.data.iloc[:, :6], case.options)
+    dataset = read_dataset(case.data.iloc[:, :columns], case.options)
     settings = Settings(seed=1, chains=1, warmup=300).resolved(dataset)
     return Chain(settings.latent(dataset), settings.chain_spec(dataset), 0, state)
 
@@ -58,9 +58,9 @@ def test_the_number_falls_as_more_proposals_pass(budgeted, passed, proposed):
 
 
 def test_a_search_that_is_never_confirmed_ends_with_its_budget(monkeypatch):
-    def trials(budget):
+    def trials(budget, columns=10):
         monkeypatch.setattr(search, "MOST_WORK", budget)
-        chain = lone_chain()
+        chain = lone_chain(columns=columns)
         while is_searching(chain.state()):
             chain.advance(1)
         return chain.iteration
@@ -68,3 +68,4 @@ def test_a_search_that_is_never_confirmed_ends_with_its_budget(monkeypatch):
     monkeypatch.setattr(search, "CONFIRMATIONS", np.inf)
     monkeypatch.setattr(search, "PATIENCE", 1)
     assert trials(1e-5) < trials(1e-3) < trials(1) == 151
+    assert trials(1, columns=3) < trials(1, columns=6) < 151

@@ -15,7 +15,7 @@ from dpmvs_dist.sampler.records import ChainSpec, ChainState, smallest_group
 from dpmvs_dist.sampler.schedule import NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.tally import new_tally
-from dpmvs_dist.sampler.teams import SCORE, TEAMS, meetings
+from dpmvs_dist.sampler.teams import LAST, SCORE, TEAMS, meetings
 from dpmvs_dist.sampler.trace import LOG_MASS, Trace
 from dpmvs_dist.sampler.warmup.finite import conform, smallest_component
 from dpmvs_dist.sampler.warmup.first_curves import bend_each_column, take_logarithms
@@ -34,7 +34,9 @@ RUGGED = 0.2  # a search with more trials than this, likewise, has met a rugged 
 MOST_WORK, MOST_VISITS = 2e-3, 2e5
 ESCALATION = 2.0  # times as much, while one team is behind
 CONFIRMATIONS = 8  # by all chains together
-NARROW = 10  # variables: among more, a fresh start that finds no groups has seen only this share of them
+# Among more variables than NARROW, a fresh start that finds no groups has seen only that many of them. Fewer
+# hold fewer groupings, so the search's patience shrinks with their pairs, down to those of NARROWEST.
+NARROW, NARROWEST = 10, 3
 OUT_OF_REACH = 0.4  # a lead in mass, for each row, that one component never makes up by settling
 BLOCK, MOST_BLOCKS = 10, 12  # a trial is judged after each block of sweeps
 
@@ -72,6 +74,8 @@ class Search:
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
         self._budgeted = spec.sampling.budgeted
+        variables = np.clip(len(prior.log_odds), NARROWEST, NARROW) if self._budgeted else NARROW
+        self._breadth = math.comb(variables, 2) / math.comb(NARROW, 2)
         self.tuning, self._chains = Tuning(prior, held, self._budgeted), spec.chains
         self._ending = False  # from a meeting's news to the iteration that follows it
 
@@ -112,9 +116,11 @@ class Search:
         tops = np.resize([masses[team::TEAMS].max() for team in range(min(TEAMS, len(masses)))], len(masses))
         level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' masses do not compare
         confirmed = scores[masses > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
-        idle = trials - scores[:, _IMPROVED].max() > PATIENCE * self._length
+        length = self._length * self._breadth
+        idle = trials - scores[:, _IMPROVED].max() > PATIENCE * length
         begun = trials * max(len(masses), 4) >= FEWEST_TRIALS * self._length
-        return bool(begun and (work > ESCALATION or (level and (confirmed or idle or work > 1))))
+        spent = work > ESCALATION or trials > LAST * length
+        return bool(begun and (spent or (level and (confirmed or idle or work > 1))))
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`."""
