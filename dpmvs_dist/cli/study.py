@@ -53,7 +53,9 @@ def study_command(
         ),
     ] = None,
     chains: Annotated[int | None, option("Of each sampled fit. Default: 4.", "C")] = None,
-    iterations: Annotated[int | None, option("Of each chain, warm-up included. Default: 5000.")] = None,
+    iterations: Annotated[
+        int | None, option("Of each chain, warm-up included. Default: until converged for dpm-vs, else 5000.")
+    ] = None,
     warmup: Annotated[int | None, option("Default: 1000, or half of a shorter chain.", "W")] = None,
     seed: Annotated[
         int | None, option("Of the fits; the tables do not depend on it. Default: 0.", "S")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.posterior.checks.monitor import Monitor, check_lengths
 from dpmvs_dist.posterior.prediction.user_columns import in_user_columns
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import Posterior, summarise
@@ -42,15 +43,30 @@ class Sampled:
 
 
 def sample(lens: Lens, settings: Settings, splits: int | None = None) -> Sampled:
-    """The draws that `launch` would make. `splits` replaces the number of split-merge proposals."""
+    """The draws that `launch --strict` would make. `splits` replaces the number of split-merge proposals."""
     settings = settings.resolved(lens.sampled)
     table, spec = settings.latent(lens.sampled), settings.chain_spec(lens.sampled)
     chains = [Chain(table, spec, number) for number in range(settings.chains)]
     for chain in chains:
         chain.schedule = chain.schedule._replace(splits=splits or chain.schedule.splits)
-    draws = advance_together(chains, settings.length)
+    if settings.iterations:
+        draws = advance_together(chains, settings.iterations)
+    else:
+        draws = _until_converged(chains, settings, [column.name for column in lens.sampled.variables])
     states = [chain.state() for chain in chains]
     return Sampled(lens, settings, draws, states, sum(chain.seconds for chain in chains))
+
+
+def _until_converged(chains: list[Chain], settings: Settings, names: list[str]) -> list[Draws]:
+    """Or until they are stuck, or at the cap."""
+    monitor, parts = Monitor(len(chains), names), []
+    for length in check_lengths(settings):
+        parts.append(advance_together(chains, length - chains[0].iteration))
+        for number, draws in enumerate(parts[-1]):
+            monitor.add(number, draws)
+        if length == settings.length or monitor.check(length).settled:
+            break
+    return [Draws.join(own) for own in zip(*parts, strict=True)]
 
 
 def viewed(dataset: Dataset, settings: Settings, kept: int) -> tuple[Lens, Settings]:

@@ -39,9 +39,9 @@ def run_fit(fit: Fit) -> dict[str, Any]:
 
 def settings_for(fit: Fit, simulated: Simulated, dataset: Dataset) -> Settings:
     method, sampling = METHODS[fit.method], fit.sampling
+    length: dict[str, Any] = {"max_iterations": fit.cap} if fit.cap else {"iterations": sampling.iterations}
     settings = Settings(
         chains=sampling.chains,
-        iterations=sampling.iterations,
         warmup=sampling.warmup,
         seed=fit.seed,
         view="columns",
@@ -49,7 +49,7 @@ def settings_for(fit: Fit, simulated: Simulated, dataset: Dataset) -> Settings:
         categories="probit" if sampling.shape == "normal" else None,
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
-        **(method.settings or {}),
+        **length | (method.settings or {}),
     ).resolved(dataset)
     return as_before_format_3(settings) if sampling.before_format_3 else settings
 
@@ -68,6 +68,7 @@ def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
         **figures,
         "m": int(np.bincount(counts).argmax()),
         "converged": posterior.converged,
+        "iterations": int(run.draws[0].iteration[-1]),
         f"ari_{settings.estimate}": figures["ari"],
         f"ari_{other}": partition_scores(simulated.labels, posterior.estimate_by(other).labels)["ari"],
         "max_rhat": posterior.convergence.max_rhat,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dpmvs_dist.study.methods import METHODS, is_sampled
-from dpmvs_dist.study.plan import Sampling
+from dpmvs_dist.study.plan import OURS, Sampling
 from dpmvs_dist.study.table import LEVEL, MEASURES
 
 HEADINGS = ("Case", "Method", "Fits", "Converged", "Acc", "FI", "ARI", "M", "K", "p1", "PVC", "Seconds")
@@ -92,8 +92,9 @@ def _notes(table: pd.DataFrame, sampling: Sampling) -> list[str]:
         "; ".join(f"{method}: {METHODS[method].about}" for method in methods) + ".",
     ]
     if any(map(is_sampled, methods)):
+        exception = f", but {OURS} runs until it converges, up to {sampling.cap:,}" if sampling.cap else ""
         notes.append(
             f"Each dpm fit is {sampling.chains} chains of {sampling.iterations:,} iterations, of which "
-            f"{sampling.warmup:,} are warm-up. Fits that did not converge count like the rest."
+            f"{sampling.warmup:,} are warm-up{exception}. Fits that did not converge count like the rest."
         )
     return notes

@@ -13,6 +13,7 @@ from dpmvs_dist.study.methods import METHODS, is_sampled
 from dpmvs_dist.study.simulation.cases import CASES, PAPER_CASES, case_name
 
 REPLICATES = 100
+OURS, CAP = "dpm-vs", 15_000  # the method that runs until it converges, and its most iterations
 
 
 class Sampling(BaseModel):
@@ -22,6 +23,7 @@ class Sampling(BaseModel):
 
     chains: int = 4
     iterations: int = 5000
+    cap: int | None = None  # if there is one, OURS runs until it converges, whatever `iterations` says
     warmup: int = DEFAULT_WARMUP
     seed: int = 0
     shape: Shape | None = None  # None leaves it to each method's prior; a study of format 1 has "normal"
@@ -50,6 +52,11 @@ class Fit(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.method} on replicate {self.replicate} of {self.case}"
+
+    @property
+    def cap(self) -> int | None:
+        """Its most iterations, if it runs until it converges."""
+        return self.sampling.cap if self.method == OURS else None
 
     @property
     def key(self) -> str:
@@ -93,11 +100,12 @@ class Plan(BaseModel):
     def first(cls, request: Request) -> "Plan":
         given = request.sampling()
         warmup = max(0, min(DEFAULT_WARMUP, given.get("iterations", Sampling().iterations) // 2))
-        sampling = Sampling.model_validate({"warmup": warmup, **given})
+        cap = None if "iterations" in given else CAP
+        sampling = Sampling.model_validate({"warmup": warmup, "cap": cap, **given})
         sampling.check()
         return cls(sampling=sampling)._with(
             PAPER_CASES if request.cases is None else request.cases,
-            ["dpm-vs"] if request.methods is None else request.methods,
+            [OURS] if request.methods is None else request.methods,
             REPLICATES if request.replicates is None else request.replicates,
         )
 
@@ -145,7 +153,9 @@ class Plan(BaseModel):
                     f"this study was run with --{name} {held}, and fits with {asked} cannot join it.\n"
                     f"Leave --{name} out, or choose another --out."
                 )
-        return self.sampling.model_copy(update=request.sampling())
+        if (request.iterations or 0) <= self.sampling.iterations:
+            return self.sampling
+        return self.sampling.model_copy(update={"iterations": request.iterations, "cap": None})
 
 
 def _cases(names: Sequence[str]) -> list[str]:

@@ -62,5 +62,5 @@ def _planned(folder: StudyFolder, request: Request) -> Plan:
 
 def _store(folder: StudyFolder, study: Study, fit: Fit, outcome: dict[str, Any]) -> None:
     figures = {"case": fit.case, "replicate": fit.replicate, "method": fit.method, "seed": fit.seed}
-    figures |= {"iterations": fit.sampling.iterations if is_sampled(fit.method) else None}
+    figures |= {"iterations": fit.sampling.iterations if is_sampled(fit.method) and not fit.cap else None}
     study.stored[fit] = folder.fits.write(fit.key, figures | outcome)

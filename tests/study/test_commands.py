@@ -10,6 +10,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 from typer.testing import CliRunner
 
+import dpmvs_dist
 from dpmvs_dist.api.config import read_config
 from dpmvs_dist.cli.main import app
 from dpmvs_dist.data.dataset import read_dataset
@@ -48,6 +49,16 @@ def test_simulate_overwrites_nothing_but_its_own_output(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["dpmvs.toml"]
     for _ in range(2):
         command("simulate", "1a", "--out", tmp_path / "new")
+
+
+def test_a_fit_without_a_length_stops_where_a_strict_launch_does():
+    fit, case = Fit("1a", 2, "dpm-vs", Sampling(cap=15_000)), simulate("1a", 2)
+    figures = run_fit(fit)
+    launched = dpmvs_dist.fit(
+        case.data, seed=fit.seed, view="columns", strict=True, use_ray=False, progress=False
+    )
+    assert figures["converged"] and figures["iterations"] == launched.summary["iterations"] < 15_000
+    assert figures["min_ess"] == pytest.approx(launched.diagnostics[["ess_bulk", "ess_tail"]].min().min())
 
 
 def test_launch_with_a_fits_seed_repeats_it(tmp_path):

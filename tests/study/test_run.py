@@ -44,12 +44,19 @@ def results(out):
     return {path.name: path.read_text() for path in (out / "results").iterdir()}
 
 
-def test_default_study_is_the_papers_800_fits_of_20000_iterations():
+def test_default_study_is_the_papers_800_fits_until_they_converge():
     fits = Plan.first(Request()).fits()
     assert len({fit.key for fit in fits}) == len({fit.seed for fit in fits}) == 800
-    assert {(fit.method, fit.sampling.chains, fit.sampling.iterations) for fit in fits} == {
-        ("dpm-vs", 4, 5000)
-    }
+    assert {(fit.method, fit.sampling.chains, fit.cap) for fit in fits} == {("dpm-vs", 4, 15_000)}
+
+
+def test_other_methods_and_a_length_that_is_asked_for_are_fixed():
+    plan = Plan.first(Request(["1a"], ["dpm-vs", "dpm"], 1))
+    assert [(fit.cap, fit.sampling.iterations) for fit in plan.fits()] == [(15_000, 5000), (None, 5000)]
+    assert plan.extended(Request(iterations=5000)) == plan
+    longer = plan.extended(Request(iterations=6000)).fits()[0]
+    assert (longer.cap, longer.sampling.iterations) == (None, 6000) and longer.key != plan.fits()[0].key
+    assert Plan.first(Request(iterations=5000)).fits()[0].cap is None
 
 
 def test_tables_give_mean_sd_count_the_best_and_the_papers_figure(fitter, tmp_path):

@@ -13,9 +13,9 @@ from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.posterior.thinning import sampled_rows
 from dpmvs_dist.sampler.records import WATCHED_ROWS, Draws
-from dpmvs_dist.settings import FIRST_CHECK
+from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, FIRST_CHECK, Settings
 
-__all__ = ["Convergence", "Monitor", "next_check", "one_thread"]
+__all__ = ["Convergence", "Monitor", "check_lengths", "next_check", "one_thread"]
 
 CHECK_GROWTH = 1.25
 
@@ -26,6 +26,18 @@ def next_check(iteration: int, warmup: int) -> int:
     while warmup + length <= iteration:
         length = 100 * math.ceil(length * CHECK_GROWTH / 100)
     return warmup + length
+
+
+def check_lengths(settings: Settings) -> list[int]:
+    """The lengths at which convergence is checked, the last of which is the run's own length."""
+    warmup, target, thin = settings.warmup or 0, settings.length, settings.thin or 1
+    checks = [min(next_check(0, warmup), target)]
+    while checks[-1] < target:
+        checks.append(min(next_check(checks[-1], warmup), target))
+    if settings.iterations is not None:  # the earlier verdicts only inform, and on a small table are dear
+        return [*checks[:-1:3], target]
+    kept = (at for at in checks[:-1] if settings.chains * (at // thin - warmup // thin) >= FEWEST_LABEL_DRAWS)
+    return [*kept, target]
 
 
 @cache

@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from time import monotonic
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.posterior.checks.monitor import Monitor, next_check
+from dpmvs_dist.posterior.checks.monitor import Monitor, check_lengths
 from dpmvs_dist.runner.driving.meetings import Meetings
 from dpmvs_dist.runner.driving.settling import Settling
 from dpmvs_dist.runner.driving.signals import Interrupts
@@ -23,7 +23,6 @@ from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.messages import Chains, Failure, Link, Notice, Parcel, Retire
 from dpmvs_dist.runner.session import check_address, open_link
-from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, Settings
 from dpmvs_dist.store.progress import Check
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.version import __version__
@@ -71,7 +70,7 @@ class _Driver:
         self._spec = run.settings.chain_spec(run.sampled)
         self._target = run.settings.length
         self._fixed = run.settings.iterations is not None
-        self._checks = _schedule(run.settings)
+        self._checks = check_lengths(run.settings)
         self._due = self._checks[0]  # the next length to judge
         self._monitor = Monitor(run.chains, [column.name for column in run.sampled.variables])
         self._settling = Settling(run, self._monitor, limits.strict, self._checkpoint_all)
@@ -227,15 +226,3 @@ class _Driver:
     def _report_progress(self) -> None:
         reached = [track.accepted for track in self._tracks]
         self._listener.progress(reached, self._target, None if self._fixed else self._due)
-
-
-def _schedule(settings: Settings) -> list[int]:
-    """The lengths at which convergence is checked, the last of which is the run's own length."""
-    warmup, target, thin = settings.warmup or 0, settings.length, settings.thin or 1
-    checks = [min(next_check(0, warmup), target)]
-    while checks[-1] < target:
-        checks.append(min(next_check(checks[-1], warmup), target))
-    if settings.iterations is not None:  # the earlier verdicts only inform, and on a small table are dear
-        return [*checks[:-1:3], target]
-    kept = (at for at in checks[:-1] if settings.chains * (at // thin - warmup // thin) >= FEWEST_LABEL_DRAWS)
-    return [*kept, target]
