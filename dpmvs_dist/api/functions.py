@@ -77,7 +77,9 @@ def fit(
         warnings.warn(message, DataWarning, stacklevel=2)
     scratch = Scratch() if out is None else None
     with busy("Preparing the table") if progress else nullcontext():
-        run = pipeline.begin(dataset, settings, scratch.path if scratch else out, questions=questions)
+        run = pipeline.begin(
+            dataset, settings, scratch.path if scratch else out, questions=questions, limits=limits
+        )
     table = frames.remember(run, source) if isinstance(source, pd.DataFrame) else frames.recall(run)
     posterior = _complete(run, placement, progress, None, scratch, limits)
     return warn_unless_converged(Result(run, posterior, table, scratch))

@@ -62,11 +62,13 @@ def begin(
     name: str = "run",
     questions: Questions | None = None,
     notice: Notice = silent,
+    limits: Limits | None = None,
 ) -> RunFolder:
     """Create the run, once nothing in it can be refused. Without `out`, in a new folder runs/`name`."""
     if out is not None and not os.fspath(out).strip():
         raise InputError("--out is empty.\nName a folder, or leave the option out.")
-    settings, lens = choose_view(dataset, settings, notice)
+    ends = (limits or Limits()).sampling_ends(dataset.n_rows, len(dataset.variables))
+    settings, lens = choose_view(dataset, settings, notice, ends)
     run = RunFolder.create(_new_folder(name) if out is None else out, dataset, settings, lens)
     if questions is not None and (text := questions.text()):
         with run.lock():

@@ -130,13 +130,14 @@ def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict
     with busy("Reading the table"):
         dataset, settings, asked = _read(chosen, flags, flags["column_flags"])
     print_columns(dataset)
+    limits = replace(flags["limits"], seconds=flags["time_limit"] or chosen.time_limit)
     with busy("Preparing the table"):
         run = pipeline.begin(
-            dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked, note
+            dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked, note, limits
         )
     if categorical(run.sampled):
         note(run.settings.choice(run.sampled).describe())
-    _sample(run, placement, replace(flags["limits"], seconds=flags["time_limit"] or chosen.time_limit))
+    _sample(run, placement, limits)
 
 
 def resume_command(

@@ -71,4 +71,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column name that the terminal cannot encode must not cost the user the summary.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="dpmvs-dist")
+    try:
+        app(prog_name="dpmvs-dist")
+    finally:
+        gc.freeze()  # or the interpreter's last collections take half a second

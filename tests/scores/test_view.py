@@ -11,12 +11,14 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
-from dpmvs_dist.api.steps import view
+from dpmvs_dist.api.pipeline import open_run
+from dpmvs_dist.api.steps import view, view_trial
 from dpmvs_dist.api.steps.last_look import distinct_by_scores
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.simulation import controls
+from scripts.wide import profiles
 from tests.scores.tables import factored, framed, spread
 
 pytestmark = pytest.mark.filterwarnings(
@@ -166,6 +168,30 @@ def test_a_main_division_beats_small_groups_but_not_a_finer_one():
     assert not view.why_scores_lead(trial(0.6, 0.6, 90), trial(0.3, 0.65, 150))
     assert view.why_columns_lead(trial(0, 0.4, 20), trial(0, 0.5, 90))
     assert not view.why_columns_lead(trial(0, 0.4, 20), trial(0, 0.5, 90, selected=25))
+
+
+@pytest.mark.parametrize(("columns", "usual"), [(60, "scores"), (30, "columns")])
+def test_a_time_limit_cuts_long_trials_short_and_says_so(table, monkeypatch, columns, usual):
+    dataset, settings = read_dataset(table.whole.iloc[:, :columns]), Settings(seed=1)
+    monkeypatch.setattr(view_trial, "GRACE", np.inf)
+    assert view.choose_view(dataset, settings, ends=0)[0] == view.choose_view(dataset, settings)[0]
+    monkeypatch.setattr(view_trial, "GRACE", 0)
+    chosen = view.choose_view(dataset, settings, ends=0)[0]
+    assert chosen.view == usual and "time limit" in chosen.view_reason
+
+
+def test_overlapping_profiles_are_told_apart_by_a_covariance_that_they_share():
+    case = profiles("20% missing", 101)
+    found = dpmvs_dist.fit(case.frame, view="scores", chains=2, warmup=300, iterations=1000, seed=1, **QUIET)
+    assert found.n_clusters == 3 and adjusted_rand_score(case.classes, found.labels) > case.best - 0.1
+
+
+def test_a_run_on_scores_keeps_the_prior_that_it_began_with(result, folder):
+    run = open_run(folder)
+    stored = run.settings.model_dump()
+    assert stored["model"].pop("excess_log_sd") == 2
+    assert Settings(**stored).chain_spec(run.sampled).model.excess_log_sd == 0.7
+    assert Settings().resolved(run.dataset).model.excess_log_sd == 0.7
 
 
 def test_scores_refuse_what_they_cannot_do():

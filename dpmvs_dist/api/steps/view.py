@@ -1,5 +1,6 @@
 """The choice between the columns and the scores."""
 
+import math
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,7 +22,7 @@ from dpmvs_dist.scores.wording import view_line
 from dpmvs_dist.settings import Settings
 
 if TYPE_CHECKING:
-    from dpmvs_dist.api.steps.view_trial import Trial
+    from dpmvs_dist.api.steps.view_trial import Deadline, Trial
 
 FEWEST_NUMERIC = 8  # columns; in fewer, the columns view can hold every direction that scores could
 MANY = 50  # variables: with more, a fit that selects most of them is slow, and the scores lead a tie
@@ -39,6 +40,7 @@ FEW = 10  # selected columns
 LONGER = 3  # times the effort, for a second trial
 _BY_GAIN = "since in a trial their groups gained clearly more over one group"
 _SPREAD = "since a trial found groups in them, and no better ones in a few of the many columns"
+_HURRIED = "since the time limit cut the trials short; a launch without one compares both views"
 
 Notice = Callable[[str], object]
 
@@ -48,9 +50,12 @@ def silent(text: str) -> None:
 
 
 def choose_view(
-    dataset: Dataset, settings: Settings, notice: Notice = silent
+    dataset: Dataset, settings: Settings, notice: Notice = silent, ends: float = math.inf
 ) -> tuple[Settings, Lens | None]:
-    """The settings, resolved for what the sampler is to see, and the run's lens if it needs one."""
+    """The settings, resolved for what the sampler is to see, and the run's lens if it needs one.
+
+    Trials give up at `ends`, a `time.monotonic`.
+    """
     if settings.view == "scores":
         _check_scores(dataset, settings)
         with one_thread():
@@ -63,7 +68,7 @@ def choose_view(
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
     with one_thread():
-        lens, reason = _by_trials(dataset, settings, notice)
+        lens, reason = _in_time(dataset, settings, notice, ends)
     notice(view_line("columns" if lens.scores is None else "scores", reason))
     return _settled(settings, lens, reason), lens if lens.arrays() else None
 
@@ -117,16 +122,29 @@ def _settled(settings: Settings, lens: Lens, reason: str) -> Settings:
     return lens.adapted(settings).model_copy(update=update).resolved(lens.sampled)
 
 
-def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Lens, str]:
-    from dpmvs_dist.api.steps.view_trial import Trial  # loads Numba
+def _in_time(dataset: Dataset, settings: Settings, notice: Notice, ends: float) -> tuple[Lens, str]:
+    """The view that trials choose, or else the one that leads a tie."""
+    from dpmvs_dist.api.steps.view_trial import Deadline, OutOfTime  # loads Numba
 
-    count, margins = len(dataset.variables), Margins(dataset)
+    margins = Margins(dataset)
     by_scores = _scores(dataset, margins, notice)
     _settled(settings, by_scores, "")  # refuses lengths that cannot run, before any trial
     notice("Trying the scores." if kernels_cached() else COMPILING.format(where=""))
-    scores = Trial(by_scores.sampled, settings)
+    try:
+        return _by_trials(by_scores, margins, settings, notice, Deadline(ends))
+    except OutOfTime:
+        return by_scores if len(dataset.variables) > MANY else Lens(dataset), _HURRIED
+
+
+def _by_trials(
+    by_scores: Lens, margins: Margins, settings: Settings, notice: Notice, deadline: "Deadline"
+) -> tuple[Lens, str]:
+    from dpmvs_dist.api.steps.view_trial import Trial
+
+    dataset, count = by_scores.dataset, len(by_scores.dataset.variables)
+    scores = Trial(by_scores.sampled, settings, deadline=deadline)
     if not scores.convincing:
-        scores = Trial(by_scores.sampled, settings, LONGER)
+        scores = Trial(by_scores.sampled, settings, LONGER, deadline)
     ranking = screening_order(dataset, margins) if count > MANY else None
     by_columns = Lens(
         dataset, kept=None if ranking is None or count <= VERY_MANY else np.sort(ranking[:KEPT])
@@ -138,10 +156,10 @@ def _by_trials(dataset: Dataset, settings: Settings, notice: Notice) -> tuple[Le
         return by_columns, f"since the scores show no gap, and have a floor or ceiling{among}"
     notice("Trying the columns.")
     tried = Lens(dataset, kept=None if ranking is None else np.sort(ranking[:TRIED]))
-    columns = Trial(tried.sampled, tried.adapted(settings))
+    columns = Trial(tried.sampled, tried.adapted(settings), deadline=deadline)
     if count <= MANY:
         if why_scores_lead(scores, columns):  # too brief a search must not unseat the columns
-            columns = Trial(dataset, settings, LONGER)
+            columns = Trial(dataset, settings, LONGER, deadline)
         reason = why_scores_lead(scores, columns)
         leads, reason = bool(reason), reason or "since a trial of the scores did not do clearly better"
     else:

@@ -1,5 +1,7 @@
 """A brief fit of one view, in this process, and the figures by which it is compared with the other's."""
 
+import math
+import time
 from functools import cached_property
 
 import numpy as np
@@ -13,21 +15,44 @@ from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.prediction.component_probabilities import log_kernel
 from dpmvs_dist.posterior.prediction.predict import average_memberships
 from dpmvs_dist.posterior.separation.verdicts import separate
+from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.records import Mixture, sampled_rows
 from dpmvs_dist.settings import Settings
 
 MOST_ROWS = 1000
 WARMUP, DRAWS, SPACING = 100, 10, 10
+STRIDE = 2  # iterations of warm-up between two looks at the clock
 REWEIGHTINGS = 4
 PASSING_GAIN, MISFIT = 3.0, 0.02  # the second for each row
 PRIOR_ROWS = 3.0  # of the pooled covariance in each group's, beyond one for each column
+# Processor seconds that trials get under any time limit. A run keeps its view, so a second saved is no gain.
+GRACE = 4.0
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Deadline:
+    """When trials must give up; `ends` is a `time.monotonic`."""
+
+    def __init__(self, ends: float = math.inf) -> None:
+        load_kernels()
+        self._ends, self._grace_ends = ends, time.process_time() + GRACE
+
+    def check(self) -> None:
+        if time.monotonic() > self._ends and time.process_time() > self._grace_ends:
+            raise OutOfTime
 
 
 class Trial:
     """One short chain on a sample of the rows. It depends on the table and the settings alone."""
 
-    def __init__(self, dataset: Dataset, settings: Settings, effort: int = 1) -> None:
+    def __init__(
+        self, dataset: Dataset, settings: Settings, effort: int = 1, deadline: Deadline | None = None
+    ) -> None:
+        deadline = deadline or Deadline()
         warmup, brief = effort * WARMUP, {"chains": 1, "thin": 1}
         brief |= {"warmup": warmup, "iterations": warmup + DRAWS * SPACING}
         settings = settings.model_copy(update=brief).resolved(dataset)
@@ -36,9 +61,12 @@ class Trial:
         chain = Chain(self._table, settings.chain_spec(dataset), 0)
         each = 1 / len(dataset.variables)
         self._priors = np.array([settings.inclusion.get(column.name, each) for column in dataset.variables])
-        chain.advance(warmup)
+        for _ in range(0, warmup, STRIDE):
+            deadline.check()
+            chain.advance(STRIDE)
         draws, self._mixtures = [], []
         for _ in range(DRAWS):
+            deadline.check()
             draws.append(chain.advance(SPACING))
             self._mixtures.append(chain.mixture())
         self.selected: Ints = np.flatnonzero(
