@@ -23,16 +23,17 @@ class Glimpse:
 
     groups: int
     labels: NDArray[np.int64] | None  # of the watched rows; None while warm-up is on a sample of the rows
+    search_ends: int = 0  # see `Chain.search_ends`
 
 
-def glimpse_of(state: ChainState, phi: NDArray[Any]) -> Glimpse:
+def glimpse_of(state: ChainState, phi: NDArray[Any], search_ends: int = 0) -> Glimpse:
     """`phi` holds the labels of the draws that led to the state."""
     labels, n_rows = state.get(f"{_BEST}labels", state["labels"]), len(state["labels"])
     watched = labels[sampled_rows(n_rows, WATCHED_ROWS)] if len(labels) == n_rows else None
     recent = phi[spaced(len(phi), 0 if f"{_BEST}labels" in state else COUNTED_DRAWS)]
     # A passing split only ever adds to the count, so the lower quartile is nearer the report's than the mean.
     counts = sorted(_count_groups(own) for own in (labels, *recent))
-    return Glimpse(counts[len(counts) // 4], watched)
+    return Glimpse(counts[len(counts) // 4], watched, search_ends)
 
 
 def _count_groups(labels: NDArray[Any]) -> int:

@@ -11,7 +11,7 @@ from dpmvs_dist.runner.messages import Advance, Failure, Notice, Parcel
 from dpmvs_dist.sampler.records import ChainSpec, ChainState
 from dpmvs_dist.sampler.teams import is_searching, offer_of
 
-COMPILING = "Compiling the sampler{where}; this happens once and takes about half a minute."
+COMPILING = "Compiling the sampler{where}; this happens once and takes about a minute."
 RETRIES = 3  # of a segment or a job whose worker has died
 
 
@@ -57,7 +57,7 @@ class ChainWork:
             excerpt=excerpt,
             searching=is_searching(state),
             offer=offer_of(state) if chain.waiting else None,
-            glimpse=glimpse_of(state, draws.phi),
+            glimpse=glimpse_of(state, draws.phi, chain.search_ends),
         )
 
 

@@ -89,6 +89,11 @@ class Chain:
         """Whether it stands at a meeting of the teams."""
         return isinstance(self._warmup, Search) and self._warmup.waits(self.iteration)
 
+    @property
+    def search_ends(self) -> int:
+        """About the latest iteration at which the teams' search will end; 0 if it has none."""
+        return self._warmup.latest_end(self.iteration) if isinstance(self._warmup, Search) else 0
+
     def offer(self) -> ChainState:
         assert isinstance(self._warmup, Search)
         return self._warmup.offer()

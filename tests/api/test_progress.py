@@ -114,10 +114,10 @@ def test_the_searchs_pace_is_not_taken_for_that_of_sampling(capsys):
     lines.searching(True)
     for time.now in range(11):
         lines.progress([time.now] * 2, 10_000, None)
-    lines.glimpsed(0, glimpse([30, 30]))
+    lines.glimpsed(0, Glimpse(2, None, search_ends=26))
     lines.beat()
     assert capsys.readouterr().err == (
-        "[10 s] All chains at 10 of 10,000. So far 2 groups. Searching for groups, for at most 40 s more.\n"
+        "[10 s] All chains at 10 of 10,000. So far 2 groups. Searching for groups, for at most 16 s more.\n"
     )
     lines.searching(False)
     for time.now in range(11, 21):

@@ -60,9 +60,11 @@ def test_the_number_falls_as_more_proposals_pass(budgeted, passed, proposed):
 def test_a_search_that_is_never_confirmed_ends_with_its_budget(monkeypatch):
     def trials(budget, columns=10):
         monkeypatch.setattr(search, "MOST_WORK", budget)
-        chain = lone_chain(columns=columns)
+        chain, foreseen = lone_chain(columns=columns), 0
         while is_searching(chain.state()):
+            foreseen = chain.search_ends if chain.iteration <= 20 else foreseen
             chain.advance(1)
+        assert chain.iteration - 1 <= foreseen <= 4 * chain.iteration
         return chain.iteration
 
     monkeypatch.setattr(search, "CONFIRMATIONS", np.inf)

@@ -145,8 +145,9 @@ class _Watcher(Listener):
     def _outlook(self) -> str:
         if self._stage:
             return f"{self._stage}."
-        if self._searching:  # it ends half-way through warm-up at the latest
-            most = f", for at most {self._time_to(self._warmup // 2)} more" if self._pace else ""
+        if self._searching:
+            end = max((own.search_ends for own in self._glimpses.values()), default=0)
+            most = f", for at most {self._time_to(end)} more" if self._pace and end else ""
             return f"Searching for groups{most}."
         if not self._pace:
             return ""

@@ -74,6 +74,7 @@ class Search:
             name: State.named(held, f"{name}_") for name in (*_BASES, "best") if f"{name}_labels" in held
         }
         self._budgeted = spec.sampling.budgeted
+        self._budget = (MOST_WORK if self._budgeted else MOST_VISITS) * self._length
         variables = np.clip(len(prior.log_odds), NARROWEST, NARROW) if self._budgeted else NARROW
         self._breadth = math.comb(variables, 2) / math.comb(NARROW, 2)
         self.tuning, self._chains = Tuning(prior, held, self._budgeted), spec.chains
@@ -111,16 +112,26 @@ class Search:
 
     def _is_enough(self, trials: int, scores: Floats) -> bool:
         """The same for every chain, since it is read from all their scores."""
-        budget = (MOST_WORK if self._budgeted else MOST_VISITS) * self._length
-        masses, work = scores[:, _LOG_MASS], scores[:, _WORK].mean() / budget
+        masses, work = scores[:, _LOG_MASS], scores[:, _WORK].mean() / self._budget
         tops = np.resize([masses[team::TEAMS].max() for team in range(min(TEAMS, len(masses)))], len(masses))
         level = len(self._rows) or np.ptp(tops) < 2 * self._close  # two samples' masses do not compare
         confirmed = scores[masses > tops - 2 * self._close, _CONFIRMED].sum() >= CONFIRMATIONS
-        length = self._length * self._breadth
-        idle = trials - scores[:, _IMPROVED].max() > PATIENCE * length
-        begun = trials * max(len(masses), 4) >= FEWEST_TRIALS * self._length
-        spent = work > ESCALATION or trials > LAST * length
-        return bool(begun and (spent or (level and (confirmed or idle or work > 1))))
+        idle = trials - scores[:, _IMPROVED].max() > PATIENCE * self._length * self._breadth
+        content = level and (confirmed or idle or work > 1)
+        return self._must_end(trials, work) or bool(content and self._has_begun(trials))
+
+    def _has_begun(self, trials: int) -> bool:
+        return trials * max(self._chains, 4) >= FEWEST_TRIALS * self._length
+
+    def _must_end(self, trials: int, work: float) -> bool:
+        """`work` is in budgets."""
+        return self._has_begun(trials) and (work > ESCALATION or trials > LAST * self._length * self._breadth)
+
+    def latest_end(self, iteration: int) -> int:
+        """The meeting by which it will end, if its trials go on costing what they have."""
+        each = self._score[_WORK] / self._budget / max(iteration - 1, 1)
+        ends = (at for at in self._meetings if at >= iteration and self._must_end(at - 1, each * (at - 1)))
+        return next(ends, max(self._meetings, default=iteration))
 
     def run(self, iteration: int, most: int, state: State, engine: Engine, rng: np.random.Generator) -> Trace:
         """Make up to `most` iterations after `iteration`."""
