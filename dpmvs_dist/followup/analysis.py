@@ -180,7 +180,7 @@ def _entries(own: Posterior, reported: Posterior, questions: Questions, asked: A
         entries["chosen"] = {
             "asked": questions.clusters,
             "probability": own.summary["n_groups_posterior"].get(str(reported.n_clusters), 0.0),
-            "found": {key: own.summary[key] for key in ("n_clusters", "sizes")},
+            "found": {key: own.summary[key] for key in ("n_clusters", "sizes", "n_distinct")},
         }
     if asked.weights is not None:
         entries["weights"] = {

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import FEW_ROWS, OTHER_COMPANY
 from dpmvs_dist.posterior.checks.convergence import MIN_DRAWS, Convergence
@@ -62,34 +63,49 @@ def agree_on_sets(collected: Collected, table: LatentTable) -> bool:
     return len(phi) > 1
 
 
-def kept_apart(sets: Labels, phi: NDArray[Any], least_share: float = 0.0) -> bool:
-    """Whether each chain's components lie within the `sets`, given for each row and numbered from 1.
+def kept_apart(sets: Labels, phi: NDArray[Any]) -> bool:
+    """Whether each chain's components lie within the `sets`, but for a few rows.
 
-    All but a few rows must, and `least_share` of each set's. `phi` is (chains, draws, rows).
+    `sets` are given for each row and numbered from 1. `phi` is (chains, draws, rows).
     """
-    members = indicators(sets - 1)
-    for own in phi:
-        overlap = Partitions(own).block_sums(members)
-        at_home = np.bincount(overlap.argmax(axis=1), overlap.max(axis=1), members.shape[1]) / len(own)
-        if at_home.sum() < (1 - FEW_ROWS) * len(sets) or (at_home < least_share * members.sum(axis=0)).any():
-            return False
-    return True
+    return all(_homes(sets, own)[0].sum() >= (1 - FEW_ROWS) * len(sets) for own in phi)
+
+
+def kept_sets(sets: Labels, phi: NDArray[Any]) -> list[dict[str, int]]:
+    """The sets that every chain has: most of their rows, in components that hold few others."""
+    sizes = np.bincount(sets)[1:]
+    shares = [at_home / np.maximum(sizes, held) for at_home, held in (_homes(sets, own) for own in phi)]
+    kept = np.flatnonzero(np.min(shares, axis=0) >= 1 - OTHER_COMPANY).tolist()
+    return [{"distinct": place + 1, "rows": int(sizes[place])} for place in kept]
+
+
+def _homes(sets: Labels, phi: NDArray[Any]) -> tuple[Floats, Floats]:
+    """For each set, the mean rows of the components whose majority it has: its own, and all."""
+    overlap = Partitions(phi).block_sums(indicators(sets - 1))
+    own, whole = (
+        np.bincount(overlap.argmax(axis=1), rows, sets.max()) / len(phi)
+        for rows in (overlap.max(axis=1), overlap.sum(axis=1))
+    )
+    return own, whole
 
 
 def with_outlook(posterior: Posterior, collected: Collected, table: LatentTable) -> Posterior:
     """Add to the summary whether the chains agree on the distinct sets, and when they would converge."""
     summary, convergence = posterior.summary, posterior.convergence
-    agree = convergence.groups_agree
+    agree, kept = convergence.groups_agree, None
     # The checks see every iteration of a watched run, and otherwise only the draws that are kept.
     seen = summary["iterations"] - (summary["warmup"] or 0) if summary["watched"] else collected.draws
     if not agree and seen >= MIN_DRAWS and summary["stopped"] in ("settled", "stuck", "cap"):
         # The reported sets are claimed one by one, so even a small one must be in every chain.
         sets, phi = posterior.memberships["distinct"].to_numpy(), collected.phi
-        agree = kept_apart(sets, phi[:, spaced(phi.shape[1], DRAWS)], 1 - OTHER_COMPANY)
+        phi = phi[:, spaced(phi.shape[1], DRAWS)]
+        kept = kept_sets(sets, phi) if len(phi) > 1 else []
+        agree = len(kept) == sets.max() and kept_apart(sets, phi)
         # One set is kept by any chain, so the other answers are tested for gaps, unless the stop did that.
         tested = summary["n_distinct"] > 1 or summary["stopped"] == "settled"
-        agree = agree and len(phi) > 1 and (tested or agree_on_sets(collected, table))
+        agree = agree and (tested or agree_on_sets(collected, table))
     warmup = summary["warmup"] or 0
     length = warmup + (summary["iterations"] - warmup) * convergence.shortfall
     projected = round(length) if math.isfinite(length) and not convergence.converged else None
-    return replace(posterior, summary=summary | {"sets_agree": agree, "projected_iterations": projected})
+    outlook = {"sets_agree": agree, "kept_sets": kept, "projected_iterations": projected}
+    return replace(posterior, summary=summary | outlook)

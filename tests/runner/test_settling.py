@@ -48,7 +48,7 @@ def test_different_groups_settle_later_and_only_on_the_same_sets():
 
 
 def two_answers(shift, cuts, draws=120, stopped=None):
-    """Two chains that each cut 400 rows their own way. The rows are two clouds, `shift` apart in "a"."""
+    """Chains that each cut 400 rows their own way. The rows are two clouds, `shift` apart in "a"."""
     values = np.random.default_rng(0).normal(size=(400, 4))
     values[200:, 0] += shift
     dataset = read_dataset(pd.DataFrame(values, columns=NAMES))
@@ -59,7 +59,7 @@ def two_answers(shift, cuts, draws=120, stopped=None):
             for k, own in enumerate(parts)
         ]
     )
-    settings = Settings(seed=1, chains=2, warmup=0, view="columns").resolved(dataset)
+    settings = Settings(seed=1, chains=len(cuts), warmup=0, view="columns").resolved(dataset)
     agree = ending.agree_on_sets(collect.collect(source, 400, NAMES), settings.latent(dataset))
     stopped = stopped or ("settled" if agree else "cap")
     return agree, summarise(source, dataset, settings, stopped=stopped).summary
@@ -101,7 +101,17 @@ def test_a_stop_on_the_large_sets_says_that_a_small_one_is_open():
 def test_a_small_set_that_one_chain_lacks_is_not_claimed():
     sets = np.repeat([1, 2], [97, 3])
     phi = np.stack([sets, np.ones_like(sets)])[:, None]
-    assert ending.kept_apart(sets, phi) and not ending.kept_apart(sets, phi, 0.7)
+    assert ending.kept_apart(sets, phi) and ending.kept_sets(sets, phi) == [{"distinct": 1, "rows": 97}]
+
+
+def test_the_sets_that_every_chain_keeps_are_named_where_others_are_open():
+    def three(values):
+        return np.digitize(values[:, 0], [6, 18])
+
+    cuts = [three, three, three, lambda v: v[:, 0] > 6]
+    _, summary = two_answers(np.repeat([12, 24], 100), cuts, stopped="stuck")
+    assert not summary["sets_agree"] and summary["kept_sets"] == [{"distinct": 1, "rows": 200}]
+    assert trust(summary)[1] == "Every chain keeps 1 of the 3 distinct sets apart, with 200 rows."
 
 
 def test_a_settled_run_stops_where_an_unbroken_one_does_and_resume_buys_more(tmp_path, monkeypatch):

@@ -32,7 +32,8 @@ def trust(summary: Summary) -> list[str]:
         return [f"{text}."]
     if usable(summary):
         return [*_same_groups(summary), *_selections(summary), *summary["problems"], _advice(summary)]
-    return [*_different_groups(summary), *_disagreement(summary), *summary["problems"], _advice(summary)]
+    opening = [*_different_groups(summary), *_kept_sets(summary)]
+    return [*opening, *_disagreement(summary), *summary["problems"], _advice(summary)]
 
 
 def is_ranked(summary: Summary) -> bool:
@@ -86,6 +87,14 @@ def _different_groups(summary: Summary) -> list[str]:
     if summary.get("stuck"):
         return [f"Not converged after {length}: the chains have settled apart, so no one answer is certain."]
     return [f"Not converged after {length}: do not rely on these results yet."]
+
+
+def _kept_sets(summary: Summary) -> list[str]:
+    kept, distinct = summary.get("kept_sets"), summary.get("n_distinct") or 1
+    if not kept or len(kept) == distinct:
+        return []
+    rows = listed([f"{own['rows']:,}" for own in kept], MOST_NAMES)
+    return [f"Every chain keeps {len(kept)} of the {distinct} distinct sets apart, with {rows} rows."]
 
 
 def _selections(summary: Summary) -> list[str]:
