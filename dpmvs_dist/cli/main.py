@@ -74,4 +74,4 @@ def main() -> None:
     try:
         app(prog_name="dpmvs-dist")
     finally:
-        gc.freeze()  # or the interpreter's last collections take half a second
+        gc.freeze()  # spares the interpreter's last collections, which are slow
