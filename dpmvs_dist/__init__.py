@@ -1,10 +1,8 @@
 """Bayesian clustering with variable selection for messy tables. Start with `dpmvs_dist.fit`."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dpmvs_dist.moved import FormerNames
 from dpmvs_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -29,11 +27,10 @@ __all__ = [
     "check",
     "fit",
     "load",
+    "restore",
     "resume",
     "validate",
 ]
-
-sys.meta_path.append(FormerNames())
 
 # Loaded on first use, since the command's --help and every Ray worker import this package too.
 _HOMES = {
@@ -51,6 +48,13 @@ _HOMES = {
     "resume": "api.functions",
     "validate": "api.check_functions",
 }
+
+
+def restore(files: dict[str, bytes], table: Any) -> "Result":
+    """The result that a pickle holds. Pickles name this function, so it keeps its place and its arguments."""
+    from dpmvs_dist.api.result import unpacked
+
+    return unpacked(files, table)
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from dpmvs_dist.choices.latent import latent_table
 from dpmvs_dist.choices.lengths import DEFAULT_WARMUP as DEFAULT_WARMUP
 from dpmvs_dist.choices.lengths import FEWEST_LABEL_DRAWS as FEWEST_LABEL_DRAWS
-from dpmvs_dist.choices.lengths import FIRST_CHECK, check_length, default_cap, default_thin, default_warmup
+from dpmvs_dist.choices.lengths import (
+    FIRST_CHECK,
+    check_length,
+    default_cap,
+    default_thin,
+    default_tuning,
+    default_warmup,
+)
 from dpmvs_dist.choices.records import answers, choose_model, choose_sampling
 from dpmvs_dist.choices.refusals import check_exactly, check_inclusion, check_size
 from dpmvs_dist.data.limits import MAX_LATENT_COLUMNS as MAX_LATENT_COLUMNS
@@ -17,6 +24,7 @@ from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.model.record import Cuts, Model, PriorName, Shape
 from dpmvs_dist.sampler.records import ChainSpec, Sampling
+from dpmvs_dist.sampler.work import Work
 
 if TYPE_CHECKING:
     from dpmvs_dist.data.dataset import Dataset
@@ -26,7 +34,6 @@ if TYPE_CHECKING:
 Categories = Literal["auto", "classes", "probit"]
 View = Literal["auto", "columns", "scores"]
 
-RELEASED = "as in release 0.2.0"  # the reason for the model of a run in format 1
 MAX_CHAINS = 256
 
 
@@ -75,16 +82,26 @@ class Settings(BaseModel):
         """The most iterations that a chain will run."""
         return self.iterations or self.max_iterations
 
+    def has_draws(self, iterations: int) -> bool:
+        """Whether a chain of that length has kept a draw after its warm-up."""
+        return iterations // (self.thin or 1) > (self.warmup or 0) // (self.thin or 1)
+
     def resolved(self, dataset: "Dataset") -> "Settings":
         """These settings with all that the table decides filled in; refuses what cannot run."""
         check_inclusion(self.inclusion, dataset)
         check_size(dataset)
         check_exactly(self.exactly, dataset)
         model, sampling = self._records(dataset)
-        warmup = default_warmup(len(dataset.variables), self.length) if self.warmup is None else self.warmup
+        work, warmup = (
+            Work.of(latent_table(model, dataset)),
+            default_warmup(len(dataset.variables), self.length),
+        )
+        if sampling.warmup == "fits":
+            warmup = min(warmup, DEFAULT_WARMUP) if self.iterations else default_tuning(work, self.length)
+        warmup = warmup if self.warmup is None else self.warmup
         cap = self.max_iterations
         if not (self.iterations or "max_iterations" in self.model_fields_set):
-            cap = min(cap, default_cap(latent_table(model, dataset), warmup, self.thin or 1))
+            cap = min(cap, default_cap(work, warmup, self.thin or 1))
         shortest = self.iterations - warmup if self.iterations else min(cap - warmup, FIRST_CHECK)
         thin = self.thin or default_thin(dataset.n_rows, shortest, self.chains)
         check_length(self.iterations, cap, warmup, thin)
@@ -122,7 +139,7 @@ class Settings(BaseModel):
 
     def describe(self) -> str:
         """Resolved settings in a sentence."""
-        length = f"until converged (cap {self.max_iterations:,})"
+        length = f"of at most {self.max_iterations:,} iterations"
         if self.iterations:
             length = f"of {counted(self.iterations, 'iteration')}"
         thinning = f", one draw in {self.thin:,} kept" if (self.thin or 1) > 1 else ""

@@ -1,8 +1,8 @@
 """Measure how well the default settings recover known groups, and print Markdown tables.
 
-    python scripts/accuracy.py DATA_FOLDER [--only PART ...]
+    python -m scripts.accuracy DATA_FOLDER [--only PART ...]
 
-DATA_FOLDER holds the public tables that docs/accuracy.md lists, each with its classes in a column `class`.
+DATA_FOLDER holds the public tables that docs/measurements.md lists, with their classes in a column `class`.
 Part `artefacts` runs only if it is named, and fits every CSV file in the folder as it is.
 Every fit goes through the same code as `launch --no-ray`. Its seed is its replicate's number, except that
 the `simulated` fits are those of `dpmvs-dist study`.
@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +32,9 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.study.metrics import selection_scores
 from dpmvs_dist.study.plan import Fit, Sampling
-from dpmvs_dist.study.simulation import controls, populations
 from dpmvs_dist.study.simulation.cases import PAPER_CASES, simulate
 from dpmvs_dist.study.simulation.simulated import Simulated
+from scripts import controls, populations
 
 SHORT = {"iterations": 1500, "warmup": 500, "chains": 2}
 MEDIUM = {"iterations": 2000, "warmup": 1000, "chains": 2}
@@ -147,20 +147,23 @@ def fit(job: Job) -> dict[str, Any]:
         "table": job.name,
         "replicate": job.replicate,
         "ari": adjusted_rand_score(case.labels, posterior.labels),
-        "rows": dataset.n_rows,
-        "categories": summary["categories"],
-        "groups": summary["n_clusters"],
-        "distinct": summary["n_distinct"],
-        "artefacts": " ".join(sorted({entry["cause"] for entry in summary["artefacts"]})),
+        "fingerprint": dataset.fingerprint(),
+        "categories": summary.categories,
+        "groups": summary.n_clusters,
+        "distinct": summary.n_distinct,
+        "artefacts": " ".join(sorted({entry.cause for entry in summary.artefacts})),
         "shares": posterior.estimate.probabilities.mean(axis=0).round(3).tolist(),
-        "selected": len(summary["selected"]),
+        "selected": len(summary.selected),
         "pvc": selection_scores(case.informative, selected, len(variables))["pvc"]
         if case.informative
         else np.nan,
-        "converged": summary["converged"],
-        "groups_agree": summary["groups_agree"],
-        "stopped": summary["stopped"],
-        "iterations": summary["iterations"],
+        "converged": summary.converged,
+        "basis": summary.basis,
+        "verdict": summary.verdict,
+        "agreement": np.nan if summary.agreement is None else summary.agreement,
+        "firm": sum(summary.firm),
+        "stopped": summary.stopped,
+        "iterations": summary.iterations,
         "seconds": time.process_time() - began,
         "labels": posterior.labels.tolist(),
     }
@@ -170,25 +173,30 @@ def tabulate(fits: pd.DataFrame) -> str:
     def span(values: pd.Series) -> str:
         return " to ".join(f"{value:,}" for value in sorted({values.min(), values.max()}))
 
+    def tally(values: pd.Series) -> str:
+        return ", ".join(f"{value}: {count}" for value, count in sorted(values.value_counts().items()))
+
     lines = [
-        "| table | fits | ARI | least | ARI between fits | PVC | groups | fits with groups "
+        "| table | fits | ARI | least | ARI between seeds | PVC | groups | fits with groups "
         "| fits by distinct sets | artefacts | selected "
-        "| converged | groups agree | stopped | iterations | CPU seconds |",
-        "|---" * 16 + "|",
+        "| converged | basis | verdict | agreement | fits with a firm group "
+        "| stopped | iterations | CPU seconds |",
+        "|---" * 19 + "|",
     ]
     for name, own in fits.groupby("table", sort=False):
-        same_table = own.rows.nunique() == 1 and len(own) > 1 and (own.stopped != "length").all()
-        between = f"{adjusted_rand_score(*own.labels.iloc[:2]):.2f}" if same_table else ""
+        pairs = list(combinations(own.labels, 2)) if own.fingerprint.nunique() == 1 else []
+        between = f"{np.mean([adjusted_rand_score(*pair) for pair in pairs]):.2f}" if pairs else ""
         cells = [name, len(own), f"{own.ari.mean():.3f}", f"{own.ari.min():.3f}", between]
         cells += [
             f"{own.pvc.mean():.3f}".replace("nan", ""),
             span(own.groups),
             (own.groups > 1).sum(),
-            ", ".join(f"{sets}: {fits}" for sets, fits in sorted(own.distinct.value_counts().items())),
+            tally(own.distinct),
             " ".join(sorted(set(own.artefacts))).strip(),
             span(own.selected),
         ]
-        cells += [own.converged.sum(), own.groups_agree.sum(), ", ".join(own.stopped.unique())]
+        cells += [own.converged.sum(), tally(own.basis), tally(own.verdict), f"{own.agreement.mean():.2f}"]
+        cells += [(own.firm > 0).sum(), tally(own.stopped)]
         cells += [span(own.iterations), f"{own.seconds.mean():.0f}"]
         lines.append(f"| {' | '.join(map(str, cells))} |")
     return "\n".join([*lines, "", f"Mean ARI: {fits.ari.mean():.3f}"])

@@ -17,10 +17,12 @@ QUIET: dict[str, Any] = {"use_ray": False, "progress": False}
 SHORT: dict[str, Any] = {"chains": 2, "iterations": 2000, **QUIET}
 
 
-def timed(name: str, data: Any, only: list[str] | None = None, **options: Any) -> None:
-    result = dpmvs_dist.fit(data, seed=1, max_iterations=4000, **QUIET, **options)
+def timed(
+    name: str, data: Any, only: list[str] | None = None, groups: str | None = None, **options: Any
+) -> None:
+    result = dpmvs_dist.fit(data, seed=1, **QUIET, **options)
     began = time.process_time()
-    check = dpmvs_dist.check(result, only=only, **QUIET)
+    check = dpmvs_dist.check(result, only=only, groups=groups, **QUIET)
     print(f"\n{name}: {check.summary['refits']} refits, {time.process_time() - began:.0f} s of CPU\n{check}")
     for table in (check.numbers, check.stability, check.sensitivity):
         print("" if table is None else table.drop(columns="selected", errors="ignore").round(2).to_string())
@@ -32,14 +34,28 @@ def clinic(replicates: int) -> None:
 
 
 def stability(replicates: int) -> None:
-    """300 rows of 4 normal columns, with and without two groups in the first."""
-    for name, apart, options in (("4 sd apart", 4, {}), ("one population, --exactly 3", 0, {"exactly": 3})):
-        for replicate in range(1, replicates + 1):
-            rows = np.random.default_rng(replicate).normal(size=(300, 4))
+    """300 rows of 4 normal columns, correlated in even replicates, and parted in the first by `apart` sd."""
+    cases = ((0, "exactly"), (0, "clusters"), (3, "exactly"), (4, "exactly"))
+    for replicate in range(1, replicates + 1):
+        for number, (apart, key) in enumerate(cases):
+            rng = np.random.default_rng([replicate, number])
+            rows = rng.normal(size=(300, 4))
+            rows = rows if replicate % 2 else (rows + rng.normal(size=(300, 1))) / 2**0.5
             rows[:150, 0] += apart
-            result = dpmvs_dist.fit(rows, seed=replicate, **SHORT, **options)
-            check = dpmvs_dist.check(result, only="subsamples", **QUIET)
-            print(f"{name}, replicate {replicate}: {check.verdict}", flush=True)
+            result = dpmvs_dist.fit(rows, seed=replicate, **SHORT | {"iterations": 200, key: 2})
+            table = dpmvs_dist.check(result, only="subsamples", subsamples=5, **QUIET).stability
+            assert table is not None
+            found = (
+                table[["jaccard", "verdict"]].assign(support=result.clusters["support"].to_numpy()).round(2)
+            )
+            print(f"{replicate}: {apart} sd, --{key} 2: {found.to_dict('list')}", flush=True)
+
+
+def items(replicates: int) -> None:
+    """The enumeration of 5,000 rows of 12 binary items that follow one trait."""
+    rng = np.random.default_rng(1)
+    rows = rng.normal(size=(5000, 1)) + rng.normal(size=(5000, 12)) > np.linspace(-1, 1, 12)
+    timed("items", rows.astype(int), ["numbers"], "1-6")
 
 
 def cohorts(replicates: int) -> None:
@@ -58,7 +74,7 @@ def cohorts(replicates: int) -> None:
             print(f"{replicate} {name}: {found.summary['verdict']} {outliers:.0%} outliers", flush=True)
 
 
-PARTS = {"clinic": clinic, "stability": stability, "cohorts": cohorts}
+PARTS = {"clinic": clinic, "stability": stability, "items": items, "cohorts": cohorts}
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
-"""Measure the follow-up analyses, for docs/follow-up.md.
+"""Measure the follow-up analyses, for docs/measurements.md.
 
 python scripts/followup.py known [TABLES]      bias and coverage, where the probabilities are known exactly
+python scripts/followup.py trials [TABLES]     the same for a second cohort, treatments and sampling units
 python scripts/followup.py fitted [TABLES]     the same on fitted tables, with the parameters and the misfit
 python scripts/followup.py short-form [TABLES] the order on `clinic`, and its agreement beside `predict`'s
 python scripts/followup.py stepmix PYTHON      one table beside StepMix, which PYTHON must have installed
@@ -16,16 +17,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
-from scipy.special import logit, softmax
+from scipy.special import logit, ndtr, softmax
 
 import dpmvs_dist
 from dpmvs_dist.data.dataset import Dataset, read_dataset
-from dpmvs_dist.followup.columns import Outcome, Survival, as_covariates
+from dpmvs_dist.followup.columns import Design, Outcome, Survival, as_arms, as_covariates
 from dpmvs_dist.followup.comparison.outcomes import compare
 from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
+from dpmvs_dist.followup.comparison.treatment import treatment_effects
 from dpmvs_dist.followup.description.misfit import misfit_table
 from dpmvs_dist.followup.description.parameters import parameter_table
-from dpmvs_dist.followup.regression.correction import Correction
+from dpmvs_dist.followup.regression.correction import Correction, Placed
 from dpmvs_dist.followup.regression.cox import score_test
 from dpmvs_dist.followup.regression.risk import RiskSets
 from dpmvs_dist.posterior.estimates.estimate import Estimate
@@ -97,8 +99,19 @@ def fit(frame: pd.DataFrame, seed: int) -> Fitted:
 def estimate_of(probabilities: np.ndarray, rng: np.random.Generator) -> Estimate:
     """Of probabilities that are taken as known."""
     labels, below = probabilities.argmax(axis=1) + 1, probabilities.cumsum(axis=1)[:, :-1]
-    drawn = 1 + (rng.random((400, ROWS, 1)) > below).sum(axis=2)
-    return Estimate(labels, probabilities, np.zeros(ROWS), drawn.astype(np.int16), labels)
+    drawn = 1 + (rng.random((400, len(labels), 1)) > below).sum(axis=2)
+    return Estimate(labels, probabilities, np.zeros(len(labels)), drawn.astype(np.int16), labels)
+
+
+def placed(groups: np.ndarray, rng: np.random.Generator) -> Estimate:
+    """Rows of these groups in the continuous design, with the probabilities that its model gives them."""
+    squares = ((rng.normal(CENTRES[groups])[:, None] - CENTRES) ** 2).sum(axis=2)
+    return estimate_of(softmax(np.log(SHARES) - squares / 2, axis=1), rng)
+
+
+def timed(log_hazards: np.ndarray, rng: np.random.Generator) -> Survival:
+    event, end = rng.exponential(np.exp(-log_hazards)), rng.uniform(0, 2, ROWS)
+    return Survival("time", np.minimum(event, end), 1.0 * (event <= end))
 
 
 def true_groups(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -145,9 +158,7 @@ def judged(
     yield from against("adjusted difference", by_name["confounded"], MEANS[true_of], "adjusted")
 
     def survival(log_hazards: np.ndarray, adjusted: bool = False) -> Any:
-        event, end = rng.exponential(np.exp(-log_hazards)), rng.uniform(0, 2, ROWS)
-        times = Survival("time", np.minimum(event, end), 1.0 * (event <= end))
-        return survival_tables(times, estimate, weights, covariates if adjusted else None)
+        return survival_tables(timed(log_hazards, rng), estimate, weights, covariates if adjusted else None)
 
     crude, adjusted = survival(LOG_HAZARDS[groups]), survival(LOG_HAZARDS[groups] + 0.4 * age, True)
     yield from against("log hazard ratio", crude.hazard_ratios, LOG_HAZARDS[true_of], log=True)
@@ -167,7 +178,7 @@ def judged(
     alike = {
         "F": tests["p"][3],
         "chi-square": tests["p"][4],
-        "log-rank": score_test(sets, np.zeros((ROWS, 0))).p,
+        "score": score_test(sets, np.zeros((ROWS, 0))).p,
     }
     yield from ({"quantity": f"{name} keeps a true null", "covered": p >= 0.05} for name, p in alike.items())
 
@@ -221,12 +232,88 @@ def known(tables: str = "200") -> None:
     lines, misplaced = [], []
     for replicate in range(int(tables)):
         rng = np.random.default_rng(replicate)
-        frame, groups = table("continuous", rng)
-        squares = ((frame.to_numpy()[:, None] - PROFILES["continuous"]) ** 2).sum(axis=2)
-        estimate = estimate_of(softmax(np.log(SHARES) - squares / 2, axis=1), rng)
+        estimate = placed(groups := rng.choice(3, ROWS, p=SHARES), rng)
         misplaced.append(np.mean(estimate.labels - 1 != groups))
         lines += [line | {"table": replicate} for line in both_ways(estimate, groups, rng)]
     show(f"{np.mean(misplaced):.1%} of rows are misplaced", lines)
+
+
+def in_trials(rng: np.random.Generator) -> Lines:
+    groups, others = rng.choice(3, ROWS, p=SHARES), rng.choice(3, ROWS, p=[0.15, 0.25, 0.6])
+    estimate, arm, y = placed(groups, rng), rng.integers(0, 2, ROWS), rng.normal(MEANS[groups])
+    second = Placed(**vars(placed(others, rng)), fitted=estimate)
+    yield from against(
+        "second cohort", compare([Outcome("y", rng.normal(MEANS[others]))], second, None)[1], MEANS
+    )
+    lacking = Outcome("y", np.where(rng.random(ROWS) < 0.7 * (groups == 2), np.nan, y))
+    yield from against("uneven missing", compare([lacking], estimate, None)[1], MEANS)
+    for effects in (0.4 + 0.6 * MEANS, np.full(3, 0.6)):
+        gain = arm * effects[groups]
+        cured = Outcome("risk", 1.0 * (rng.random(ROWS) < RISKS[groups] + gain / 3), (0, 1))
+        outcomes = [
+            Outcome("mean", rng.normal(MEANS[groups] + gain)),
+            cured,
+            timed(LOG_HAZARDS[groups] - gain, rng),
+        ]
+        found = treatment_effects([*outcomes], as_arms(Outcome("arm", 1.0 * arm, (0, 1))), estimate, None)
+        for name, factor in (("mean", 1), ("risk", 1 / 3), ("time", -1)):
+            own = found[found["outcome"] == name]
+            if np.ptp(effects):
+                yield from against(f"treatment, {name}", own, factor * effects, log=name == "time")
+            else:
+                yield {"quantity": f"no interaction, {name}", "covered": own["interaction_p"].iloc[0] >= 0.05}
+    curves, rates = (
+        survival_tables(timed(LOG_HAZARDS[groups], rng), estimate, None, at=(0.4,)),
+        np.exp(LOG_HAZARDS),
+    )
+    yield from against("survival at a time", curves.at, np.exp(-0.4 * rates), "survival")
+    yield from against("restricted mean", curves.at, (1 - np.exp(-0.4 * rates)) / rates, "rmst")
+    yield {"quantity": "proportional hazards are kept", "covered": curves.proportional_p >= 0.05}
+
+
+def in_schools(rng: np.random.Generator) -> Lines:
+    """Forty units, each with shares of its own and its own level of every column in each group."""
+    design = Design(np.arange(ROWS) % 40, np.arange(40) % 4)
+    groups = (rng.random((ROWS, 1)) > rng.dirichlet(5 * SHARES, 40).cumsum(axis=1)[design.unit, :-1]).sum(
+        axis=1
+    )
+    estimate = placed(groups, rng)
+
+    def noise() -> np.ndarray:
+        """Standard normal, with a correlation of 0.25 within a unit's group."""
+        return rng.normal(rng.normal(0, 0.5, (40, 3))[design.unit, groups], 0.75**0.5)
+
+    outcomes = [
+        Outcome("mean", MEANS[groups] + noise()),
+        Outcome("risk", 1.0 * (ndtr(noise()) < RISKS[groups]), (0, 1)),
+    ]
+    outcomes += [
+        Outcome("F", noise()),
+        Outcome("F of levels", 1.0 * np.digitize(noise(), [-0.5, 0.5]), (0, 1, 2)),
+    ]
+    _, pairs, tests = compare(outcomes, estimate, None, None, design)
+    yield from against("units, mean", pairs.query("outcome == 'mean'"), MEANS)
+    yield from against("units, risk", pairs.query("outcome == 'risk' and level == 1"), RISKS)
+    times = Survival("time", -np.log(ndtr(noise())) / np.exp(LOG_HAZARDS[groups]), np.ones(ROWS))
+    hazards = survival_tables(times, estimate, None, None, design).hazard_ratios
+    yield from against("units, log hazard ratio", hazards, LOG_HAZARDS, log=True)
+    age = as_covariates([Outcome("age", AGES[groups] + noise())])
+    assert age is not None
+    yield from against("units, log odds ratio", odds_ratios(age, estimate, None, design), AGES, log=True)
+    yield from (
+        {"quantity": f"units, {tests['outcome'][k]} keeps a null", "covered": tests["p"][k] >= 0.05}
+        for k in (2, 3)
+    )
+
+
+def trials(tables: str = "300") -> None:
+    lines = [
+        line | {"table": replicate, "weighted": False}
+        for replicate in range(int(tables))
+        for design in (in_trials, in_schools)
+        for line in design(np.random.default_rng(replicate))
+    ]
+    show("The probabilities are known", lines)
 
 
 def fitted(tables: str = "40") -> None:
@@ -239,7 +326,9 @@ def fitted(tables: str = "40") -> None:
             if (estimate := run.posterior.estimate).n_groups != 3:
                 continue
             misplaced.append(np.mean(true_groups(estimate.labels, groups)[estimate.labels - 1] != groups))
-            alarms += misfit_table(run, run.posterior)[0]["p_adjusted"].min() < 0.05
+            alarms += (
+                misfit_table(run.dataset, estimate, np.ones(frame.shape[1]))[0]["p_adjusted"].min() < 0.05
+            )
             found = [line for _ in range(OUTCOMES_A_TABLE) for line in both_ways(estimate, groups, rng)]
             lines += [
                 line | {"table": replicate} for line in (*found, *own_parameters(run, design, groups, rng))
@@ -288,7 +377,13 @@ def stepmix(python: str) -> None:
 
 
 if __name__ == "__main__":
-    commands = {"known": known, "fitted": fitted, "short-form": short_form, "stepmix": stepmix}
+    commands = {
+        "known": known,
+        "trials": trials,
+        "fitted": fitted,
+        "short-form": short_form,
+        "stepmix": stepmix,
+    }
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

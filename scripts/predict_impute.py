@@ -15,10 +15,11 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from sklearn.metrics import adjusted_rand_score
 
-from dpmvs_dist.api.pipeline import Placement, begin, complete
+from dpmvs_dist.api.pipeline import Placement, begin, complete, model_of
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.posterior.prediction.impute import impute
-from dpmvs_dist.posterior.prediction.predict import predict
+from dpmvs_dist.posterior.prediction.predict import predictor
+from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
@@ -29,9 +30,9 @@ FOLDS = 5
 IMPUTATIONS = 199  # the 10th and 190th in order then bound an exact 90% interval
 
 
-def fit(frame: pd.DataFrame, case: Simulated, settings: Settings, out: str) -> tuple[RunFolder, np.ndarray]:
+def fit(frame: pd.DataFrame, case: Simulated, settings: Settings, out: str) -> tuple[RunFolder, Posterior]:
     run = begin(read_dataset(frame, case.options), settings, out)
-    return run, complete(run, Placement(use_ray=False), Listener(), write=False).labels
+    return run, complete(run, Placement(use_ray=False), Listener(), write=False).own
 
 
 def prediction_scores(case: Simulated, settings: Settings, folder: str) -> dict[str, float]:
@@ -39,9 +40,9 @@ def prediction_scores(case: Simulated, settings: Settings, folder: str) -> dict[
     fitted, held_out = [], []
     for fold in range(FOLDS):
         held = np.arange(len(case.data)) % FOLDS == fold
-        run, labels = fit(case.data[~held], case, settings, f"{folder}/fold-{fold}")
-        placed = predict(run, labels, run.dataset.like(case.data[held]))["cluster"]
-        fitted.append(adjusted_rand_score(case.labels[~held], labels))
+        run, own = fit(case.data[~held], case, settings, f"{folder}/fold-{fold}")
+        placed = predictor(run, model_of(run, own))(run.dataset.like(case.data[held]))["cluster"]
+        fitted.append(adjusted_rand_score(case.labels[~held], own.labels))
         held_out.append(adjusted_rand_score(case.labels[held], placed))
     return {"ari_fitted": float(np.mean(fitted)), "ari_held_out": float(np.mean(held_out))}
 

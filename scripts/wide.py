@@ -1,4 +1,4 @@
-"""Measure the default settings on wide tables, and print the Markdown tables of docs/wide-tables.md.
+"""Measure the default settings on wide tables, and print Markdown tables for docs/measurements.md.
 
     python scripts/wide.py [--data FOLDER] [--only PART ...] [--replicates N] [--iterations N]
 

@@ -1,5 +1,5 @@
 # From the repository's root:
-#     docker build -f cluster/kuberay/Dockerfile -t dpmvs-dist:0.6.2 .
+#     docker build -f cluster/kuberay/Dockerfile -t dpmvs-dist:0.7.0 .
 FROM python:3.11-slim
 
 # KubeRay's readiness probes call wget.

@@ -25,7 +25,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: ray-head
-              image: dpmvs-dist:0.6.2
+              image: dpmvs-dist:0.7.0
               resources:
                 requests: {cpu: "2", memory: 4Gi}
                 limits: {cpu: "2", memory: 4Gi}
@@ -45,7 +45,7 @@ spec:
           spec:
             containers:
               - name: ray-worker
-                image: dpmvs-dist:0.6.2
+                image: dpmvs-dist:0.7.0
                 resources:
                   requests: {cpu: "4", memory: 6Gi}
                   limits: {cpu: "4", memory: 6Gi}

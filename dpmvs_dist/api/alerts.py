@@ -2,7 +2,7 @@
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains have not converged, so the results are not reliable."""
+    """The chains have not converged, so the result is a consensus, or else provisional."""
 
 
 class DataWarning(UserWarning):

@@ -26,9 +26,11 @@ from dpmvs_dist.store.run import RunFolder
 def check(
     run: Result | Location,
     *,
+    groups: str | Sequence[int] | None = None,
     subsamples: int | None = None,
     iterations: int | None = None,
     only: str | Sequence[str] | None = None,
+    config: Location | None = None,
     retry_failed: bool = False,
     address: str | None = None,
     use_ray: bool = True,
@@ -38,17 +40,19 @@ def check(
 
     Args:
         run: A result, or a run's folder or URI. The refits are stored with it.
+        groups: The numbers to enumerate: "1-6", (1, 6) or range(1, 7). Default: 1 to two more than found.
         subsamples: How many. Default: 20.
-        iterations: Of each refit's chains, warm-up included. Default: the run's warm-up and 500 more.
+        iterations: Run each brief fit on as a chain of this length.
         only: Some of "numbers", "subsamples" and "settings". Default: all three.
+        config: A TOML file whose [check] has such options. A keyword overrides it.
         retry_failed: Run again the refits that raised an error.
         address, use_ray, progress: As for `fit`.
     """
-    parts = [only] if isinstance(only, str) else only
-    options = checking.check_options({"subsamples": subsamples, "iterations": iterations, "only": parts})
+    given = {"groups": groups, "subsamples": subsamples, "iterations": iterations, "only": only}
+    options = checking.check_options(given, config)
     placement, how = Placement(address, use_ray), dict[str, Any](retry_failed=retry_failed)
     if isinstance(run, Result):
-        how |= {"posterior": run._followed, "write": run.location is not None}
+        how |= {"posterior": run._posterior, "write": run.location is not None}
     with watching_fits() if progress else nullcontext(FitListener()) as listener:
         return checking.run_check(_folder(run), options, placement, listener, **how)
 
@@ -77,12 +81,12 @@ def validate(
     placement, folder = Placement(address, use_ray), _folder(run)
     options = from_keywords(Settings(), file_options, FILE_KEYS).columns
     length = from_keywords(Settings(), {"iterations": iterations}).iterations
-    posterior = run._followed if isinstance(run, Result) else pipeline.merge(folder)
+    posterior = run._posterior if isinstance(run, Result) else pipeline.reopen(folder)
     scratch = Scratch()  # removed on return
     target = scratch.path if out is None else out
     begun = checking.begin_validation(folder, posterior, frames.as_source(data), options, target, length)
     validation = finish_validation(begun, placement, progress)
-    for message in validation.summary["warnings"]:
+    for message in validation.findings.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     return validation
 

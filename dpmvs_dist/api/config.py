@@ -37,6 +37,7 @@ class Config:
     path: Path | None = None  # the file that it came from
     questions: Questions = field(default_factory=Questions)
     time_limit: float | None = None  # seconds; no draw depends on it, so it is no setting
+    check: Mapping[str, Any] = field(default_factory=dict)  # the options of `check`, which reads them
 
 
 def choose(data: Path | None, path: Path | None) -> Config:
@@ -54,6 +55,8 @@ def read_config(path: Path) -> Config:
     if data is not None and not (isinstance(data, str) and data):
         raise InputError(f'{path}: data must be the path of a table, as in data = "table.csv".')
     check_time_limit(time_limit := values.pop("time_limit", None), f"{path}: time_limit")
+    if not isinstance(check := values.pop("check", {}), dict):
+        raise InputError(f"{path}: check must be a table.\nWrite [check], and its options below that.")
     _check_keys(path, values)
 
     def spell(keys: tuple[str, ...]) -> str:
@@ -65,7 +68,7 @@ def read_config(path: Path) -> Config:
         catalog = str(_beside(path, settings.columns.catalog))
         columns = settings.columns.model_copy(update={"catalog": catalog})
         settings = settings.model_copy(update={"columns": columns})
-    return Config(None if data is None else _beside(path, data), settings, path, questions, time_limit)
+    return Config(None if data is None else _beside(path, data), settings, path, questions, time_limit, check)
 
 
 def overridden(base: Settings, changes: Mapping[str, Any], spell: Spelling) -> Settings:
@@ -93,7 +96,7 @@ def changing(keywords: Mapping[str, Any]) -> Callable[[Questions], Questions]:
     """How a Python caller's keyword arguments change a run's questions."""
     check_keywords(keywords, (*QUESTION_KEYS, "nominal", "forget"))
     new, forget = asked({**keywords, "forget": None}), keywords.get("forget") or ()
-    return lambda old: old.without([forget] if isinstance(forget, str) else forget).overridden_by(new)
+    return lambda old: old.changed([forget] if isinstance(forget, str) else forget, new)
 
 
 def from_keywords(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.version import __version__
 
@@ -15,7 +16,15 @@ except ImportError as error:
 
 
 def to_datatree(run: RunFolder, iterations: int) -> xr.DataTree:
-    """The groups `posterior` and `warmup_posterior`, up to the length that every chain has reached."""
+    """The groups `posterior` and `warmup_posterior`, up to the length that every chain has reached.
+
+    A run that has not left its warm-up has only the second.
+    """
+    if iterations < (run.settings.thin or 1):
+        raise InputError(
+            "a chain of this run has no draws yet, so there are none to export.\n"
+            "Give it more time, or go on with `dpmvs_dist.resume`."
+        )
     chains = [_read(run, chain, iterations) for chain in range(run.chains)]
     arrays = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
     iteration, warmup = arrays.pop("iteration")[0], arrays.pop("warmup")[0]

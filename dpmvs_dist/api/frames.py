@@ -3,6 +3,7 @@
 import io
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,12 +13,12 @@ import pyarrow as pa
 
 from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.data.formats.frames import read_frame
-from dpmvs_dist.data.meaning import durations
+from dpmvs_dist.data.meaning import durations, lengths
 from dpmvs_dist.data.reading.counts import read_counts
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.store.contents import INDEX
 from dpmvs_dist.store.run import RunFolder
 
-INDEX_FILE = "row-index.parquet"
 _WIDTH = "__columns__"
 
 Table: TypeAlias = pd.DataFrame | np.ndarray | str | os.PathLike[str]
@@ -39,15 +40,21 @@ def as_source(data: Any) -> pd.DataFrame | Path:
     )
 
 
-def row_index(source: pd.DataFrame | Path | None, dataset: Dataset) -> pd.Index:
-    """A frame's own index. For a file, its ids, or else the index that pandas would give it."""
-    if isinstance(source, pd.DataFrame):
-        return source.index
-    return pd.RangeIndex(dataset.n_rows) if dataset.id_column is None else pd.Index(dataset.ids)
+def with_ids(source: pd.DataFrame | Path, fitted: pd.Index, dataset: Dataset) -> pd.DataFrame | Path:
+    """A frame that lacks the run's ids gets those of the `fitted` rows that have its index labels."""
+    if not isinstance(source, pd.DataFrame) or dataset.id_name in (*source.columns, *source.index.names):
+        return source
+    ids = dict(zip(fitted, dataset.ids, strict=True))
+    if len(ids) < dataset.ids.nunique():
+        raise InputError(
+            f"join: the fitted table's index repeats.\nGive the frame a column {dataset.id_name}."
+        )
+    named = [str(ids.get(label, f"index {label}")) for label in source.index]
+    return source.reset_index(drop=True).assign(**{dataset.id_name: named})
 
 
 def own_columns(dataset: Dataset, width: int) -> list[Column]:
-    """The columns that stand for a frame's `width` columns; any before them came from its index."""
+    """The columns that stand for a frame's `width` columns; any before them were made in reading."""
     return dataset.columns[-width:]
 
 
@@ -68,26 +75,24 @@ def _case_labels(frame: pd.DataFrame, dataset: Dataset) -> pd.Index:
     return pd.RangeIndex(dataset.n_rows)
 
 
-def remember(run: RunFolder, frame: pd.DataFrame) -> pd.DataFrame:
-    """Store the frame's index with the run, so that `load` gives its results on that index too.
-
-    Returns a copy of the frame with a row for each case.
-    """
-    frame = _by_case(frame, run.dataset)
+def indexed(frame: pd.DataFrame, dataset: Dataset) -> tuple[pd.DataFrame, dict[str, bytes]]:
+    """A copy of the frame with a row for each case, and the file that keeps its index with a run."""
+    frame = _by_case(frame, dataset)
     record = pd.DataFrame({_WIDTH: frame.shape[1]}, index=frame.index)
     try:
         content = record.to_parquet()
     except (pa.ArrowException, TypeError, ValueError):
         # Labels of mixed or arbitrary types have no Parquet form, so their spelling is kept.
         content = record.set_axis([str(label) for label in frame.index]).to_parquet()
-    run.write_result(INDEX_FILE, content)
-    return frame
+    return frame, {INDEX: content}
 
 
 def _by_case(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     if dataset.transposed:
-        named = dataset.columns[0].kind == "id"
-        return dataset.frame.iloc[:, int(named) :].set_axis(_case_labels(frame, dataset))
+        own = [column for column in dataset.columns if not column.indicators]
+        return dataset.frame[[column.name for column in own[own[0].kind == "id" :]]].set_axis(
+            _case_labels(frame, dataset)
+        )
     if dataset.counts_column is None:
         return frame.copy()
     position = [column.name for column in own_columns(dataset, frame.shape[1])].index(dataset.counts_column)
@@ -99,16 +104,19 @@ def recall(run: RunFolder) -> pd.DataFrame:
     """The run's table, on the index of what was fitted."""
     frame = run.dataset.frame
     with suppress(FileNotFoundError):
-        record = pd.read_parquet(io.BytesIO(run.read_result(INDEX_FILE)))
+        record = pd.read_parquet(io.BytesIO(run.read_result(INDEX)))
         return frame.iloc[:, -int(record[_WIDTH].iloc[0]) :].set_axis(record.index)
-    return frame.set_axis(row_index(None, run.dataset))
+    return frame.set_axis(range(len(frame)) if run.dataset.id_column is None else pd.Index(run.dataset.ids))
 
 
 def filled_like(original: pd.DataFrame, dataset: Dataset, completed: pd.DataFrame) -> pd.DataFrame:
     """The caller's frame with its missing cells taken from `completed`, and every other cell as it was."""
     result = original.copy()
+    marks = {name: levels for one in dataset.variables for name, *levels in one.indicators}
     for position, column in enumerate(own_columns(dataset, original.shape[1])):
         missing = dataset.frame[column.name].isna().to_numpy()
+        if column.name in marks:
+            column = replace(column, kind="binary", levels=tuple(marks[column.name]))
         if column.modelled and missing.any():
             filled = _filled(original.iloc[:, position], completed[column.name], missing, column)
             result.isetitem(position, filled.array)
@@ -131,6 +139,8 @@ def _filled(original: pd.Series, completed: pd.Series, missing: np.ndarray, colu
     elif column.form == "duration" and original.dtype.kind == "O":
         fields = str(cells[~missing][0]).count(":") + 1
         cells[missing] = [durations.as_text(length, fields, digits=0) for length in new[missing]]
+    elif column.form == "feet":
+        cells[missing] = [lengths.as_text(length) for length in new[missing]]
     else:
         cells[missing] = new[missing]
     if column.levels or original.dtype.kind == "f" or isinstance(original.dtype, pd.StringDtype):

@@ -4,7 +4,7 @@ import time
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,12 +17,14 @@ from dpmvs_dist.api.result import Result, warn_unless_converged
 from dpmvs_dist.api.scratch import Scratch
 from dpmvs_dist.api.steps.reading import read_for
 from dpmvs_dist.errors import InputError, RunError
-from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.runner.events import ChainError, Listener
 from dpmvs_dist.runner.limits import Limits
 from dpmvs_dist.sampler.records import PriorName
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.run import RunFolder
+
+if TYPE_CHECKING:
+    from dpmvs_dist.followup.analysis import ReportedFit
 
 
 def fit(
@@ -76,11 +78,17 @@ def fit(
     for message in dataset.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     scratch = Scratch() if out is None else None
+    table, index = frames.indexed(source, dataset) if isinstance(source, pd.DataFrame) else (None, {})
     with busy("Preparing the table") if progress else nullcontext():
         run = pipeline.begin(
-            dataset, settings, scratch.path if scratch else out, questions=questions, limits=limits
+            dataset,
+            settings,
+            scratch.path if scratch else out,
+            questions=questions,
+            inputs=[source if isinstance(source, Path) else None, config],
+            beside=index,
         )
-    table = frames.remember(run, source) if isinstance(source, pd.DataFrame) else frames.recall(run)
+    table = frames.recall(run) if table is None else table
     posterior = _complete(run, placement, progress, None, scratch, limits)
     return warn_unless_converged(Result(run, posterior, table, scratch))
 
@@ -104,12 +112,16 @@ def resume(
 
 
 def load(run: Location, **questions: Any) -> Result:
-    """The results of a run, worked out from its stored draws. It writes nothing, so the run may be live.
+    """The results that a run has stored, or else those of its draws so far.
 
-    `questions` are those of `Result.follow_up`.
+    It writes nothing, so the run may be live. `questions` are those of `Result.follow_up`.
     """
     change, folder = changing(questions), pipeline.open_run(run)
-    return warn_unless_converged(Result(folder, pipeline.merge(folder, change), frames.recall(folder)))
+    posterior = pipeline.reopen(folder, change)
+    stored = None if questions or folder.stored_groups() is None else folder.stored_summary()
+    if stored is not None and stored["iterations"] != posterior.summary.iterations:
+        stored = None  # a live run has written later results meanwhile
+    return warn_unless_converged(Result(folder, posterior, frames.recall(folder), stored=stored))
 
 
 def _complete(
@@ -119,7 +131,7 @@ def _complete(
     iterations: int | None,
     scratch: Scratch | None,
     limits: Limits,
-) -> Posterior:
+) -> "ReportedFit":
     try:
         with watching(run.settings.warmup or 0) if progress else nullcontext(Listener()) as listener:
             return pipeline.complete(

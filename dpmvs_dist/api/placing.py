@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from dpmvs_dist.api.pipeline import model_of
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.names import counted
@@ -15,17 +16,17 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.new_rows import LackingColumns
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.wording import alike
-from dpmvs_dist.posterior.prediction.model_draws import lens_of, sampled
+from dpmvs_dist.posterior.prediction.model_draws import reduction_of, sampled
 from dpmvs_dist.posterior.prediction.predict import predictor
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.store.run import RunFolder
 
 if TYPE_CHECKING:
-    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.analysis import ReportedFit
 
 
 def new_rows(
-    fitted: Dataset, source: Source, options: ColumnOptions, posterior: Callable[[], "Followed"]
+    fitted: Dataset, source: Source, options: ColumnOptions, posterior: Callable[[], "ReportedFit"]
 ) -> Iterator[Dataset]:
     """Batches with every variable, or with only the first steps of the short form. Refuses others at once."""
     reading = fitted.batches_like(source, options)
@@ -57,17 +58,20 @@ def _widened(new: Dataset, fitted: Dataset, lacking: list[str], notice: str) -> 
     )
 
 
-def placer(run: RunFolder, posterior: "Followed") -> Callable[[Dataset], pd.DataFrame]:
+def placer(run: RunFolder, posterior: "ReportedFit") -> Callable[[Dataset], pd.DataFrame]:
     """From a batch of `new_rows` to its memberships of the reported groups."""
-    place, regrouping = predictor(run, posterior.own.labels, posterior.leading_chains), posterior.regrouping
+    place, regrouping = predictor(run, model_of(run, posterior.own)), posterior.regrouping
     if regrouping is None:
-        return place
+        return lambda new: posterior.summary.named(place(new))
 
     def regrouped(new: Dataset) -> pd.DataFrame:
-        table = run.settings.latent(new if (lens := lens_of(run)) is None else lens.of(new), sampled(run))
+        table = run.settings.latent(
+            new if (reduction := reduction_of(run)) is None else reduction.of(new), sampled(run)
+        )
         own, cells = place(new), regrouping.layout.cells(table)
         shares = [f"p_{k + 1}" for k in range(posterior.own.n_clusters)]
         chances = regrouping.parts(own[shares].to_numpy(), cells) @ regrouping.groups
-        return membership_table(new, chances, **own[["outlier", "new_cluster_probability"]])
+        placed = membership_table(new, chances, **own[["outlier", "new_cluster_probability"]])
+        return posterior.summary.named(placed)
 
     return regrouped

@@ -1,55 +1,72 @@
 """What `fit`, `resume` and `load` return."""
 
-import re
 import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
 
-from dpmvs_dist.api import frames, pipeline
+import dpmvs_dist
+from dpmvs_dist.api import frames, packing, pipeline
 from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
 from dpmvs_dist.api.config import FILE_KEYS, changing, from_keywords
 from dpmvs_dist.api.placing import new_rows, placer
-from dpmvs_dist.api.scratch import Scratch, copy_run, run_files
+from dpmvs_dist.api.scratch import Scratch
 from dpmvs_dist.data.safe import printable
-from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.followup.wording import describe
+from dpmvs_dist.followup.brief import brief
+from dpmvs_dist.followup.questions import stored_questions
+from dpmvs_dist.followup.reading.joining import joining
+from dpmvs_dist.followup.wording import answers
+from dpmvs_dist.inference.unbegun import fitted
 from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.runner.preview import fitted
+from dpmvs_dist.posterior.wording.advice import Python, next_step
+from dpmvs_dist.posterior.wording.findings import basis
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store import upgrade
+from dpmvs_dist.store.contents import REPORT
 from dpmvs_dist.store.run import RunFolder
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
     from xarray import DataTree
 
-    from dpmvs_dist.followup.analysis import Description, Followed
+    from dpmvs_dist.followup.analysis import Description, ReportedFit
 
 
 class Result:
     """A fitted run. Rows keep the caller's index, and groups count from 1 by falling size."""
 
     def __init__(
-        self, run: RunFolder, posterior: Posterior, table: pd.DataFrame, scratch: Scratch | None = None
+        self,
+        run: RunFolder,
+        posterior: "ReportedFit",
+        table: pd.DataFrame,
+        scratch: Scratch | None = None,
+        stored: dict[str, Any] | None = None,
     ) -> None:
         self._run, self._posterior, self._table, self._scratch = run, posterior, table, scratch
+        self._stored = stored or {}  # the summary.json of a run that is opened as it was stored
+
+    @property
+    def verdict(self) -> str:
+        """One of "kinds", "slices", "artefact", "unsure" or "none"; `summary["finding"]` words it."""
+        return self._posterior.summary.verdict
 
     @property
     def converged(self) -> bool:
         """Whether the chains agree. If not, `summary["problems"]` says why; see `groups_agree`."""
-        return bool(self._posterior.converged)
+        return bool(self.summary["converged"])
 
     @property
     def groups_agree(self) -> bool:
         """Whether the chains put the rows together alike, even if they differ on the variables."""
-        return bool(self.summary.get("groups_agree", self.converged))
+        return bool(self.summary["groups_agree"])
 
     @property
     def stopped(self) -> str | None:
         """Why the run ended: "converged", "settled", "stuck", "cap", "length" or "time"; or else None."""
-        return self.summary.get("stopped")
+        return self.summary["stopped"]
 
     @property
     def n_clusters(self) -> int:
@@ -59,23 +76,23 @@ class Result:
     @property
     def n_distinct(self) -> int:
         """The number of sets of groups that gaps part; 1 if there is no gap."""
-        return int(self._followed.summary["n_distinct"])
+        return self._posterior.summary.n_distinct
 
     @cached_property
     def distinct(self) -> pd.Series:
         """Each row's set of groups."""
-        return self._by_row(self._followed)["distinct"]
+        return self._by_row(self._posterior)["distinct"]
 
     @cached_property
     def separation(self) -> pd.DataFrame:
         """results/separation.csv: whether a gap parts each pair of groups."""
-        assert self._followed.separation is not None
-        return self._followed.separation.table()
+        assert self._posterior.separation is not None
+        return self._posterior.summary.named(self._posterior.separation.table())
 
     @property
     def artefacts(self) -> list[dict[str, Any]]:
         """The groups that a fault of the table explains, each with its cause, columns and rows."""
-        return self._followed.summary["artefacts"]
+        return [one.entries() for one in self._posterior.summary.artefacts]
 
     @property
     def selected(self) -> list[str]:
@@ -114,8 +131,8 @@ class Result:
 
     @property
     def entropy(self) -> float | None:
-        """The relative entropy: 1 if every row's group is sure, 0 if none is known. None for one group."""
-        return self._followed.summary["entropy"]
+        """The relative entropy, from 0 to 1 if every row's group is sure. None for one group or slices."""
+        return self._posterior.summary.entropy
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -140,51 +157,62 @@ class Result:
     @property
     def outcomes(self) -> pd.DataFrame:
         """results/outcomes.csv: each group's mean, or share of each level, with its interval."""
-        return self._followed.compared.tables["outcomes"]
+        return self._posterior.compared.tables["outcomes"]
 
     @property
     def outcome_differences(self) -> pd.DataFrame:
         """results/outcome_differences.csv: the same for each pair of groups."""
-        return self._followed.compared.tables["outcome_differences"]
+        return self._posterior.compared.tables["outcome_differences"]
 
     @property
     def outcome_tests(self) -> pd.DataFrame:
         """results/outcome_tests.csv: for each outcome, the test that all groups are alike."""
-        return self._followed.compared.tables["outcome_tests"]
+        return self._posterior.compared.tables["outcome_tests"]
 
     @property
     def survival(self) -> pd.DataFrame:
         """results/survival.csv: each group's Kaplan-Meier curve."""
-        return self._followed.compared.tables["survival"]
+        return self._posterior.compared.tables["survival"]
 
     @property
     def median_survival(self) -> pd.DataFrame:
         """results/median_survival.csv: each group's median time to the event."""
-        return self._followed.compared.tables["median_survival"]
+        return self._posterior.compared.tables["median_survival"]
 
     @property
     def hazard_ratios(self) -> pd.DataFrame:
         """results/hazard_ratios.csv: for each pair of groups."""
-        return self._followed.compared.tables["hazard_ratios"]
+        return self._posterior.compared.tables["hazard_ratios"]
+
+    @property
+    def survival_at(self) -> pd.DataFrame:
+        """results/survival_at.csv: each group's survival at the times of `at`, and its restricted mean."""
+        return self._posterior.compared.tables["survival_at"]
+
+    @property
+    def treatment_effects(self) -> pd.DataFrame:
+        """results/treatment_effects.csv: the treatment's effect on each outcome, within each group."""
+        return self._posterior.compared.tables["treatment_effects"]
 
     @property
     def odds_ratios(self) -> pd.DataFrame:
         """results/odds_ratios.csv: of membership, for each covariate and pair of groups."""
-        return self._followed.compared.tables["odds_ratios"]
+        return self._posterior.compared.tables["odds_ratios"]
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures by name, such as "profile" and "survival", as Plotly figures."""
         from dpmvs_dist.report.page import figures_of
+        from dpmvs_dist.report.view import View
 
         run, ids = self._run, list(self._run.dataset.ids)
-        drawn = figures_of(self._described, run.dataset, run.settings, run.lens)
+        drawn = figures_of(View(self._described, run.dataset, run.settings, run.reduction))
         return {name: figure.plotly(ids) for name, figure in drawn.items()}
 
     @cached_property
     def short_form(self) -> pd.DataFrame:
         """results/short_form.csv, indexed by variable, best first."""
-        return _keyed(self._followed.short_form, "variable")
+        return _keyed(self._posterior.short_form, "variable")
 
     @cached_property
     def columns(self) -> pd.DataFrame:
@@ -197,7 +225,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """results/summary.json."""
-        return self._posterior.summary
+        return self._posterior.summary.entries() | self._stored
 
     @property
     def settings(self) -> Settings:
@@ -209,17 +237,22 @@ class Result:
         """The run's folder or URI; None if it was fitted without `out`."""
         return None if self._scratch else self._run.location
 
-    def follow_up(self, **questions: Any) -> "Result":
+    def follow_up(self, join: frames.Table | None = None, **questions: Any) -> "Result":
         """This fit with more asked of it. Nothing is sampled or written; `save` stores the new result.
 
-        The keywords are `outcome`, `survival`, `covariate`, `clusters`, `weights` and `cost`, as for `fit`;
+        The keywords are the follow-up's of `fit`, such as `outcome`, `survival`, `treatment` and `clusters`;
         `nominal`, for outcomes and covariates whose numbers are codes; and `forget`, the keys to drop from
-        what was asked before.
+        what was asked before. `join` has further columns, matched by the run's id; a frame without that
+        column is matched by its index.
         """
-        followed = self._followed
-        posterior = pipeline.answer(self._run, followed.own, changing(questions)(followed.questions))
-        for message in posterior.summary["followup_warnings"]:
-            if message not in followed.summary["followup_warnings"]:
+        reported = self._posterior
+        asked, dataset = changing(questions)(reported.questions), self._run.dataset
+        if join is not None:
+            source = frames.with_ids(frames.as_source(join), self._table.index, dataset)
+            asked = asked.overridden_by(joining(dataset, self.settings.columns, source))
+        posterior = pipeline.answer(self._run, reported.own, asked, reported.questions)
+        for message in posterior.summary.followup_warnings:
+            if message not in reported.summary.followup_warnings:
                 warnings.warn(message, DataWarning, stacklevel=2)
         return Result(self._run, posterior, self._table, self._scratch)
 
@@ -238,8 +271,8 @@ class Result:
         """
         source = frames.as_source(data)
         options = from_keywords(Settings(), file_options, FILE_KEYS).columns
-        batches = new_rows(self._run.dataset, source, options, lambda: self._followed)
-        place, parts = placer(self._run, self._followed), []
+        batches = new_rows(self._run.dataset, source, options, lambda: self._posterior)
+        place, parts = placer(self._run, self._posterior), []
         for new in batches:
             parts.append(place(new))
         for message in new.warnings:
@@ -259,7 +292,7 @@ class Result:
 
     def impute(self, draws: int | None = None) -> pd.DataFrame | list[pd.DataFrame]:
         """The table with best guesses for its missing values; or `draws` tables for multiple imputation."""
-        filled = impute(self._run, draws, self._posterior.leading_chains)
+        filled = impute(fitted(self._run), draws)
         tables = [frames.filled_like(self._table, self._run.dataset, one) for one in filled]
         return tables[0] if draws is None else tables
 
@@ -271,33 +304,27 @@ class Result:
 
     def save(self, out: pipeline.Location) -> None:
         """Copy the run to a new folder or URI, with its results and report."""
-        run = copy_run(self._run, out)
-        with run.lock():
-            pipeline.publish(run, self._described)
+        run = self._run
+        as_stored = self._stored == run.stored_summary() and run.folder.exists(REPORT)
+        RunFolder.from_files(
+            out, packing.as_stored(run) if as_stored else packing.with_all_results(run, self._described)
+        )
 
     def __repr__(self) -> str:
         return "\n".join(printable(paragraph) for paragraph in self._paragraphs())
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle, such as joblib's of an estimator, must outlive the run's folder, so it carries the files.
-        return _restore, (run_files(self._run), self._posterior, self._table)
+        return dpmvs_dist.restore, (
+            packing.with_groups(self._run, self._posterior, self.summary),
+            self._table,
+        )
 
     @cached_property
-    def _followed(self) -> "Followed":
-        from dpmvs_dist.followup.analysis import Followed
-
-        posterior = self._posterior
-        if not isinstance(posterior, Followed):
-            return pipeline.answer(self._run, posterior, Questions())  # a pickle of release 0.2.0
-        if "compared" not in vars(posterior):  # one of 0.5.0, whose questions lack the later keys too
-            return pipeline.answer(self._run, posterior.own, Questions(**vars(posterior.questions)))
-        return posterior
-
-    @cached_property
-    def _described(self) -> "Followed":
+    def _described(self) -> "ReportedFit":
         from dpmvs_dist.followup.analysis import described
 
-        return described(fitted(self._run), self._followed)
+        return described(fitted(self._run), self._posterior)
 
     @property
     def _description(self) -> "Description":
@@ -309,28 +336,42 @@ class Result:
         return self._run.dataset.by_source_row(by_case).iloc[:, 1:]
 
     def _paragraphs(self) -> list[str]:
-        call = (
-            f"dpmvs_dist.resume({self.location!r}, iterations=" if self.location else "fit(..., iterations="
+        summary, run = self._posterior.summary, self._run
+        written = (
+            self.location is not None
+            and self._posterior.questions == stored_questions(run)
+            and run.folder.exists(REPORT)
         )
-        paragraphs = describe(self.summary)
-        return [
-            re.sub(r"dpmvs-dist resume RUN --iterations (\d+)", lambda m: f"{call}{m[1]})", p)
-            for p in paragraphs
-        ]
+        lines = brief(summary, Python(self.location), run.folder.locate(REPORT) if written else None)
+        lines += answers(summary)
+        if self.converged != summary.converged:
+            lines.append(
+                f"This is by today's checks. The stored results have converged={self.converged}, "
+                "and keep it until `dpmvs-dist report` or `resume` writes them anew."
+            )
+        return lines
 
 
 def warn_unless_converged(result: Result) -> Result:
     """For the public functions to return through; the warning points at their caller."""
-    for message in result.summary.get("followup_warnings", ()):
+    for message in result.summary["followup_warnings"]:
         warnings.warn(message, DataWarning, stacklevel=3)
     if not result.converged:
-        warnings.warn(repr(result), ConvergenceWarning, stacklevel=3)
+        summary = result._posterior.summary
+        advice = next_step(summary, Python(result.location)) if summary.provisional else ""
+        message = f"The chains have not converged. {basis(summary)} {advice}".strip()
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return result
 
 
-def _restore(files: dict[str, bytes], posterior: Posterior, table: pd.DataFrame) -> Result:
+def unpacked(files: dict[str, bytes], table: pd.DataFrame) -> Result:
     scratch = Scratch()
-    return Result(scratch.unpack(files), posterior, table, scratch)
+    run = RunFolder.from_files(scratch.path, files)
+    return Result(run, pipeline.reopen(run), table, scratch, run.stored_summary())
+
+
+def __getattr__(name: str) -> Any:
+    return upgrade.pickled_name(__name__, name, unpacked)
 
 
 def _keyed(table: pd.DataFrame, key: str) -> pd.DataFrame:

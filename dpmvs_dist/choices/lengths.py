@@ -1,20 +1,17 @@
 """How long a run's warm-up and chains are unless the user says so, and how many of its draws are kept."""
 
 import math
-from typing import TYPE_CHECKING
 
 from dpmvs_dist.errors import InputError
-
-if TYPE_CHECKING:
-    from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.sampler.work import Work
 
 DEFAULT_WARMUP = 1000
-# A wide table needs more starts before one of them meets the informative columns.
+# A chain that searches for itself needs more starts in a wide table before one meets the informative columns.
 WARMUP_A_VARIABLE = 20
 LONGEST_DEFAULT_WARMUP = 5000
-# The default cap allows a chain about this many visits to a cell, a latent one counting for more.
-DEFAULT_WORK = 1e10
-LATENT_CELL_WORK = 10
+# One that starts from a brief fit needs only tuning: so many iterations, or fewer if they cost more `Work`.
+TUNING, LEAST_TUNING, TUNING_WORK = 200, 20, 2.0
+CAP_WORK = 60.0
 LOWEST_DEFAULT_CAP = 10_000
 # Every draw stores a label per row, so thinning holds the draws to about this many labels an iteration.
 LABELS_PER_ITERATION = 1000
@@ -28,11 +25,13 @@ def default_warmup(variables: int, length: int) -> int:
     return min(max(DEFAULT_WARMUP, WARMUP_A_VARIABLE * variables), LONGEST_DEFAULT_WARMUP, length // 2)
 
 
-def default_cap(table: "LatentTable", warmup: int, thin: int) -> int:
-    latent = int((table.lower < table.upper).sum())
-    work = table.lower.size + table.n_rows * len(table.class_levels) + LATENT_CELL_WORK * latent
+def default_tuning(work: Work, length: int) -> int:
+    return min(max(LEAST_TUNING, min(TUNING, int(TUNING_WORK / work.usual))), length // 2)
+
+
+def default_cap(work: Work, warmup: int, thin: int) -> int:
     # A long warm-up or sparse thinning that the user asks for must still leave draws.
-    return max(LOWEST_DEFAULT_CAP, 2 * warmup, warmup + 1000 * thin, int(round(DEFAULT_WORK / work, -3)))
+    return max(LOWEST_DEFAULT_CAP, 2 * warmup, warmup + 1000 * thin, int(round(CAP_WORK / work.usual, -3)))
 
 
 def default_thin(rows: int, after_warmup: int, chains: int) -> int:

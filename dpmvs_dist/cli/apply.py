@@ -15,7 +15,7 @@ from dpmvs_dist.cli.output import STANDARD_OUTPUT, table_writer
 from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
-    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.analysis import ReportedFit
     from dpmvs_dist.store.run import RunFolder
 
 _UNWRITTEN = (
@@ -58,12 +58,12 @@ def predict_command(
     from dpmvs_dist.data.options import ColumnOptions
 
     folder = pipeline.open_run(run)
-    _check_target(out, folder, data)
+    options = columns.with_flags(ColumnOptions(), **file_flags)
+    _check_target(out, folder, data, options.catalog)
     posterior = cache(lambda: _fitted(folder))  # not merged for a file that can be refused without it
-    batches = new_rows(folder.dataset, data, columns.with_flags(ColumnOptions(), **file_flags), posterior)
+    batches = new_rows(folder.dataset, data, options, posterior)
     fitted = posterior()
-    with busy("Drawing from the fitted model"):
-        place = placer(folder, fitted)
+    place = placer(folder, fitted)
     sizes: Counter[int] = Counter()
     strays = 0
     with table_writer(out) as write:
@@ -98,13 +98,14 @@ def impute_command(
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.data.names import counted, listing, quoted
+    from dpmvs_dist.inference.unbegun import fitted
     from dpmvs_dist.posterior.prediction.impute import impute
 
     folder = pipeline.open_run(run)
     _check_target(out, folder)
-    chains = _fitted(folder).leading_chains
+    _fitted(folder)
     with busy("Filling the missing cells"):
-        tables = impute(folder, draws, chains)
+        tables = impute(fitted(folder), draws)
     table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
     if left := [quoted(name) for name in table.columns[table.isna().any()]]:
         warn(f"missing cells remain in columns that are not modelled: {listing(left)}.")
@@ -119,19 +120,18 @@ def impute_command(
     _report(out, f"{done}.")
 
 
-def _fitted(run: "RunFolder") -> "Followed":
+def _fitted(run: "RunFolder") -> "ReportedFit":
     """The run's posterior, after any warning that its use calls for."""
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.data.names import shell_quoted
-    from dpmvs_dist.posterior.wording.findings import usable
     from dpmvs_dist.sampler.build import kernels_cached
 
     with busy("Merging the chains"):
-        posterior = pipeline.merge(run)
-    if not usable(posterior.summary):
+        posterior = pipeline.reopen(run)
+    if not posterior.summary.usable:
         warn(
-            "the run has not converged, so do not rely on this output yet. "
+            "the run has no steady answer, so do not rely on this output yet. "
             f"`dpmvs-dist status {shell_quoted(run.location)}` says what to do."
         )
     if not run.progress().finished:
@@ -141,8 +141,10 @@ def _fitted(run: "RunFolder") -> "Followed":
     return posterior
 
 
-def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None:
+def _check_target(out: Path, run: "RunFolder", *inputs: Path | str | None) -> None:
     """Refuse, before any work, a file that cannot be written or whose loss would matter."""
+    from dpmvs_dist.store.overwriting import belongs_to_run, marks
+
     if out == STANDARD_OUTPUT:
         return
     cause = None
@@ -150,11 +152,16 @@ def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None
         cause = "it is a folder"
     elif out.suffix.lower() in _UNWRITTEN:
         cause = "only CSV and Parquet are written"
-    elif out.exists() and data is not None and data.exists() and out.samefile(data):
-        cause = "it holds the new rows, which would be lost"
-    elif out.exists() and out.name == run.dataset.source_name:
+    elif set(marks([out])) & set(marks(inputs)):
+        cause = "the new rows are read from it, and it would be lost"
+    elif set(marks([out])) & set(run.inputs):
+        cause = "the fitted table was read from it, and it would be lost"
+    elif out.is_file() and run.dataset.source_name.casefold() in (
+        out.name.casefold(),
+        out.resolve().name.casefold(),
+    ):
         cause = "it has the name of the fitted table, which would be lost"
-    elif run.folder.path is not None and _belongs_to_run(out.resolve(), run.folder.path.resolve()):
+    elif belongs_to_run(out, run.folder):
         cause = "it is among the run's own files"
     elif not os.access(parent := next(p for p in out.absolute().parents if p.exists()), os.W_OK):
         cause = f"{parent} is not writable"
@@ -162,20 +169,6 @@ def _check_target(out: Path, run: "RunFolder", data: Path | None = None) -> None
         cause = f"{parent} is not a folder"
     if cause:
         raise InputError(f"cannot write {out}: {cause}.\nName another .csv or .parquet file with --out.")
-
-
-def _belongs_to_run(target: Path, folder: Path) -> bool:
-    from dpmvs_dist.api.frames import INDEX_FILE
-    from dpmvs_dist.store.run import QUESTIONS, VIEW
-
-    results = ["memberships", "variables", "clusters", "diagnostics", "answers"]
-    results += ["short_form", "outcomes", "outcome_differences", "membership_draws", "separation"]
-    results += ["parameters", "classification", "table1", "misfit", "outcome_tests", "odds_ratios"]
-    results += ["survival", "median_survival", "hazard_ratios", "numbers", "stability", "sensitivity"]
-    own = ("run.json", "data.parquet", "report.html", "draws", "checkpoints", INDEX_FILE, QUESTIONS, VIEW)
-    return any(
-        target.is_relative_to(folder / name) for name in (*own, *(f"results/{r}.csv" for r in results))
-    )
 
 
 def _report(out: Path, done: str) -> None:

@@ -24,12 +24,13 @@ if TYPE_CHECKING:
 
 def check_command(
     run: Run,
-    subsamples: Annotated[int | None, option("How many. Default: 20.")] = None,
-    iterations: Annotated[
-        int | None,
-        option("Of each refit's chains, warm-up included. Default: the run's warm-up and 500 more."),
+    groups: Annotated[
+        str | None, option("The numbers to enumerate. Default: 1 to two more than found.", "A-B")
     ] = None,
+    subsamples: Annotated[int | None, option("How many. Default: 20.")] = None,
+    iterations: Annotated[int | None, option("Run each brief fit on as a chain of this length.")] = None,
     only: Annotated[list[str] | None, option("Some of numbers, subsamples and settings.", "PART,…")] = None,
+    config: Annotated[Path | None, option("A TOML file with such options under check.", "FILE")] = None,
     retry_failed: RetryFailed = False,
     address: Address = None,
     no_ray: NoRay = False,
@@ -41,9 +42,8 @@ def check_command(
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.steps import checking
 
-    options = checking.check_options(
-        {"subsamples": subsamples, "iterations": iterations, "only": split_lists(only)}
-    )
+    given = {"groups": groups, "subsamples": subsamples, "iterations": iterations, "only": split_lists(only)}
+    options = checking.check_options(given, config)
     placement = pipeline.Placement(address, use_ray=not no_ray)
     _check(_opened(run), options, placement, retry_failed)
 
@@ -69,7 +69,7 @@ def validate_command(
     options = columns.with_flags(ColumnOptions(), **file_flags)
     note("Placing the second cohort.")
     _validate(
-        checking.begin_validation(folder, pipeline.merge(folder), data, options, out, iterations), placement
+        checking.begin_validation(folder, pipeline.reopen(folder), data, options, out, iterations), placement
     )
 
 
@@ -93,7 +93,7 @@ def report_validation(out: str, strict: bool) -> None:
     from dpmvs_dist.store.refits import ValidationFolder
 
     folder = ValidationFolder(out)
-    _print_validation(folder, rebuild_validation(folder), strict)
+    _print_validation(folder, rebuild_validation(folder, note), strict)
 
 
 def validation_status(out: str, as_json: bool) -> None:
@@ -159,11 +159,11 @@ def _validate(
 def _print_validation(folder: "ValidationFolder", validation: "Validation", strict: bool) -> None:
     from dpmvs_dist.refits.validation import paragraphs
 
-    for warning in validation.summary["warnings"]:
+    for warning in validation.findings.warnings:
         warn(warning)
-    for paragraph in paragraphs(validation.summary):
+    for paragraph in paragraphs(validation.findings):
         say_paragraph(paragraph.replace("dpmvs-dist resume RUN", pasteable("resume", folder.location)))
     say(f"\nReport:  {folder.folder.locate('report.html')}")
     say(f"Results: {folder.location}")
-    if strict and not validation.summary["refit"]["converged"]:
+    if strict and not validation.findings.refit.converged:
         raise typer.Exit(NOT_CONVERGED)

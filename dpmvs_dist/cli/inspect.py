@@ -2,8 +2,7 @@
 
 import json
 import os
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from dpmvs_dist.data.dataset import Column, Dataset
     from dpmvs_dist.data.options import ColumnOptions
 
-_LISTED_AT_LAUNCH = 60  # of a wider table, `launch` lists only the columns that it leaves out
+_NAMED_AT_LAUNCH = 12  # columns with one remark; the rest are counted
 _JSON_KEYS = ("name", "kind", "missing", "censored", "reason", "levels", "counts", "lower", "upper", "log")
 
 
@@ -53,7 +52,7 @@ def inspect_command(
     if as_json:
         console.say(json.dumps(_as_json(dataset), indent=2))
     else:
-        _print_table(dataset, dataset.columns, console.say)
+        _print_table(dataset)
     for warning in dataset.warnings:
         console.warn(warning)
     if write_config is not None:
@@ -62,29 +61,46 @@ def inspect_command(
 
 
 def print_columns(dataset: "Dataset") -> None:
-    """Show the decisions and the warnings on standard error, as `launch` does before it samples."""
-    listed = [c for c in dataset.columns if len(dataset.columns) <= _LISTED_AT_LAUNCH or not c.modelled]
-    left_out, listed = listed[_LISTED_AT_LAUNCH:], listed[:_LISTED_AT_LAUNCH]
-    _print_table(dataset, listed, console.note)
-    if left_out:
-        console.note(f"  ... and {len(left_out):,} more columns that are not modelled.")
-    if len(listed) < len(dataset.columns):
-        console.note("`dpmvs-dist inspect` lists every column.")
+    """What `launch` says on standard error: how the columns are read, those left out, and the warnings."""
+    from dpmvs_dist.data.names import listing, quoted
+
+    console.note(f"{_overview(dataset)} `dpmvs-dist inspect` shows how each is read.")
+    remarks = defaultdict(list)
+    for column in dataset.columns:
+        if not column.modelled:
+            remarks[f"{'An id' if column.kind == 'id' else 'Left out'} ({column.reason})"].append(column.name)
+        elif _is_taken_as_ordered(column):
+            remarks["Taken as ordered (pass --nominal for codes that have no order)"].append(column.name)
+        elif column.censored:
+            remarks["Censored at a limit"].append(column.name)
+    for remark, names in remarks.items():
+        console.note(f"  {remark}: {listing([quoted(name) for name in names], _NAMED_AT_LAUNCH)}.")
     for warning in dataset.warnings:
         console.warn(warning)
 
 
-def _print_table(dataset: "Dataset", listed: "list[Column]", write: Callable[[str], None]) -> None:
-    from rich.cells import cell_len
-
+def _overview(dataset: "Dataset") -> str:
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.safe import printable
 
     kinds = Counter(column.kind for column in dataset.variables)
     modelled = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()) or "none"
     size = f"{counted(dataset.n_rows, 'row')}, {counted(len(dataset.columns), 'column')}"
-    write(f"{printable(dataset.source_name)}: {size}. Modelled: {modelled}.")
-    rows = [("column", "kind", "missing", "censored", "why")] if listed else []
+    return f"{printable(dataset.source_name)}: {size}. Modelled: {modelled}."
+
+
+def _is_taken_as_ordered(column: "Column") -> bool:
+    return column.kind == "ordinal" and column.reason == "few values"
+
+
+def _print_table(dataset: "Dataset") -> None:
+    from rich.cells import cell_len
+
+    from dpmvs_dist.data.safe import printable
+
+    listed, write = dataset.columns, console.say
+    write(_overview(dataset))
+    rows = [("column", "kind", "missing", "censored", "why")]
     rows += [
         (printable(c.name), c.kind, str(c.missing or ""), str(c.censored or ""), _why(c)) for c in listed
     ]
@@ -92,7 +108,7 @@ def _print_table(dataset: "Dataset", listed: "list[Column]", write: Callable[[st
     for name, kind, missing, censored, why in rows:
         padded = name + " " * (width - cell_len(name))
         write(f"  {padded}  {kind:<10}  {missing:>7}  {censored:>8}  {printable(why)}")
-    if any(column.kind == "ordinal" and column.reason == "few values" for column in listed):
+    if any(map(_is_taken_as_ordered, listed)):
         write("Few-valued numbers are taken as ordered. Pass --nominal for any whose codes have no order.")
 
 
@@ -118,8 +134,13 @@ def _as_json(dataset: "Dataset") -> dict[str, Any]:
 def _decisions(dataset: "Dataset", options: "ColumnOptions") -> dict[str, Any]:
     """Column settings that leave nothing to inference, and read the table as it was just read."""
     settings = options.model_dump(mode="json")
+    # One-hot columns are left to be found again: their variable is no column of the file.
+    joined = {name for one in dataset.columns for mark in one.indicators for name in (one.name, mark[0])}
+    settings["missing"] += [f"{taken.column}={taken.code}" for taken in dataset.taken_codes]
     for kind in ("id", "excluded", "continuous", "ordinal", "binary", "nominal"):
-        names = [column.name for column in dataset.columns if column.kind == kind]
+        names = [
+            column.name for column in dataset.columns if column.kind == kind and column.name not in joined
+        ]
         settings[kind.replace("excluded", "exclude")] = sorted(
             names, key=lambda name: name != dataset.id_column
         )

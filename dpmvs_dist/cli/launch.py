@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from dpmvs_dist.data.dataset import Dataset
     from dpmvs_dist.data.formats.source import Source
     from dpmvs_dist.data.options import ColumnOptions
-    from dpmvs_dist.followup.analysis import Followed
+    from dpmvs_dist.followup.analysis import ReportedFit
     from dpmvs_dist.followup.questions import Questions
     from dpmvs_dist.runner.limits import Limits
     from dpmvs_dist.settings import Settings
@@ -132,9 +132,8 @@ def _launch(data: Path | None, config: Path | None, out: str | None, flags: dict
     print_columns(dataset)
     limits = replace(flags["limits"], seconds=flags["time_limit"] or chosen.time_limit)
     with busy("Preparing the table"):
-        run = pipeline.begin(
-            dataset, settings, out, chosen.data.stem if chosen.data else EXAMPLE, asked, note, limits
-        )
+        name, inputs = chosen.data.stem if chosen.data else EXAMPLE, [chosen.data, chosen.path]
+        run = pipeline.begin(dataset, settings, out, name, asked, note, inputs=inputs)
     if categorical(run.sampled):
         note(run.settings.choice(run.sampled).describe())
     _sample(run, placement, limits)
@@ -151,7 +150,7 @@ def resume_command(
     """Go on from the last checkpoint, or extend a finished run or study."""
     limits = _limits(time_limit, strict)
     from dpmvs_dist.api import pipeline
-    from dpmvs_dist.cli.study import resume_study_command
+    from dpmvs_dist.cli.study import resume_study
     from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.study import is_study
 
@@ -159,7 +158,7 @@ def resume_command(
     if time_limit is not None and (is_study(run) or is_validation(run)):
         raise InputError("--time-limit is for a run, not for a study or a validation.\nLeave it out.")
     if is_study(run):
-        resume_study_command(run, iterations=iterations, address=address, no_ray=no_ray, strict=strict)
+        resume_study(run, iterations, address, no_ray, strict)
     elif is_validation(run):
         checks.resume_validation(run, placement, iterations, strict)
     else:
@@ -174,6 +173,9 @@ def report_command(
     strict: Strict = False,
     config: Annotated[Path | None, _option("FILE", "Take the follow-up keys of this config.")] = None,
     nominal: Annotated[questions.Many, questions.option("COL", "An outcome or covariate of codes.")] = None,
+    join: Annotated[
+        Path | None, questions.option("FILE", "Further columns, matched by the run's id.")
+    ] = None,
     forget: Annotated[
         questions.Many, questions.option("KEY", "Drop an earlier option, such as clusters.")
     ] = None,
@@ -187,25 +189,28 @@ def report_command(
     from dpmvs_dist.api.config import Config, read_config
     from dpmvs_dist.api.display.progress import busy
     from dpmvs_dist.cli.study import report_study
+    from dpmvs_dist.followup.reading.joining import joining
     from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.study import is_study
 
     base = Config() if config is None else read_config(config)
     new = base.questions.overridden_by(questions.from_flags(question_flags))
     coded = [*base.settings.columns.nominal, *(nominal or ())]
-    if is_study(run) and not new.text():
+    if is_study(run) and not (new.text() or join):
         report_study(run)
         return
-    if is_validation(run) and not new.text():
+    if is_validation(run) and not (new.text() or join):
         checks.report_validation(run, strict)
         return
     folder = pipeline.open_run(run)
+    if join is not None:
+        new = new.overridden_by(joining(folder.dataset, folder.settings.columns, join))
     with busy("Merging the chains"):
         posterior = pipeline.rebuild(
-            folder, lambda old: old.without(forget or ()).overridden_by(new).with_kinds(coded)
+            folder, lambda old: old.changed(forget or (), new).with_kinds(coded), note
         )
     if not folder.progress().finished:
-        length = posterior.summary["iterations"]
+        length = posterior.summary.iterations
         warn(f"the run is unfinished; these results are of its first {length:,} iterations.")
     _conclude(folder, posterior, strict)
 
@@ -275,10 +280,10 @@ def _sample(
     _conclude(run, posterior, limits.strict)
 
 
-def _conclude(run: "RunFolder", posterior: "Followed", strict: bool) -> None:
+def _conclude(run: "RunFolder", posterior: "ReportedFit", strict: bool) -> None:
     if (posterior.questions.membership_draws or 0) > (kept := len(posterior.estimate.aligned)):
         warn(f"the run has only {kept:,} aligned draws of the memberships, and all of them are written.")
-    for message in posterior.summary["followup_warnings"]:
+    for message in posterior.summary.followup_warnings:
         warn(message)
     print_summary(run, posterior.summary)
     if strict and not posterior.converged:

@@ -1,7 +1,5 @@
 """Write a table of any length, part by part, so that it appears whole or not at all."""
 
-import os
-import secrets
 import shutil
 import sys
 import tempfile
@@ -48,7 +46,7 @@ def table_writer(out: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
 
 @contextmanager
 def _staged(out: Path) -> Iterator[IO[bytes]]:
-    from dpmvs_dist.store.files import PARTIAL, Folder
+    from dpmvs_dist.store.storage import Storage
 
     if out == STANDARD_OUTPUT or (out.exists() and not out.is_file()):
         with tempfile.TemporaryFile() as held, ExitStack() as stack:
@@ -61,14 +59,6 @@ def _staged(out: Path) -> Iterator[IO[bytes]]:
             sink.flush()
         return
     target = out.resolve()
-    staged = target.with_name(PARTIAL + secrets.token_hex(8))
-    with Folder(target.parent).writing(target.name):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with staged.open("wb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            staged.replace(target)
-        finally:
-            staged.unlink(missing_ok=True)
+    folder = Storage(target.parent, private=False)
+    with folder.writing(target.name), folder.replacing(target.name) as stream:
+        yield stream

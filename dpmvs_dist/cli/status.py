@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,14 +48,33 @@ def status_command(
         return
     _print_progress(folder, progress, state)
     if progress.check is not None:
-        _print_check(progress.check, with_problems=summary is None)
+        _print_check(progress.check)
     else:
         say("Convergence has not been checked yet.")
     if summary is not None:
         say()
-        print_summary(folder, summary)
+        _print_results(folder, summary)
     if state == "stopped":
         say(f"\nGo on with: {pasteable('resume', folder.location)}")
+
+
+def _print_results(run: "RunFolder", stored: dict[str, Any]) -> None:
+    from pydantic import ValidationError
+
+    from dpmvs_dist.followup.records import ReportedSummary
+    from dpmvs_dist.followup.wording import details
+    from dpmvs_dist.posterior.wording.findings import artefact_lines
+
+    try:
+        summary = ReportedSummary.of(stored)
+    except ValidationError:
+        say_paragraph(stored["finding"])
+        say(f"Another release wrote these results. To write them anew: {pasteable('report', run.location)}")
+        return
+    print_summary(run, summary)
+    say()
+    for paragraph in (*artefact_lines(summary)[:1], *details(summary)):
+        say_paragraph(paragraph)
 
 
 def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:
@@ -70,7 +89,7 @@ def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:
         say(f"  chain {chain}: saved at iteration {iteration:,}{phase}")
 
 
-def _print_check(check: "Check", with_problems: bool) -> None:
+def _print_check(check: "Check") -> None:
     from dpmvs_dist.data.safe import printable
 
     say(f"Last check, at iteration {check.iteration:,}: {printable(check.headline)}.")
@@ -83,7 +102,7 @@ def _print_check(check: "Check", with_problems: bool) -> None:
             *(_figure(row[k], ",.0f", 8) for k in ("ess_bulk", "ess_tail")),
         ]
         say(f"  {'  '.join(figures)}  {printable(row['quantity'])}")
-    for problem in check.problems if with_problems else []:
+    for problem in check.problems:
         say_paragraph(problem)
 
 

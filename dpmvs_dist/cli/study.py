@@ -1,8 +1,6 @@
 """`simulate` and `study`, and what `resume`, `status` and `report` do with a study's folder."""
 
 import json
-from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,6 +12,7 @@ from dpmvs_dist.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from dpmvs_dist.store.study import StudyFolder
+    from dpmvs_dist.study.plan import Request
     from dpmvs_dist.study.results import Study
 
 Out = Annotated[str, typer.Option("--out", metavar="DIR", help="The folder to write.", show_default=False)]
@@ -66,23 +65,16 @@ def study_command(
 ) -> None:
     """Run the paper's simulation study, or add cases, methods or replicates to one."""
     from dpmvs_dist.study.plan import Request
-    from dpmvs_dist.study.run import run_study
 
     request = Request(split_lists(cases), split_lists(methods), replicates, chains, iterations, warmup, seed)
-    _run(partial(run_study, out, request, retry_failed=retry_failed), out, address, no_ray, strict=False)
+    _run(out, request, address, no_ray, retry=retry_failed)
 
 
-def resume_study_command(
-    run: str,
-    *,
-    iterations: int | None = None,
-    address: str | None = None,
-    no_ray: bool = False,
-    strict: bool = False,
-) -> None:
-    from dpmvs_dist.study.run import resume_study
+def resume_study(run: str, iterations: int | None, address: str | None, no_ray: bool, strict: bool) -> None:
+    """Finish a study. With more `iterations`, every sampled fit is run anew at that length."""
+    from dpmvs_dist.study.plan import Request
 
-    _run(partial(resume_study, run, iterations), run, address, no_ray, strict)
+    _run(run, Request(iterations=iterations), address, no_ray, strict=strict)
 
 
 def study_status(run: str, *, as_json: bool = False) -> None:
@@ -130,15 +122,20 @@ def _open(run: str) -> tuple["StudyFolder", "Study"]:
     return folder, Study.read(folder)
 
 
-def _run(work: Callable[..., "Study"], out: str, address: str | None, no_ray: bool, strict: bool) -> None:
+def _run(
+    out: str, request: "Request", address: str | None, no_ray: bool, strict: bool = False, retry: bool = False
+) -> None:
     from dpmvs_dist.api.display.check_progress import watching_fits
     from dpmvs_dist.store.study import StudyFolder
+    from dpmvs_dist.study.run import run_study
 
     if address and no_ray:
         raise InputError("--address names a Ray cluster, and --no-ray uses none.\nLeave one of them out.")
     folder = StudyFolder(out)
     with resumable(folder.location, address, no_ray, strict), watching_fits() as listener:
-        study = work(address=address, use_ray=not no_ray, listener=listener)
+        study = run_study(
+            out, request, address=address, use_ray=not no_ray, retry_failed=retry, listener=listener
+        )
     _print_results(folder, study)
     if len(study.failed) == len(study.stored):
         raise RunError("every fit failed.\nPut the cause right, then run `study` again with --retry-failed.")

@@ -3,32 +3,30 @@
 import shutil
 import sys
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dpmvs_dist.cli.console import pasteable, say
+from dpmvs_dist.cli.console import say
 
 if TYPE_CHECKING:
+    from dpmvs_dist.followup.records import ReportedSummary
     from dpmvs_dist.store.run import RunFolder
 
 
-def print_summary(run: "RunFolder", summary: dict[str, Any]) -> None:
-    """Say what was found, with any reason for distrust first, and where the files are."""
-    from dpmvs_dist.api.pipeline import REPORT
-    from dpmvs_dist.followup.wording import describe
+def print_summary(run: "RunFolder", summary: "ReportedSummary") -> None:
+    from dpmvs_dist.followup.brief import brief
+    from dpmvs_dist.posterior.wording.advice import Shell
+    from dpmvs_dist.store.contents import REPORT
 
-    for paragraph in describe(summary):
-        say_paragraph(paragraph.replace("dpmvs-dist resume RUN", pasteable("resume", run.location)))
-    say()
-    say(f"Report:  {run.folder.locate(REPORT)}")
-    say(f"Results: {run.folder.locate('results')}")
+    for line in brief(summary, Shell(run.location), run.folder.locate(REPORT)):
+        say_paragraph(line)
 
 
 def say_paragraph(text: str) -> None:
-    """Print, on a terminal, in lines that break between words. A command is left whole, for pasting."""
+    """Print, on a terminal, in lines that break between words. Commands, paths and tables are left whole."""
     from dpmvs_dist.data.safe import printable
 
     text = printable(text)
-    if sys.stdout.isatty() and "`dpmvs-dist" not in text:
+    if sys.stdout.isatty() and text.endswith(".") and "`dpmvs-dist" not in text:
         width = min(shutil.get_terminal_size().columns, 110)
         text = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
     say(text)

@@ -8,13 +8,10 @@ from numpy.typing import NDArray
 
 Kind = Literal["continuous", "ordinal", "binary", "nominal", "id", "excluded"]
 Level = int | float | str
-# Cells such as "1 - Not at all"; a box where blank means no; cells such as 25:06.
-Form = Literal["plain", "numbered", "ticked", "duration"]
+# Cells such as "1 - Not at all"; a box where blank means no; cells such as 25:06; cells such as 5'11".
+Form = Literal["plain", "numbered", "ticked", "duration", "feet"]
 
 UNTICKED = "(blank)"
-# A stored column's new rows are read by the rules that its own were. From 2, a level that is named wins over
-# the words for missing, a code finds its value label and its single-precision form, and SAS's zero is 0.
-RULES = 2
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,8 @@ class Column:
     missing_codes: tuple[str, ...] = ()
     decimal: str = "."
     form: Form = "plain"
-    rules: int = 1
+    # Of a variable that the file holds as one-hot columns: each one's name, and its cells for no and yes.
+    indicators: tuple[tuple[str, Level, Level], ...] = ()
 
     @property
     def modelled(self) -> bool:
@@ -57,8 +55,20 @@ class Column:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Column":
-        plain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
-        return cls(**plain)
+        return cls(**{key: _tuples(fields[key]) for key in cls.__dataclass_fields__ if key in fields})
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list | tuple) else value
+
+
+@dataclass(frozen=True)
+class TakenCode:
+    """A number that was read as missing though the user did not name it."""
+
+    column: str
+    code: str  # as --missing takes it
+    count: int  # of cells
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,22 +12,21 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.artefacts.search import artefact_warnings
-from dpmvs_dist.data.column import CodedColumn, Column
+from dpmvs_dist.data.artefacts.search import artefact_warnings, find_suspects, worth_testing
+from dpmvs_dist.data.artefacts.suspect import Suspect, Table
+from dpmvs_dist.data.column import CodedColumn, Column, TakenCode
 from dpmvs_dist.data.formats.source import Source, read_batches, read_raw
 from dpmvs_dist.data.names import counted, listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.prepare import encode
 from dpmvs_dist.data.prepare.encode import Cuts
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.data.reading import counts
+from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.reading import counts, one_hot
 from dpmvs_dist.data.reading.cells import ReadColumn, from_stored, number_cells
 from dpmvs_dist.data.reading.new_rows import NewRows
-from dpmvs_dist.data.reading.raw import RawTable
-from dpmvs_dist.data.reading.table import read_columns
+from dpmvs_dist.data.table import read_columns
 from dpmvs_dist.errors import InputError
-
-__all__ = ["Column", "Cuts", "Dataset", "inspect_table", "read_dataset"]
 
 MIN_ROWS = 3
 _METADATA_KEY = b"dpmvs_dist"
@@ -56,8 +55,9 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     columns, id_column = read_columns(table, options, name)
     dataset = _assemble(table, columns, id_column, table.warnings, name)
     dataset.counts_column, dataset.refusal = options.counts, table.obstacle
+    dataset.taken_codes = tuple(code for read in columns for code in read.taken)
     vars(dataset)["_cells"] = [read.cells for read in columns if read.cells]  # as the frame would give them
-    dataset.warnings += artefact_warnings(dataset)
+    dataset.warnings += artefact_warnings(dataset.suspects())
     return dataset
 
 
@@ -78,6 +78,7 @@ class Dataset:
     transposed: bool = False  # its rows were the source's columns
     counts_column: str | None = None  # by which each row of the source became that many rows here
     refusal: str | None = None  # why it cannot be fitted, if reading has shown that
+    taken_codes: tuple[TakenCode, ...] = ()  # numbers that were read as missing though no option named them
 
     @property
     def n_rows(self) -> int:
@@ -131,6 +132,15 @@ class Dataset:
                 "Check the separator and the header, or give a column a kind with --continuous or --nominal."
             )
         return None
+
+    def suspects(self, first: Sequence[str] = ()) -> list[Suspect]:
+        """What might be taken for groups. Of a very wide table, the `first` variables are surely tested."""
+        columns = worth_testing(self.columns, first)
+        own = self if len(columns) == len(self.columns) else replace(self, columns=columns)
+        if own.obstacle():
+            return []
+        exact, copied = own.censoring() == 0, self.counts_column is not None
+        return find_suspects(Table(self.frame, columns, own.values(), exact, self.id_column, copied))
 
     def values(self) -> pd.DataFrame:
         """The variables in the user's units: a censored cell is its limit, and a missing one NaN.
@@ -192,6 +202,8 @@ class Dataset:
             if missing.any():
                 values = encode.from_latent(column, latent[missing, start : start + column.width], cuts)
                 filled[column.name] = _filled(column, self.frame[column.name], cells, values)
+            if column.indicators:
+                filled |= one_hot.filled(column, filled.pop(column.name), self.frame)
             start += column.width
         if self.counts_column is not None:
             filled[self.counts_column] = pd.Series(1, self.frame.index)  # each case now has its own row
@@ -207,24 +219,24 @@ class Dataset:
         plain, names = _plain_numbers(self.frame), self.frame.columns.tolist()
         others = pa.Table.from_pandas(self.frame[[n for n in names if n not in plain]], preserve_index=False)
         arrays = [pa.array(plain[n], from_pandas=True) if n in plain else others[n] for n in names]
-        about = json.dumps({key: getattr(self, key) for key in _STORED_BESIDE})
+        about = {key: getattr(self, key) for key in _STORED_BESIDE}
+        about["taken_codes"] = [asdict(code) for code in self.taken_codes]
         description = [
             column.to_json() | {"labels_rows": column.name == self.id_column} for column in self.columns
         ]
-        metadata = {**others.schema.metadata, _METADATA_KEY: about}
+        metadata = {**others.schema.metadata, _METADATA_KEY: json.dumps(about)}
         return pa.Table.from_arrays(arrays, names, metadata=metadata), description
 
     @classmethod
     def from_stored(cls, table: pa.Table, description: list[dict[str, Any]]) -> "Dataset":
         about = json.loads((table.schema.metadata or {}).get(_METADATA_KEY, "{}"))
-        columns = [
-            Column.from_json({k: v for k, v in one.items() if k != "labels_rows"}) for one in description
-        ]
+        columns = [Column.from_json(one) for one in description]
+        taken = tuple(TakenCode(**code) for code in about.get("taken_codes", ()))
         id_column = next((one["name"] for one in description if one["labels_rows"]), None)
         known: dict[str, Any] = {"warnings": [], "source_name": ""} | {
             key: about[key] for key in _STORED_BESIDE if key in about
         }
-        return cls(table.to_pandas(), columns, id_column, **known)
+        return cls(table.to_pandas(), columns, id_column, taken_codes=taken, **known)
 
     def fingerprint(self) -> str:
         """A hash of the ids and of all that the model sees, whatever the format of the file."""

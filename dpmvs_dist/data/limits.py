@@ -37,13 +37,8 @@ class Size:
         return self.rows - self.spare <= MAX_ROWS and cells <= MAX_CELLS and self.unpacked <= MAX_BYTES
 
 
-def check_size(place: str, size: Size, named_aside: int = 0, transposed: bool = False) -> None:
-    """Refuse a table that is too large to fit. If `transposed`, the rows of `size` are its variables."""
-    check_shape(place, size, named_aside, transposed)
-    check_held(place, size)
-
-
 def check_shape(place: str, size: Size, named_aside: int = 0, transposed: bool = False) -> None:
+    """Refuse too many rows or columns to fit. If `transposed`, the rows of `size` are its variables."""
     if transposed:
         if size.rows - size.spare - named_aside > MAX_COLUMNS:
             raise InputError(
@@ -73,20 +68,6 @@ def check_held(place: str, size: Size, way_out: str = _SMALLER) -> None:
         raise InputError(
             f"{place}: its unpacked size is over the limit of {MAX_BYTES // 10**6:,} MB.\n{way_out}"
         )
-
-
-def line_too_long(place: str, number: int) -> InputError:
-    return InputError(
-        f"{place}, line {number}: the line is longer than the limit of {MAX_LINE:,} characters.\n"
-        "Check that this is a table with a line for each row, or save it as Parquet."
-    )
-
-
-def too_many_lines(place: str) -> InputError:
-    return InputError(
-        f"{place}: the file has more lines, blank ones included, than the limit of {MAX_LINES:,}.\n"
-        "Remove the blank lines, or export the table again."
-    )
 
 
 def batch_rows(columns: int) -> int:

@@ -5,7 +5,7 @@ import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from dpmvs_dist.data.safe import printable
 
@@ -86,3 +86,11 @@ def suggestion(word: str, choices: Sequence[str]) -> str:
     if close is not None:
         return f"Did you mean {quoted(close)}?"
     return f"The choices are {listing([quoted(choice) for choice in choices], 12)}."
+
+
+def find_name(name: str, names: Collection[str]) -> str | None:
+    """The column that `name` stands for: itself, or the only one that differs just in case or spaces."""
+    if tidy(name) in names:
+        return tidy(name)
+    alike = [other for other in names if fold(other) == fold(name)]
+    return alike[0] if len(alike) == 1 else None

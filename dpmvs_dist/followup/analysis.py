@@ -1,17 +1,15 @@
 """Answer the questions, from a merged posterior and one checkpoint."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup import short_form
-from dpmvs_dist.followup.columns import Asked, read_asked
+from dpmvs_dist.followup.columns import Design, read_asked
 from dpmvs_dist.followup.comparison.tables import Compared, compared
 from dpmvs_dist.followup.description.classification import classification_table, relative_entropy
 from dpmvs_dist.followup.description.misfit import misfit_table
@@ -19,16 +17,21 @@ from dpmvs_dist.followup.description.parameters import parameter_table
 from dpmvs_dist.followup.description.table_one import table_one
 from dpmvs_dist.followup.nesting import Nesting, Regrouping
 from dpmvs_dist.followup.questions import Questions
+from dpmvs_dist.followup.reading.joining import with_joined
+from dpmvs_dist.followup.records import FollowUpSummary, ReportedSummary, WeightSummary
 from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.followup.sketch import Layout, Measurements, informative_variables
 from dpmvs_dist.posterior.checks.monitor import one_thread
+from dpmvs_dist.posterior.estimates.estimate import Estimate
+from dpmvs_dist.posterior.groups import with_groups
+from dpmvs_dist.posterior.marks import marks
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
 from dpmvs_dist.posterior.prediction.user_columns import measurable, sampled_inclusion
-from dpmvs_dist.posterior.reality import judged
+from dpmvs_dist.posterior.records import ChosenNumber, OwnGroups
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.posterior.tables import cluster_tables, membership_table
+from dpmvs_dist.posterior.tables import cluster_tables
 from dpmvs_dist.posterior.thinning import spaced
-from dpmvs_dist.posterior.wording.findings import SURE, finding
+from dpmvs_dist.posterior.wording.findings import concluded
 
 NESTING_DRAWS = 200
 
@@ -44,37 +47,55 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Followed(Posterior):
+class ReportedFit(Posterior):
     """A posterior as the questions would have it reported, with their answers."""
 
+    summary: ReportedSummary
     own: Posterior  # the fit's own groups, unweighted
     questions: Questions
     regrouping: Regrouping | None  # None if the groups are the fit's own
     weights: Floats | None  # by row, with mean 1
+    design: Design | None
     compared: Compared
     short_form: pd.DataFrame
     description: Description | None = None  # see `described`
 
+    def preferring(self, number: int | None) -> "ReportedFit":
+        """With the number of groups that a check prefers."""
+        own = replace(self.own, summary=self.own.summary.but(preferred_number=number))
+        return replace(self, own=own, summary=concluded(self.summary.but(preferred_number=number)))
 
-def follow(run: FittedRun, own: Posterior, questions: Questions) -> Followed:
+
+def follow(run: FittedRun, own: Posterior, questions: Questions) -> ReportedFit:
     dataset, asked = run.dataset, read_asked(run.dataset, run.settings.columns, questions)
-    if own.separation is None:  # an old pickle
-        own = judged(own, dataset, run.settings.latent(dataset), own.variables["inclusion"].to_numpy())
-    posterior, regrouping, lines = _reported(run, own, questions.clusters or own.n_clusters, asked.costs)
-    if regrouping is not None or asked.weights is not None:
+    posterior, regrouping, lines, followup = _reported(
+        run, own, questions.clusters or own.n_clusters, asked.costs
+    )
+    if asked.weights is not None:
         clusters, profiles = cluster_tables(dataset, posterior.estimate, asked.weights)
-        if asked.weights is not None:
-            clusters["share"] = weighted_shares(posterior.estimate, asked.weights)
-        posterior = replace(posterior, clusters=clusters, profiles=profiles)
-    comparisons = compared(asked, posterior.estimate)
-    summary = posterior.summary | _entries(own, posterior, questions, asked) | comparisons.entries
-    posterior = replace(posterior, summary=summary | {"finding": finding(summary)})
-    return Followed(
+        clusters["share"] = weighted_shares(posterior.estimate, asked.weights)
+        marked = marks(dataset, posterior.estimate, posterior.selected, asked.weights)
+        posterior = replace(
+            posterior, clusters=clusters, profiles=profiles, summary=posterior.summary.but(marks=marked)
+        )
+    naming = questions.naming(posterior.n_clusters)
+    rows, groups = naming.named(posterior.memberships), naming.named(posterior.clusters)
+    posterior = replace(posterior, memberships=rows, clusters=groups)
+    comparisons = compared(asked, posterior.estimate, naming)
+    unused = [
+        f"{text} It is not used; `report` can set it anew." for text in questions.beyond(posterior.n_clusters)
+    ]
+    more = {"chosen": _chosen(own, questions), "weights": _weighting(posterior, questions, asked.weights)}
+    read = {"missing_codes": list(dataset.taken_codes), "followup_warnings": asked.warnings + unused}
+    summary = ReportedSummary.of(posterior.summary, followup, comparisons.summary, more, read)
+    posterior = replace(posterior, summary=concluded(summary))
+    return ReportedFit(
         **{field.name: getattr(posterior, field.name) for field in fields(Posterior)},
         own=own,
         questions=questions,
         regrouping=regrouping,
         weights=asked.weights,
+        design=asked.design,
         compared=comparisons,
         short_form=lines,
     )
@@ -82,13 +103,13 @@ def follow(run: FittedRun, own: Posterior, questions: Questions) -> Followed:
 
 def _reported(
     run: FittedRun, own: Posterior, wanted: int, costs: Floats | None
-) -> tuple[Posterior, Regrouping | None, pd.DataFrame]:
-    """The posterior with as near `wanted` groups as can be made, the way to those, and their short form."""
+) -> tuple[Posterior, Regrouping | None, pd.DataFrame, FollowUpSummary]:
+    """The posterior with the `wanted` number of groups, the way to those, their short form and summary."""
     posterior, regrouping, lines, form = own, None, pd.DataFrame(columns=short_form.COLUMNS), None
     if max(wanted, own.n_clusters) == 1:
-        return replace(own, summary=own.summary | {"nesting": [], "short_form": None}), None, lines
+        return own, None, lines, FollowUpSummary()
     dataset, inclusion = run.dataset, sampled_inclusion(own)
-    table, state = run.settings.latent(sampled(run)), run.state((own.leading_chains or [0])[0])
+    table, state = run.settings.latent(sampled(run)), run.state(0)
     informative = informative_variables(inclusion, own.n_clusters > 1)
     layout = Layout.of(table, state, informative, informative)
     cells, phi = layout.cells(table), own.estimate_by.phi
@@ -100,35 +121,48 @@ def _reported(
         phi[spaced(len(phi), NESTING_DRAWS)],
         finest=max(wanted, own.n_clusters) + 1,
     )
-    count = min(wanted, nesting.finest)
+    if nesting.finest < wanted:
+        raise InputError(
+            f"clusters: the rows are too few or too alike to make {wanted} groups.\n"
+            f"Ask for at most {nesting.finest}, as in `dpmvs-dist report RUN --clusters {nesting.finest}`."
+        )
     grouping = short_form.Grouping(own.estimate.probabilities, np.eye(own.n_clusters))
-    if count != own.n_clusters:
-        regrouping, parts = nesting.regrouping(count)
+    if wanted != own.n_clusters:
+        regrouping, parts = nesting.regrouping(wanted)
         grouping = short_form.Grouping(parts, regrouping.groups)
-        posterior = judged(_regrouped(dataset, own, regrouping, parts, cells), dataset, table, inclusion)
-    if count > 1:
+        estimate = _regrouped(own.estimate, regrouping, parts, cells)
+        posterior = with_groups(own, estimate, dataset, table, inclusion)
+    if wanted > 1:
         offer = measurable(run, posterior, state, informative)
         names = [dataset.variables[j].name for j in offer.variables]
         prices = None if costs is None else costs[offer.variables]
         lines, form = short_form.short_form(
             offer.table, offer.state, grouping, offer.informative, names, prices
         )
-        form["cost_of_all"] = None if costs is None else float(costs.sum())
-    summary = posterior.summary | {"nesting": nesting.steps(), "short_form": form}
-    return replace(posterior, summary=summary), regrouping, lines
+        form = form if costs is None else form.model_copy(update={"cost_of_all": float(costs.sum())})
+    steps = nesting.steps()
+    sliced = any(step.slice for step in steps if step.groups <= wanted)
+    entropy = None if sliced else relative_entropy(posterior.estimate.probabilities)
+    return posterior, regrouping, lines, FollowUpSummary(entropy=entropy, nesting=steps, short_form=form)
 
 
-def described(run: FittedRun, posterior: Followed) -> Followed:
+def described(run: FittedRun, posterior: ReportedFit) -> ReportedFit:
     """With the tables that describe the groups. Only what writes or shows them asks for these."""
     if posterior.description is not None:
         return posterior
     dataset, estimate, weights = run.dataset, posterior.estimate, posterior.weights
     with one_thread():
         description = Description(
-            parameter_table(dataset, estimate, weights),
-            classification_table(estimate),
-            *table_one(dataset, run.settings.columns, posterior.questions, estimate, weights),
-            *misfit_table(run, posterior.own),
+            posterior.summary.named(parameter_table(dataset, estimate, weights, posterior.design)),
+            posterior.summary.named(classification_table(estimate)),
+            *table_one(
+                with_joined(dataset, posterior.questions),
+                run.settings.columns,
+                posterior.questions,
+                estimate,
+                weights,
+            ),
+            *misfit_table(dataset, estimate, posterior.variables["inclusion"].to_numpy()),
         )
     return replace(posterior, description=description)
 
@@ -143,7 +177,7 @@ def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:
         )
     drawn: NDArray[np.int16] = aligned[spaced(len(aligned), count)]
     ids = posterior.memberships.iloc[:, 0]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "draw": np.repeat(np.arange(1, count + 1), len(ids)),
             f"{ids.name}_id" if ids.name == "draw" else ids.name: pd.concat([ids] * count, ignore_index=True),
@@ -151,42 +185,28 @@ def membership_draws(posterior: Posterior, count: int) -> pd.DataFrame:
             "outlier": (drawn == 0).ravel(),
         }
     )
+    return posterior.summary.named(table)
 
 
-def _regrouped(
-    dataset: Dataset, own: Posterior, regrouping: Regrouping, parts: Floats, cells: Measurements
-) -> Posterior:
+def _regrouped(own: Estimate, regrouping: Regrouping, parts: Floats, cells: Measurements) -> Estimate:
     probabilities = parts @ regrouping.groups
-    labels, aligned = probabilities.argmax(axis=1) + 1, regrouping.of_draws(own.estimate.aligned, cells)
-    estimate = replace(
-        own.estimate, labels=labels, probabilities=probabilities, aligned=aligned, partition=labels
-    )
-    outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
-    unsure = int(np.count_nonzero((probabilities.max(axis=1) < SURE) & ~estimate.outlier))
-    return replace(
-        own,
-        estimate=estimate,
-        memberships=membership_table(dataset, probabilities, **outliers),
-        traces=replace(own.traces, labels=regrouping.of_draws(own.traces.labels, cells)),
-        summary=own.summary | {"n_clusters": estimate.n_groups, "sizes": estimate.sizes, "n_unsure": unsure},
-    )
+    labels, aligned = probabilities.argmax(axis=1) + 1, regrouping.of_draws(own.aligned, cells)
+    return replace(own, labels=labels, probabilities=probabilities, aligned=aligned, partition=labels)
 
 
-def _entries(own: Posterior, reported: Posterior, questions: Questions, asked: Asked) -> dict[str, Any]:
-    """What summary.json says of the entropy, the chosen number and the weights."""
-    entropy = relative_entropy(reported.estimate.probabilities)
-    entries: dict[str, Any] = {"entropy": entropy, "chosen": None, "weights": None}
-    if questions.clusters is not None:
-        entries["chosen"] = {
-            "asked": questions.clusters,
-            "probability": own.summary["n_groups_posterior"].get(str(reported.n_clusters), 0.0),
-            "found": {key: own.summary[key] for key in ("n_clusters", "sizes", "n_distinct")},
-        }
-    if asked.weights is not None:
-        entries["weights"] = {
-            "column": questions.weights,
-            "shares": reported.clusters["share"].tolist(),
-            "effective_rows": float(asked.weights.sum() ** 2 / (asked.weights**2).sum()),
-            "zeros": int(np.count_nonzero(asked.weights == 0)),
-        }
-    return entries
+def _chosen(own: Posterior, questions: Questions) -> ChosenNumber | None:
+    if questions.clusters is None:
+        return None
+    probability = own.summary.n_groups_posterior.get(str(questions.clusters), 0.0)
+    return ChosenNumber(asked=questions.clusters, probability=probability, found=OwnGroups.of(own.summary))
+
+
+def _weighting(reported: Posterior, questions: Questions, weights: Floats | None) -> WeightSummary | None:
+    if questions.weights is None or weights is None:
+        return None
+    return WeightSummary(
+        column=questions.weights,
+        shares=reported.clusters["share"].tolist(),
+        effective_rows=weights.sum() ** 2 / (weights**2).sum(),
+        zeros=int(np.count_nonzero(weights == 0)),
+    )

@@ -1,6 +1,6 @@
 """The columns that the questions name, read from the table and checked."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,16 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.questions import Questions
-from dpmvs_dist.followup.reading.covariates import Covariates, as_covariates
+from dpmvs_dist.followup.reading.covariates import Covariates, as_arms, as_covariates
+from dpmvs_dist.followup.reading.design import Design, read_design
+from dpmvs_dist.followup.reading.joining import with_joined
 from dpmvs_dist.followup.reading.times import Survival, censored_warning, read_survival
-from dpmvs_dist.followup.reading.unfitted import Outcome, Where, read_unfitted
+from dpmvs_dist.followup.reading.unfitted import Outcome, Where, as_in, read_unfitted
 
 MAX_LEVELS = 30
 ROWS_A_GROUP = 3
+_SHARED_ROLES = {("outcome", "survival"), ("covariate", "strata")}
+_CLUSTERED = "it was clustered as if it were a measurement"
 _MADE_TO_DIFFER = "the groups were made to differ on it"
 
 
@@ -28,17 +32,29 @@ class Asked:
     """The questions in terms of the table."""
 
     outcomes: list[Outcome]
+    survival: Survival | None
+    at: tuple[float, ...]
+    covariates: Covariates | None
+    arms: Covariates | None  # of the treatment
     weights: Floats | None
+    design: Design | None
     costs: Floats | None  # by variable
-    survival: Survival | None = None
-    covariates: Covariates | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
+    columns: dict[str, Outcome]  # the outcomes, covariates and treatment, as read
 
 
 def read_asked(
-    dataset: Dataset, options: ColumnOptions, questions: Questions, where: Where | None = None
+    dataset: Dataset,
+    options: ColumnOptions,
+    questions: Questions,
+    where: Where | None = None,
+    first: Asked | None = None,
 ) -> Asked:
-    """InputError if the table cannot answer. `where` is given while the source is still at hand."""
+    """InputError if the table cannot answer. `where` is given while the source is still at hand.
+
+    A second cohort is read as its `first` was.
+    """
+    dataset = with_joined(dataset, questions)
     where = where or (lambda row: _stored_place(dataset, row))
     if (questions.clusters or 0) > (most := dataset.n_rows // ROWS_A_GROUP):
         raise InputError(
@@ -47,30 +63,55 @@ def read_asked(
         )
     _check_roles(questions)
 
+    columns: dict[str, Outcome] = {}
+
     def read(key: str, name: str) -> Outcome:
-        return _varying(dataset, options, key, name, tidy(name) in map(tidy, questions.nominal), where)
+        nominal = key == "treatment" or tidy(name) in map(tidy, questions.nominal)
+        columns[name] = _varying(
+            dataset, options, key, name, nominal, where, first.columns[name] if first else None
+        )
+        return columns[name]
 
     outcomes = [read("outcome", name) for name in questions.outcome]
     covariates = as_covariates([read("covariate", name) for name in questions.covariate])
+    arms = None if questions.treatment is None else as_arms(read("treatment", questions.treatment))
     weights = None if questions.weights is None else _weights(dataset, options, questions.weights, where)
+    psu, strata = (
+        None if name is None else _unmodelled(dataset, key, name, _CLUSTERED)
+        for key, name in (("psu", questions.psu), ("strata", questions.strata))
+    )
     warnings = [censored_warning(one.name, one.values, dataset.frame) for one in outcomes if not one.levels]
+    warnings += dict.fromkeys(note for one in questions.join.values() for note in one.notes)
     survival = None
     if questions.survival is not None:
         pair, told = questions.survival[:2], next(iter(questions.survival[2:]), None)
         times, marks = (
             _unmodelled(dataset, "survival", one, _MADE_TO_DIFFER, ",".join(pair)) for one in pair
         )
-        survival, doubts = read_survival(times, marks, told, options, where)
+        survival, doubts = read_survival(
+            times, marks, told, options, where, first.survival if first else None
+        )
         warnings += doubts
-    costs = _costs(dataset, questions.cost)
-    return Asked(outcomes, weights, costs, survival, covariates, list(filter(None, warnings)))
+    elif questions.at:
+        raise InputError("at: there is no survival time to give figures at.\nAdd --survival TIME,EVENT.")
+    return Asked(
+        outcomes=outcomes,
+        survival=survival,
+        at=questions.at,
+        covariates=covariates,
+        arms=arms,
+        weights=weights,
+        design=read_design(dataset, psu, strata, where),
+        costs=_costs(dataset, questions.cost),
+        warnings=list(filter(None, warnings)),
+        columns=columns,
+    )
 
 
 def _check_roles(questions: Questions) -> None:
-    """A column has one role, but that a time or an event may be an outcome too."""
     keys: dict[str, str] = {}
     for key, name in questions.roles:
-        if tidy(name) in keys and (keys[tidy(name)], key) != ("outcome", "survival"):
+        if tidy(name) in keys and (keys[tidy(name)], key) not in _SHARED_ROLES:
             both = "the time and the event" if keys[tidy(name)] == key else f"{keys[tidy(name)]} and {key}"
             raise InputError(f"column {quoted(name)} is set as both {both}.\nKeep one of them.")
         keys[tidy(name)] = key
@@ -100,15 +141,22 @@ def _unmodelled(dataset: Dataset, key: str, name: str, why: str, value: str | No
 
 
 def _varying(
-    dataset: Dataset, options: ColumnOptions, key: str, name: str, nominal: bool, where: Where
+    dataset: Dataset,
+    options: ColumnOptions,
+    key: str,
+    name: str,
+    nominal: bool,
+    where: Where,
+    first: Outcome | None,
 ) -> Outcome:
     cells = _unmodelled(dataset, key, name, _MADE_TO_DIFFER)
-    if cells.nunique() < 2:
+    if cells.nunique() < (1 if first else 2):
         raise InputError(
             f"{key}: column {quoted(name)} has {'one value' if cells.nunique() else 'no values'}, so the "
             "groups cannot differ on it.\nName another column."
         )
-    read = read_unfitted(cells, options, nominal, key, where)
+    read = read_unfitted(cells, options, bool(first.levels) if first else nominal, key, where)
+    read = as_in(first, read) if first else read
     if len(read.levels) > MAX_LEVELS:
         raise InputError(
             f"{key}: column {quoted(name)} has {len(read.levels):,} levels, and the limit is "
@@ -118,7 +166,7 @@ def _varying(
 
 
 def _weights(dataset: Dataset, options: ColumnOptions, name: str, where: Where) -> Floats:
-    cells = _unmodelled(dataset, "weights", name, "it was clustered as if it were a measurement")
+    cells = _unmodelled(dataset, "weights", name, _CLUSTERED)
     table = read_frame(cells.to_frame())
     numbers = NumberReader(table, options.decimal).read(table.columns[0], ())
     faulty = np.flatnonzero(~(numbers.values >= 0) | numbers.unreadable | (numbers.marks != 0))

@@ -1,13 +1,13 @@
 """The text of the files that the follow-up adds to a run folder."""
 
 from dpmvs_dist.data.safe import csv_text
-from dpmvs_dist.followup.analysis import Followed, membership_draws
+from dpmvs_dist.followup.analysis import ReportedFit, membership_draws
 from dpmvs_dist.store.run import QUESTIONS
 
 DESCRIBING = ("parameters", "classification", "table1", "misfit")
 
 
-def followup_files(posterior: Followed) -> dict[str, str | None]:
+def followup_files(posterior: ReportedFit) -> dict[str, str | None]:
     """Each file's text by its path, or None for one that is not asked for and must not stay."""
     questions, compared = posterior.questions, posterior.compared
     count = min(questions.membership_draws or 0, len(posterior.estimate.aligned))

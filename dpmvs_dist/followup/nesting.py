@@ -1,5 +1,6 @@
 """Coarser and finer answers than the fit's own: its groups joined, or divided, one step at a time."""
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.followup.columns import ROWS_A_GROUP
+from dpmvs_dist.followup.records import Split
 from dpmvs_dist.followup.sketch import Layout, Measurements, Sketch
+from dpmvs_dist.normals import GroupNormals
 from dpmvs_dist.posterior.estimates.partitions import Partitions, indicators, smallest_group
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows
 
 DRAWN = 0.2  # a division is the posterior's own if the draws keep its sides apart at least this often
 DIRECTIONS, MOST_PASSES = 3, 30  # of the search for a slice
 MOST_ROWS = 5000  # that a division is worked out on
+_BY_HALVING, _BY_TWO_MEANS, _BY_DRAWS = range(3)  # the ways to divide, from the least preferred
 RIDGE = 0.02  # on the variances within groups, beside a whole column's 1
 
 
@@ -26,10 +30,11 @@ class Division:
     part: int
     sketch: Sketch
     drawn: bool  # by the posterior; otherwise it is a slice, and a row is wholly on one side
+    cut: float = 0.5  # a slice's second side has the rows whose probability of it is greater
 
     def second_side(self, cells: Measurements) -> Floats:
         probability = self.sketch.place(cells)[:, 1]
-        return probability if self.drawn else (probability > 0.5).astype(np.float64)
+        return probability if self.drawn else (probability > self.cut).astype(np.float64)
 
     def applied(self, probabilities: Floats, second: Floats) -> Floats:
         divided = np.column_stack([probabilities, probabilities[:, self.part] * second])
@@ -96,7 +101,7 @@ class Nesting:
         divisions = self.divisions[: max(count - self.found, 0)]
         return Regrouping(self._layout, divisions, groups[:, np.argsort(-sizes, kind="stable")]), parts
 
-    def steps(self) -> list[dict[str, Any]]:
+    def steps(self) -> list[Split]:
         """For each number of groups from 2, the split that leads to it from one fewer."""
         steps = []
         for count in range(2, self.finest + 1):
@@ -104,15 +109,15 @@ class Nesting:
             after, parents = parts @ regrouping.groups, self._parents(count)
             first, second = np.flatnonzero(parents == np.bincount(parents).argmax())
             steps.append(
-                {
-                    "groups": count,
-                    "sizes": np.bincount(after.argmax(axis=1), minlength=count).tolist(),
-                    "parents": (parents + 1).tolist(),
-                    "sides": [int(first) + 1, int(second) + 1],
-                    "apart": self._apart(after[:, first], after[:, second]),
-                    "distance": _distance(self._points, after[:, [first, second]]),
-                    "slice": count > self.found and not self.divisions[count - self.found - 1].drawn,
-                }
+                Split(
+                    groups=count,
+                    sizes=np.bincount(after.argmax(axis=1), minlength=count).tolist(),
+                    parents=(parents + 1).tolist(),
+                    sides=[int(first) + 1, int(second) + 1],
+                    apart=self._apart(after[:, first], after[:, second]),
+                    distance=math.dist(*_white_centres(self._points, after[:, [first, second]])),
+                    slice=count > self.found and not self.divisions[count - self.found - 1].drawn,
+                )
             )
         return steps
 
@@ -133,12 +138,12 @@ class Nesting:
     def _joins(self) -> dict[int, Floats]:
         """Join first the pair that costs least by Ward's rule, discounted by how often draws join it."""
         own = self._probabilities[0]
-        white = self._points @ _whitener(self._points, own)
+        white = own.sum(axis=0)[:, None] * _white_centres(self._points, own)
         joined = {self.found: np.eye(self.found)}
         for count in range(self.found, 1, -1):
             probabilities = own @ joined[count]
             sizes = probabilities.sum(axis=0)
-            centres = probabilities.T @ white / sizes[:, None]
+            centres = joined[count].T @ white / sizes[:, None]
             sums = self._draws.block_sums(probabilities).astype(np.float64)
             apart = 1 - sums.T @ sums / self._draws.n_draws / np.outer(sizes, sizes)
             costs = (
@@ -151,24 +156,30 @@ class Nesting:
         return joined
 
     def _divide(self) -> bool:
-        """Make the division that draws keep most apart, or else the slice that most lessens the spread."""
+        """Make the division that draws keep most apart, or else the slice that most lessens the spread.
+
+        Two means may only set a few odd rows aside. The last resort is to halve the largest part.
+        """
         probabilities = self._probabilities[-1]
         labels, candidates = probabilities.argmax(axis=1), []
         for part in range(probabilities.shape[1]):
             rows = np.flatnonzero(labels == part)
-            rows = rows[sampled_rows(len(rows), MOST_ROWS)]
+            size, rows = len(rows), rows[sampled_rows(len(rows), MOST_ROWS)]
             if len(rows) < 2 * ROWS_A_GROUP:
                 continue
             second, sides = _drawn_division(self._draws, labels == part, rows), np.zeros((2, len(labels)))
             sides[:, rows] = 1 - second, second
             if (apart := self._apart(*sides)) >= DRAWN:
-                candidates.append((True, apart, part, rows, second))
+                candidates.append((_BY_DRAWS, apart, part, rows, second))
             gain, second = _slice(self._points[rows])
-            candidates.append((False, gain * np.count_nonzero(labels == part), part, rows, second))
-        for drawn, _, part, rows, second in sorted(candidates, key=lambda one: one[:2], reverse=True):
+            candidates.append((_BY_TWO_MEANS, gain * size, part, rows, second))
+            along = self._points[rows] @ _main_axes(self._points[rows])[0]
+            candidates.append((_BY_HALVING, size, part, rows, (along > np.median(along)).astype(float)))
+        for way, _, part, rows, second in sorted(candidates, key=lambda one: one[:2], reverse=True):
             sides = np.column_stack([1 - second, second])
             sketch = Sketch.fitted(self._layout, self._latent[rows], self._cells.level[rows], sides)
-            division, second = Division(part, sketch, drawn), np.zeros(len(labels))
+            cut = np.median(sketch.place(self._cells[rows])[:, 1]) if way == _BY_HALVING else 0.5
+            division, second = Division(part, sketch, way == _BY_DRAWS, float(cut)), np.zeros(len(labels))
             near = np.flatnonzero(probabilities[:, part])
             second[near] = division.second_side(self._cells[near])
             divided = division.applied(probabilities, second)
@@ -189,17 +200,12 @@ def _points(layout: Layout, cells: Measurements, latent: Floats) -> Floats:
     return np.hstack(parts)
 
 
-def _whitener(points: Floats, probabilities: Floats) -> Floats:
-    """The map after which the spread within the groups is the same in every direction."""
-    sums, held = probabilities.T @ points, probabilities.sum(axis=1)
-    within = (points.T * held) @ points - (sums.T / probabilities.sum(axis=0)) @ sums
-    return np.linalg.inv(np.linalg.cholesky(within / held.sum() + RIDGE * np.eye(len(within)))).T
-
-
-def _distance(points: Floats, sides: Floats) -> float:
-    """Mahalanobis's, between the two sides' centres."""
-    centres = sides.T @ points / sides.sum(axis=0)[:, None]
-    return float(np.linalg.norm((centres[0] - centres[1]) @ _whitener(points, sides)))
+def _white_centres(points: Floats, probabilities: Floats) -> Floats:
+    """The groups' centres, on axes along which the spread within the groups is 1."""
+    normals = GroupNormals.of(points, probabilities)
+    return np.linalg.solve(
+        np.linalg.cholesky(normals.pooled + RIDGE * np.eye(points.shape[1])), normals.means.T
+    ).T
 
 
 def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> Floats:
@@ -220,12 +226,18 @@ def _drawn_division(draws: Partitions, part: NDArray[np.bool_], rows: Ints) -> F
     return ((1 + leading @ signs / np.abs(leading).sum()) / 2).clip(0, 1)
 
 
+def _main_axes(points: Floats) -> list[Floats]:
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T[::-1][:DIRECTIONS]
+    return [axis * np.sign(axis[np.abs(axis).argmax()]) for axis in axes]
+
+
 def _slice(points: Floats) -> tuple[float, Floats]:
     """Two means, started across each main axis: the variance that they explain, and each row's side."""
     centred = points - points.mean(axis=0)
     best = (0.0, np.zeros(len(points)))
-    for axis in np.linalg.eigh(centred.T @ centred)[1].T[::-1][:DIRECTIONS]:
-        side = centred @ (axis * np.sign(axis[np.abs(axis).argmax()])) > 0
+    for axis in _main_axes(points):
+        side = centred @ axis > 0
         for _ in range(MOST_PASSES):
             if side.all() or not side.any():
                 break

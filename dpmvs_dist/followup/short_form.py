@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy.special import ndtri, softmax
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.followup.records import ShortForm
 from dpmvs_dist.followup.sketch import Layout, Measurements, Sketch, Walk
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import ChainState
@@ -40,7 +40,7 @@ def short_form(
     informative: Ints,
     names: Sequence[str],
     costs: Floats | None,
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> tuple[pd.DataFrame, ShortForm]:
     """short_form.csv, and its entry in summary.json.
 
     The order is chosen on all the rows. Its agreement is cross-validated: each fold makes an order of its own
@@ -68,7 +68,7 @@ def short_form(
     figures = [alike / len(rows), *_wilson(alike, len(rows)), prices[order], prices[order].cumsum()]
     lines = pd.DataFrame(dict(zip(COLUMNS, [variables, steps, *figures, steps <= length], strict=True)))
     entry = {key: float(lines[key][length - 1]) for key in ("agreement", "lower", "upper", "total_cost")}
-    return lines, {"variables": variables[:length], **entry, "rows": len(rows)}
+    return lines, ShortForm(variables=variables[:length], rows=len(rows), cost_of_all=None, **entry)
 
 
 def _candidates(

@@ -14,6 +14,7 @@ from scipy.special import ndtr, softmax
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.normals import GroupNormals
 from dpmvs_dist.sampler.records import ChainState, Curve
 from dpmvs_dist.sampler.shaping import make_shaping, read_curve
 
@@ -101,7 +102,7 @@ class Sketch:
         # With few rows for the columns, the residuals' correlations are mostly noise.
         trust = len(latent) / (len(latent) + len(total))
         residual = trust * residual + np.diag((1 - trust) * np.diag(residual) + RIDGE * np.diag(total))
-        means, covariances = _group_normals(centred[:, own], probabilities)
+        normals = GroupNormals.of(centred[:, own], probabilities)
         log_probabilities = []
         for codes, count, matters in zip(
             level.T, layout.n_levels, layout.informative[len(own) :], strict=True
@@ -110,8 +111,8 @@ class Sketch:
             log_probabilities.append(np.pad(np.log(counts / counts.sum(axis=0)), ((0, 1), (0, 0))) * matters)
         return cls(
             np.log((sizes + 0.5) / (sizes + 0.5).sum()),
-            latent.mean(axis=0) + means @ slopes,
-            slopes.T @ covariances @ slopes + residual,
+            latent.mean(axis=0) + normals.means @ slopes,
+            slopes.T @ normals.covariances(POOLING + len(slopes)) @ slopes + residual,
             log_probabilities,
         )
 
@@ -125,20 +126,6 @@ class Sketch:
                 walk.measure(place)
             parts.append(softmax(walk.log_joint, axis=1))
         return np.concatenate(parts)
-
-
-def _group_normals(points: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
-    sizes = probabilities.sum(axis=0)
-    means = probabilities.T @ points / sizes[:, None].clip(1e-9)
-    squares = np.array(
-        [
-            ((points - mean).T * own) @ (points - mean)
-            for mean, own in zip(means, probabilities.T, strict=True)
-        ]
-    )
-    borrowed = POOLING + points.shape[1]
-    pooled = squares.sum(axis=0) / sizes.sum()
-    return means, (squares + borrowed * pooled) / (sizes + borrowed)[:, None, None]
 
 
 class Walk:

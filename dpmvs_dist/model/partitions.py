@@ -46,11 +46,11 @@ def narrow_penalty(prior: Prior, selected: Bools, leaving: int, entering: int) -
     Groups in one column cannot be told from its shape, nor those in a few coarse ones from their
     correlation. The likelihood would hardly object to any number of them, so the prior does.
     """
-    capacity = 0.0
+    power = 0.0
     for variable in range(len(selected)):
         if (selected[variable] and variable != leaving) or variable == entering:
-            capacity += prior.capacities[variable]
-    return prior.narrow_penalty if 0.0 < capacity < BROAD else 0.0
+            power += prior.grouping_powers[variable]
+    return prior.narrow_penalty if 0.0 < power < BROAD else 0.0
 
 
 @kernel

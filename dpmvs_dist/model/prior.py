@@ -12,9 +12,8 @@ from dpmvs_dist.model.record import EXCESS_LOG_SD, Model
 
 BACKGROUNDS = ("own", "tied", "independent")
 OWN, TIED, INDEPENDENT = range(3)
-# The scatter that the surplus is worked out from: the cells', that but no less than the fixed one, or fixed.
-SURPLUSES = ("none", "present", "floored", "fixed")
-NO_SURPLUS, PRESENT, FLOORED, FIXED = range(4)
+# The scatter that the surplus is worked out from. The present cells' is not exact, and serves warm-up only.
+NO_SURPLUS, PRESENT, FIXED = range(3)
 
 # Places in the vector of hyperparameters.
 CONCENTRATION = 0  # α; in a finite mixture, the Dirichlet parameter of each component's weight
@@ -42,7 +41,7 @@ MEDIANS = (0.3, 0.25, 4.0, 0.25, 3.0, 3.0)
 LOG_SDS = (0.25, 1.0, EXCESS_LOG_SD, 0.7, 2.0, 2.0)
 # Every hyperprior ends here, or repeated rows could shrink a covariance until rounding made it singular.
 SMALLEST = 1e-6
-# The capacity of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
+# The grouping power of a variable that is continuous or a long scale, of a class, and of a coarse latent one.
 FINE, CLASS, COARSE, BROAD = 6.0, 4.0, 3.0, 12.0
 # Of a finite mixture's weights. At 1, a component that the data do not need shrinks to a few wandering rows.
 FINITE_CONCENTRATION = 4.0
@@ -51,8 +50,7 @@ FINITE_CONCENTRATION = 4.0
 class Prior(NamedTuple):
     dense: bool  # the components' scale matrix is a block of a sampled Ψ; otherwise it is diagonal
     background: int
-    surplus: int  # as the moves of γ and of the hyperparameters see it
-    cell_surplus: int  # as those of cells, curves and weights see it: none, if they cannot change it
+    surplus: int
     sampled: Ints  # places of the hyperparameters that are sampled
     medians: Floats  # of the log-normal hyperpriors, and every hyperparameter's first value
     log_sds: Floats
@@ -60,7 +58,7 @@ class Prior(NamedTuple):
     log_odds: Floats  # log ρ_j / (1 − ρ_j); ±∞ if forced in or out
     least: int  # the fewest variables that may be selected
     # The rest are for `partitions`.
-    capacities: Floats  # how much each variable can show of a grouping
+    grouping_powers: Floats  # how much each variable can show of a grouping
     narrow_penalty: float
     exactly: int  # a finite mixture's number of components; 0 for the Dirichlet process
     smallest: int  # the fewest rows that one of those may have
@@ -70,12 +68,12 @@ def make_prior(
     model: Model,
     starts: Ints,
     inclusion: Sequence[float | None] = (),
-    capacities: Floats | None = None,
+    grouping_powers: Floats | None = None,
     smallest: int = 1,
 ) -> Prior:
     """The model's prior for variables that own the latent columns starts[j]:starts[j + 1].
 
-    `inclusion` gives ρ_j where it is not None. Without `capacities`, no set of variables is narrow.
+    `inclusion` gives ρ_j where it is not None. Without `grouping_powers`, no set of variables is narrow.
     """
     adaptive, widths = model.component_prior == "adaptive", np.diff(starts)
     # Under `adaptive` each latent column pays for the number of variables that it was picked from.
@@ -94,15 +92,14 @@ def make_prior(
     return Prior(
         dense=not adaptive,
         background=BACKGROUNDS.index(model.background),
-        surplus=SURPLUSES.index(model.surplus),
-        cell_surplus=FLOORED if model.surplus == "floored" else NO_SURPLUS,
+        surplus=NO_SURPLUS if model.surplus == "none" else FIXED,
         sampled=np.array(sampled),
         medians=medians,
         log_sds=log_sds,
         free=np.flatnonzero(np.isfinite(log_odds)),
         log_odds=log_odds,
         least=int(adaptive or bool(model.exactly)),
-        capacities=np.full(len(widths), BROAD) if capacities is None else capacities,
+        grouping_powers=np.full(len(widths), BROAD) if grouping_powers is None else grouping_powers,
         narrow_penalty=float(model.narrow_penalty),
         exactly=model.exactly or 0,
         smallest=smallest,
@@ -111,7 +108,7 @@ def make_prior(
 
 def with_independent_columns(prior: Prior) -> Prior:
     """The prior under which, with no variable selected, each column is on its own."""
-    return prior._replace(dense=True, background=INDEPENDENT, surplus=NO_SURPLUS, cell_surplus=NO_SURPLUS)
+    return prior._replace(dense=True, background=INDEPENDENT, surplus=NO_SURPLUS)
 
 
 @inlined

@@ -24,7 +24,7 @@ class Model:
     # The unselected columns: a regression on the selected ones with hyperparameters of its own, one that
     # shares the components', or each column on its own.
     background: Literal["own", "tied", "independent"] = "own"
-    surplus: Literal["none", "floored", "fixed"] = "fixed"  # see `sampler.target.surplus`
+    surplus: Literal["none", "fixed"] = "fixed"  # see `sampler.target.surplus`
     narrow_penalty: float = NARROW_PENALTY  # see `partitions.narrow_penalty`
     shape: Shape = "learned"
     categories: Literal["classes", "probit"] = "probit"

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.checks.monitor import Monitor
 from dpmvs_dist.posterior.source import DrawSource
 from dpmvs_dist.posterior.thinning import EvenSample
-from dpmvs_dist.sampler.records import Draws
+from dpmvs_dist.sampler.records import BriefFit, Draws
 from dpmvs_dist.settings import FEWEST_LABEL_DRAWS
 
 # Budgets over all chains.
@@ -26,35 +26,29 @@ TRACE_DRAWS = 8192
 
 
 @dataclass(frozen=True)
-class Collected:
-    """Chains of one length. The samples are evenly spaced, and start with the axes (chain, draw)."""
+class Sample:
+    """The draws that estimates are made from. Arrays start with the axes (chain or fit, draw)."""
+
+    inclusion: NDArray[np.float64]  # (chains or fits, variables), from every draw
+    cluster_counts: Counter[int]  # draws by n_clusters, from every draw
+    gamma: NDArray[np.bool_]
+    phi: NDArray[Any]
+
+    @staticmethod
+    def of_fits(fits: Sequence[BriefFit]) -> "Sample":
+        gamma, phi = np.stack([fit.gamma for fit in fits]), np.stack([fit.phi for fit in fits])
+        return Sample(gamma.mean(axis=1), Counter(phi.max(axis=2).ravel().tolist()), gamma, phi)
+
+
+@dataclass(frozen=True)
+class Collected(Sample):
+    """Chains of one length. The samples are evenly spaced."""
 
     monitor: Monitor
     last: int  # the last iteration used
     draws: int  # after warm-up, in each chain
-    inclusion: NDArray[np.float64]  # (chains, variables), from every draw
-    chain_counts: list[Counter[int]]  # draws by n_clusters, from every draw
-    log_likelihood: NDArray[np.float64]  # (chains,): the mean
-    gamma: NDArray[np.bool_]
-    phi: NDArray[Any]
-    phi_iterations: NDArray[np.int64]
     traces: pd.DataFrame  # chain, iteration, warmup and the scalars, warm-up included
     gamma_traces: NDArray[np.bool_]  # a line for each of `traces`
-
-    @property
-    def cluster_counts(self) -> Counter[int]:
-        return sum(self.chain_counts, Counter())
-
-    def of(self, chains: list[int]) -> "Collected":
-        """With the draws that estimates are made from cut down to some of the chains."""
-        counts = [self.chain_counts[chain] for chain in chains]
-        return replace(
-            self,
-            inclusion=self.inclusion[chains],
-            chain_counts=counts,
-            gamma=self.gamma[chains],
-            phi=self.phi[chains],
-        )
 
 
 def _fewest(chains: int) -> int:
@@ -67,13 +61,11 @@ class _ChainTotals:
         # A sample may be only half full.
         label_draws = max(2 * _fewest(chains), min(LABEL_DRAWS, LABEL_CELLS // n_rows) // chains)
         self.phi = EvenSample(label_draws, latest_only=True)
-        self.phi_iterations = EvenSample(label_draws, latest_only=True)
         self.gamma = EvenSample(GAMMA_DRAWS // chains, latest_only=True)
         self.traces: dict[str, EvenSample] = {}
         self.trace_draws = max(128, min(1024, TRACE_DRAWS // chains))
         self.included = np.zeros(n_variables, dtype=np.int64)
         self.cluster_counts: Counter[int] = Counter()
-        self.log_likelihood = 0.0
         self.last = 0
 
     def add(self, draws: Draws) -> None:
@@ -84,12 +76,10 @@ class _ChainTotals:
         if not len(kept):
             return
         self.phi.add(kept.phi)
-        self.phi_iterations.add(kept.iteration)
         self.gamma.add(kept.gamma)
         self.included += kept.gamma.sum(axis=0)
         counts, times = np.unique(kept.scalars["n_clusters"], return_counts=True)
         self.cluster_counts.update(dict(zip(counts.tolist(), times.tolist(), strict=True)))
-        self.log_likelihood += kept.scalars["log_likelihood"].sum()
         self.last = int(kept.iteration[-1])
 
 
@@ -131,11 +121,9 @@ def _joined(monitor: Monitor, totals: list[_ChainTotals]) -> Collected:
         last=totals[0].last,
         draws=draws,
         inclusion=np.stack([total.included for total in totals]) / draws,
-        chain_counts=[total.cluster_counts for total in totals],
-        log_likelihood=np.array([total.log_likelihood for total in totals]) / draws,
+        cluster_counts=sum((total.cluster_counts for total in totals), Counter()),
         gamma=np.stack([total.gamma.first() for total in totals]),
         phi=np.ascontiguousarray(phi[:, ::stride]),
-        phi_iterations=totals[0].phi_iterations.first()[::stride],
         traces=pd.DataFrame({"chain": chain, **traces}),
         gamma_traces=gamma_traces,
     )

@@ -19,14 +19,14 @@ def result_files(posterior: Posterior, dataset: Dataset) -> dict[str, str]:
         "answers": _answer_table(posterior),
     }
     if posterior.separation is not None:
-        tables["separation"] = posterior.separation.table()
+        tables["separation"] = posterior.summary.named(posterior.separation.table())
     files = {f"results/{name}.csv": csv_text(table) for name, table in tables.items()}
-    summary = json.dumps(posterior.summary, indent=2, allow_nan=False)
+    summary = json.dumps(posterior.summary.entries(), indent=2, allow_nan=False)
     return {**files, "results/summary.json": f"{summary}\n"}
 
 
 def _answer_table(posterior: Posterior) -> pd.DataFrame:
-    """Each row's cluster in each answer. Written always, so that no stale one outlives a disagreement."""
-    labels = [answer.labels for answer in posterior.answers] or [posterior.labels]
+    """Each row's group, and its group in the other view if that has any."""
+    labels = [one for one in (posterior.labels, posterior.other_labels) if one is not None]
     answers = pd.DataFrame({f"answer_{number}": column for number, column in enumerate(labels, 1)})
     return pd.concat([posterior.memberships.iloc[:, :1], answers], axis=1)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.posterior.checks.convergence import Convergence
-from dpmvs_dist.posterior.estimates.answers import Answer
 from dpmvs_dist.posterior.estimates.estimate import Estimate, Method
+from dpmvs_dist.posterior.records import Summary
 from dpmvs_dist.posterior.separation.verdicts import Separation
 
 
@@ -19,14 +19,15 @@ class Traces:
 
     scalars: pd.DataFrame  # chain, iteration, warmup, then each scalar; warm-up included
     gamma: NDArray[np.bool_]  # (lines of `scalars`, variables)
-    label_iterations: NDArray[np.int64]  # (draws,), after warm-up
-    labels: NDArray[np.int16]  # (chains, draws, rows): φ in the reported numbers, 0 in a stray cluster
+    phi: NDArray[Any]  # (chains, draws, rows), after warm-up
 
 
 class Estimates(Protocol):
     """Each point estimate from the same label draws."""
 
-    phi: NDArray[Any]  # (draws, rows), as sampled
+    @property
+    def phi(self) -> NDArray[Any]:
+        """(draws, rows), as sampled."""
 
     def __call__(self, method: Method) -> Estimate: ...
 
@@ -38,22 +39,21 @@ class Posterior:
     estimate: Estimate
     convergence: Convergence
     # The id, cluster, p_1 … p_K, outlier, outlier_probability, distinct.
-    memberships: pd.DataFrame
+    memberships: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     # variable, kind, inclusion, selected, inclusion_min and inclusion_max (over chains), stands_in_for.
     variables: pd.DataFrame
-    # A line per cluster: cluster, size, share, outliers, then each variable's centre and spread.
-    clusters: pd.DataFrame
+    # A line per cluster: its size, share, support and outliers, then each variable's centre and spread.
+    clusters: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     # A line per cluster and variable: cluster, variable, kind, observed, mean, sd, mode, mode_share.
-    profiles: pd.DataFrame
-    # summary.json. It holds the posterior of the number of clusters, variable sets, stand-ins and answers.
-    summary: dict[str, Any]
-    traces: Traces
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    summary: Summary
+    traces: Traces | None  # None if the chains have no draws after warm-up
     coclustering_rows: NDArray[np.int64]  # at most 200 rows
     coclustering: NDArray[np.float32]  # the probability that two of those share a cluster
-    answers: list[Answer]  # empty unless the chains found different ones
     # The other point estimate from the same draws: `posterior.estimate_by("mode").labels`.
     estimate_by: Estimates = field(repr=False)
-    separation: Separation | None = field(default=None, kw_only=True)  # None in a pickle before release 0.6.0
+    separation: Separation | None = field(default=None, kw_only=True)
+    other_labels: NDArray[np.int64] | None = field(default=None, kw_only=True)  # the other view's, if any
 
     @property
     def labels(self) -> NDArray[np.int64]:
@@ -66,16 +66,11 @@ class Posterior:
 
     @property
     def selected(self) -> list[str]:
-        return self.summary["selected"]
+        return self.summary.selected
 
     @property
     def converged(self) -> bool:
         return self.convergence.converged
-
-    @property
-    def leading_chains(self) -> list[int] | None:
-        """The chains that the results are of; None, in a result of release 0.2.0, means all."""
-        return self.summary.get("leading_chains")
 
     @property
     def diagnostics(self) -> pd.DataFrame:

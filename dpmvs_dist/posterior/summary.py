@@ -1,9 +1,9 @@
-"""Merge the chains into one posterior."""
+"""Merge the chains into one posterior or, where they have not converged, the brief fits into a consensus."""
 
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,33 @@ from numpy.typing import NDArray
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import coclustering
-from dpmvs_dist.posterior.checks.convergence import ONE_CHAIN, Convergence
+from dpmvs_dist.posterior.checks.convergence import Convergence, judge
 from dpmvs_dist.posterior.checks.monitor import one_thread
-from dpmvs_dist.posterior.collect import Collected, collect
-from dpmvs_dist.posterior.ending import with_outlook
-from dpmvs_dist.posterior.estimates.answers import Answer, ranked, rival_answers
+from dpmvs_dist.posterior.collect import Collected, Sample, collect
+from dpmvs_dist.posterior.estimates.consensus import SAME_ANSWER, agreement, consensus
 from dpmvs_dist.posterior.estimates.counting import count_groups, divided_share
-from dpmvs_dist.posterior.estimates.estimate import Estimate, Method, estimate_components, estimate_groups
-from dpmvs_dist.posterior.estimates.partitions import reported_numbers, smallest_group
+from dpmvs_dist.posterior.estimates.estimate import (
+    Estimate,
+    Method,
+    estimate_components,
+    estimate_from,
+    estimate_groups,
+)
+from dpmvs_dist.posterior.estimates.partitions import smallest_group
 from dpmvs_dist.posterior.estimates.selection import selected_names, stand_ins, variable_sets
 from dpmvs_dist.posterior.estimates.shapes import learned_shapes
-from dpmvs_dist.posterior.prediction.held_out import HeldOut
-from dpmvs_dist.posterior.reality import judged
+from dpmvs_dist.posterior.groups import with_groups
+from dpmvs_dist.posterior.records import Summary
 from dpmvs_dist.posterior.result import Posterior, Traces
 from dpmvs_dist.posterior.source import DrawSource
-from dpmvs_dist.posterior.tables import cluster_tables, membership_table, variable_table
-from dpmvs_dist.posterior.wording.findings import SURE
-from dpmvs_dist.sampler.records import ChainState
+from dpmvs_dist.posterior.tables import variable_table
+from dpmvs_dist.posterior.thinning import spaced
+from dpmvs_dist.sampler.records import WATCHED_ROWS, BriefFit, ChainState, sampled_rows
 from dpmvs_dist.settings import Settings
 
 __all__ = ["Posterior", "summarise"]
 
-SAME_GROUPING = 0.8  # the adjusted Rand index between two chains' answers
+TRACED_LABELS = 120  # draws of each chain
 
 
 def summarise(
@@ -41,124 +46,143 @@ def summarise(
     dataset: Dataset,
     settings: Settings,
     *,
-    sampling_seconds: float = 0.0,
+    fits: Sequence[BriefFit] = (),
+    chains_answer: bool = True,
     acceptance: Mapping[str, float] | None = None,
     iterations: int | None = None,
     states: Sequence[ChainState] = (),
     stopped: str | None = None,
-    stored: Mapping[str, Any] | None = None,
     read: Dataset | None = None,
 ) -> Posterior:
     """Summarise the draws as far as every chain has come.
 
     `iterations` is the length that every chain has reached, which thinning may hide. Later draws are ignored.
-    With the chains' `states`, groupings that differ are ranked, and the results are those of the best.
-    `stopped` is the driver's own reason for ending the run, and `stored` any summary.json of these draws.
-    `read` is the user's table, if `dataset` is a view of it.
+    Unless `chains_answer`, chains that have not converged give way to the `fits`. `stopped` is the driver's
+    own reason for ending the run, and `read` the user's table if `dataset` is a view of it.
     """
     names, table = [column.name for column in dataset.variables], settings.latent(dataset)
-    collected = collect(source, dataset.n_rows, names, iterations)
-    method = _method(collected, dataset, settings, iterations)
-    convergence = collected.monitor.check(method["iterations"])
-    positions = _positions(table, collected.inclusion.mean(axis=0))
+    chains = None
+    if iterations is None or settings.has_draws(iterations):
+        chains = collect(source, dataset.n_rows, names, iterations)
+    reached = _reached(chains, settings, iterations)
+    convergence = judge(None, names, reached) if chains is None else chains.monitor.check(reached)
     with one_thread():
-        answers = rival_answers(collected, convergence, names, settings.estimate, positions)
-        leading = list(range(source.chains))
-        if answers and states and not convergence.groups_agree:
-            answers = ranked(
-                answers,
-                HeldOut(_Fitted(dataset, settings, states)),
-                (stored or {}).get("answers", ()),
-            )
-            leading = answers[0].chains
-        led = collected.of(leading)
-        estimate_by = _Estimates(
-            led.phi.reshape(-1, dataset.n_rows), positions, finite=bool(settings.exactly)
+        of_fits = Sample.of_fits(fits) if fits else None
+        sample = (
+            chains
+            if of_fits is None or _chains_lead(chains, convergence, of_fits, chains_answer)
+            else of_fits
         )
-        estimate = estimate_by(settings.estimate)
-        trust = _trust(convergence, answers)
-        one_grouping = all(answer["ari_with_first"] >= SAME_GROUPING for answer in trust["answers"])
-        found = _findings(led, estimate, names, one_grouping or len(leading) < source.chains)
-    dofs = collected.traces.loc[~collected.traces["warmup"]].get("tail_dof")
-    summary = {
+        assert sample is not None
+        is_posterior = sample is chains and (chains_answer or convergence.conclusive)
+        inclusion = sample.inclusion.mean(axis=0)
+        independent = (of_fits or sample).phi
+        refound = independent if len(independent) > 1 else sample.phi[:0]
+        estimate_by = _Estimates(
+            sample.phi, _positions(table, inclusion), refound, bool(settings.exactly), sample is of_fits
+        )
+        estimate, halves = estimate_by(settings.estimate), agreement(sample.phi)
+        groups_agree = convergence.converged or (halves or 0) >= SAME_ANSWER
+        found = _findings(sample, estimate, names, groups_agree)
+    dofs = [fit.state["tails"][0] for fit in fits if len(fit.state["tails"])]
+    if chains is not None and "tail_dof" in chains.traces:
+        dofs = chains.traces.loc[~chains.traces["warmup"], "tail_dof"].tolist()
+    entries = {
         "converged": convergence.converged,
+        "basis": "posterior" if is_posterior else "consensus",
+        "merged": "fits" if sample is of_fits else "chains",
+        "agreement": halves,
+        "groups_agree": groups_agree,
+        "chains_differ": chains is not None and convergence.agreement < SAME_ANSWER,
         **found,
-        **trust,
-        "stopped": stopped or _stopped(convergence, settings, method["iterations"]),
-        "leading_chains": leading,
-        **method,
-        "shapes": learned_shapes(dataset, table, [states[chain] for chain in leading] if states else []),
-        "tail_dof": None if dofs is None else _finite(dofs.median()),
-        "sampling_seconds": float(sampling_seconds),
+        "problems": convergence.problems,
+        "max_rhat": _finite(convergence.max_rhat),
+        "min_ess": _finite(convergence.min_ess),
+        "stopped": stopped or _stopped(convergence, settings, reached, chains_answer),
+        "in_warmup": chains is None,
+        "fits": len(fits),
+        "chains": source.chains,
+        "iterations": reached,
+        "draws": 0 if chains is None else chains.draws * source.chains,
+        "label_draws": len(estimate.aligned),
+        **_method(dataset, settings),
+        "shapes": learned_shapes(dataset, table, states),
+        "tail_dof": _finite(float(np.median(dofs))) if dofs else None,
+        "sampling_seconds": float(
+            sum(s["seconds"].item() for s in states) + sum(fit.seconds for fit in fits)
+        ),
         "acceptance": {move: _finite(rate) for move, rate in (acceptance or {}).items()},
     }
-    clusters, profiles = cluster_tables(dataset, estimate)
-    outliers = {"outlier": estimate.outlier, "outlier_probability": estimate.outlier_probability}
-    aligned = _aligned(collected.phi, leading, estimate)
+    rows = sampled_rows(dataset.n_rows, WATCHED_ROWS)
     posterior = Posterior(
         estimate=estimate,
         convergence=convergence,
-        memberships=membership_table(dataset, estimate.probabilities, **outliers).assign(
-            cluster=estimate.labels
-        ),
-        variables=variable_table(dataset, collected.inclusion, found["selected"], found["stand_ins"]).assign(
-            inclusion=led.inclusion.mean(axis=0)
-        ),
-        clusters=clusters,
-        profiles=profiles,
-        summary={"converged": convergence.converged, "finding": "", **summary},
-        traces=Traces(collected.traces, collected.gamma_traces, collected.phi_iterations, aligned),
-        coclustering_rows=collected.monitor.rows,
-        coclustering=_pooled_coclustering(led, convergence, leading),
-        answers=answers,
+        variables=variable_table(dataset, sample.inclusion, found["selected"], found["stand_ins"]),
+        summary=Summary.of(entries),
+        traces=None if chains is None else _traces(chains),
+        coclustering_rows=rows,
+        coclustering=coclustering(estimate_by.phi[:, rows]),
         estimate_by=estimate_by,
     )
     with one_thread():
-        posterior = judged(posterior, read or dataset, table, led.inclusion.mean(axis=0))
-        return with_outlook(posterior, collected, table)
+        return with_groups(posterior, estimate, read or dataset, table, inclusion)
 
 
-@dataclass(frozen=True)
-class _Fitted:
-    dataset: Dataset
-    settings: Settings
-    states: Sequence[ChainState]
-
-    def state(self, chain: int) -> ChainState:
-        return self.states[chain]
+def _chains_lead(chains: Collected | None, checks: Convergence, fits: Sample, asked: bool) -> bool:
+    if chains is None or asked or checks.conclusive:
+        return chains is not None
+    # Weak groups show only in all the rows, so fits that find none do not outvote chains that agree on some.
+    weak = checks.groups_agree and consensus(chains.phi).any() and not consensus(fits.phi).any()
+    return not checks.alone and bool(checks.mixing or weak)
 
 
-def _aligned(phi: NDArray[Any], leading: list[int], estimate: Estimate) -> NDArray[np.int16]:
-    """Every chain's draws in the reported numbers."""
-    aligned = np.zeros(phi.shape, dtype=np.int16)
-    aligned[leading] = estimate.aligned.reshape(len(leading), *phi.shape[1:])
-    for chain in np.setdiff1d(np.arange(len(phi)), leading):
-        aligned[chain] = [reported_numbers(draw - 1, estimate.labels)[draw - 1] for draw in phi[chain]]
-    return aligned
+def _traces(chains: Collected) -> Traces:
+    labels = chains.phi[:, spaced(chains.phi.shape[1], TRACED_LABELS)]
+    return Traces(chains.traces, chains.gamma_traces, labels)
 
 
-def _stopped(convergence: Convergence, settings: Settings, reached: int) -> str | None:
+def _reached(chains: Collected | None, settings: Settings, iterations: int | None) -> int:
+    claimed = iterations or settings.iterations or 0
+    if chains is None:
+        return iterations or 0
+    return claimed if 0 <= claimed - chains.last < (settings.thin or 1) else chains.last
+
+
+def _stopped(convergence: Convergence, settings: Settings, reached: int, chains_answer: bool) -> str | None:
     """Why the run ended; None if it has not. A lone chain's length is as much as it can use."""
-    if settings.iterations is None and convergence.settled:
-        return "converged" if convergence.converged else "stuck" if convergence.stuck else "length"
-    return None if reached < settings.length else "cap" if settings.iterations is None else "length"
+    if settings.iterations is None and convergence.conclusive:
+        return "converged" if convergence.converged else "length"
+    if reached < settings.length or not chains_answer:
+        return None
+    return "cap" if settings.iterations is None else "length"
 
 
 @dataclass
 class _Estimates:
-    """Each point estimate, worked out when first asked for."""
+    """Each point estimate, worked out when first asked for. A consensus has but one."""
 
-    phi: NDArray[Any]
+    by_fit: NDArray[Any]
     positions: NDArray[np.float64]
+    refound: NDArray[Any]
+    finite: bool
+    by_consensus: bool
     made: dict[Method, Estimate] = field(default_factory=dict)
-    finite: bool = False
+
+    @property
+    def phi(self) -> NDArray[Any]:
+        return self.by_fit.reshape(-1, self.by_fit.shape[2])
 
     def __call__(self, method: Method) -> Estimate:
-        if self.finite and method not in self.made:
-            self.made[method] = estimate_components(self.phi)
         if method not in self.made:
-            self.made[method] = estimate_groups(self.phi, method, self.positions)
+            self.made[method] = replace(self._estimate(method), refound=self.refound)
         return self.made[method]
+
+    def _estimate(self, method: Method) -> Estimate:
+        if self.finite:
+            return estimate_components(self.phi)
+        if self.by_consensus:
+            return estimate_from(self.phi, consensus(self.by_fit), self.positions)
+        return estimate_groups(self.phi, method, self.positions)
 
 
 def _positions(table: LatentTable, inclusion: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -169,29 +193,13 @@ def _positions(table: LatentTable, inclusion: NDArray[np.float64]) -> NDArray[np
     return np.hstack([np.clip(0.0, table.lower[:, columns], table.upper[:, columns]), *levels])
 
 
-def _pooled_coclustering(
-    collected: Collected, convergence: Convergence, leading: list[int]
-) -> NDArray[np.float32]:
-    if convergence.coclustering.size:
-        return convergence.coclustering[leading if convergence.problems[:1] != [ONE_CHAIN] else ...].mean(
-            axis=0
-        )
-    return coclustering(collected.phi[:, 0, collected.monitor.rows])  # each chain has a single draw
-
-
-def _findings(
-    collected: Collected, estimate: Estimate, names: list[str], one_grouping: bool
-) -> dict[str, Any]:
-    inclusion = collected.inclusion.mean(axis=0)
+def _findings(sample: Sample, estimate: Estimate, names: list[str], one_grouping: bool) -> dict[str, Any]:
+    inclusion = sample.inclusion.mean(axis=0)
     selected = selected_names(inclusion, names, estimate.n_groups)
-    gamma = collected.gamma.reshape(-1, len(names))
-    grouped, phi = estimate.n_groups > 1, collected.phi.reshape(-1, len(estimate.labels))
+    gamma = sample.gamma.reshape(-1, len(names))
+    grouped, phi = estimate.n_groups > 1, sample.phi.reshape(-1, len(estimate.labels))
     return {
-        "n_clusters": estimate.n_groups,
         "groups_found": grouped,
-        "sizes": estimate.sizes,
-        "n_outliers": int(estimate.outlier.sum()),
-        "n_unsure": int(np.count_nonzero((estimate.probabilities.max(axis=1) < SURE) & ~estimate.outlier)),
         "selected": selected,
         "inclusion": {name: float(inclusion[names.index(name)]) for name in selected},
         "variable_sets": variable_sets(gamma, names) if grouped else [],
@@ -199,46 +207,25 @@ def _findings(
         "stand_ins": stand_ins(gamma, names) if grouped and one_grouping else [],
         "n_groups_posterior": _shares(count_groups(phi, estimate.aligned).draws),
         "divided": divided_share(phi),
-        "n_clusters_posterior": _shares(collected.cluster_counts),
+        "n_clusters_posterior": _shares(sample.cluster_counts),
         "smallest_group": smallest_group(len(estimate.labels)),
     }
 
 
-def _trust(convergence: Convergence, answers: list[Answer]) -> dict[str, Any]:
-    return {
-        "problems": convergence.problems,
-        "max_rhat": _finite(convergence.max_rhat),
-        "min_ess": _finite(convergence.min_ess),
-        "groups_agree": convergence.groups_agree,
-        "stuck": convergence.stuck,
-        "chains_disagree": bool(answers),
-        "answers": [answer.described(answers[0]) for answer in answers],
-    }
-
-
-def _method(
-    collected: Collected, dataset: Dataset, settings: Settings, iterations: int | None
-) -> dict[str, Any]:
-    claimed = iterations or settings.iterations or 0
-    thinned_away = 0 <= claimed - collected.last < (settings.thin or 1)
-    return {
-        "chains": len(collected.phi),
-        "iterations": claimed if thinned_away else collected.last,
-        "warmup": settings.warmup,
-        "thin": settings.thin,
-        "draws": collected.draws * len(collected.phi),
-        "label_draws": collected.phi.shape[0] * collected.phi.shape[1],
-        "seed": settings.seed,
-        "prior": settings.prior,
-        "shape": settings.shape,
-        "categories": settings.categories,
-        "categories_reason": settings.categories_reason,
-        "exactly": settings.exactly,
-        "watched": settings.chain_spec(dataset).watched,
-        "estimate": settings.estimate,
-        "n_rows": dataset.n_rows,
-        "n_variables": len(dataset.variables),
-    }
+def _method(dataset: Dataset, settings: Settings) -> dict[str, Any]:
+    keys = (
+        "warmup",
+        "thin",
+        "seed",
+        "prior",
+        "shape",
+        "categories",
+        "categories_reason",
+        "exactly",
+        "estimate",
+    )
+    sizes = {"n_rows": dataset.n_rows, "n_variables": len(dataset.variables)}
+    return {key: getattr(settings, key) for key in keys} | sizes
 
 
 def _shares(counts: Counter[int]) -> dict[str, float]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 PROFILE_COLUMNS = ["cluster", "variable", "kind", "observed", "mean", "sd", "mode", "mode_share"]
@@ -56,10 +56,12 @@ def cluster_tables(
         "cluster": numbers,
         "size": estimate.sizes,
         "share": np.bincount(estimate.labels, weights)[1:] / weights.sum(),
+        "support": estimate.support,
+        "firm": estimate.firm,
         "outliers": np.bincount(estimate.labels[estimate.outlier], minlength=len(numbers) + 1)[1:],
     }
     values, lines = dataset.values(), []
-    measured = [c.kind not in ("binary", "nominal") and not c.has_text_levels for c in dataset.variables]
+    measured = list(map(is_measured, dataset.variables))
     block = values.loc[:, measured].to_numpy(np.float64)
     figures = iter(np.array([_moments(block[member], weights[member]) for member in members]).T)
     for column, numeric in zip(dataset.variables, measured, strict=True):
@@ -78,6 +80,11 @@ def cluster_tables(
             for number, profile in zip(numbers, profiles, strict=True)
         ]
     return pd.DataFrame(wide), pd.DataFrame(lines, columns=PROFILE_COLUMNS)
+
+
+def is_measured(column: Column) -> bool:
+    """Whether it is described by its mean, and not by its levels."""
+    return column.kind not in ("binary", "nominal") and not column.has_text_levels
 
 
 def moments(cells: NDArray[Any], weights: NDArray[np.float64]) -> dict[str, Any]:

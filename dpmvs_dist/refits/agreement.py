@@ -17,7 +17,8 @@ def jaccards(counts: NDArray[np.int64]) -> NDArray[np.float64]:
     return counts / np.maximum(counts.sum(axis=1, keepdims=True) + counts.sum(axis=0) - counts, 1)
 
 
-def adjusted_rand(first: ArrayLike, second: ArrayLike) -> float:
-    from sklearn.metrics import adjusted_rand_score  # slow to import, and most reports have no need of it
-
-    return float(adjusted_rand_score(first, second))
+def kappas(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+    """For each pair of groups, Cohen's kappa of being in them. Two large groups share many rows by chance."""
+    both = counts / counts.sum()
+    first, second = both.sum(axis=1, keepdims=True), both.sum(axis=0)
+    return 2 * (both - first * second) / (first + second - 2 * first * second).clip(1e-12)

@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import ValidationError
 
 from dpmvs_dist.data.safe import csv_text, printable
-from dpmvs_dist.followup.wording import is_regrouped
+from dpmvs_dist.followup.analysis import ReportedFit
+from dpmvs_dist.followup.description.classification import relative_entropy
+from dpmvs_dist.followup.records import FollowUpSummary
 from dpmvs_dist.posterior.result import Posterior
-from dpmvs_dist.posterior.wording.findings import as_fitted
-from dpmvs_dist.posterior.wording.trust import usable
 from dpmvs_dist.refits import splits, tables, verdict
-from dpmvs_dist.refits.plan import AS_RUN, Options, Part, Refit, plan
+from dpmvs_dist.refits.plan import AS_RUN, Options, Part, Refit, is_items, plan
 from dpmvs_dist.store.refits import CheckFolder
 from dpmvs_dist.store.run import RunFolder
 
@@ -50,9 +50,8 @@ class Standing:
     damaged: list[str] = field(default_factory=list)  # files that cannot be read; they count as not yet run
 
     @classmethod
-    def read(cls, run: RunFolder, posterior: Posterior, options: Options) -> "Standing":
-        refits = plan(run, options, posterior.n_clusters, is_regrouped(posterior.summary))
-        return cls(options, refits, *CheckFolder(run).fits.read())
+    def read(cls, run: RunFolder, posterior: ReportedFit, options: Options) -> "Standing":
+        return cls(options, planned(run, posterior, options), *CheckFolder(run).read_fits())
 
     def waiting(self, retry_failed: bool = False) -> list[Refit]:
         done = {key for key, fit in self.stored.items() if not (retry_failed and fit["error"])}
@@ -61,6 +60,23 @@ class Standing:
     def done(self, part: Part | None = None) -> tables.Done:
         own = [refit for refit in self.refits if part in (None, refit.part) and refit.key in self.stored]
         return [(refit, self.stored[refit.key]) for refit in own]
+
+
+def planned(run: RunFolder, posterior: ReportedFit, options: Options) -> list[Refit]:
+    return plan(run, options, _tested(posterior).n_clusters, _psu(run, posterior))
+
+
+def _tested(posterior: ReportedFit) -> Posterior:
+    """To report all rows as one group claims nothing, so the fit's own groups are then tested."""
+    return posterior if posterior.n_clusters > 1 else posterior.own
+
+
+def _psu(run: RunFolder, posterior: Posterior) -> str | None:
+    """The column of sampling units, if it has enough to split the table by."""
+    design = FollowUpSummary.of(posterior.summary).design
+    if design is None or design.psu in (None, run.dataset.id_column):
+        return None
+    return design.psu if design.n_units >= 2 * splits.FOLDS else None
 
 
 def stored_options(run: RunFolder) -> Options | None:
@@ -72,46 +88,55 @@ def stored_options(run: RunFolder) -> Options | None:
         raise folder.damaged() from error
 
 
-def stored_check(run: RunFolder, posterior: Posterior) -> Check | None:
+def stored_check(run: RunFolder, posterior: ReportedFit) -> Check | None:
     options = stored_options(run)
     return None if options is None else compare(run, posterior, Standing.read(run, posterior, options))
 
 
-def compare(run: RunFolder, posterior: Posterior, standing: Standing) -> Check:
+def compare(run: RunFolder, posterior: ReportedFit, standing: Standing) -> Check:
     """Set the refits against the reported groups. A part that lacks a refit is left out whole."""
     lacking = {refit.part for refit in standing.waiting()}
     made, parts = {}, [part for part in standing.options.parts if part not in lacking]
+    tested, own = _tested(posterior), posterior.own
     if "numbers" in parts:
-        made["numbers"] = tables.numbers(standing.done("numbers"))
+        made["numbers"] = table = tables.numbers(standing.done("numbers"), run.dataset.n_rows)
+        if not is_items(run.dataset) and (entropy := relative_entropy(own.estimate.probabilities)):
+            table.loc[table["groups"] == own.n_clusters, "entropy"] = entropy  # as in the rest of the report
     if "subsamples" in parts:
-        made["stability"] = tables.stability(standing.done("subsamples"), posterior)
-        made["selection"] = tables.selection(standing.done("subsamples"), posterior)
+        made["stability"] = tested.summary.named(tables.stability(standing.done("subsamples"), tested))
+        made["selection"] = tables.selection(standing.done("subsamples"), tested)
     if "settings" in parts:
-        made["sensitivity"] = tables.sensitivity(standing.done("settings"), posterior)
-    refits = tables.refit_lines(standing.done(), posterior)
+        made["sensitivity"] = tables.sensitivity(standing.done("settings"), own)
+    refits = tables.refit_lines(standing.done(), own)
     summary = {
         "finished": not lacking,
         "parts": parts,
         "refits": len(standing.refits),
         "waiting": len(standing.waiting()),
         "failed": int(refits["error"].notna().sum()),
-        "n_clusters": posterior.n_clusters,
-        "run_iterations": posterior.summary["iterations"],
-        "run_usable": usable(as_fitted(posterior.summary)),
-        "split_by": run.dataset.id_column
-        if splits.units(run.dataset).max() + 1 < run.dataset.n_rows
-        else None,
-        **_findings(made, refits),
+        "n_clusters": tested.n_clusters,
+        "run_iterations": posterior.summary.iterations,
+        "run_usable": posterior.summary.usable,
+        "split_by": _psu(run, posterior)
+        or (run.dataset.id_column if splits.units(run.dataset).max() + 1 < run.dataset.n_rows else None),
+        "items": is_items(run.dataset),
+        **_findings(made, refits, tested.n_clusters),
     }
+    # Under the probit the items may be correlated within one group, which latent classes may not.
+    by_trait = summary["items"] and run.settings.categories == "probit" and not run.settings.exactly
+    summary["gradient"] = by_trait and own.n_clusters == 1 and (summary["bic_number"] or 1) > 1
     return Check({"verdict": verdict.sentence(summary), **summary}, refits, **made)
 
 
-def _findings(made: dict[str, pd.DataFrame], refits: pd.DataFrame) -> dict[str, Any]:
+def _findings(made: dict[str, pd.DataFrame], refits: pd.DataFrame, count: int) -> dict[str, Any]:
     """What the verdict rests on. An entry is None if no refit speaks to it."""
-    found: dict[str, Any] = dict.fromkeys(("best_number", "subsamples", "settings"))
-    if "numbers" in made and made["numbers"]["best"].any():
-        found["best_number"] = int(made["numbers"].query("best")["groups"].iloc[0])
+    found: dict[str, Any] = dict.fromkeys(("best_number", "bic_number", "subsamples", "settings"))
     good = refits[refits["error"].isna()]
+    if "numbers" in made and len(table := made["numbers"].set_index("groups")) > 1:
+        if table["best"].any() and count in table.index:
+            found["best_number"] = int(table["best"].idxmax())
+        if table["bic"].notna().all():
+            found["bic_number"] = int(table["bic"].idxmin())
     if "stability" in made and len(fits := good[good["part"] == "subsamples"]):
         table = made["stability"]
         found["subsamples"] = {

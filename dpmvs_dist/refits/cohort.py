@@ -1,5 +1,6 @@
 """A second cohort to fit afresh: the run's variables and kinds, with its own levels and scaling."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,12 @@ import pandas as pd
 from dpmvs_dist.data.column import Column, as_level
 from dpmvs_dist.data.dataset import Dataset, read_dataset
 from dpmvs_dist.data.formats.source import Source
+from dpmvs_dist.data.names import fold
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.new_rows import scale_with
 from dpmvs_dist.refits.splits import of_rows
+
+_COUNT = re.compile(r"n|counts?|freq(uency)?|cases")
 
 
 def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[Dataset, ColumnOptions]:
@@ -21,7 +25,7 @@ def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[
     new = replace(fitted, columns=keeping).like(source, options)
     told: dict[str, Any] = {key: [] for key in ("continuous", "ordinal", "nominal", "log")}
     told |= {"lower": {}, "upper": {}, "levels": {}, "id": [new.id_column] if new.id_column else []}
-    counts = [fitted.counts_column] * (fitted.counts_column in new.frame)
+    counts = _count_columns(fitted, new)[:1]
     frame = new.frame[[*told["id"], *counts, *(column.name for column in fitted.variables)]].copy()
     for column in fitted.variables:
         if column.log:
@@ -34,6 +38,19 @@ def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[
             told[side] |= {} if limit is None else {column.name: limit}
     own = ColumnOptions(**told, decimal=".", counts=counts[0] if counts else None)
     return replace(read_dataset(frame, own), source_name=new.source_name), own
+
+
+def _count_columns(fitted: Dataset, new: Dataset) -> list[str]:
+    """The run's own; or a new one, where the run's cases repeat each other and the cohort's rows never do."""
+    if fitted.counts_column in new.frame:
+        return [str(fitted.counts_column)]
+    named = [name for name in new.frame if name not in fitted.frame and _COUNT.fullmatch(fold(str(name)))]
+    shared = [name for name in new.frame if name in fitted.frame and name != new.id_column]
+    if not named or new.frame[shared].duplicated().any() or not fitted.frame[shared].duplicated().any():
+        return []
+    if not all(column.levels for column in fitted.variables):
+        return []
+    return [str(name) for name in named if new.frame[name].dtype.kind in "iu"]
 
 
 def by_case(new: Dataset, own: Dataset) -> Dataset:

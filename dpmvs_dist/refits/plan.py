@@ -1,18 +1,19 @@
 """Which refits a check makes. None depends on the run's draws, so a longer run can use them all again."""
 
 import math
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.categories import categorical
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, lens_of, sampled
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, reduction_of, sampled
 from dpmvs_dist.refits.splits import FOLDS
 from dpmvs_dist.sampler.records import smallest_group
 from dpmvs_dist.settings import Settings, Whole
@@ -22,10 +23,18 @@ PARTS: tuple[Part, ...] = get_args(Part)
 
 SUBSAMPLES = 20
 MORE_GROUPS = 2  # than were found
-KEPT = 500  # iterations after warm-up
-CHAINS, CHAINS_FOR_SETTINGS = 2, 4  # one or two to each search team
 AS_RUN = "another seed"
-_NO_SEARCH = {"warmup": 10, "iterations": 30}  # with one group, every draw has the same labels
+
+
+def _ends(value: Any) -> Any:
+    """The fewest and the most groups, from "A-B", a number, a pair or a `range`."""
+    if isinstance(value, range) and value and value.step == 1:
+        value = value[0], value[-1]
+    text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    found = re.fullmatch(r"\s*([1-9]\d*)(?:\s*-\s*([1-9]\d*))?\s*", text)
+    if not found or (ends := (int(found[1]), int(found[2] or found[1])))[0] > ends[1]:
+        raise ValueError("Give the fewest and the most groups, as in 1-6")
+    return ends
 
 
 class Options(BaseModel):
@@ -34,8 +43,9 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     subsamples: Annotated[Whole, Field(ge=2, le=1000)] = SUBSAMPLES
-    iterations: Annotated[Whole, Field(ge=1)] | None = None  # of a refit's chains, warm-up included
-    only: tuple[Part, ...] = ()
+    groups: Annotated[tuple[int, int], BeforeValidator(_ends)] | None = None
+    iterations: Annotated[Whole, Field(ge=2)] | None = None  # if each brief fit is to run on as a chain
+    only: Annotated[tuple[Part, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -53,7 +63,7 @@ class Refit:
     screened: int  # the number of columns that screening keeps, or 0
     subsample: int | None = None
     fold: int | None = None  # it is left out and scored
-    clusters: int | None = None  # the groups are joined or divided to this number, as the run's were
+    psu: str | None = None  # the column whose units are left out whole
 
     def __str__(self) -> str:
         return f"The refit ({self.name})"
@@ -61,57 +71,56 @@ class Refit:
     @property
     def key(self) -> str:
         """Its name in the folder, which holds all that can change within one run."""
-        words = [*self.name.replace("=", "-").replace(",", "").split(), f"n{self.settings.length}"]
-        return "_".join(words + [f"k{self.clusters}"] * bool(self.clusters))
+        words = self.name.replace("=", "-").replace(",", "").split()
+        if self.settings.iterations:
+            words.append(f"i{self.settings.iterations}")
+        if self.psu is not None and (self.subsample or self.fold):
+            words.append(f"u{zlib.crc32(self.psu.encode()):x}")
+        return "_".join(words)
 
 
-def plan(run: FittedRun, options: Options, groups: int, regrouped: bool = False) -> list[Refit]:
-    """For a run that reports so many `groups`. The longest refits come first, so that no core ends alone."""
-    seed, clusters = run.settings.seed or 0, groups if regrouped else None
-    base, screened = _shortened(run.settings, options), screening(run)
+def plan(run: FittedRun, options: Options, groups: int, psu: str | None = None) -> list[Refit]:
+    """For a run that has so many `groups`. The longest refits come first, so that no core ends alone."""
+    seed, screened = run.settings.seed or 0, screening(run)
+    warmup = min(run.settings.warmup or 0, (options.iterations or 0) // 2)
+    base = run.settings.model_copy(update={"iterations": options.iterations, "warmup": warmup, "thin": 1})
 
     def refit(part: Part, name: str, changes: dict[str, Any], **more: Any) -> Refit:
         own = np.random.SeedSequence([seed, zlib.crc32(name.encode())]).generate_state(1)[0] >> 1
-        return Refit(
-            part, name, base.model_copy(update={"seed": int(own), **changes}), seed, screened, **more
-        )
+        settings = base.model_copy(update={"seed": int(own), **changes})
+        return Refit(part, name, settings, seed, screened, psu=psu, **more)
 
-    refits = [
-        refit("settings", name, changes | {"chains": CHAINS_FOR_SETTINGS}, clusters=clusters)
-        for name, changes in _other_settings(sampled(run), run.settings)
-    ]
-    for count in range(min(groups + MORE_GROUPS, _most_groups(run.dataset.n_rows)), 0, -1):
-        whole = {"exactly": count} | (_NO_SEARCH if count == 1 else {})
-        refits.append(refit("numbers", f"exactly={count}", whole))
-        # A fold is scored from one chain's last state, so it needs no draws.
-        brief = {"exactly": count, "chains": 1, "iterations": (base.warmup or 0) + 1}
-        refits += [refit("numbers", f"exactly={count}, fold {k}", brief, fold=k) for k in range(1, FOLDS + 1)]
+    refits = [refit("settings", *other) for other in _other_settings(sampled(run), run.settings)]
+    for count in reversed(_numbers(options, groups, run.dataset.n_rows)):
+        name, changes = f"exactly={count}", {"exactly": count}
+        refits.append(refit("numbers", name, changes))
+        refits += [refit("numbers", f"{name}, fold {k}", changes, fold=k) for k in range(1, FOLDS + 1)]
+    # Subsamples are not divided as by --clusters, which would cut one population alike each time.
+    free = {"exactly": None} if run.settings.exactly == 1 else {}
     for number in range(1, options.subsamples + 1):
-        refits.append(refit("subsamples", f"subsample {number}", {}, subsample=number, clusters=clusters))
+        refits.append(refit("subsamples", f"subsample {number}", free, subsample=number))
     return [one for one in refits if one.part in options.parts]
+
+
+def is_items(dataset: Dataset) -> bool:
+    """Whether every variable has levels, as in a latent class analysis."""
+    return all(column.levels for column in dataset.variables)
 
 
 def screening(run: FittedRun) -> int:
     """How many columns the run's screening kept; 0 if it had none."""
-    return 0 if (lens := lens_of(run)) is None or lens.kept is None else len(lens.kept)
+    return 0 if (reduction := reduction_of(run)) is None or reduction.kept is None else len(reduction.kept)
 
 
-def _most_groups(rows: int) -> int:
-    """As many as `--exactly` allows in a table without one fold."""
-    seen = rows - math.ceil(rows / FOLDS)
-    return max(1, seen // smallest_group(rows) - 1)
-
-
-def _shortened(settings: Settings, options: Options) -> Settings:
-    """The run's own warm-up, which holds the search, and a short chain after it."""
-    warmup = settings.warmup or 0
-    if options.iterations is not None and options.iterations <= warmup:
-        raise InputError(
-            f"--iterations {options.iterations:,} leaves nothing after the run's warm-up of {warmup:,}, "
-            f"which every refit repeats.\nGive more than {warmup:,}, or leave the option out."
-        )
-    length = options.iterations or warmup + KEPT
-    return settings.model_copy(update={"chains": CHAINS, "iterations": length, "thin": None})
+def _numbers(options: Options, found: int, rows: int) -> range:
+    """Of groups; no more than `--exactly` allows in a table without one fold."""
+    allowed = max(1, (rows - math.ceil(rows / FOLDS)) // smallest_group(rows) - 1)
+    fewest, most = options.groups or (1, min(found + MORE_GROUPS, allowed))
+    if most > allowed:
+        raise InputError(f"--groups: {most:,} are too many for {rows:,} rows.\nAsk for at most {allowed:,}.")
+    if options.groups and "numbers" not in options.parts:
+        raise InputError("--groups sets the part `numbers`, which --only leaves out.\nDrop one of the two.")
+    return range(fewest, most + 1)
 
 
 def _other_settings(dataset: Dataset, settings: Settings) -> Iterator[tuple[str, dict[str, Any]]]:

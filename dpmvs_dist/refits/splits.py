@@ -1,4 +1,4 @@
-"""Which rows a refit sees. Rows that share an id stay together, or a copy would vouch for its twin."""
+"""Which rows a refit sees. Rows of one unit stay together, or a copy would vouch for its twin."""
 
 from dataclasses import replace
 
@@ -7,31 +7,28 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.followup.reading.design import id_units
 
 Rows = NDArray[np.int64]
 
 FOLDS = 5
 SHARE = 0.8  # of the units in a subsample
-FEWEST_IDS = 2 * FOLDS  # an id with fewer values names sites or batches, not cases
 _FOLD_STREAM, _SUBSAMPLE_STREAM = 1, 2
 
 
-def units(dataset: Dataset) -> Rows:
-    """Each row's unit, numbered from 0: its id, or the row itself if it has none."""
-    codes, ids = pd.factorize(dataset.ids)
-    if len(ids) < FEWEST_IDS or dataset.counts_column:  # counted cases share only their line of the file
-        return np.arange(dataset.n_rows)
-    return np.where(codes < 0, len(ids) + np.cumsum(codes < 0) - 1, codes)
+def units(dataset: Dataset, psu: str | None = None) -> Rows:
+    """Each row's unit, numbered from 0: by the column `psu`, or else by its id."""
+    return id_units(dataset) if psu is None else pd.factorize(dataset.frame[psu])[0]
 
 
-def subsample(dataset: Dataset, seed: int, number: int) -> Rows:
-    place = _shuffled(dataset, seed, _SUBSAMPLE_STREAM, number)
+def subsample(dataset: Dataset, seed: int, number: int, psu: str | None = None) -> Rows:
+    place = _shuffled(units(dataset, psu), seed, _SUBSAMPLE_STREAM, number)
     return np.flatnonzero(place < round(SHARE * (place.max() + 1)))
 
 
-def fold(dataset: Dataset, seed: int, number: int) -> tuple[Rows, Rows]:
+def fold(dataset: Dataset, seed: int, number: int, psu: str | None = None) -> tuple[Rows, Rows]:
     """The rows to fit, and those left out. The latter come unit by unit, in random order."""
-    place = _shuffled(dataset, seed, _FOLD_STREAM)
+    place = _shuffled(units(dataset, psu), seed, _FOLD_STREAM)
     out = place % FOLDS == number - 1
     return np.flatnonzero(~out), np.flatnonzero(out)[np.argsort(place[out], kind="stable")]
 
@@ -41,6 +38,5 @@ def of_rows(dataset: Dataset, rows: Rows) -> Dataset:
     return replace(dataset, frame=dataset.frame.iloc[rows].reset_index(drop=True))
 
 
-def _shuffled(dataset: Dataset, *entropy: int) -> Rows:
-    unit = units(dataset)
+def _shuffled(unit: Rows, *entropy: int) -> Rows:
     return np.random.default_rng(entropy).permutation(unit.max() + 1)[unit]

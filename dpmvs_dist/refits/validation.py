@@ -1,24 +1,24 @@
 """A second cohort beside the first: its placed rows, and whether a fresh fit finds the same groups."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.safe import csv_text, printable
+from dpmvs_dist.followup.records import FreshFit, PlacedCohort, ValidationSummary
 from dpmvs_dist.followup.wording import comparisons
+from dpmvs_dist.posterior.estimates.consensus import adjusted_rand
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording.english import listed, named
-from dpmvs_dist.posterior.wording.findings import as_fitted
-from dpmvs_dist.posterior.wording.trust import usable
-from dpmvs_dist.refits.agreement import adjusted_rand, cross_table, jaccards
+from dpmvs_dist.refits.agreement import cross_table, jaccards, kappas
 
-Summary = dict[str, Any]
-
-LEAST_AGREEMENT = 0.5
+LEAST_AGREEMENT = 0.5  # beyond chance: the ARI of the groupings, and Cohen's kappa of a group and its match
 LEAST_JACCARD = 0.5  # above it, most of a group and most of its match are the same rows
 MINOR = 0.05  # a group with less of the first cohort may be too small for a second to show
 MOST_OUTLIERS = 0.25
@@ -28,17 +28,22 @@ MOST_OUTLIERS = 0.25
 class Validation:
     """What `validate` found. Each table is the CSV file of that name in its folder."""
 
-    summary: Summary
+    findings: ValidationSummary
     tables: dict[str, pd.DataFrame]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """summary.json."""
+        return self.findings.entries()
 
     @property
     def agreement(self) -> float:
         """The adjusted Rand index between the placed rows and the fresh fit."""
-        return float(self.summary["agreement"])
+        return self.findings.agreement
 
     @property
     def replicated(self) -> bool:
-        return bool(self.summary["replicated"])
+        return self.findings.replicated
 
     @property
     def memberships(self) -> pd.DataFrame:
@@ -61,12 +66,13 @@ class Validation:
         return files | {"summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n"}
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, paragraphs(self.summary)))
+        return "\n".join(map(printable, paragraphs(self.findings)))
 
 
-def conclude(about: Summary, placed: dict[str, pd.DataFrame], fresh: Posterior) -> Validation:
-    """`about` and `placed` come of placing the cohort, and `fresh` is its own fit."""
-    rows, clusters = placed["memberships"], placed["clusters"]
+def conclude(stored: Mapping[str, Any], placed: dict[str, pd.DataFrame], fresh: Posterior) -> Validation:
+    """`stored` and `placed` come of placing the cohort, and `fresh` is its own fit."""
+    about, rows, clusters = PlacedCohort.of(stored), placed["memberships"], placed["clusters"]
+    refit = FreshFit.of(fresh.summary, {"usable": fresh.summary.usable})
     counts = cross_table(rows["cluster"], fresh.labels, len(clusters))
     likeness = jaccards(counts)
     own, matches = linear_sum_assignment(likeness, maximize=True)
@@ -74,98 +80,82 @@ def conclude(about: Summary, placed: dict[str, pd.DataFrame], fresh: Posterior) 
     clusters = clusters.join(found[found["jaccard"] > 0].astype({"refit_cluster": "Int64"})).fillna(
         {"jaccard": 0}
     )
-    both = about["groups_found"] and fresh.summary["groups_found"]
-    clusters["recovered"] = (clusters["jaccard"] > LEAST_JACCARD) & both
-    summary = about | {
+    alike = own[(likeness[own, matches] > LEAST_JACCARD) & (kappas(counts)[own, matches] > LEAST_AGREEMENT)]
+    clusters["recovered"] = clusters.index.isin(alike) & about.groups_found & refit.groups_found
+    summary = ValidationSummary(
+        **dict(about),
         # Two answers of one group each agree by the index's convention, but on no grouping.
-        "agreement": adjusted_rand(rows["cluster"], fresh.labels) if min(counts.shape) > 1 else 0.0,
-        # A finite mixture has no place for a row outside its groups.
-        "outlier_share": None if about["exactly"] else float(rows["outlier"].mean()),
-        "shares": clusters["share"].tolist(),
-        "new_shares": clusters["new_share"].tolist(),
-        "not_recovered": clusters.loc[~clusters["recovered"], "cluster"].tolist(),
-        "refit": {key: fresh.summary.get(key) for key in _OF_THE_REFIT}
-        | {"usable": usable(as_fitted(fresh.summary))},
-    }
-    against = _objections(summary)
-    summary = {"replicated": not against, "verdict": _verdict(summary, against), **summary}
+        agreement=adjusted_rand(rows["cluster"].to_numpy(np.int64), fresh.labels)
+        if min(counts.shape) > 1
+        else 0.0,
+        outlier_share=None if about.exactly else rows["outlier"].mean(),
+        shares=clusters["share"].tolist(),
+        new_shares=clusters["new_share"].tolist(),
+        recovered=clusters.loc[clusters["recovered"], "cluster"].tolist(),
+        not_recovered=clusters.loc[~clusters["recovered"], "cluster"].tolist(),
+        refit=refit,
+    )
+    replicated, verdict = _verdict(summary)
     crossed = pd.DataFrame(counts, columns=[f"refit_{k + 1}" for k in range(counts.shape[1])])
     made = {
         "memberships": rows.assign(refit_cluster=fresh.labels),
         "clusters": clusters,
-        "agreement": pd.concat([clusters[["cluster"]], crossed], axis=1),
+        "agreement": about.named(pd.concat([clusters[["cluster"]], crossed], axis=1)),
     }
-    return Validation(summary, placed | made)
+    return Validation(
+        summary.model_copy(update={"replicated": replicated, "verdict": verdict}), placed | made
+    )
 
 
-_OF_THE_REFIT = (
-    "n_clusters",
-    "groups_found",
-    "n_distinct",
-    "sizes",
-    "selected",
-    "converged",
-    "iterations",
-    "seed",
-)
+def _verdict(summary: ValidationSummary) -> tuple[bool, str]:
+    """Whether the grouping as a whole is replicated, and a sentence that names the groups that are."""
+    fresh, found, lost = "a fresh fit of the second cohort", summary.recovered, summary.not_recovered
+    if not summary.groups_found:
+        finds = "finds some" if summary.refit.groups_found else "finds none either"
+        return False, f"Not replicated: the run found no groups to replicate, and {fresh} {finds}."
+    if not summary.refit.groups_found:
+        return False, f"Not replicated: {fresh} finds no groups."
+    which = "none of the groups" if not found else _groups(found) if lost else "every group"
+    text = f"{fresh} finds {which} again"
+    text += f", but not {_groups(lost)}" * bool(found and lost)
+    text += f" (it has {counted(summary.refit.n_clusters, 'group')}; ARI {summary.agreement:.2f})"
+    if outlying := (summary.outlier_share or 0) > MOST_OUTLIERS:
+        text += f", and {summary.outlier_share:.0%} of its rows fit none of the run's groups"
+    if not found or outlying:
+        return False, f"Not replicated: {text}."
+    whole = summary.agreement >= LEAST_AGREEMENT and all(summary.shares[k - 1] < MINOR for k in lost)
+    return whole, f"{'Replicated' if whole else 'Partly replicated'}: {text}."
 
 
-def _objections(summary: Summary) -> list[str]:
-    if not summary["groups_found"]:
-        fresh = "finds some" if summary["refit"]["groups_found"] else "finds none either"
-        return [f"the run found no groups to replicate, and a fresh fit of the second cohort {fresh}"]
-    found = []
-    lost = [k for k in summary["not_recovered"] if summary["shares"][k - 1] >= MINOR]
-    if not summary["refit"]["groups_found"]:
-        found.append("a fresh fit of the second cohort finds no groups")
-    elif summary["agreement"] < LEAST_AGREEMENT:
-        found.append(
-            f"{_fresh(summary)}, and agrees poorly with the placed rows (ARI {summary['agreement']:.2f})"
-        )
-    elif lost:
-        found.append(f"{_fresh(summary)} (ARI {summary['agreement']:.2f}), with no match for {_groups(lost)}")
-    if (summary["outlier_share"] or 0) > MOST_OUTLIERS:
-        found.append(f"{summary['outlier_share']:.0%} of its rows fit none of the run's groups")
-    return found
+def paragraphs(summary: ValidationSummary) -> list[str]:
+    outcomes = [f"Second cohort. {line}" for line in comparisons(summary, summary.n_clusters > 1)]
+    return [summary.verdict, *details(summary), *outcomes]
 
 
-def _verdict(summary: Summary, against: list[str]) -> str:
-    if against:
-        return f"Not replicated: {', and '.join(against)}."
-    text = f"Replicated: {_fresh(summary)}, and agrees with the placed rows (ARI {summary['agreement']:.2f})"
-    minor = summary["not_recovered"]
-    return text + f", though it has no match for the small {_groups(minor)}" * bool(minor) + "."
-
-
-def paragraphs(summary: Summary) -> list[str]:
-    outcomes = [f"Second cohort. {line}" for line in comparisons(summary)]
-    return [summary["verdict"], *details(summary), *outcomes]
-
-
-def details(summary: Summary) -> list[str]:
+def details(summary: ValidationSummary) -> list[str]:
     """What follows the verdict, with any reason for distrust first."""
-    lines, refit = [], summary["refit"]
-    if not summary["usable"]:
+    lines, refit = [], summary.refit
+    if not summary.usable:
         lines.append("The run has not converged, so the groups that were tested are provisional.")
-    if not refit["usable"]:
+    if not refit.usable:
         lines.append(
             "The fresh fit has not converged, so this is provisional. "
             "`dpmvs-dist resume RUN --iterations N` extends it."
         )
-    if summary["shared_rows"]:
+    if summary.shared_rows:
         lines.append(
-            f"{summary['shared_rows']:,} of the {counted(summary['new_rows'], 'row')} repeat rows of the "
+            f"{summary.shared_rows:,} of the {counted(summary.new_rows, 'row')} repeat rows of the "
             "first cohort, so this is no independent test."
         )
-    if summary["n_clusters"] > 1:
+    if summary.n_clusters > 1:
         first, second = (
-            listed([f"{one:.0%}" for one in summary[key]], 10) for key in ("shares", "new_shares")
+            listed([f"{one:.0%}" for one in own], 10) for own in (summary.shares, summary.new_shares)
         )
         lines.append(f"The groups hold {first} of the first cohort, and {second} of the second.")
-    lines.append(_outliers(summary["outlier_share"], summary["new_rows"]))
-    if summary["groups_found"] and refit["groups_found"]:
-        lines.append(_selection(summary["selected"], refit["selected"]))
-        if refit["n_distinct"] == 1:
+    lines.append(_outliers(summary.outlier_share, summary.new_rows))
+    if summary.groups_found and refit.groups_found:
+        lines.append(_selection(summary.selected, refit.selected))
+        if refit.n_distinct == 1:
             lines.append("No gap parts the fresh fit's groups: slices of one population can replicate too.")
     return lines
 
@@ -186,10 +176,6 @@ def _selection(first: list[str], second: list[str]) -> str:
         if names
     ]
     return f"Only {', and only '.join(parts)}."
-
-
-def _fresh(summary: Summary) -> str:
-    return f"a fresh fit of the second cohort has {counted(summary['refit']['n_clusters'], 'group')}"
 
 
 def _groups(numbers: list[int]) -> str:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.prepare.categories import SHORT_SCALE
 from dpmvs_dist.posterior.wording.english import listed
 
 Summary = dict[str, Any]
@@ -37,6 +38,14 @@ def sentence(summary: Summary) -> str:
 
 def cautions(summary: Summary) -> list[str]:
     lines = []
+    if summary["gradient"]:
+        lines.append(
+            "The items follow a gradient: one population, in which they are correlated, fits them as well as "
+            f"groups do. BIC prefers {summary['bic_number']} latent classes because classes cannot be "
+            "correlated within, so they slice that gradient. To get them, launch with "
+            f"`--categories classes --exactly {summary['bic_number']}`, and `--nominal` for any item with "
+            f"more than {SHORT_SCALE} levels."
+        )
     if not summary["finished"]:
         lines.append("Finish it with `dpmvs-dist resume RUN`.")
     if summary["failed"]:
@@ -59,7 +68,8 @@ def _subsamples(summary: Summary) -> list[Finding]:
             (entry["with_groups"] <= RARE * entry["fitted"], f"{entry['with_groups']} {of_all} have groups")
         ]
     least = f"{int(100 * entry['least_jaccard']) / 100:.2f}"  # never rounded up to the limit
-    back = True, f"every group comes back in subsamples (Jaccard {least} or more)"
+    where = "subsamples" if entry["with_groups"] == entry["fitted"] else f"{entry['with_groups']} {of_all}"
+    back = True, f"every group comes back in {where} (Jaccard {least} or more)"
     if len(lost := entry["unstable"]) == 1:
         back = False, f"group {lost[0]} does not come back reliably in subsamples (Jaccard {least})"
     elif lost:

@@ -8,53 +8,46 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.followup import wording
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
-from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.separation.verdicts import CLEAR, SHALLOWEST
 from dpmvs_dist.posterior.wording import findings
 from dpmvs_dist.refits.check import Check
 from dpmvs_dist.report import tables
 from dpmvs_dist.report.figure import Figure, label
+from dpmvs_dist.report.methods.paragraph import CITATION, paragraph
 from dpmvs_dist.report.palette import cluster_colour
-from dpmvs_dist.report.sections import chains, clusters, followup, scatter, scores, separation
+from dpmvs_dist.report.sections import chains, clusters, followup, overview, scatter, scores, separation
 from dpmvs_dist.report.sections.check import section
-from dpmvs_dist.report.sections.methods import CITATION, methods_paragraph
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
-from dpmvs_dist.scores.lens import Lens
-from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.contents import METHODS, REPORT
 from dpmvs_dist.version import __version__
 
 _COMMAND = re.compile(r"`(dpmvs-dist [\w -]+)`")
 
 
-def render(
-    posterior: Posterior,
-    dataset: Dataset,
-    settings: Settings,
-    check: Check | None = None,
-    lens: Lens | None = None,
-) -> str:
-    """The whole page. The same posterior always gives the same text."""
-    view = View(posterior, dataset, settings, lens)
-    points = scatter.cloud(view.sampled)
-    figures = _drawn(view, points)
+def page_files(view: View, check: Check | None = None) -> dict[str, str]:
+    """The text of the page and of its Methods paragraph, by their paths in the run folder."""
+    methods = paragraph(view, check)
+    return {METHODS: f"{methods}\n\n{CITATION}\n", REPORT: _page(view, check, methods)}
+
+
+def _page(view: View, check: Check | None, methods: str) -> str:
+    figures = figures_of(view)
     template = environment().get_template("page.html.jinja")
     return template.render(
         check=section(check),
         view=view,
-        summary=posterior.summary,
+        summary=view.summary,
         words=findings,
         asked=wording,
-        cards=clusters.cards(view) if view.grouped else [],
         figures=figures,
-        points=points,
+        points=scatter.cloud(view.sampled),
         shown_chains=chains.shown_chains(view),
         limits={"rhat": MAX_RHAT, "ess": MIN_ESS, "valley": SHALLOWEST, "lead": CLEAR},
-        methods=methods_paragraph(view),
+        methods=methods,
         citation=CITATION,
         version=__version__,
         payload=_payload(view, figures),
@@ -76,21 +69,12 @@ def environment() -> Environment:
     return made
 
 
-def figures_of(
-    posterior: Posterior, dataset: Dataset, settings: Settings, lens: Lens | None
-) -> dict[str, Figure]:
+def figures_of(view: View) -> dict[str, Figure]:
     """The page's figures, by name."""
-    view = View(posterior, dataset, settings, lens)
-    return _drawn(view, scatter.cloud(view.sampled))
-
-
-def _drawn(view: View, points: scatter.Cloud) -> dict[str, Figure]:
-    return {name: figure for name, figure in _figures(view, points).items() if figure is not None}
-
-
-def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
+    points = scatter.cloud(view.sampled)
     common, hyperparameters = chains.scalar_names(view)
-    return {
+    figures = {
+        "map": overview.map_figure(view.sampled),
         "profile": clusters.profile_figure(view) if view.grouped else None,
         "valleys": separation.valley_figure(view),
         "markers": scores.markers_figure(view),
@@ -104,6 +88,7 @@ def _figures(view: View, points: scatter.Cloud) -> dict[str, Figure | None]:
         "labels": chains.label_figure(view),
         **followup.figures(view),
     }
+    return {name: figure for name, figure in figures.items() if figure is not None}
 
 
 def _tables(view: View) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The report's tables. Cells are plain text, which the template escapes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.posterior.wording.findings import SURE
+from dpmvs_dist.posterior.records import SURE
 from dpmvs_dist.report.text import decimal, measured, short
 from dpmvs_dist.report.view import View
 
@@ -31,14 +32,19 @@ class Table:
     words: tuple[int, ...] = (0,)  # the columns that hold words, and so are set flush left
 
 
-def _cells(*texts: object) -> list[Cell]:
+def heads(*texts: object) -> list[Cell]:
     return [Cell(str(text)) for text in texts]
 
 
-def _cluster_heads(view: View) -> list[Cell]:
-    if not view.grouped:
-        return [Cell("All rows")]
-    return [Cell(f"Group {k}" if len(view.clusters) <= 5 else str(k), cluster=k) for k in view.clusters]
+def group(line: Mapping[Any, Any]) -> Cell:
+    """The group of a line of a result table."""
+    return Cell(line.get("name", f"Group {line['cluster']}"), cluster=line["cluster"])
+
+
+def group_heads(view: View) -> list[Cell]:
+    return (
+        [Cell(view.summary.name(k), cluster=k) for k in view.clusters] if view.grouped else heads("All rows")
+    )
 
 
 def variable_table(view: View, variables: list[int]) -> Table:
@@ -46,7 +52,7 @@ def variable_table(view: View, variables: list[int]) -> Table:
     lines_of = view.posterior.profiles
     lines_of = lines_of[lines_of["variable"].isin([view.dataset.variables[j].name for j in variables])]
     profiles = {(line["variable"], line["cluster"]): line for line in lines_of.to_dict("records")}
-    rows, found = [], view.grouped and view.posterior.summary["groups_found"]
+    rows, found = [], view.grouped and view.summary.groups_found
     for j in variables:
         name = view.dataset.variables[j].name
         lines = [profiles[name, k] for k in view.clusters]
@@ -54,7 +60,7 @@ def variable_table(view: View, variables: list[int]) -> Table:
         first = Cell(short(name), style="strong" if name in view.posterior.selected else "")
         chance = [Cell(decimal(view.inclusion[j]), share=view.inclusion[j])] if found else []
         rows.append([first, *chance, *(_centre(line, scale) for line in lines)])
-    return Table([Cell("Variable"), *_cells("Inclusion")[:found], *_cluster_heads(view)], rows)
+    return Table([Cell("Variable"), *heads("Inclusion")[:found], *group_heads(view)], rows)
 
 
 def _centre(line: dict[Any, Any], scale: float) -> Cell:
@@ -66,13 +72,13 @@ def _centre(line: dict[Any, Any], scale: float) -> Cell:
 def set_table(view: View) -> Table:
     rows = [
         [
-            Cell(", ".join(short(name, 40) for name in found["variables"]) or "none"),
-            Cell(decimal(found["probability"]), share=found["probability"]),
+            Cell(", ".join(short(name, 40) for name in found.variables) or "none"),
+            Cell(decimal(found.probability), share=found.probability),
         ]
-        for found in view.posterior.summary["variable_sets"][:5]
-        if found["probability"] >= 0.01
+        for found in view.summary.variable_sets[:5]
+        if found.probability >= 0.01
     ]
-    return Table(_cells("Set of variables", "Probability"), rows)
+    return Table(heads("Set of variables", "Share of draws"), rows)
 
 
 def least_sure_table(view: View) -> Table:
@@ -88,11 +94,11 @@ def least_sure_table(view: View) -> Table:
     rows = []
     for row, missing in zip(chosen, gaps, strict=True):
         shares = [*estimate.probabilities[row, : len(view.clusters)], estimate.outlier_probability[row]]
-        cluster = Cell(str(estimate.labels[row]), cluster=int(estimate.labels[row]))
+        cluster = Cell(view.summary.name(estimate.labels[row]), cluster=int(estimate.labels[row]))
         chances = [Cell(decimal(share), share=share) for share in shares]
         rows.append([Cell(short(view.ids[row])), cluster, *chances, Cell(str(missing))])
-    head = [*_cells(short(view.dataset.id_name), "Placed in"), *_cluster_heads(view)]
-    return Table([*head, *_cells("Outlier", "Missing")], rows)
+    head = [*heads(short(view.dataset.id_name), "Placed in"), *group_heads(view)]
+    return Table([*head, *heads("Outlier", "Missing")], rows)
 
 
 def comparison_tables(view: View) -> list[Table]:
@@ -112,15 +118,15 @@ def comparison_tables(view: View) -> list[Table]:
             first = Cell(short(levels[place])) if place >= 0 else Cell("missing", style="faint")
             own = [Cell(f"{counts[k]:,}", share=counts[k] / total) for k in view.clusters]
             rows.append([first, *own, Cell(f"{total:,}")])
-        tables.append(Table([Cell(short(name)), *_cluster_heads(view), Cell("All")], rows))
+        tables.append(Table([Cell(short(name)), *group_heads(view), Cell("All")], rows))
     return tables
 
 
 def diagnostic_tables(view: View) -> tuple[Table, Table]:
     """The checks of mixing, and the checks of agreement that failed or that concern a leading variable."""
     leading = {f"inclusion[{view.dataset.variables[j].name}]" for j in view.leading(3, 8)}
-    mixing = Table(_cells("Quantity", "R-hat", "Bulk ESS", "Tail ESS", "Check"))
-    agreement = Table(_cells("Probability", "Range over chains", "Allowed", "Monte Carlo error", "Check"))
+    mixing = Table(heads("Quantity", "R-hat", "Bulk ESS", "Tail ESS", "Check"))
+    agreement = Table(heads("Probability", "Range over chains", "Allowed", "Monte Carlo error", "Check"))
     for line in view.posterior.diagnostics.to_dict("records"):
         name = line["quantity"]
         verdict = Cell("passed") if line["passed"] else Cell("failed", style="failed")
@@ -128,24 +134,24 @@ def diagnostic_tables(view: View) -> tuple[Table, Table]:
             figures = [decimal(line["rhat"], 3), decimal(line["ess_bulk"], 0), decimal(line["ess_tail"], 0)]
             if line["passed"] and pd.isna(line["rhat"]):
                 figures = ["constant", "", ""]
-            mixing.rows.append([*_cells(name, *figures), verdict])
+            mixing.rows.append([*heads(name, *figures), verdict])
         elif name in leading or not name.startswith("inclusion[") or not line["passed"]:
             figures = [decimal(line[key], 3) for key in ("chain_range", "tolerance", "mcse")]
-            agreement.rows.append([*_cells(short(name), *figures), verdict])
+            agreement.rows.append([*heads(short(name), *figures), verdict])
     return mixing, agreement
 
 
 def acceptance_table(view: View) -> Table:
     rows = [
-        _cells(move.replace("_", " "), "never proposed" if rate is None else f"{rate:.2%}")
-        for move, rate in view.posterior.summary["acceptance"].items()
+        heads(move.replace("_", " "), "never proposed" if rate is None else f"{rate:.2%}")
+        for move, rate in view.summary.acceptance.items()
     ]
-    return Table(_cells("Move", "Accepted"), rows)
+    return Table(heads("Move", "Accepted"), rows)
 
 
 def column_table(view: View) -> Table:
     rows = [
-        _cells(
+        heads(
             short(column.name),
             column.kind,
             f"{column.missing:,}" if column.missing else "",
@@ -157,21 +163,21 @@ def column_table(view: View) -> Table:
         if place < MOST_LISTED or not column.modelled
     ]
     if more := len(view.dataset.columns) - len(rows):
-        rows.append(_cells(f"{more:,} more", "modelled", "", "", "", "run.json describes every column"))
-    head = _cells("Column", "Read as", "Missing", "Censored", "Levels or limits", "Why")
+        rows.append(heads(f"{more:,} more", "modelled", "", "", "", "run.json describes every column"))
+    head = heads("Column", "Read as", "Missing", "Censored", "Levels or limits", "Why")
     return Table(head, rows, words=(0, 1, 4, 5))
 
 
 def shape_table(view: View) -> Table:
     rows = [
-        _cells(
+        heads(
             short(name),
-            shape["corrects"] + "; its zeros are taken as missing" * shape["zeros_apart"],
-            f"{shape['probability_bent']:.2f}",
+            shape.corrects + "; its zeros are taken as missing" * shape.zeros_apart,
+            f"{shape.probability_bent:.2f}",
         )
-        for name, shape in view.posterior.summary.get("shapes", {}).items()
+        for name, shape in view.summary.shapes.items()
     ]
-    return Table(_cells("Column", "Its curve corrects", "Probability that it is bent"), rows, words=(0, 1))
+    return Table(heads("Column", "Its curve corrects", "Probability that it is bent"), rows, words=(0, 1))
 
 
 def _range(column: Column) -> str:

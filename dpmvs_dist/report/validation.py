@@ -7,20 +7,36 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.followup import wording
+from dpmvs_dist.posterior.naming import Naming
 from dpmvs_dist.refits import validation as rules
 from dpmvs_dist.refits.placed import COHORTS
+from dpmvs_dist.report.methods.paragraph import CITATION
 from dpmvs_dist.report.page import environment
 from dpmvs_dist.report.paper.cells import FIGURES, Line, with_interval
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.tables import Cell, Table, group
 from dpmvs_dist.report.text import decimal, measured, short
+from dpmvs_dist.store.contents import REPORT
 from dpmvs_dist.version import __version__
 
 MOST_VARIABLES = 40
 
 
-def render(validation: rules.Validation) -> str:
-    summary, tables = validation.summary, validation.tables
-    names = list(dict.fromkeys([*summary["selected"], *tables["profiles"]["variable"]]))
+def page_files(validation: rules.Validation) -> dict[str, str]:
+    """The text of the page and of its Methods paragraph, which goes on from the run's."""
+    summary = validation.findings
+    methods = (
+        f"{summary.methods} We placed the {summary.new_rows:,} rows of a second cohort by the fitted model, "
+        "fitted that cohort afresh, and compared the two groupings by the adjusted Rand index (ARI), and "
+        f"each group with its match by the Jaccard index and Cohen's kappa. {summary.verdict}"
+        + f" Of the cohort's rows, {summary.shared_rows:,} repeat rows of the first."
+        * bool(summary.shared_rows)
+    ).strip()
+    return {"methods.txt": f"{methods}\n\n{CITATION}\n", REPORT: _page(validation, methods)}
+
+
+def _page(validation: rules.Validation, methods: str) -> str:
+    summary, tables = validation.findings, validation.tables
+    names = list(dict.fromkeys([*summary.selected, *tables["profiles"]["variable"]]))
     profiles = tables["profiles"].set_index("variable").loc[names[:MOST_VARIABLES]].reset_index()
     scales = profiles.groupby("variable")["sd"].max()
     return (
@@ -28,15 +44,16 @@ def render(validation: rules.Validation) -> str:
         .get_template("validation.html.jinja")
         .render(
             summary=summary,
+            methods=methods,
             details=rules.details(summary),
             rules=rules,
             clusters=_clusters(tables["clusters"]),
             agreement=_agreement(tables["agreement"]),
-            profiles=_paired(profiles, "variable", lambda line: _centre(line, scales), summary["selected"]),
+            profiles=_paired(profiles, "variable", lambda line: _centre(line, scales), summary.selected),
             unshown=len(names[MOST_VARIABLES:]),
             outcomes=_paired(tables["outcomes"], "outcome", _outcome) if "outcomes" in tables else None,
-            survival=_survival(tables) if "hazard_ratios" in tables else None,
-            comparisons=wording.comparisons(summary),
+            survival=_survival(tables, summary) if "hazard_ratios" in tables else None,
+            comparisons=wording.comparisons(summary, summary.n_clusters > 1),
             assumption=wording.ASSUMPTION,
             version=__version__,
         )
@@ -46,7 +63,7 @@ def render(validation: rules.Validation) -> str:
 def _clusters(table: pd.DataFrame) -> Table:
     rows = [
         [
-            Cell(str(line["cluster"]), cluster=line["cluster"]),
+            group(line),
             *(
                 Cell(f"{line[f'{new}size']:,} ({line[f'{new}share']:.0%})", share=line[f"{new}share"])
                 for new in ("", "new_")
@@ -62,10 +79,10 @@ def _clusters(table: pd.DataFrame) -> Table:
 
 
 def _agreement(table: pd.DataFrame) -> Table:
-    counts = table.iloc[:, 1:].to_numpy()
+    counts = table.filter(like="refit_").to_numpy()
     rows = [
-        [Cell(str(k), cluster=k), *(Cell(f"{count:,}", share=count / max(line.sum(), 1)) for count in line)]
-        for k, line in enumerate(counts, 1)
+        [group(own), *(Cell(f"{count:,}", share=count / max(line.sum(), 1)) for count in line)]
+        for own, line in zip(table.to_dict("records"), counts, strict=True)
     ]
     return Table([Cell("Placed in"), *(Cell(f"Fresh {k + 1}") for k in range(counts.shape[1]))], rows)
 
@@ -74,7 +91,7 @@ def _paired(
     table: pd.DataFrame, key: str, show: Callable[[Line], Cell], bold: list[str] | None = None
 ) -> Table:
     """Two lines for each quantity, one a cohort, and a column for each group."""
-    groups, rows = range(1, table["cluster"].max() + 1), []
+    groups, rows = {line["cluster"]: group(line) for line in table.to_dict("records")}, []
     for name, own in table.fillna({"level": ""}).groupby(key, sort=False):
         # The second cohort may have more steps of a scale, so its order leads.
         levels = list(own.sort_values("cohort", ascending=False, kind="stable")["level"].unique())
@@ -87,13 +104,13 @@ def _paired(
                 short(name) + f": {short(level, 30)}" * bool(level), style="strong" * (name in (bold or ()))
             )
             for cohort in COHORTS:
-                cells = [show(lines[cohort, k]) if (cohort, k) in lines else Cell("–") for k in groups]
+                cells = [
+                    show(lines[cohort, k]) if (cohort, k) in lines else Cell("–") for k in sorted(groups)
+                ]
                 rows.append(
                     [title if cohort == COHORTS[0] else Cell(""), Cell(cohort, style="faint"), *cells]
                 )
-    return Table(
-        [Cell(key.title()), Cell("Cohort"), *(Cell(f"Group {k}", cluster=k) for k in groups)], rows, (0, 1)
-    )
+    return Table([Cell(key.title()), Cell("Cohort"), *map(groups.__getitem__, sorted(groups))], rows, (0, 1))
 
 
 def _centre(line: Line, scales: pd.Series) -> Cell:
@@ -108,7 +125,7 @@ def _outcome(line: Line) -> Cell:
     )
 
 
-def _survival(tables: dict[str, pd.DataFrame]) -> Table:
+def _survival(tables: dict[str, pd.DataFrame], naming: Naming) -> Table:
     def show(line: Line) -> Cell:
         if line["survival"] != "Median time":
             return with_interval(line, "estimate", wording.ratio, "no estimate")
@@ -116,6 +133,7 @@ def _survival(tables: dict[str, pd.DataFrame]) -> Table:
             "too few rows" if pd.isna(line["followed_to"]) else wording.median(*map(line.get, FIGURES))
         )
 
-    ratios = tables["hazard_ratios"].query("versus == 1").assign(survival="Hazard ratio against group 1")
+    versus, ratios = naming.reference or 1, tables["hazard_ratios"]
+    ratios = ratios[ratios["versus"] == versus].assign(survival=f"Hazard ratio against {naming.name(versus)}")
     lines = pd.concat([tables["median_survival"].assign(survival="Median time"), ratios])
     return _paired(lines.assign(level=""), "survival", show)

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.followup.analysis import Followed
+from dpmvs_dist.followup.analysis import ReportedFit
+from dpmvs_dist.followup.records import ReportedSummary
+from dpmvs_dist.posterior.estimates.consensus import FIRM
 from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.tables import moments
-from dpmvs_dist.report.palette import COLOURS
-from dpmvs_dist.scores.lens import Lens
+from dpmvs_dist.report.figure import Spec, axis, label, stepped, ticks
+from dpmvs_dist.report.palette import COLOURS, cluster_colour
+from dpmvs_dist.scores.reduction import Reduction
 from dpmvs_dist.settings import Settings
 
 CANDIDATE = 0.1  # a variable with at least this inclusion probability is worth a look
@@ -57,7 +60,7 @@ class View:
     posterior: Posterior
     dataset: Dataset
     settings: Settings
-    lens: Lens | None = None
+    reduction: Reduction | None = None
 
     @property
     def grouped(self) -> bool:
@@ -67,6 +70,16 @@ class View:
     def clusters(self) -> range:
         """The clusters that get a colour and a column of their own: the largest."""
         return range(1, min(self.posterior.n_clusters, len(COLOURS)) + 1)
+
+    @cached_property
+    def summary(self) -> ReportedSummary:
+        return ReportedSummary.of(self.posterior.summary)
+
+    @cached_property
+    def supports(self) -> list[str]:
+        """Each group's, never rounded up to what would be firm; none if there are no independent fits."""
+        known = [one for one in self.summary.support if one is not None]
+        return [f"{one if one >= FIRM else min(one, FIRM - 0.01):.2f}" for one in known]
 
     @cached_property
     def ids(self) -> list[object]:
@@ -85,10 +98,10 @@ class View:
     @cached_property
     def sampled(self) -> "View":
         """The same groups in the sampler's own variables, which the traces and the checks are of."""
-        if self.lens is None or self.lens.sampled is self.dataset:
+        if self.reduction is None or self.reduction.sampled is self.dataset:
             return self
         own = pd.DataFrame({"inclusion": sampled_inclusion(self.posterior)})
-        return View(replace(self.posterior, variables=own), self.lens.sampled, self.settings)
+        return View(replace(self.posterior, variables=own), self.reduction.sampled, self.settings)
 
     @cached_property
     def sureness(self) -> NDArray[np.float64]:
@@ -102,8 +115,12 @@ class View:
     @cached_property
     def weights(self) -> NDArray[np.float64]:
         """Each row's sampling weight; all 1 if there are none."""
-        given = self.posterior.weights if isinstance(self.posterior, Followed) else None
+        given = self.posterior.weights if isinstance(self.posterior, ReportedFit) else None
         return np.ones(self.dataset.n_rows) if given is None else given
+
+    def label(self, cluster: int) -> str:
+        """A group's name for a plot, in which those without a colour of their own count as one."""
+        return label(self.summary.name(cluster), 40) if cluster in self.clusters else "Smaller groups"
 
     def leading(self, least: int, most: int) -> list[int]:
         """The candidates, topped up or cut down by rank."""
@@ -116,6 +133,15 @@ class View:
     def by_cluster(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         """The order that sorts `rows` by cluster, and within it from the surest."""
         return np.lexsort((-self.sureness[rows], self.posterior.labels[rows]))
+
+    def strip(self, rows: NDArray[np.int64]) -> tuple[Spec, Spec, list[float]]:
+        """For a heat map of rows sorted by cluster: a strip of their colours, its axis, and the borders."""
+        labels = np.minimum(self.posterior.labels[rows], len(self.clusters) + 1)
+        colours = stepped([cluster_colour(k) for k in range(1, labels.max() + 1)])
+        present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
+        names = ticks(starts + (sizes - 1) / 2, list(map(self.label, present)))
+        trace = colours | {"z": [(labels - 1).tolist()], "yaxis": "y2", "hoverinfo": "skip"}
+        return trace, axis("rows", anchor="y2", showgrid=False, **names), (starts[1:] - 0.5).tolist()
 
     def scale(self, variable: int) -> Scale:
         column, cells = self.dataset.variables[variable], self.values.iloc[:, variable]

@@ -51,6 +51,8 @@ def broker_environment(folder: Path, *, private: bool) -> dict[str, str]:
         environment |= confined(folder)
         environment |= ONE_THREAD | {"RAY_worker_niceness": "0"}
         environment["RAY_worker_register_timeout_seconds"] = "600"  # many actors start slowly on few cores
+        # Ray would otherwise end its waiting workers as the CPUs are reserved, and start others as actors.
+        environment["RAY_num_workers_soft_limit"] = str(usable_cores())
     environment["PYTHONPATH"] = _import_path()
     environment["RAY_USAGE_STATS_ENABLED"] = "0"
     environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # or `uv run` ships the working folder, data and all
@@ -58,8 +60,9 @@ def broker_environment(folder: Path, *, private: bool) -> dict[str, str]:
 
 
 def worker_environment() -> dict[str, str]:
-    shared = {"PYTHONPATH": _import_path(), "DPMVS_CACHE_DIR": str(cache_root().absolute())}
-    return dict(os.environ) | ONE_THREAD | shared
+    """What a worker process adds to the driver's. No file in the working folder may pass for a module."""
+    paths = {"PYTHONPATH": _import_path(), "DPMVS_CACHE_DIR": str(cache_root().absolute())}
+    return ONE_THREAD | paths | {"PYTHONSAFEPATH": "1"}
 
 
 def _import_path() -> str:

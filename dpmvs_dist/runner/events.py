@@ -1,13 +1,12 @@
 """What the driver tells whoever is watching a run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from dpmvs_dist.errors import RunError
 
 if TYPE_CHECKING:
     from dpmvs_dist.posterior.checks.monitor import Convergence
-    from dpmvs_dist.runner.glimpse import Glimpse
 
 
 class ChainError(RunError):
@@ -30,17 +29,11 @@ class Listener:
         """Each chain's iteration, once at the start and then after every segment.
 
         With a fixed length, `target` is that length and `next_check` is None. Otherwise `target` is the
-        cap and `next_check` the next length at which the run may stop.
+        most that the chains will run, and `next_check` the next length at which they may stop.
         """
 
-    def searching(self, still: bool) -> None:
-        """Whether warm-up is still in its search, whose iterations take far longer than later ones."""
-
-    def glimpsed(self, chain: int, glimpse: "Glimpse") -> None:
-        """A chain's answer so far."""
-
-    def expects(self, length: int) -> None:
-        """The length at which the run is now likely to stop."""
+    def so_far(self, groups: Callable[[], int], fits: int) -> None:
+        """`groups` counts those in the consensus of the brief fits that are made, which takes a moment."""
 
     def checked(self, convergence: "Convergence") -> None:
         """The verdict of a convergence check."""

@@ -11,8 +11,8 @@ from dpmvs_dist.errors import InputError
 
 # Processor seconds that the results and the report take: in any case, for each row and for each cell.
 RESULTS_SECONDS, ROW_SECONDS, CELL_SECONDS = 3.5, 1e-4, 2e-6
-# Chains that disagree are ranked, and many groups make many pairs: up to this much more, from so many cells.
-RANKING_SECONDS, RANKING_CELLS = 9.0, 40_000
+# Many groups make many pairs to test for gaps: up to this much more, from so many cells.
+PAIRS_SECONDS, PAIRS_CELLS = 4.0, 40_000
 MOST_RESERVED = 0.6  # of the limit
 PROBE_SECONDS = 0.05
 
@@ -20,7 +20,7 @@ PROBE_SECONDS = 0.05
 @dataclass(frozen=True)
 class Limits:
     seconds: float | None = None  # for the whole call or command, the results included
-    strict: bool = False  # run on although the groups have settled
+    strict: bool = False  # run on to convergence or the cap, beyond the budget
     began: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Limits:
             return math.inf
         cells = rows * variables
         needed = RESULTS_SECONDS + ROW_SECONDS * rows + CELL_SECONDS * cells
-        needed += RANKING_SECONDS * min(cells / RANKING_CELLS, 1)
+        needed += PAIRS_SECONDS * min(cells / PAIRS_CELLS, 1)
         return self.began + self.seconds - min(needed * _slowdown(), MOST_RESERVED * self.seconds)
 
 

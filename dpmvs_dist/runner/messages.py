@@ -5,10 +5,11 @@ from typing import Any, Protocol
 
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.runner.glimpse import Glimpse
-from dpmvs_dist.sampler.records import ChainSpec, ChainState
+from dpmvs_dist.sampler.records import BriefFit, ChainSpec, ChainState
 
 POLL_SECONDS = 0.2
+
+Targets = dict[str, tuple[LatentTable, ChainSpec]]  # by view
 
 
 class Link(Protocol):
@@ -22,22 +23,41 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Chains:
-    """Opens an exchange of Advance and Retire for Parcel and Notice."""
+    """Opens an exchange of FitOrder, Advance and Retire for FitReply, Segment and Notice."""
 
-    table: LatentTable
-    spec: ChainSpec
+    targets: Targets
     states: dict[int, ChainState | None]  # by chain; None for one that has not begun
-    run_id: str = ""  # which every checkpoint carries
+
+
+@dataclass(frozen=True)
+class FitOrder:
+    """Make a brief fit, wherever this chain is hosted. A chain's orders are met in the order given."""
+
+    chain: int
+    view: str
+    number: int
+    start: int = 0  # its place in the queue, which is before any segment's
+
+
+@dataclass(frozen=True)
+class FitReply:
+    order: FitOrder
+    fit: bytes  # in Parquet, as it is stored
 
 
 @dataclass(frozen=True)
 class Advance:
-    """Take a chain from iteration `start` to `end`. A chain's orders are met in the order given."""
+    """Take a chain from iteration `start` to `end`."""
 
     chain: int
+    view: str
     start: int
     end: int
-    news: ChainState | None = None  # of the meeting at `start`
+    run_id: str = ""  # which every checkpoint carries
+    origin: BriefFit | None = None  # where it starts, if `start` is 0
+
+
+Order = FitOrder | Advance
 
 
 @dataclass(frozen=True)
@@ -48,7 +68,7 @@ class Retire:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Segment:
     """A segment of a chain as it travels, with all done that a worker can do for the driver."""
 
     chain: int
@@ -59,9 +79,6 @@ class Parcel:
     seconds: float
     draw_bytes: int  # before encoding
     excerpt: Excerpt
-    searching: bool  # its warm-up has meetings to come
-    offer: ChainState | None  # if `end` is one
-    glimpse: Glimpse | None = None
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from dpmvs_dist.runner import janitor
 from dpmvs_dist.runner.address import LOCAL, check_address, choose, why_no_ray
 from dpmvs_dist.runner.environment import broker_environment, usable_cores
 from dpmvs_dist.runner.messages import POLL_SECONDS, Chains, Failure, Jobs, Link, Pulse
-from dpmvs_dist.runner.processes.links import ChainLink, JobLink
+from dpmvs_dist.runner.processes import ChainLink, JobLink
 
 __all__ = ["check_address", "open_link", "starting_early"]
 

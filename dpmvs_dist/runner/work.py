@@ -2,68 +2,71 @@
 
 import pickle
 import time
+from typing import TYPE_CHECKING
 
-from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.runner.glimpse import glimpse_of
-from dpmvs_dist.runner.messages import Advance, Failure, Notice, Parcel
-from dpmvs_dist.sampler.records import ChainSpec, ChainState
-from dpmvs_dist.sampler.teams import is_searching, offer_of
+from dpmvs_dist.runner.messages import Advance, Failure, FitOrder, FitReply, Notice, Order, Segment, Targets
+from dpmvs_dist.sampler.records import ChainState
+
+if TYPE_CHECKING:  # Numba and Arrow are loaded only by the processes that sample
+    from dpmvs_dist.sampler.chain import Chain
+    from dpmvs_dist.sampler.fitter import Fitter
 
 COMPILING = "Compiling the sampler{where}; this happens once and takes about a minute."
 RETRIES = 3  # of a segment or a job whose worker has died
 
 
 class ChainWork:
-    """One chain, with its state and generator. The driver has only to store what it returns."""
+    """One chain, and the brief fits that are ordered with it. The driver only stores what it returns."""
 
-    def __init__(
-        self,
-        table: LatentTable,
-        spec: ChainSpec,
-        number: int,
-        state: ChainState | bytes | None,
-        run_id: str = "",
-    ) -> None:
-        # Numba and Arrow are loaded only by the processes that sample.
+    def __init__(self, targets: Targets, state: ChainState | bytes | None) -> None:
+        self._targets, self._state = targets, state
+        self._chain: Chain | None = None
+        self._fitters: dict[str, Fitter] = {}
+
+    def deliver(self, order: Order) -> FitReply | Segment:
+        return self._fit(order) if isinstance(order, FitOrder) else self._advance(order)
+
+    def _fit(self, order: FitOrder) -> FitReply:
+        from dpmvs_dist.sampler.fitter import Fitter
+        from dpmvs_dist.store.parquet import encode_state
+
+        if order.view not in self._fitters:
+            self._fitters[order.view] = Fitter(*self._targets[order.view])
+        return FitReply(order, encode_state(self._fitters[order.view].fit(order.number).arrays(), ""))
+
+    def _advance(self, order: Advance) -> Segment:
         from dpmvs_dist.sampler.chain import Chain
-        from dpmvs_dist.store.parquet import decode_state
+        from dpmvs_dist.store.parquet import decode_state, encode_draws, encode_state
 
-        self._chain = Chain(
-            table, spec, number, decode_state(state)[0] if isinstance(state, bytes) else state
-        )
-        self._spec, self._run_id = spec, run_id
-
-    def deliver(self, order: Advance) -> Parcel:
-        from dpmvs_dist.store.parquet import encode_draws, encode_state
-
-        chain, spec, began = self._chain, self._spec, time.perf_counter()
+        table, spec = self._targets[order.view]
+        if self._chain is None:
+            self._fitters.clear()  # a long table's engine is worth letting go of
+            state = decode_state(self._state)[0] if isinstance(self._state, bytes) else self._state
+            self._chain, self._state = Chain(table, spec, order.chain, state, order.origin), None
+        chain, began = self._chain, time.perf_counter()
         if chain.iteration != order.start:
             raise RunError(f"its state is at iteration {chain.iteration:,}, not {order.start:,}")
-        draws = chain.advance(order.end - order.start, order.news)
+        draws = chain.advance(order.end - order.start)
         state, seconds = chain.state(), time.perf_counter() - began
-        step = 1 if spec.watched else spec.thin
-        excerpt = Excerpt(spec.chains, seen=max(order.start // step - spec.warmup // step, 0))
+        excerpt = Excerpt(spec.chains, seen=max(order.start - spec.warmup, 0))
         excerpt.add(draws)
-        return Parcel(
+        return Segment(
             order.chain,
             order.start,
             order.end,
             draws=encode_draws(order.chain, draws),
-            state=encode_state(state, self._run_id),
+            state=encode_state(state, order.run_id),
             seconds=seconds,
             draw_bytes=draws.nbytes,
             excerpt=excerpt,
-            searching=is_searching(state),
-            offer=offer_of(state) if chain.waiting else None,
-            glimpse=glimpse_of(state, draws.phi, chain.search_ends),
         )
 
 
-def deliver_anew(item: tuple[LatentTable, ChainSpec, ChainState | bytes | None, str, Advance]) -> Parcel:
-    table, spec, state, run_id, order = item
-    return ChainWork(table, spec, order.chain, state, run_id).deliver(order)
+def deliver_anew(item: tuple[Targets, ChainState | bytes | None, Order]) -> FitReply | Segment:
+    targets, state, order = item
+    return ChainWork(targets, state).deliver(order)
 
 
 def run_job(call: bytes) -> bytes:
@@ -88,8 +91,10 @@ def would_repeat(error: BaseException) -> bool:
     return not isinstance(error, MemoryError | OSError | ImportError | RunError)
 
 
-def chain_failure(order: Advance, error: BaseException) -> Failure:
+def chain_failure(order: Order, error: BaseException) -> Failure:
     text = f"chain {order.chain} failed after iteration {order.start:,}: {in_words(error)}."
+    if isinstance(order, FitOrder):
+        text = f"brief fit {order.number} failed: {in_words(error)}."
     if not would_repeat(error):
         return Failure(text)
     way_out = (

@@ -14,7 +14,7 @@ from dpmvs_dist.model.classes import make_classes
 from dpmvs_dist.model.compiler.blas import NotPositiveDefinite
 from dpmvs_dist.model.prior import N_HYPERPARAMETERS, NO_SURPLUS, Prior
 from dpmvs_dist.model.shape import DOF_MEDIAN, LEAST_DOF, TERMS, Knots
-from dpmvs_dist.sampler.capacities import find_capacities
+from dpmvs_dist.sampler.grouping_power import find_grouping_powers
 from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.shaping import make_shaping, straight_curves
 from dpmvs_dist.sampler.state import State, first_latent, make_cells, make_layout
@@ -91,17 +91,12 @@ class Engine:
     def cost(self) -> Work:
         return Work.of(self._table)
 
-    @property
-    def visits(self) -> int:
-        """About how many visits to a cell an iteration makes, a latent one counting for more."""
-        return self._table.lower.size + self.classes.places.size + 4 * len(self.cells.rows)
-
     def of_rows(self, rows: Ints) -> "Engine":
         """The engine of some of the rows. The knots stay, so that a state's curves serve for both."""
         return Engine(self._table.of_rows(rows), knots=self.shaping.knots)
 
-    def capacities(self) -> Floats:
-        return find_capacities(self._table, self.cells.coarse)
+    def grouping_powers(self) -> Floats:
+        return find_grouping_powers(self._table, self.cells.coarse)
 
     def run(
         self,

@@ -33,12 +33,9 @@ def smallest_group(n_rows: int) -> int:
 class Sampling:
     """How a run's model is sampled. It is stored with the run, and does not bear on the posterior."""
 
-    # "teams": a search as long as the table needs, then tuning. "fixed": each chain's own starts.
-    warmup: Literal["teams", "fixed"] = "teams"
+    # "fits": each chain starts from a brief fit, and only tunes. "fixed": it tries starts of its own.
+    warmup: Literal["fits", "fixed"] = "fits"
     moves: Literal["light", "full"] = "light"  # see `schedule`
-    watched: bool = True  # whether thinned draws carry `every`, so that the checks see every iteration
-    measures_error: bool = True  # whether the teams' search measures the error of its scores
-    budgeted: bool = True  # whether that search counts its cost as `Work`, or only as visits to cells
 
 
 FIXED_PLAN = Sampling("fixed", "full")
@@ -55,11 +52,7 @@ class ChainSpec:
     thin: int = 1  # iterations that are multiples of this are kept
     # ρ_j by variable: 1 forces it in, 0 keeps it out, None takes the prior's own. Empty: all None.
     inclusion: tuple[float | None, ...] = ()
-    chains: int = 1  # that search in teams; a chain with a higher number searches alone
-
-    @property
-    def watched(self) -> bool:
-        return self.sampling.watched
+    chains: int = 1
 
 
 @dataclass(frozen=True)
@@ -99,6 +92,40 @@ class Draws:
             if (every := [part.every for part in parts if part.every is not None])
             else None,
         )
+
+
+@dataclass(frozen=True)
+class BriefFit:
+    """A search on some of the rows, and a few sweeps of all. Its draws are not from the posterior."""
+
+    rows: NDArray[np.int64]  # those that were searched
+    state: ChainState  # of those rows, as the search left it
+    gamma: NDArray[np.bool_]  # (draws, variables)
+    phi: NDArray[np.signedinteger[Any]]  # (draws, all rows), from 1
+    mixture: "Mixture"  # after the last draw, without its latent table
+    mass: float  # the log posterior mass of its mode on all rows, up to a constant
+    work: float  # that it took, as `Work`
+    seconds: float
+
+    def arrays(self) -> ChainState:
+        figures = np.array([self.mass, self.work, self.seconds])
+        own = {"rows": self.rows, "gamma": self.gamma, "phi": self.phi, "figures": figures}
+        return own | nested("state", self.state) | nested("mixture", self.mixture.arrays())
+
+    @classmethod
+    def from_arrays(cls, arrays: ChainState) -> "BriefFit":
+        state, mixture = unnested("state", arrays), Mixture.from_arrays(unnested("mixture", arrays))
+        return cls(
+            arrays["rows"], state, arrays["gamma"], arrays["phi"], mixture, *arrays["figures"].tolist()
+        )
+
+
+def nested(name: str, arrays: ChainState) -> ChainState:
+    return {f"{name}.{key}": array for key, array in arrays.items()}
+
+
+def unnested(name: str, arrays: ChainState) -> ChainState:
+    return {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{name}.")}
 
 
 @dataclass(frozen=True)
@@ -149,3 +176,18 @@ class Mixture:
     chances: dict[int, NDArray[np.float64]] = field(
         default_factory=dict
     )  # by class variable: (M + 1, levels)
+
+    def arrays(self) -> ChainState:
+        own = {name: np.asarray(value) for name, value in vars(self).items() if not isinstance(value, dict)}
+        curves = {str(j): np.stack([one.places, one.values, one.slopes]) for j, one in self.curves.items()}
+        return (
+            own | nested("curves", curves) | nested("chances", {str(j): p for j, p in self.chances.items()})
+        )
+
+    @classmethod
+    def from_arrays(cls, arrays: ChainState) -> "Mixture":
+        own: dict[str, Any] = {
+            name: a if a.ndim else a.item() for name, a in arrays.items() if "." not in name
+        }
+        curves = {int(j): Curve(*parts) for j, parts in unnested("curves", arrays).items()}
+        return cls(**own, curves=curves, chances={int(j): p for j, p in unnested("chances", arrays).items()})

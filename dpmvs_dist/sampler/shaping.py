@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.model.shape import HURDLE, PIECES, POWER, SLOPE, TERMS, VALUE, Knots
+from dpmvs_dist.model.shape import COUNT, HURDLE, PIECES, POWER, SLOPE, TERMS, VALUE, Knots
 from dpmvs_dist.sampler.records import Curve
 
 EXACT, ROUNDED, CENSORED, MISSING = range(4)
@@ -35,8 +35,10 @@ def make_shaping(table: LatentTable, knots: Knots | None = None) -> Shaping:
     )
     knots = knots or _make_knots(points, kinds, np.isinf(lower), table.origins or (np.inf,) * len(columns))
     pieces = np.zeros(points.shape, dtype=np.int8)
+    knots = knots._replace(moments=knots.moments.copy())  # given knots were counted in other rows
     for slot, own in enumerate(points):
         pieces[slot] = np.searchsorted(knots.places[slot, 1 : knots.pieces[slot]], own, side="right")
+        knots.moments[slot, COUNT] = np.bincount(pieces[slot, kinds[slot] <= ROUNDED], minlength=PIECES)
     slots = np.full(table.lower.shape[1], -1)
     slots[columns] = np.arange(len(columns))
     return Shaping(knots, columns, slots, kinds, points, pieces)
@@ -75,8 +77,8 @@ def _make_knots(
         knots.bases[slot, :, :pieces] = _bases(places, inner, origins[slot], below, censored.mean() - below)
         piece = np.searchsorted(places[1:-1], cells, side="right")
         offsets = cells - places[piece]
-        parts = [offsets**power / len(cells) for power in range(3)] + [~censored]
-        knots.moments[slot] = [np.bincount(piece, part, PIECES) for part in parts]
+        parts = [offsets**power / len(cells) for power in range(3)]
+        knots.moments[slot, :COUNT] = [np.bincount(piece, part, PIECES) for part in parts]
     return knots
 
 

@@ -1,7 +1,7 @@
 """The work of an iteration, reckoned from the table's shape and the draws, so that no clock decides a result.
 
 The unit is about a second of one core. The terms were fitted to 117 timings on 39 tables, and are good to a
-factor of 1.7. The search's budget is in these units, so a change to them changes draws.
+factor of 1.7. Every budget is in these units, so a change to them changes draws.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 
 FIXED, A_ROW, A_CELL, A_SELECTED_CELL, A_REDRAW = 3.4e-5, 3.6e-7, 4.6e-9, 7.6e-8, 4.8e-8
 A_COMPARISON, A_PRODUCT, A_FLIP = 4e-9, 3.1e-10, 1.6e-8
+USUAL_COUNT = 6  # of selected variables, and of components
 
 
 @dataclass(frozen=True)
@@ -34,3 +35,10 @@ class Work:
         a_component = A_COMPARISON * self.rows * (inclusion @ columns + 2)
         a_component += A_FLIP * len(columns) * selected**2
         return float(FIXED + a_row * self.rows + a_component * components + A_REDRAW * self.latent_cells)
+
+    @property
+    def usual(self) -> float:
+        """Before any fit has shown the variables and the components."""
+        return self.iteration(
+            np.full(len(self.widths), min(1.0, USUAL_COUNT / len(self.widths))), USUAL_COUNT
+        )

@@ -18,7 +18,6 @@ from dpmvs_dist.store.files import Folder
 CHECKPOINTS = "checkpoints"
 DRAWS = "draws"
 _NAME = re.compile(r"chain-(\d+)_(?:(\d+)-)?(\d+)_([0-9a-f]{8})\.parquet")
-_MEETING = re.compile(r"meeting_(\d+)_([0-9a-f]{8})\.parquet")
 
 
 @dataclass(frozen=True, order=True)
@@ -76,6 +75,11 @@ class ChainFiles:
         if reached != end:
             raise self._damaged(f"the draws of chain {chain} after iteration {reached:,} are missing")
 
+    def restart_iterations(self) -> list[int]:
+        """Where `recover` would have each chain go on from. This deletes nothing."""
+        files = zip(range(self._chains), self._list(CHECKPOINTS), self._list(DRAWS), strict=True)
+        return [self._plan(*of_chain)[0].iteration for of_chain in files]
+
     def recover(self) -> list[Restart]:
         """Find each chain's newest sound checkpoint and delete all that lies beyond. Needs the lock."""
         checkpoints, draws = self._list(CHECKPOINTS), self._list(DRAWS)
@@ -89,6 +93,17 @@ class ChainFiles:
             self._folder.sweep(name)
         self._kept = self._list(CHECKPOINTS)
         return [restart for restart, _ in plans]
+
+    def checkpoints_for(self, run_id: str) -> dict[str, bytes]:
+        """Each chain's newest checkpoint by its path, as the run of that identity would have stored it."""
+        files = {}
+        for chain, iteration in enumerate(self.iterations()):
+            if iteration:
+                content = parquet.encode_state(self.state(chain), run_id)
+                files[f"{CHECKPOINTS}/chain-{chain:03d}_{iteration:09d}_{checksum(content)}.parquet"] = (
+                    content
+                )
+        return files
 
     def commit(self, chain: int, iteration: int, draws: Draws, state: ChainState) -> None:
         """Store the draws since the chain's last checkpoint, and its state at `iteration`."""
@@ -104,29 +119,9 @@ class ChainFiles:
         first = kept[-1].last + 1 if kept else 1
         self._write(f"{DRAWS}/{stem}{first:09d}-{iteration:09d}", draws[0])
         path = self._write(f"{CHECKPOINTS}/{stem}{iteration:09d}", state)
-        kept.append(_File(iteration, 0, path, _checksum(state)))
+        kept.append(_File(iteration, 0, path, checksum(state)))
         while len(kept) > 2:  # the newest, and one to fall back on
             self._folder.delete(kept.pop(0).path)
-
-    def news(self, meeting: int) -> ChainState | None:
-        """What the teams told each other at that meeting of their warm-up, if it is still stored."""
-        for file in self._meetings():
-            if file.last == meeting and (content := self._intact(file)) is not None:
-                return self._decode(file, content)
-        return None
-
-    def keep_news(self, meeting: int, news: ChainState) -> None:
-        """Store the latest meeting's news. It only spares a resumed chain from working it out again."""
-        self.forget_news()
-        self._write(f"meeting_{meeting:09d}", parquet.encode_state(news, self.run_id))
-
-    def forget_news(self) -> None:
-        for file in self._meetings():
-            self._folder.delete(file.path)
-
-    def _meetings(self) -> list[_File]:
-        matches = map(_MEETING.fullmatch, self._folder.list())
-        return [_File(int(match[1]), 0, match[0], match[2]) for match in matches if match]
 
     def _plan(self, chain: int, checkpoints: list[_File], draws: list[_File]) -> tuple[Restart, set[_File]]:
         whole: list[_File] = []
@@ -166,7 +161,7 @@ class ChainFiles:
         return [sorted(of_chain) for of_chain in files]
 
     def _write(self, stem: str, content: bytes) -> str:
-        path = f"{stem}_{_checksum(content)}.parquet"
+        path = f"{stem}_{checksum(content)}.parquet"
         self._folder.write(path, content)
         return path
 
@@ -175,7 +170,7 @@ class ChainFiles:
             content = self._folder.read(file.path)
         except FileNotFoundError:
             return None
-        return content if _checksum(content) == file.checksum else None
+        return content if checksum(content) == file.checksum else None
 
     def _decode(self, file: _File, content: bytes) -> ChainState:
         state, run_id = parquet.decode_state(content)
@@ -192,5 +187,5 @@ class ChainFiles:
         )
 
 
-def _checksum(content: bytes) -> str:
+def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:8]

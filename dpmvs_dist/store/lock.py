@@ -44,6 +44,7 @@ class DiskLock:
     def acquire(self) -> None:
         self._folder.make()
         with self._folder.writing(LOCK_FILE):
+            os.close(os.open(self._path, os.O_RDONLY | os.O_CREAT, self._folder.file_mode))
             if not can_lock(self._path):
                 self._lease.acquire()
                 return

@@ -2,19 +2,17 @@
 
 import hashlib
 import json
-from dataclasses import replace
 from typing import Any
 
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.model.record import Model
-from dpmvs_dist.sampler.records import Sampling
-from dpmvs_dist.settings import RELEASED, Settings
+from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST = "run.json"
 DATA = "data.parquet"
+RIVAL = "rival_settings"  # those of the scores, until the view is chosen
 # Extending a run changes these, and no draw depends on them.
 _LENGTH = ("settings.iterations", "settings.max_iterations")
 
@@ -38,12 +36,16 @@ def describe(
 
 
 def write(folder: Folder, manifest: Manifest) -> None:
+    folder.write(MANIFEST, encode(manifest))
+
+
+def encode(manifest: Manifest) -> bytes:
     rest = {key: value for key, value in manifest.items() if key != "columns"} | {"seal": _seal(manifest)}
     # A line for each column: indenting every field of 20,000 takes seconds.
-    encode = json.JSONEncoder(ensure_ascii=False).encode
-    columns = ",\n    ".join(map(encode, manifest["columns"]))
+    as_line = json.JSONEncoder(ensure_ascii=False).encode
+    columns = ",\n    ".join(map(as_line, manifest["columns"]))
     start = json.dumps(rest, indent=2, ensure_ascii=False).removesuffix("\n}")
-    folder.write(MANIFEST, f'{start},\n  "columns": [\n    {columns}\n  ]\n}}\n')
+    return f'{start},\n  "columns": [\n    {columns}\n  ]\n}}\n'.encode()
 
 
 def read(folder: Folder) -> Manifest:
@@ -78,33 +80,6 @@ def read(folder: Folder) -> Manifest:
     return manifest
 
 
-def settings_of(manifest: Manifest) -> Settings:
-    """The run's settings in today's terms. The manifest stays as it is, since its seal names the run."""
-    stored = manifest["settings"]
-    if "shape" not in stored:  # format 1 had one model, and its checks saw only the draws that were kept
-        plain = {"shape": "normal", "categories": "probit", "categories_reason": RELEASED}
-        return as_before_format_3(Settings.model_validate(stored | plain), watched=False)
-    if stored.get("sampling"):  # release 0.6.0 stored no budget
-        stored = stored | {"sampling": {"budgeted": False} | stored["sampling"]}
-    settings = Settings.model_validate(stored)
-    return settings if "model" in stored else as_before_format_3(settings)
-
-
-def as_before_format_3(settings: Settings, watched: bool = True) -> Settings:
-    """Resolved settings, with the model and the sampling that they stood for in releases up to 0.5.0."""
-    plain = (settings.shape, settings.categories) == ("normal", "probit")
-    model = Model.named(
-        settings.prior,
-        surplus="floored" if settings.prior == "adaptive" else "none",
-        narrow_penalty=0.0 if plain else 8.0,
-        **{name: getattr(settings, name) for name in ("shape", "categories", "cuts", "exact_cells")},
-    )
-    plan = Sampling("fixed", "full") if plain else Sampling("teams", "light")
-    sampling = replace(plan, watched=watched, measures_error=False, budgeted=False)
-    view = "columns" if settings.view == "auto" else settings.view
-    return settings.model_copy(update={"model": model, "sampling": sampling, "view": view})
-
-
 def read_data(folder: Folder, manifest: Manifest) -> bytes:
     way_out = "Restore it from a copy, or launch a new run on the new data."
     try:
@@ -127,7 +102,7 @@ def identity(manifest: Manifest) -> str:
 def _seal(manifest: Manifest) -> dict[str, str]:
     parts = {f"settings.{name}": value for name, value in manifest["settings"].items()}
     parts |= {name: manifest[name] for name in ("seed", "columns", "data_fingerprint", "data_sha256")}
-    parts |= {name: manifest[name] for name in ("view_sha256",) if name in manifest}
+    parts |= {name: manifest[name] for name in ("view_sha256", RIVAL) if name in manifest}
     return {name: _digest(value) for name, value in parts.items()}
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dpmvs_dist.store.files import Folder
@@ -27,9 +27,11 @@ class Check:
 class Stop:
     """Why the driver ended a run, where the draws alone do not tell. It holds until a chain moves on."""
 
-    reason: str | None = None  # "time" or "settled"
+    reason: str | None = None  # "time"; or "settled", "stuck" or "cap", where the fits gave the answer
     iterations: Sequence[int] = ()
-    run_on: bool = False  # the run was resumed from a settled stop, and makes no other
+    run_on: bool = False  # the run was resumed from a settled stop, so its chains have no budget
+    fits: int = 0  # that were made
+    strict: bool = False  # the chains give the answer, converged or not
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,13 @@ class Progress:
     live: bool  # a driver holds the lock
     check: Check | None
     stopped: str | None = None  # the reason of a `Stop` that holds
+    fits: int = 0  # brief ones that are stored
+    chains_answer: bool = True  # the chains give the answer even if they do not converge
 
     @property
     def finished(self) -> bool:
         """Whether the run has come to its own end."""
-        if min(self.iterations) >= self.target or self.stopped == "settled":
+        if self.stopped not in (None, "time") or (self.chains_answer and min(self.iterations) >= self.target):
             return True
         if self.fixed or self.check is None:
             return False
@@ -69,6 +73,6 @@ def write_stop(folder: Folder, stop: Stop) -> None:
 def read_stop(folder: Folder) -> Stop:
     try:
         stop = Stop(**json.loads(folder.read(STOP)))
-        return Stop(stop.reason, tuple(stop.iterations), stop.run_on)
+        return replace(stop, iterations=tuple(stop.iterations))
     except (FileNotFoundError, ValueError, TypeError):
         return Stop()  # the run then counts as unfinished, and `resume` judges it anew

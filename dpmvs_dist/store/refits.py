@@ -2,30 +2,32 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from dpmvs_dist.data.names import shell_quoted
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store import uris
+from dpmvs_dist.store.contents import CHECK, REPORT, RESULTS
 from dpmvs_dist.store.files import Folder
+from dpmvs_dist.store.overwriting import create_whole, refuse_taken
 from dpmvs_dist.store.parquet import open_bytes, table_bytes
-from dpmvs_dist.store.results import is_mixed
+from dpmvs_dist.store.results import is_mixed, written_list
 from dpmvs_dist.store.run import RunFolder
 from dpmvs_dist.version import __version__
 
-FORMAT = 1
-CHECK = "check"
+FORMAT = 2  # in 1, a check's refits were long chains
 VALIDATION = "validation.json"
 REFIT = "refit"
+_VALIDATION_NAMES = ("summary.json", "agreement.csv", "methods.txt", REPORT, RESULTS, "placed", REFIT)
 
 _REFIT_FIGURES = pa.schema(
     [
-        *((name, pa.int64()) for name in ("groups", "n_distinct")),
-        *((name, pa.float64()) for name in ("entropy", "seconds")),
+        *((name, pa.int64()) for name in ("groups", "n_distinct", "parameters")),
+        *((name, pa.float64()) for name in ("entropy", "log_likelihood", "seconds")),
         ("groups_agree", pa.bool_()),
         ("labels", pa.list_(pa.int16())),  # of the run's rows; 0 for one that the refit did not see
         ("scores", pa.list_(pa.float64())),  # of the units left out
@@ -49,15 +51,16 @@ class FitFiles:
         self._folder.write(f"{self.inner}/{key}.parquet", table_bytes(table))
         return table.to_pylist()[0]
 
-    def read(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    def read(self, lacking: tuple[str, ...] = ()) -> tuple[dict[str, dict[str, Any]], list[str]]:
         """Every stored fit by its key, and the places of the files that cannot be read."""
-        fits, damaged = {}, []
+        fits, damaged, names = {}, [], [name for name in self._schema.names if name not in lacking]
         for name in self._folder.list(self.inner):
             if name.startswith(".") or not name.endswith(".parquet"):
                 continue
             try:
                 table = open_bytes(self._folder.read(f"{self.inner}/{name}")).read(use_threads=False)
-                (fits[name.removesuffix(".parquet")],) = table.select(self._schema.names).to_pylist()
+                (figures,) = table.select(names).to_pylist()
+                fits[name.removesuffix(".parquet")] = figures | dict.fromkeys(lacking)
             except (pa.ArrowException, OSError, KeyError, ValueError):
                 damaged.append(self._folder.locate(f"{self.inner}/{name}"))
         return fits, damaged
@@ -71,7 +74,9 @@ class CheckFolder:
 
     def __init__(self, run: RunFolder) -> None:
         self._folder, inner = run.folder, f"{CHECK}/{run.files.run_id}"
-        self._options, self.fits = f"{inner}.json", FitFiles(run.folder, inner, _REFIT_FIGURES)
+        self._options, self._first_format = f"{inner}.json", FitFiles(run.folder, inner, _REFIT_FIGURES)
+        self.fits = FitFiles(run.folder, f"{inner}-{FORMAT}", _REFIT_FIGURES)
+        self._warmup = run.settings.warmup or 0
 
     def read_options(self) -> Any:
         """None if the run has had no check."""
@@ -84,21 +89,25 @@ class CheckFolder:
                 raise
             raise self.damaged() from error
 
+    def read_fits(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """Those of the latest check. Format 1 had no likelihoods, and its keys always held a length."""
+        if (stored := _read_json(self._folder, self._options))["format_version"] == FORMAT:
+            return self.fits.read()
+        fits, damaged = self._first_format.read(lacking=("log_likelihood", "parameters"))
+        asked = stored["options"].get("iterations")
+        length = re.compile(rf"_n{asked or self._warmup + 500}(?!\d)")
+        return {length.sub(f"_i{asked}" if asked else "", key): fit for key, fit in fits.items()}, damaged
+
     def write_options(self, options: Mapping[str, Any]) -> None:
         for inner in (CHECK, self.fits.inner):
             self._folder.sweep(inner)
-        _write_json(self._folder, self._options, {"options": options})
+        self._folder.write(self._options, _as_json({"options": options}))
 
     def damaged(self) -> InputError:
         return InputError(
             f"{self._folder.locate(self._options)} is damaged.\n"
             "Run `dpmvs-dist check` again, which writes it anew and repeats no refit, or delete it."
         )
-
-    def names(self) -> list[str]:
-        """The paths of its files."""
-        fits = [f"{self.fits.inner}/{name}" for name in self._folder.list(self.fits.inner) if name[0] != "."]
-        return fits + [self._options] * self._folder.exists(self._options)
 
 
 def is_validation(out: str | os.PathLike[str]) -> bool:
@@ -117,24 +126,22 @@ class ValidationFolder:
         self.refit = f"{base.rstrip('/')}/{REFIT}{mark}{query}"
 
     def refuse_to_overwrite(self) -> None:
-        if self.folder.path is not None and self.folder.path.is_file():
-            raise InputError(f"{self.location} is a file, not a folder.\nChoose another --out.")
-        names = self.folder.list()
-        if VALIDATION in names:
-            raise InputError(
-                f"{self.location} already holds a validation, and `validate` never overwrites one.\n"
-                f"Go on with `dpmvs-dist resume {shell_quoted(self.location)}`, or choose another --out."
-            )
-        own = ("run.json", "study.json", "summary.json", "report.html", "results", "placed", REFIT)
-        if taken := [name for name in own if name in names]:
-            raise InputError(f"{self.location} already holds {', '.join(taken)}.\nChoose another --out.")
+        """As far as can be told before the cohort is placed."""
+        refuse_taken(self.folder, _VALIDATION_NAMES)
 
-    def write_placed(self, about: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+    def create(
+        self, about: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], refit: Mapping[str, bytes]
+    ) -> None:
+        """Store the placed cohort and the first files of its own run, whole or not at all."""
+        files = {f"{REFIT}/{path}": content for path, content in refit.items()} | written_list([])
         for name, table in tables.items():
             # Levels may be numbers in one line and text in the next, which no Parquet column holds.
             plain = table.astype({key: "string" for key, kind in table.dtypes.items() if kind == "object"})
-            self.folder.write(f"placed/{name}.parquet", plain.to_parquet(index=False))
-        _write_json(self.folder, VALIDATION, {"about": about, "tables": list(tables)})
+            files[f"placed/{name}.parquet"] = plain.to_parquet(index=False)
+        files[VALIDATION] = _as_json({"about": about, "tables": list(tables)})
+        create_whole(
+            self.folder, files, VALIDATION, [*_VALIDATION_NAMES, *(f"{name}.csv" for name in tables)]
+        )
 
     def read_summary(self) -> Any:
         """summary.json; None unless it is written whole."""
@@ -155,9 +162,9 @@ class ValidationFolder:
             ) from error
 
 
-def _write_json(folder: Folder, path: str, content: Mapping[str, Any]) -> None:
+def _as_json(content: Mapping[str, Any]) -> bytes:
     stored = {"format_version": FORMAT, "package_version": __version__, **content}
-    folder.write(path, json.dumps(stored, indent=2, allow_nan=False) + "\n")
+    return f"{json.dumps(stored, indent=2, allow_nan=False)}\n".encode()
 
 
 def _read_json(folder: Folder, path: str) -> Any:

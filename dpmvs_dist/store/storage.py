@@ -5,16 +5,17 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 from pyarrow import fs
 
 from dpmvs_dist.errors import InputError, RunError
 from dpmvs_dist.store import uris
-from dpmvs_dist.store.patience import PassingFault
 
 # Parquet readers pass over names that begin with a dot, so a half-written file is never read.
 PARTIAL = ".partial-"
@@ -30,13 +31,23 @@ _UNREACHABLE = re.compile("AWS Error NETWORK_CONNECTION|Azure Error: .*Fail to g
 _INTACT = "then try again; what was saved before is intact."
 
 
+class PassingFault(RunError):
+    """A fault that is worth trying again for `seconds`."""
+
+    def __init__(self, message: str, seconds: float = 0.0) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class Storage:
     """Paths are relative, with forward slashes. Nothing is created before the first write.
 
-    `location` is for showing: a URI's secrets are left out of it.
+    `location` is for showing: a URI's secrets are left out of it. On a disk, what a `private` storage makes
+    is its owner's alone.
     """
 
-    def __init__(self, out: str | os.PathLike[str]) -> None:
+    def __init__(self, out: str | os.PathLike[str], private: bool = True) -> None:
+        self.file_mode, self._folder_mode = (0o600, 0o700) if private else (0o666, 0o777)
         text = os.fspath(out)
         self._uri = text if uris.is_uri(text) else None
         if self._uri:
@@ -58,6 +69,8 @@ class Storage:
         return f"{base.rstrip('/')}/{relative}{mark}{query}"
 
     def exists(self, relative: str) -> bool:
+        if self.path is not None and os.path.islink(self.path / relative):
+            return True  # even a link that leads nowhere is somebody's file
         with self._reading(relative):
             return self._system.get_file_info(self._full(relative)).type != fs.FileType.NotFound
 
@@ -71,6 +84,17 @@ class Storage:
         with self._reading(relative):
             return sorted(entry.base_name for entry in self._system.get_file_info(selector))
 
+    def files(self, relative: str) -> Sequence[str]:
+        with self._reading(relative):
+            kind = self._system.get_file_info(self._full(relative)).type
+            if kind != fs.FileType.Directory:
+                return [relative] * (kind == fs.FileType.File)
+            entries = self._system.get_file_info(fs.FileSelector(self._full(relative), recursive=True))
+        start = len(self._full(relative))
+        return sorted(
+            relative + one.path[start:] for one in entries if one.is_file and one.base_name[0] != "."
+        )
+
     def read(self, relative: str) -> bytes:
         with self._reading(relative):
             if self.path is not None:
@@ -82,7 +106,8 @@ class Storage:
         data = content.encode() if isinstance(content, str) else content
         with self.writing(relative):
             if self.path is not None:
-                self._write_to_disk(self.path / relative, relative, data)
+                with self.replacing(relative) as stream:
+                    stream.write(data)
             else:
                 self._upload(self._full(relative), data)
 
@@ -95,10 +120,10 @@ class Storage:
                 self._system.delete_file(self._full(relative))
                 self._clear_litter()
 
-    def make(self, relative: str = "") -> None:
-        if self._system.type_name not in _WITHOUT_FOLDERS:
-            with self.writing(relative):
-                self._system.create_dir(self._full(relative))
+    def make(self) -> None:
+        """Create the folder on a disk."""
+        with self.writing(""):
+            self._make_on_disk(Path(self._root))
 
     @contextmanager
     def writing(self, relative: str) -> Iterator[None]:
@@ -206,12 +231,22 @@ class Storage:
                     self._system.delete_file(staged)
                 self._litter.discard(staged)
 
-    def _write_to_disk(self, target: Path, relative: str, data: bytes) -> None:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    def _make_on_disk(self, folder: Path) -> None:
+        if folder == self.path:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+        else:
+            self._make_on_disk(folder.parent)
+        folder.mkdir(self._folder_mode, exist_ok=True)
+
+    @contextmanager
+    def replacing(self, relative: str) -> Iterator[IO[bytes]]:
+        """A stream to a disk, which takes the file's name once it is whole."""
+        target = Path(self._root, relative)
+        self._make_on_disk(target.parent)
         staged = target.with_name(PARTIAL + secrets.token_hex(8))
         try:
-            with staged.open("wb") as stream:
-                stream.write(data)
+            with open(staged, "wb", opener=partial(os.open, mode=self.file_mode)) as stream:
+                yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
             with self._displacing(target, relative):

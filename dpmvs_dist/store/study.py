@@ -2,23 +2,24 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.store import upgrade
+from dpmvs_dist.store.contents import RESULTS
 from dpmvs_dist.store.files import Folder
-from dpmvs_dist.store.manifest import MANIFEST
+from dpmvs_dist.store.overwriting import refuse_taken
 from dpmvs_dist.store.refits import FitFiles
-from dpmvs_dist.store.results import write_together
+from dpmvs_dist.store.results import WRITTEN, write_together
 from dpmvs_dist.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 PLAN = "study.json"
 FITS = "fits"
-RESULTS = "results"
 
 # One schema for every file, so that pandas.read_parquet opens fits/ as one table.
 FIT = pa.schema(
@@ -46,7 +47,7 @@ class StudyFolder:
     """Reading needs no lock; writing does."""
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        self.folder = Folder(out)
+        self.folder = Folder(out, private=False)  # its tables are simulated
         self.location = self.folder.location
         self.fits = FitFiles(self.folder, FITS, FIT)
 
@@ -56,11 +57,8 @@ class StudyFolder:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Be the only writer of a study, or of a folder that holds nothing that a study would overwrite."""
-        for name in () if self.exists() else (MANIFEST, FITS, RESULTS):
-            if self.folder.exists(name):
-                raise InputError(f"{self.location} holds {name}, but is not a study.\nChoose another --out.")
-        if self.folder.path is not None and self.folder.path.is_file():
-            raise InputError(f"{self.location} is a file, not a folder.\nChoose another --out.")
+        if not self.exists():
+            refuse_taken(self.folder, (FITS, RESULTS))
         with self.folder.lock():
             for inner in ("", FITS, RESULTS):
                 self.folder.sweep(inner)
@@ -69,11 +67,7 @@ class StudyFolder:
     def read_plan(self) -> Any:
         try:
             stored = json.loads(self.folder.read(PLAN))
-            newer, plan = stored["format_version"] > FORMAT, stored["plan"]
-            if stored["format_version"] == 1:  # its fits keep the one model that there was
-                plan["sampling"]["shape"] = "normal"
-            if stored["format_version"] < 3:
-                plan["sampling"]["before_format_3"] = True
+            newer, plan = stored["format_version"] > FORMAT, upgrade.study_plan(stored)
         except FileNotFoundError:
             raise InputError(
                 f"{self.location} is not a study: it holds no {PLAN}.\n"
@@ -90,7 +84,12 @@ class StudyFolder:
             f"{self.folder.locate(PLAN)} is damaged.\nRestore it from a copy, or start a new study."
         )
 
-    def write_plan(self, plan: Mapping[str, Any]) -> None:
+    def write_plan(self, plan: Mapping[str, Any], notice: Callable[[str], None]) -> None:
+        """Before fits are added to the study."""
+        if self.exists():
+            upgrade.ready_study(self.folder, PLAN, FITS, notice)
+        else:
+            self.folder.write(WRITTEN, b"")
         stored = {"format_version": FORMAT, "package_version": __version__, "plan": plan}
         self.folder.write(PLAN, json.dumps(stored, indent=2) + "\n")
 

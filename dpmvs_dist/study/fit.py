@@ -8,19 +8,18 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from dpmvs_dist.data.dataset import Dataset, read_dataset
+from dpmvs_dist.likelihood.latent_class import fit_latent_classes
 from dpmvs_dist.posterior.estimates.estimate import Method
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.refits.sampling import sample
 from dpmvs_dist.sampler.build import load_kernels
-from dpmvs_dist.scores.lens import Lens
+from dpmvs_dist.scores.reduction import Reduction
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.store.manifest import as_before_format_3
 from dpmvs_dist.study.methods import METHODS, is_sampled
 from dpmvs_dist.study.metrics import partition_scores, selection_scores
 from dpmvs_dist.study.plan import Fit
-from dpmvs_dist.study.rivals.latent_class import fit_latent_classes
 from dpmvs_dist.study.rivals.stepwise import fit_stepwise
 from dpmvs_dist.study.simulation.cases import simulate
 from dpmvs_dist.study.simulation.simulated import Simulated
@@ -40,24 +39,21 @@ def run_fit(fit: Fit) -> dict[str, Any]:
 def settings_for(fit: Fit, simulated: Simulated, dataset: Dataset) -> Settings:
     method, sampling = METHODS[fit.method], fit.sampling
     length: dict[str, Any] = {"max_iterations": fit.cap} if fit.cap else {"iterations": sampling.iterations}
-    settings = Settings(
+    return Settings(
         chains=sampling.chains,
         warmup=sampling.warmup,
         seed=fit.seed,
         view="columns",
-        shape=sampling.shape,
-        categories="probit" if sampling.shape == "normal" else None,
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **length | (method.settings or {}),
     ).resolved(dataset)
-    return as_before_format_3(settings) if sampling.before_format_3 else settings
 
 
 def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
     dataset = read_dataset(simulated.data, simulated.options)
     settings = settings_for(fit, simulated, dataset)
-    run = sample(Lens(dataset), settings, METHODS[fit.method].splits)
+    run = sample(Reduction(dataset), settings, METHODS[fit.method].splits)
     posterior = summarise(InMemory(run.draws), dataset, run.settings)
     # The paper's rule, which selects variables even where it finds no groups.
     selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]

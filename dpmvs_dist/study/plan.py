@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from dpmvs_dist.data.names import nearest
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.settings import DEFAULT_WARMUP, MAX_CHAINS, Shape
+from dpmvs_dist.settings import DEFAULT_WARMUP, MAX_CHAINS
 from dpmvs_dist.study.methods import METHODS, is_sampled
 from dpmvs_dist.study.simulation.cases import CASES, PAPER_CASES, case_name
 
@@ -26,8 +26,6 @@ class Sampling(BaseModel):
     cap: int | None = None  # if there is one, OURS runs until it converges, whatever `iterations` says
     warmup: int = DEFAULT_WARMUP
     seed: int = 0
-    shape: Shape | None = None  # None leaves it to each method's prior; a study of format 1 has "normal"
-    before_format_3: bool = False  # begun by release 0.5.0 or earlier, whose model and moves its fits keep
 
     def check(self) -> None:
         if not 1 <= self.chains <= MAX_CHAINS:

@@ -6,13 +6,11 @@ from typing import Any
 
 from dpmvs_dist.runner.pool import FitListener, run_fits
 from dpmvs_dist.runner.session import check_address
-from dpmvs_dist.store.study import StudyFolder, is_study
+from dpmvs_dist.store.study import StudyFolder
 from dpmvs_dist.study.fit import run_fit
 from dpmvs_dist.study.methods import is_sampled
 from dpmvs_dist.study.plan import Fit, Plan, Request
 from dpmvs_dist.study.results import Study, read_plan
-
-__all__ = ["is_study", "resume_study", "run_study"]
 
 
 def run_study(
@@ -30,9 +28,11 @@ def run_study(
     if use_ray:
         check_address(address)
     with folder.lock():
-        folder.write_plan(_planned(folder, request).model_dump())
+        plan = _planned(folder, request)
+        if not folder.exists() or plan != read_plan(folder) or _waiting(Study.read(folder), retry_failed):
+            folder.write_plan(plan.model_dump(), listener.notice)
         study = Study.read(folder)
-        waiting = study.waiting + (study.failed if retry_failed else [])
+        waiting = _waiting(study, retry_failed)
         try:
             run_fits(
                 run_fit,
@@ -50,10 +50,8 @@ def run_study(
     return study
 
 
-def resume_study(out: str | os.PathLike[str], iterations: int | None = None, **how: Any) -> Study:
-    """Finish a study. With more `iterations`, every sampled fit is run anew at that length."""
-    read_plan(StudyFolder(out))  # where there is no study, this must not begin one
-    return run_study(out, Request(iterations=iterations), **how)
+def _waiting(study: Study, retry_failed: bool) -> list[Fit]:
+    return study.waiting + (study.failed if retry_failed else [])
 
 
 def _planned(folder: StudyFolder, request: Request) -> Plan:

@@ -10,14 +10,14 @@ PARTS = {
     "iteration": iterations.by_move,
     "moves": iterations.worth_of_moves,
     "bridges": iterations.worth_of_bridges,
-    "search": iterations.worth_of_search,
     "growth": iterations.growth,
     "rivals": rivals.compare,
     "commands": commands.whole_commands,
     "tied": answers.tied_columns,
     "2d": answers.case_2d,
     "chains": answers.many_chains,
-    "report": answers.unfinished_report,
+    "populations": answers.single_populations,
+    "predict": commands.few_new_rows,
     "limits": answers.time_limits,
     "study": answers.whole_study,
     "driver": feeding.chains_fed,
@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=list(PARTS), default=list(PARTS))
     parser.add_argument(
-        "--tables", nargs="+", type=Path, default=[], help="also time `launch` on these files"
+        "--tables", nargs="+", type=Path, default=[], help="also time `launch` on these files, by two seeds"
     )
     options = parser.parse_args()
     parts = {name: PARTS[name] for name in options.only}

@@ -1,8 +1,8 @@
 """How soon a user has an answer: on real tables, on hard ones, and under a time limit."""
 
+import json
 import os
 import resource
-import statistics
 import subprocess
 import tempfile
 import time
@@ -13,53 +13,86 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from dpmvs_dist.posterior.wording.trust import is_ranked
 from dpmvs_dist.study.simulation.cases import simulate
-from dpmvs_dist.study.simulation.populations import one_population
 from scripts.benchmark.commands import launch, line, verdict
 from scripts.benchmark.iterations import Lines
 from scripts.benchmark.processes import COMMAND, measure
+from scripts.controls import noise
+from scripts.populations import ONE_POPULATION, one_population
 
 TRUTH = "class"
 LIMITS = (15, 60)
-UNFINISHED_ROWS, UNFINISHED_COLUMNS = 576, 73
+SEEDS = (1, 2)
+POPULATIONS = range(1, 6)  # the replicates of each kind
 
 
 def real_tables(paths: Sequence[Path]) -> Lines:
-    """`launch` with the defaults. A column `class` is left out, and scores the groups."""
+    """`launch` with the defaults, by two seeds. A column `class` is left out, and scores the groups.
+
+    A last line for each folder sums up its tables.
+    """
     lines = []
     for path in paths:
         lines.append(_real_table(path))
-        yield {key: f"{value:.2f}" if key == "ARI" else _text(value) for key, value in lines[-1].items()}
-    table = pd.DataFrame(lines)
-    counts = {name: table[name].value_counts().items() for name in ("stopped", "agreement")}
-    yield dict.fromkeys(table, "") | {
-        "table": f"all {len(table)}",
-        "seconds": f"median {statistics.median(table['seconds']):.0f}, longest {table['seconds'].max():.0f}",
-        "ARI": f"{table['ARI'].mean():.3f}",
-        **{name: ", ".join(f"{count} {kind}" for kind, count in own) for name, own in counts.items()},
-    }
+        yield {key: one if isinstance(one, str) else f"{one:.2f}" for key, one in lines[-1].items()}
+    for folder, own in pd.DataFrame(lines).groupby([path.parent.name for path in paths]):
+        yield dict.fromkeys(own, "") | {
+            "table": f"all {len(own)} of {folder}/",
+            "seconds": f"median {own['seconds'].median():.0f}, longest {own['seconds'].max():.0f}",
+            "first answer": f"latest {own['first answer'].max():.0f}",
+            "ARI": f"{own['ARI'].mean():.3f}",
+            "ARI between seeds": "{:.3f}, least {:.3f}".format(
+                *own["ARI between seeds"].agg(["mean", "min"])
+            ),
+            "alike": f"{own['alike'].eq('yes').mean():.0%}",
+        }
 
 
-def _real_table(path: Path) -> dict[str, object]:
+def _real_table(path: Path) -> dict[str, str | float]:
     truth = pd.read_csv(path).get(TRUTH) if path.suffix == ".csv" else None
-    with tempfile.TemporaryDirectory() as out:
-        cost, summary = launch(path, "--seed", 1, *(() if truth is None else ("--exclude", TRUTH)), out=out)
-        labels = pd.read_csv(Path(out, "results/memberships.csv"))["cluster"]
+    flags = () if truth is None else ("--exclude", TRUTH)
+    ends, firsts, summaries, labels = [], [], [], []
+    for seed in SEEDS:
+        with tempfile.TemporaryDirectory() as out:
+            printed = _timed_lines(COMMAND, "launch", path, "--seed", seed, *flags, "--out", out)
+            summaries.append(json.loads(Path(out, "results/summary.json").read_text()))
+            labels.append(pd.read_csv(Path(out, "results/memberships.csv"))["cluster"])
+        ends.append(printed[-1][0])
+        firsts.append(next((when for when, text in printed if b"So far" in text), ends[-1]))
+    told = {key: [str(one[key]) for one in summaries] for key in ("basis", "verdict", "n_clusters")}
+    scores = (
+        [np.nan] if truth is None else [adjusted_rand_score(pd.factorize(truth)[0], own) for own in labels]
+    )
     return {
         "table": path.stem,
-        "seconds": cost.seconds,
-        "stopped": summary["stopped"],
-        "iterations": summary["iterations"],
-        "agreement": "groups" if summary["groups_agree"] else "sets" if summary["sets_agree"] else "none",
-        "groups": summary["n_clusters"],
-        "distinct": summary["n_distinct"],
-        "ARI": float("nan") if truth is None else adjusted_rand_score(pd.factorize(truth)[0], labels),
+        "seconds": float(np.mean(ends)),
+        "first answer": max(firsts),
+        **{key: ", ".join(values) for key, values in told.items()},
+        "ARI": float(np.mean(scores)),
+        "ARI between seeds": adjusted_rand_score(*labels),
+        "alike": "yes" if len(set(told["verdict"])) == len(set(told["n_clusters"])) == 1 else "no",
     }
 
 
-def _text(value: object) -> str:
-    return value if isinstance(value, str) else f"{value:,.0f}"
+def single_populations() -> Lines:
+    """How often one population is given a gap, or a firm group."""
+    for kind in (*ONE_POPULATION, "wide"):
+        summaries = []
+        for replicate in POPULATIONS:
+            case = (
+                noise(60, 100, True, False, replicate)
+                if kind == "wide"
+                else one_population(kind, 300, replicate)
+            )
+            with tempfile.TemporaryDirectory() as folder:
+                case.data.to_csv(path := Path(folder, "table.csv"), index=False)
+                summaries.append(launch(path, "--seed", replicate)[1])
+        yield {
+            "population": kind,
+            "fits": str(len(summaries)),
+            "with a gap": str(sum(one["n_distinct"] > 1 for one in summaries)),
+            "with a firm group": str(sum(any(one["firm"]) for one in summaries)),
+        }
 
 
 def tied_columns() -> Lines:
@@ -101,26 +134,11 @@ def many_chains() -> Lines:
         yield verdict("the same with `--no-ray`", *flags, "--no-ray")
 
 
-def unfinished_report() -> Lines:
-    """`report` where the chains' answers differ, and no stored summary has ranked them."""
-    with tempfile.TemporaryDirectory() as folder:
-        path, out = Path(folder, "table.csv"), Path(folder, "run")
-        _rugged_table().to_csv(path, index=False)
-        _, summary = launch(
-            path, "--seed", 1, "--view", "columns", "--warmup", 16, "--iterations", 60, out=out
-        )
-        (out / "results/summary.json").unlink()
-        answers = f"{len(summary['answers'])} answers, {'ranked' if is_ranked(summary) else 'NOT RANKED'}"
-        yield line(
-            f"`report`, {UNFINISHED_ROWS} × {UNFINISHED_COLUMNS}", measure(COMMAND, "report", out), answers
-        )
-
-
 def _rugged_table() -> pd.DataFrame:
     """Many small batches of rows in correlated columns, rounded and with missing cells."""
     rng = np.random.default_rng(0)
-    factors = rng.normal(0, 2.5, (24, 8))[rng.integers(24, size=UNFINISHED_ROWS)]
-    loadings = rng.normal(size=(8, UNFINISHED_COLUMNS))
+    factors = rng.normal(0, 2.5, (24, 8))[rng.integers(24, size=576)]
+    loadings = rng.normal(size=(8, 73))
     table = pd.DataFrame(rng.normal(rng.normal(factors, 0.5) @ loadings, 0.5).round(2)).add_prefix("x")
     return table.mask(rng.random(table.shape) < 0.02)
 
@@ -134,7 +152,8 @@ def time_limits() -> Lines:
         for name, table in {"clinic": (), "30,000 × 30": (long,), "576 × 73": (wide,)}.items():
             for limit in LIMITS:
                 flags = (*table, "--seed", 1, "--iterations", 10**6, "--time-limit", limit)
-                times = _times_of_lines(COMMAND, "launch", *flags, "--out", tempfile.mkdtemp(dir=folder))
+                printed = _timed_lines(COMMAND, "launch", *flags, "--out", tempfile.mkdtemp(dir=folder))
+                times = [when for when, _ in printed]
                 yield {
                     "table": name,
                     "limit": f"{limit} s",
@@ -143,15 +162,16 @@ def time_limits() -> Lines:
                 }
 
 
-def _times_of_lines(*command: object) -> list[float]:
+def _timed_lines(*command: object) -> list[tuple[float, bytes]]:
+    """Each line that the command prints, after so many seconds; and an empty one at its end."""
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     ) as process:
-        times = [time.perf_counter() - began for _ in process.stdout or ()]
+        printed = [(time.perf_counter() - began, text) for text in process.stdout or ()]
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return [*times, time.perf_counter() - began]
+    return [*printed, (time.perf_counter() - began, b"")]
 
 
 def whole_study() -> Lines:

@@ -15,7 +15,7 @@ from scripts.benchmark.iterations import Lines, sized_table
 from scripts.benchmark.processes import COMMAND, Cost, measure
 
 LIBRARIES = "import ray, numba, pandas, pyarrow, scipy.stats"
-LOAD = "from dpmvs_dist.sampler.chain import load_kernels; load_kernels()"
+LOAD = "from dpmvs_dist.sampler.build import load_kernels; load_kernels()"
 
 
 def launch(*flags: object, out: str | Path | None = None) -> tuple[Cost, dict[str, Any]]:
@@ -32,7 +32,7 @@ def line(what: str, cost: Cost, note: str = "") -> dict[str, str]:
 def verdict(what: str, *flags: object) -> dict[str, str]:
     cost, summary = launch(*flags)
     ending = f"{summary['stopped']} at {summary['iterations']:,} iterations"
-    found = f"{summary['n_clusters']} groups from {summary['label_draws']:,} draws"
+    found = f"{summary['n_clusters']} groups by {summary['basis']}, from {summary['label_draws']:,} draws"
     return line(what, cost, f"{ending}, {found}, {cost.all_megabytes:,.0f} MB in all")
 
 
@@ -49,13 +49,27 @@ def whole_commands() -> Lines:
     yield line("`launch --iterations 85000`", cost, f"{share:.0%} of the cores' time is in the sampler")
 
 
-def long_table(rows: int) -> Lines:
+def _long_table(rows: int) -> pd.DataFrame:
     """Replicates of case 2(a), one under the other, with 5% of the cells hidden."""
     table = pd.concat([simulate("2a", 1 + k).data for k in range(-(-rows // 300))]).iloc[:rows]
+    return table.mask(np.random.default_rng(0).random(table.shape) < 0.05)
+
+
+def long_table(rows: int) -> Lines:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table.parquet")
-        table.mask(np.random.default_rng(0).random(table.shape) < 0.05).to_parquet(path, index=False)
+        _long_table(rows).to_parquet(path := Path(folder, "table.parquet"), index=False)
         yield verdict(f"`launch` on {rows:,} × 30", path, "--seed", 1)
+
+
+def few_new_rows() -> Lines:
+    with tempfile.TemporaryDirectory() as folder:
+        table, out = _long_table(30_000), Path(folder, "run")
+        table.to_parquet(path := Path(folder, "table.parquet"), index=False)
+        table[:5].to_csv(new := Path(folder, "new.csv"), index=False)
+        launch(path, "--seed", 1, out=out)
+        yield line(
+            "`predict`, 5 rows by a fit of 30,000", measure(COMMAND, "predict", out, new, "--out", "-")
+        )
 
 
 def driver_memory() -> Lines:

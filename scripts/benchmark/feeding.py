@@ -13,7 +13,8 @@ import numpy as np
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.runner.driving import driver
-from dpmvs_dist.runner.messages import Advance, Chains, Parcel, Retire
+from dpmvs_dist.runner.messages import Chains, FitOrder, FitReply, Order, Segment
+from dpmvs_dist.runner.work import ChainWork
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.settings import MAX_CHAINS, Settings
 from dpmvs_dist.store.parquet import encode_draws, encode_state
@@ -31,11 +32,13 @@ class Replay:
     """A link to actors that each have a core. They answer with a recording, as late as its chain would."""
 
     def __init__(self, chains: Chains) -> None:
-        chain = Chain(chains.table, replace(chains.spec, warmup=500, chains=1), 0)
+        ((table, spec),) = chains.targets.values()
+        chain = Chain(table, replace(spec, warmup=500, chains=1), 0)
+        self._work, self._fits = ChainWork(chains.targets, None), list[FitOrder]()
         chain.advance(500)
         before, self._draws = chain.seconds, chain.advance(RECORDED)
         self._pace, self._count = (chain.seconds - before) / RECORDED, len(chains.states)
-        self._file, self._state = encode_draws(0, self._draws), encode_state(chain.state(), chains.run_id)
+        self._file, self._state = encode_draws(0, self._draws), encode_state(chain.state(), "")
         self._due: list[tuple[float, int, int, int]] = []
         self._free = [0.0] * self._count
         self._tiled = self._draws[np.arange(200_000) % RECORDED]
@@ -44,14 +47,18 @@ class Replay:
         self.driver = self.own = self._left = 0.0  # this process's, in the driver and in making the answers
         self.segments = 0
 
-    def send(self, order: Advance | Retire) -> None:
-        assert isinstance(order, Advance)
+    def send(self, order: Order) -> None:
+        if isinstance(order, FitOrder):
+            self._fits.append(order)
+            return
         start = max(self._free[order.chain], time.monotonic())
         self._free[order.chain] = end = start + (order.end - order.start) * self._pace
         self.busy += max(min(end, self._from + MEASURED) - max(start, self._from), 0)
         heapq.heappush(self._due, (end, order.chain, order.start, order.end))
 
-    def receive(self) -> Parcel:
+    def receive(self) -> FitReply | Segment:
+        if self._fits:
+            return self._work.deliver(self._fits.pop())
         if time.monotonic() > self._from + MEASURED:
             raise KeyboardInterrupt
         measuring, entered = time.monotonic() > self._from, time.process_time()
@@ -64,9 +71,7 @@ class Replay:
         share = len(draws) / RECORDED
         file = (self._file * (int(share) + 1))[: int(share * len(self._file))]
         seconds = len(draws) * self._pace
-        sent = pickle.dumps(
-            Parcel(chain, start, end, file, self._state, seconds, draws.nbytes, excerpt, False, None)
-        )
+        sent = pickle.dumps(Segment(chain, start, end, file, self._state, seconds, draws.nbytes, excerpt))
         time.sleep(max(when - time.monotonic(), 0))
         self._left = time.process_time()
         self.own += measuring * (self._left - entered)

@@ -18,9 +18,9 @@ from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec
 from dpmvs_dist.sampler.schedule import LIGHT, NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.settings import DEFAULT_WARMUP, Settings
-from dpmvs_dist.study.simulation import controls
 from dpmvs_dist.study.simulation.cases import FAMILIES, simulate
 from dpmvs_dist.study.simulation.simulated import Simulated
+from scripts import controls
 from tests.sampler.twin import Twin
 
 Lines = Iterator[dict[str, str]]
@@ -136,22 +136,6 @@ def worth_of_bridges() -> Lines:
             "widest gap, by table": " ".join(f"{value:.2f}" for value in ranges),
             "mean": f"{np.mean(ranges):.2f}",
         }
-
-
-def arrives(case: Simulated, table: LatentTable, number: int, warmup: int) -> bool:
-    """Whether a chain mostly selects just the informative variables, after a usual warm-up's iterations."""
-    gamma = Chain(table, ChainSpec(seed=1, warmup=warmup), number).advance(DEFAULT_WARMUP + 200).gamma
-    return set(case.data.columns[gamma[-200:].mean(axis=0) > 0.5]) == set(case.informative)
-
-
-def worth_of_search() -> Lines:
-    for name in ("1d", "2b", "2c", "2d"):
-        cases = [(case, latent(case)) for case in (simulate(name, replicate) for replicate in range(1, 9))]
-        line = {"table": name}
-        for title, warmup in (("with the search", DEFAULT_WARMUP), ("without", 0)):
-            arrived = [arrives(case, table, number, warmup) for case, table in cases for number in range(2)]
-            line[title] = f"{sum(arrived)} of {len(arrived)}"
-        yield line
 
 
 def sized_table(rows: int, columns: int, missing: float) -> pd.DataFrame:

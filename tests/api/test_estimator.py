@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils import estimator_checks
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from dpmvs_dist import DPMVSClustering
+from dpmvs_dist.inference import plan
+from dpmvs_dist.posterior.prediction import stored_model
+from dpmvs_dist.refits import fit
 from tests.api.tables import INFORMATIVE, patients, true_clusters
 
 pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
@@ -53,17 +58,32 @@ def test_it_refuses_use_before_fit_and_other_features(fitted):
         fitted.predict(patients())
 
 
-@pytest.mark.parametrize(
-    "check",
-    [
-        "check_no_attributes_set_in_init",
-        "check_set_params",
-        "check_dont_overwrite_parameters",
-        "check_estimators_pickle",
-        "check_fit_idempotent",
-        "check_n_features_in_after_fitting",
-    ],
-)
+@parametrize_with_checks([estimator(chains=1, iterations=10)])
 @pytest.mark.filterwarnings("ignore::dpmvs_dist.DataWarning")
-def test_it_keeps_scikit_learns_conventions(check):
-    getattr(estimator_checks, check)("DPMVSClustering", estimator(chains=1, iterations=10))
+def test_it_passes_scikit_learns_checks(estimator, check, monkeypatch):
+    monkeypatch.setattr(fit, "DRAWS", 2)
+    monkeypatch.setattr(stored_model, "MOST_DRAWS", 2)
+    for name in ("FIRST_FITS", "VIEW_FITS"):
+        monkeypatch.setattr(plan, name, 1)
+    check(estimator)
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_transform_takes_categorical_and_nullable_columns(fitted, output):
+    plain = patients().set_index("patient")
+    table = plain.convert_dtypes().astype({"smoker": "category", "diagnosis": "category"})
+    with config_context(transform_output=output):
+        kept = fitted.transform(table)
+    kept = kept.to_numpy(float, na_value=np.nan) if output == "pandas" else kept
+    np.testing.assert_array_equal(kept, plain[INFORMATIVE].to_numpy())
+
+
+def test_held_out_scores_choose_the_number_of_groups_and_mark_a_stray_row():
+    table = patients()[["weight", "glucose", "age"]]
+    search = GridSearchCV(
+        estimator(chains=1, iterations=60), {"n_clusters": [1, 2]}, cv=2, error_score="raise"
+    )
+    assert search.fit(table).best_params_ == {"n_clusters": 2} and search.best_estimator_.n_clusters_ == 2
+    table.loc[1, ["weight", "glucose"]] = 60, 9  # each usual, but not together
+    scores = search.score_samples(table)
+    assert scores.argmin() == 1 and search.score(table) == pytest.approx(scores.mean())

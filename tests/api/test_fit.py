@@ -129,7 +129,7 @@ def test_arviz_export_has_the_stored_draws(result, folder):
 
 
 def test_an_unconverged_fit_warns_and_says_so_first(fit, frame):
-    with pytest.warns(dpmvs_dist.ConvergenceWarning, match="Not converged") as caught:
+    with pytest.warns(dpmvs_dist.ConvergenceWarning, match="iterations=") as caught:
         result = fit(frame, iterations=20)
     assert caught[-1].filename.endswith("conftest.py")
     assert not result.converged

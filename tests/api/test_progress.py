@@ -8,7 +8,6 @@ from rich.console import Console
 
 from dpmvs_dist.api.display import progress
 from dpmvs_dist.api.display.progress import Bars, Lines, busy
-from dpmvs_dist.runner.glimpse import Glimpse, glimpse_of, so_far
 
 
 def clock():
@@ -57,29 +56,17 @@ def test_a_long_call_is_reported_while_it_lasts(capsys, monkeypatch):
     assert "] Reading the table.\n" in printed
 
 
-def glimpse(sizes, shift=0):
-    labels = np.roll(np.repeat(np.arange(len(sizes)), sizes), shift)
-    return glimpse_of({"labels": labels}, labels[None])
-
-
-@pytest.mark.parametrize(
-    ("other", "agree", "text"),
-    [
-        (glimpse([30, 29, 1]), None, "2 groups; the chains look alike"),
-        (glimpse([30, 30], shift=15), None, "2 groups; the chains differ"),
-        (glimpse([20, 20, 20]), False, "2 to 3 groups; the chains do not agree yet"),
-        (Glimpse(2, None), None, "2 groups, in samples of the rows"),
-    ],
-)
-def test_the_answer_so_far_counts_groups_and_compares_the_chains(other, agree, text):
-    assert so_far([glimpse([30, 30]), other], agree) == f"So far {text}."
-
-
-def test_a_passing_split_and_a_lone_chain_do_not_change_the_count():
-    two, three = np.arange(60) // 30, np.arange(60) // 20
-    assert glimpse_of({"labels": three}, np.stack([two, three] * 5)).groups == 2
-    assert glimpse_of({"labels": two, "best_labels": three}, np.stack([two] * 9)).groups == 3
-    assert so_far([Glimpse(count, None) for count in (2, 2, 3, 2)], False).startswith("So far 2 groups")
+def test_the_first_fits_answer_is_shown_at_once_and_later_ones_only_with_the_next_line(capsys):
+    time, read = clock()
+    lines = Lines(100, read)
+    lines.so_far(lambda: 3, 1)
+    assert "3 groups" in capsys.readouterr().err
+    lines.so_far(lambda: pytest.fail("a count that is never shown was worked out"), 2)
+    lines.so_far(lambda: 1, 8)
+    assert capsys.readouterr().err == ""
+    time.now = 9
+    lines.beat()
+    assert "no groups" in capsys.readouterr().err
 
 
 def test_bars_show_each_chain_with_its_time_left():
@@ -108,26 +95,14 @@ def test_a_column_name_in_a_verdict_is_neither_markup_nor_an_escape_code():
     assert "[/red]\\x1b[2J" in drawn(bars)
 
 
-def test_the_searchs_pace_is_not_taken_for_that_of_sampling(capsys):
+def test_time_left_is_no_more_than_the_time_limit_leaves(capsys):
     time, read = clock()
     lines = Lines(100, read)
-    lines.searching(True)
     for time.now in range(11):
-        lines.progress([time.now] * 2, 10_000, None)
-    lines.glimpsed(0, Glimpse(2, None, search_ends=26))
+        lines.progress([100 * time.now] * 2, 10_000, None)
     lines.beat()
-    assert capsys.readouterr().err == (
-        "[10 s] All chains at 10 of 10,000. So far 2 groups. Searching for groups, for at most 16 s more.\n"
-    )
-    lines.searching(False)
-    for time.now in range(11, 21):
-        lines.progress([100 * (time.now - 10)] * 2, 10_000, None)
-    lines.beat()
-    assert (
-        capsys.readouterr().err
-        == "[20 s] All chains at 1,000 of 10,000. So far 2 groups. About 2 min left.\n"
-    )
+    assert "2 min left" in capsys.readouterr().err
     lines.ends_within(30)
     time.now += 8
     lines.beat()
-    assert "About 22 s left" in capsys.readouterr().err
+    assert "22 s left" in capsys.readouterr().err

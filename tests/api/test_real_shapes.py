@@ -10,14 +10,11 @@ from sklearn.metrics import adjusted_rand_score
 import dpmvs_dist
 from dpmvs_dist.api import pipeline
 from dpmvs_dist.data.dataset import read_dataset
-from dpmvs_dist.posterior.source import InMemory
-from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.posterior.wording.findings import describe
 from dpmvs_dist.sampler import schedule
 from dpmvs_dist.sampler.chain import Chain, acceptance
-from dpmvs_dist.sampler.warmup import sample_of_rows
+from dpmvs_dist.sampler.fitter import Fitter
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls
+from scripts import controls
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::dpmvs_dist.ConvergenceWarning", "ignore::dpmvs_dist.DataWarning"
@@ -61,46 +58,26 @@ def test_latent_classes_are_found_placed_and_filled(tmp_path):
     assert (result.impute() == case.data).to_numpy()[:, :10][hidden[:, :10]].mean() > 0.75
 
 
-def test_rival_groupings_are_ranked_by_rows_left_out_and_the_best_leads():
-    rng, strong, weak = np.random.default_rng(0), np.arange(120) % 2, np.arange(120) // 60
-    shifts = np.column_stack([9 * strong, -9 * strong, 4 * weak, -4 * weak])
-    dataset = read_dataset(pd.DataFrame(rng.normal(shifts, [0.3, 0.3, 1, 1]), columns=list("abcd")))
-    settings = Settings(seed=1, chains=3, iterations=400, warmup=100, shape="normal").resolved(dataset)
-    chains = []
-    for number, names in enumerate(("cd", "cd", "ab")):
-        held = settings.model_copy(update={"inclusion": {name: float(name in names) for name in "abcd"}})
-        chains.append(Chain(settings.latent(dataset), held.chain_spec(dataset), number))
-    source = InMemory([chain.advance(400) for chain in chains])
-    frozen = settings.model_copy(update={"inclusion": dict.fromkeys("abcd", 0.5)})
-    posterior = summarise(source, dataset, frozen, states=[chain.state() for chain in chains])
-    summary = posterior.summary
-    assert not summary["groups_agree"] and summary["leading_chains"] == summary["answers"][0]["chains"] == [2]
-    assert summary["answers"][1]["held_out_difference"] < 0 < summary["answers"][1]["held_out_se"]
-    assert adjusted_rand_score(strong, posterior.labels) == 1 and posterior.selected == ["a", "b"]
-    assert "leading answer" in summary["finding"] and "standard error" in " ".join(describe(summary))
-
-
 def test_thinning_hides_no_evidence_from_the_checks(tmp_path):
     data = controls.categorical(3, rows=80).data
     whole, thinned = (fit(data, thin=thin, out=tmp_path / f"{thin}", checkpoint_every=35) for thin in (1, 50))
     pd.testing.assert_frame_equal(whole.diagnostics, thinned.diagnostics)
     one, other = (pd.read_parquet(tmp_path / f"{thin}/draws") for thin in (1, 50))
     assert list(one) == list(other) and len(one) == 50 * len(other)
-    assert pipeline.merge(pipeline.open_run(tmp_path / "50")).summary["draws"] == 20
+    assert pipeline.merge(pipeline.open_run(tmp_path / "50")).summary.draws == 20
 
 
 def test_a_long_table_is_searched_on_a_sample_and_resumes_exactly(monkeypatch):
-    monkeypatch.setattr(sample_of_rows, "SEARCHED_ROWS", 200)
-    for module in (sample_of_rows, schedule):
-        monkeypatch.setattr(module, "LONG_ROWS", 300)
+    monkeypatch.setattr(schedule, "LONG_ROWS", 300)
     case = controls.categorical(3, rows=900)
     dataset = read_dataset(case.data.mask(np.random.default_rng(0).random(case.data.shape) < 0.05))
     settings = Settings(seed=1, warmup=100).resolved(dataset)
-    makings = settings.latent(dataset), settings.chain_spec(dataset), 0
-    chain = Chain(*makings)
+    makings = settings.latent(dataset), settings.chain_spec(dataset)
+    brief = Fitter(*makings).fit(0)
+    assert len(brief.rows) < 900 == brief.phi.shape[1]
+    chain = Chain(*makings, 0, origin=brief)
     chain.advance(2)
-    assert len(chain.state()["best_labels"]) == 200
-    resumed = Chain(*makings, chain.state()).advance(110)
+    resumed = Chain(*makings, 0, chain.state()).advance(110)
     assert np.array_equal(chain.advance(110).phi, resumed.phi)
     assert 0 < acceptance(chain.state())["trade"] < 1
     assert adjusted_rand_score(case.labels, resumed.phi[-1]) > 0.8

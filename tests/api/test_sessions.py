@@ -58,6 +58,7 @@ def test_fit_uses_the_callers_ray_session_and_leaves_it_running(expected, tmp_pa
     assert expected in done.stdout
 
 
+@pytest.mark.release
 def test_fit_in_a_notebook_shows_plain_progress_and_gives_the_same_draws(expected, tmp_path):
     from jupyter_client import KernelManager
     from jupyter_client.kernelspec import KernelSpecManager

@@ -9,8 +9,8 @@ from dpmvs_dist.choices import refusals as module
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.sampler.records import FIXED_PLAN
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.store.manifest import as_before_format_3
 from tests.api.tables import patients
 
 
@@ -21,7 +21,13 @@ def dataset():
 
 @pytest.mark.parametrize(
     ("given", "warmup"),
-    [({}, 1000), ({"iterations": 300}, 150), ({"max_iterations": 500}, 250), ({"warmup": 0}, 0)],
+    [
+        ({}, 200),
+        ({"prior": "paper"}, 1000),
+        ({"iterations": 300}, 150),
+        ({"max_iterations": 300}, 150),
+        ({"warmup": 0}, 0),
+    ],
 )
 def test_default_warmup_is_at_most_half_the_run(dataset, given, warmup):
     assert Settings(**given).resolved(dataset).warmup == warmup
@@ -43,23 +49,19 @@ def test_thinning_grows_with_the_rows_but_leaves_a_short_run_its_draws(rows, ite
     assert Settings(iterations=iterations).resolved(table).thin == thin
 
 
-@pytest.mark.parametrize(
-    ("rows", "rated", "given", "cap"),
-    [
-        (3000, False, {}, 100_000),
-        (1000, True, {}, 45_000),
-        (9000, True, {}, 10_000),
-        (9000, True, {"max_iterations": 100_000}, 100_000),
-        (9000, True, {"warmup": 30_000}, 60_000),
-        (9000, True, {"thin": 50}, 51_000),
-    ],
-)
-def test_the_default_cap_falls_with_the_work_and_yields_to_the_user(rows, rated, given, cap):
-    values = np.random.default_rng(0).uniform(0, 5, size=(rows, 20))
-    table = read_dataset(pd.DataFrame(values.round() if rated else values))
-    settings = from_keywords(Settings(), given).resolved(table)
-    assert settings.length == cap and f"cap {cap:,}" in settings.describe()
-    assert settings.resolved(table) == settings
+def test_the_default_cap_falls_with_the_work_and_yields_to_the_user():
+    values = pd.DataFrame(np.random.default_rng(0).uniform(0, 5, size=(9000, 20))).round()
+    small, middling, large = (read_dataset(values[:rows]) for rows in (30, 1000, 9000))
+    caps = [Settings().resolved(table).length for table in (small, middling, large)]
+    assert 100_000 == caps[0] > caps[1] > caps[2] == 10_000
+    for given, cap in [
+        ({"max_iterations": 100_000}, 100_000),
+        ({"warmup": 30_000}, 60_000),
+        ({"thin": 50, "warmup": 1000}, 51_000),
+    ]:
+        settings = from_keywords(Settings(), given).resolved(large)
+        assert settings.length == cap and f"{cap:,}" in settings.describe()
+        assert settings.resolved(large) == settings
 
 
 def test_the_papers_priors_cut_at_the_levels(dataset):
@@ -113,7 +115,9 @@ def test_the_shape_changes_neither_the_prior_nor_the_sampling(dataset, prior):
 
 def test_a_copy_keeps_the_stored_model_unless_it_asks_for_another(dataset):
     today = Settings(shape="normal", categories="probit").resolved(dataset)
-    stored = as_before_format_3(today)
+    stored = today.model_copy(
+        update={"model": replace(today.model, narrow_penalty=0.0), "sampling": FIXED_PLAN}
+    )
     assert stored.model != today.model and stored.sampling != today.sampling
     reseeded, finite = (
         stored.model_copy(update=new).resolved(dataset) for new in ({"seed": 3}, {"exactly": 2})

@@ -47,7 +47,7 @@ def test_output_of_an_unconverged_run_comes_with_a_warning_that_stays_out_of_the
     patients().rename(columns={"age": "draw"}).to_csv("table.csv", index=False)
     invoke(f"launch table.csv {SHORT} --exclude smoker --out run")
     done = invoke("impute run --draws 2 --out -")
-    assert "has not converged" in done.stderr and 'not modelled: "smoker"' in done.stderr
+    assert "do not rely" in done.stderr and 'not modelled: "smoker"' in done.stderr
     stacked = pd.read_csv(io.StringIO(done.stdout))
     assert (len(stacked), stacked.columns[0]) == (180, "_draw")
 
@@ -55,7 +55,7 @@ def test_output_of_an_unconverged_run_comes_with_a_warning_that_stays_out_of_the
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("predict {run} new.csv --out new.csv", "holds the new rows"),
+        ("predict {run} new.csv --out new.csv", "new rows are read from it"),
         ("impute {run} --out patients.csv", "name of the fitted table"),
         ("impute {run} --out {run}/data.parquet", "the run's own files"),
         ("impute {run} --out {run}/results/memberships.csv", "the run's own files"),

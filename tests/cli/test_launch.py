@@ -33,20 +33,18 @@ def test_launch_runs_until_converged_and_writes_the_answer(launched):
 
 def test_results_go_to_stdout_and_progress_to_stderr(launched):
     run, done = launched
-    assert done.stdout.startswith(
-        "2 distinct kinds: a gap parts the two groups.\n2 groups, of 60 and 30 rows"
-    )
+    assert done.stdout.startswith(summary(run)["finding"]) and len(done.stdout.split()) <= 120
     assert str(run / "report.html") in done.stdout
     assert "All chains at" in done.stderr and "seed 1" in done.stderr
     assert "All chains at" not in done.stdout and "distinct kinds" not in done.stderr
 
 
 @pytest.mark.parametrize(("flag", "status"), [("", 0), ("--strict", 3)])
-def test_at_the_cap_it_writes_results_and_says_first_that_they_are_unconverged(here, flag, status):
+def test_at_the_cap_it_writes_results_and_only_strict_fails(here, flag, status):
     done = invoke(f"launch patients.csv --out 'my run' --no-ray --max-iterations 40 {flag}")
     assert done.exit_code == status
-    assert done.stdout.startswith("Not converged after 40 iterations")
-    assert "dpmvs-dist resume 'my run' --iterations" in done.stdout
+    assert done.stdout.startswith(summary("my run")["finding"])
+    assert not flag or "dpmvs-dist resume 'my run' --iterations" in done.stdout
     assert summary("my run")["converged"] is False
 
 
@@ -154,7 +152,7 @@ def test_lost_results_are_rebuilt_as_they_were_without_a_new_draw(run, here, com
 def test_status_of_a_finished_run_shows_chains_diagnostics_and_the_finding(run):
     shown, whole = invoke(f"status {run}").stdout, json.loads(invoke(f"status {run} --json").stdout)
     assert f"chain 3: saved at iteration {summary(run)['iterations']:,}" in shown
-    assert "finished" in shown and "R-hat" in shown and "2 distinct kinds" in shown
+    assert "finished" in shown and "R-hat" in shown and summary(run)["finding"] in shown
     assert (whole["state"], whole["converged"], whole["summary"]) == ("finished", True, summary(run))
 
 

@@ -38,6 +38,7 @@ def alone(tmp_path_factory):
 
 
 @pytest.mark.parametrize("nodes", NODES)
+@pytest.mark.release
 def test_a_cluster_gives_the_results_of_no_ray(alone, tmp_path, network, nodes):
     run = shutil.copytree(alone, tmp_path / "run", ignore=shutil.ignore_patterns("check", "results"))
     check = [

@@ -37,6 +37,7 @@ def test_a_wrong_or_missing_token_is_a_clear_error(tmp_path, cluster, env):
         assert_no_noise(driver.output)
 
 
+@pytest.mark.release
 def test_the_rayjob_as_kuberay_submits_it_runs_its_chains_on_the_cluster(tmp_path, cluster):
     table().to_csv(tmp_path / "table.csv", index=False)
     entrypoint = rayjob()["entrypoint"].replace("/data", str(tmp_path))
@@ -98,6 +99,7 @@ def test_a_node_that_lacks_a_library_is_named(tmp_path, cluster):
         node.wait()
 
 
+@pytest.mark.release
 def test_chains_move_to_a_new_node_of_another_version_and_off_it_when_it_is_lost(tmp_path, cluster):
     (tmp_path / "old/dpmvs_dist").mkdir(parents=True)
     (tmp_path / "old/dpmvs_dist/__init__.py").write_text('__version__ = "0.0.1"')

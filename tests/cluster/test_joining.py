@@ -21,6 +21,7 @@ print(list(map_unordered(abs, [-1], address="127.0.0.1:6400")))
 
 @pytest.mark.ray
 @pytest.mark.cluster
+@pytest.mark.release
 def test_the_advice_lets_a_driver_join_a_cluster_whose_authentication_is_off(network):
     head = "ray start --head --block --port=6400 --num-cpus=1 --include-dashboard=false --disable-usage-stats"
     off = {"RAY_AUTH_MODE": "disabled"}

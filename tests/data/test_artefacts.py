@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.data.artefacts.search import suspects
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.separation.artefacts import counted_once, explained
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls
 from dpmvs_dist.study.simulation.cases import simulate
+from scripts import controls
 
 ROWS = 240
 ODD = np.arange(ROWS) % 6 == 0
@@ -31,7 +30,7 @@ def items(levels=5):
 
 def claims(frame, labels, **options):
     dataset = read_dataset(frame, ColumnOptions(**options))
-    labels, found = np.asarray(labels), suspects(dataset)
+    labels, found = np.asarray(labels), dataset.suspects()
     table = Settings(categories="probit").latent(dataset)
     rows = counted_once(found, labels, np.ones(len(labels), dtype=bool))
     separation = separate(table, range(table.n_variables), labels, rows)
@@ -63,7 +62,7 @@ def test_items_filled_with_their_means_are_named_together():
 def test_rounding_to_tens_is_no_filled_value():
     frame = patients().round({"sbp": 0})
     frame["sbp"] = frame["sbp"].where(ODD, frame["sbp"].round(-1))
-    assert suspects(read_dataset(frame)) == []
+    assert read_dataset(frame).suspects() == []
 
 
 @pytest.mark.parametrize(
@@ -81,7 +80,7 @@ def test_a_second_unit_is_named(column, factor, offset):
 @pytest.mark.parametrize("ends", [(480, 1080), (0, 180), (1, 1000)])
 def test_a_flat_column_in_few_rows_is_in_one_unit(ends):
     flat = pd.DataFrame(np.random.default_rng(0).integers(*ends, (60, 40))).add_prefix("x")
-    assert [suspect.fact for suspect in suspects(read_dataset(flat))] == []
+    assert [suspect.fact for suspect in read_dataset(flat).suspects()] == []
 
 
 def test_a_kind_that_differs_in_other_columns_too_is_no_second_unit():
@@ -199,5 +198,5 @@ def test_the_simulated_groups_are_no_artefacts(case):
 
 @pytest.mark.parametrize("shape", controls.SHAPES)
 def test_plain_populations_draw_no_warning(shape):
-    found = suspects(read_dataset(controls.shaped_noise(shape, 300, True).data))
+    found = read_dataset(controls.shaped_noise(shape, 300, True).data).suspects()
     assert [suspect.fact for suspect in found if suspect.warn] == []

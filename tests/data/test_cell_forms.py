@@ -294,16 +294,10 @@ def test_sas_zero_is_zero(tmp_path):
     assert tiny.fingerprint() == beside(tmp_path, ["0"] * 6 + AMOUNTS, log="x").fingerprint()
 
 
-def test_a_column_stored_without_rules_reads_new_rows_as_it_read_its_own(tmp_path):
+def test_a_stored_column_reads_new_rows_by_its_named_levels_and_codes():
     frame = noise(40, "a").assign(x=["NA", "EU", "APAC", "EU"] * 10, y=np.float32(99.9).item())
-    table, description = read(
-        frame.assign(y=noise(40)["b"]), levels={"x": ["NA", "EU", "APAC"]}, missing=99.9
-    ).to_stored()
-    older = [
-        {key: value for key, value in one.items() if key not in ("rules", "form")} for one in description
-    ]
-    assert Dataset.from_stored(table, description).like(frame).missing()[0].tolist() == [False, False, True]
-    assert Dataset.from_stored(table, older).like(frame).missing()[0].tolist() == [False, True, False]
+    fitted = read(frame.assign(y=noise(40)["b"]), levels={"x": ["NA", "EU", "APAC"]}, missing=99.9)
+    assert Dataset.from_stored(*fitted.to_stored()).like(frame).missing()[0].tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize(

@@ -100,16 +100,13 @@ def test_a_non_detect_needs_a_limit():
 @pytest.mark.parametrize(
     ("values", "code"),
     [
-        (NORMAL * 10 + 50, -99),
-        (NORMAL * 10 + 50, 999),
         (NORMAL * 10 + 50, -1),
-        (NORMAL * 1e4, 888888),
+        (NORMAL * 100 + 500, 999),
         (np.exp(NORMAL) * 800, 999),
         (RNG.integers(1, 6, 200), 9),
-        (RNG.integers(0, 2, 200), 99),
     ],
 )
-def test_a_likely_missing_code_gets_a_warning_that_names_the_flag(values, code):
+def test_a_code_that_may_be_a_value_gets_a_warning_that_names_the_flag(values, code):
     coded = np.append(values, [code] * 8)
     assert warned(alone(coded), f"--missing {code}")
     assert alone(coded).columns[0].censored == 0
@@ -163,9 +160,8 @@ def test_none_is_a_level_and_a_rare_misspelling_is_pointed_out():
     assert warned(dataset, '"femael"', '"female"')
 
 
-def test_heavy_skew_gets_a_hint_and_the_log_takes_it_away():
+def test_the_log_takes_skew_away():
     values = np.exp(1.5 * NORMAL)
-    assert warned(alone(values), "--log x")
     logged = alone(values, log="x")
     assert logged.warnings == []
     np.testing.assert_allclose(

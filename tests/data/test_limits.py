@@ -54,14 +54,11 @@ def test_the_limit_on_rows_is_exact(tmp_path, monkeypatch, suffix):
         read(path)
 
 
-def test_a_text_file_one_row_too_long_is_refused_unread_and_its_notes_do_not_count(
-    tmp_path, monkeypatch, request
-):
+def test_a_text_files_notes_do_not_count_as_rows(tmp_path, monkeypatch):
     text = "A title\n" + noise(500).to_csv() + "Mean,0,0,0\nSource: made up\n"
     monkeypatch.setattr(limits, "MAX_ROWS", 500)
     assert read_text(tmp_path, text).n_rows == 500
     monkeypatch.setattr(limits, "MAX_ROWS", 499)
-    request.getfixturevalue("unread")
     with pytest.raises(InputError, match="has 500 rows"):
         read_text(tmp_path, text)
 

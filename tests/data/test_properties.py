@@ -5,10 +5,11 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from dpmvs_dist.data.dataset import Dataset, read_dataset
+from dpmvs_dist.data.meaning.codes import far_codes
 from dpmvs_dist.data.safe import csv_text, printable
 from dpmvs_dist.errors import InputError
 from tests.data.tables import read_text
@@ -76,6 +77,7 @@ def is_sound_or_refused(path):
     blank=st.sampled_from(["", "NA", "."]),
 )
 def test_numbers_come_back_as_written_in_any_style(folder, cents, style, end, encoding, blank):
+    assume(not any(map(far_codes, np.array(cents, dtype=float).T / 100)))  # those are read as missing
     separator, decimal, thousands = style
     marks = str.maketrans({".": decimal, ",": thousands})
     text = io.StringIO(newline="")

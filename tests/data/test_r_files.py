@@ -141,11 +141,12 @@ def test_compact_columns_keep_every_value_and_a_short_column_is_refused(tmp_path
         read(workspace(tmp_path / "t.RData", d=data_frame(6, x=falling)))
 
 
-@pytest.mark.parametrize(
-    "others",
-    [{"raw": whole(24, 3) + b"abc", "base": whole(250)}, {f"n{k}": whole(13, 1, k) for k in range(3000)}],
-    ids=["raw", "many"],
-)
-def test_other_objects_do_not_spoil_a_workspace(tmp_path, others):
-    frame = data_frame(4, x=whole(13, 4, 3, 1, 4, 1))
+def test_a_workspace_may_hold_thousands_of_objects(tmp_path):
+    others, frame = {f"n{k}": whole(13, 1, k) for k in range(3000)}, data_frame(4, x=whole(13, 4, 3, 1, 4, 1))
     assert read(workspace(tmp_path / "t.RData", **others, d=frame)).frame["x"].tolist() == [3, 1, 4, 1]
+
+
+def test_a_workspace_that_cannot_be_parsed_is_refused_with_a_way_out(tmp_path):
+    frame = data_frame(4, x=whole(13, 4, 3, 1, 4, 1))
+    with pytest.raises(InputError, match="saveRDS"):
+        read(workspace(tmp_path / "t.RData", odd=whole(23), d=frame))

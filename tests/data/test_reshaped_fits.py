@@ -29,7 +29,7 @@ def test_a_transposed_frame_gets_its_results_by_column():
 
 
 def test_counted_rows_get_a_line_each_and_their_cases_count(tmp_path):
-    frame = two_groups().assign(n=[4] * 15 + [1] * 24 + [0])
+    frame = two_groups().round().assign(n=[4] * 15 + [1] * 24 + [0])
     result = dpmvs_dist.fit(frame, counts="n", out=tmp_path / "run", **SHORT)
     assert result.labels.index.equals(frame.index[:39]) and result.clusters["size"].sum() == 84
     lines = pd.read_csv(tmp_path / "run/results/memberships.csv")

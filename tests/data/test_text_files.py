@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.errors import InputError
-from tests.data.tables import column, kinds, mixed, read, read_text, warned
+from tests.data.tables import column, kinds, mixed, noise, read, read_text, warned
 
 CLEAN = mixed().to_csv(index=False, lineterminator="\n")
 HEADER, *ROWS = CLEAN.splitlines()
@@ -62,6 +62,22 @@ def test_usual_encodings_give_the_same_levels(tmp_path, encoding):
     dataset = read_text(tmp_path, CLEAN, encoding)
     assert column(dataset, "site").levels[0] == "Süd"
     assert warned(dataset, "--encoding") == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("word", ["Genève", "São João", "µg/L", "°C", "Ærø", "don’t"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_one_western_word_far_down_a_file_is_read_as_written(tmp_path, encoding, word):
+    text = noise(400).assign(site=["north"] * 399 + [word]).to_csv(index=False)
+    assert read_text(tmp_path, text, encoding).frame["site"][399] == word
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [("cp1251", "Москва Казань"), ("cp1253", "Αθήνα Πάτρα"), ("cp932", "東京 おおさか")],
+)
+def test_a_column_in_another_script_shows_its_code_page(tmp_path, encoding, words):
+    text = noise().round(2).assign(site=words.split() * 30).to_csv(index=False)
+    assert read_text(tmp_path, text, encoding).frame["site"][:2].tolist() == words.split()
 
 
 def test_a_named_encoding_is_obeyed(tmp_path):

@@ -8,7 +8,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.prepare.categories import choose_treatment
 from dpmvs_dist.data.prepare.rounding import tie_ranges
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls
+from scripts import controls
 
 
 def test_a_tie_reaches_half_a_step_a_heap_further_and_a_pile_at_the_end_for_ever():

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dpmvs_dist.data import table
 from dpmvs_dist.data.dataset import Dataset
-from dpmvs_dist.data.kinds import bulk
-from dpmvs_dist.data.reading import table
+from dpmvs_dist.data.reading import bulk
 from dpmvs_dist.errors import InputError
 from tests.data.tables import column, kinds, mixed, noise, read, read_text, warned
 

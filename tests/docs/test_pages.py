@@ -1,5 +1,6 @@
 """The pages' commands and code run as they are written, and the reference leaves nothing out."""
 
+import json
 import re
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.api.tables import INFORMATIVE, patients, true_clusters
 from tests.cli.conftest import invoke
 
 DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
 
 
 def text(page):
@@ -38,13 +40,15 @@ def here(tmp_path, monkeypatch):
 def test_getting_started_leads_from_a_file_to_a_report(here):
     names, printed = {}, ""
     exec("".join(blocks("getting-started.md", "python")), names)
-    for line in "".join(blocks("getting-started.md", "sh")).splitlines():
+    for line in "".join(blocks("getting-started.md", "sh")).replace("\\\n", "").splitlines():
         done = invoke(line.removeprefix("dpmvs-dist "))
         assert done.exit_code == 0, f"{line}\n{done.output}"
         printed += done.stdout
-    inspected, launched = blocks("getting-started.md", "text")
-    assert inspected in printed and launched.splitlines()[0] in printed
-    named = set(re.findall(r"`(?:results/)?(\w+\.(?:csv|json))`", text("getting-started.md")))
+    (inspected,) = blocks("getting-started.md", "text")
+    summary = json.loads(Path("run/results/summary.json").read_text(encoding="utf-8"))
+    assert inspected in printed
+    assert (summary["verdict"], summary["selected"]) == ("kinds", ["glucose", "waist"])
+    named = set(re.findall(r"`(?:results/)?(\w+\.(?:csv|json|txt))`", text("getting-started.md")))
     assert named - {path.name for path in Path("run/results").iterdir()} == {"numbers.csv"}  # of `check`
     assert pd.read_csv("placed.csv")["cluster"].tolist() == (names["ill"][300:] + 1).tolist()
     assert not pd.read_csv("filled.csv").isna().any(axis=None)
@@ -68,14 +72,20 @@ def test_the_references_config_launches(here):
 
 
 def test_the_reference_names_every_command_flag_key_and_limit():
-    launch = typer.main.get_command(app).commands["launch"]
-    flags = [flag for option in launch.params for flag in option.opts if flag.startswith("--")]
-    names = [f"`{name}" for name in (*COMMANDS, *flags)] + [
-        f"`{key}`" for key in RUN_KEYS + COLUMN_KEYS + QUESTION_KEYS
+    reference, manual = text("commands.md"), "".join(map(text, MANUAL))
+    commands = typer.main.get_command(app).commands
+    options = [option for name in COMMANDS for option in commands[name].params]
+    flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
+    keys = [
+        key
+        for key in RUN_KEYS + COLUMN_KEYS + QUESTION_KEYS
+        if f"`--{key.replace('_', '-')}" not in reference
     ]
+    names = [f"`{name}" for name in (*COMMANDS, *keys)]
     limits = [f"| {n:,}" for n in (MAX_ROWS, MAX_LATENT_COLUMNS, MAX_CHAINS, Settings().max_iterations)]
     assert len(flags) > 20
-    assert [word for word in names + limits if word not in text("commands.md")] == []
+    assert [word for word in names + limits if word not in reference] == []
+    assert [flag for flag in flags if not re.search(rf"{flag}\b", manual)] == []
 
 
 def test_the_python_page_names_every_public_name():
@@ -83,11 +93,26 @@ def test_the_python_page_names_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text("python.md"))] == []
 
 
-def test_links_lead_to_files():
-    pages = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]+)", text(page))]
+def headings(page):
+    titles = re.findall(r"(?m)^#+ (.*)", text(page))
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_links_lead_to_files_and_headings():
+    links = [
+        (page.name, page.parent / (path or page.name), heading)
+        for page in [*MANUAL, DOCS.parent / "CHANGELOG.md"]
+        for path, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page))
+    ]
     assert len(links) > 30
-    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+    assert [(page, target.name) for page, target, _ in links if not target.exists()] == []
+    assert [
+        (page, heading) for page, target, heading in links if heading and heading not in headings(target)
+    ] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(text(page).split()) for page in MANUAL) <= 20_000
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -35,8 +35,8 @@ def test_report_adds_questions_without_a_draw_and_resume_keeps_them(here):
         invoke("report run --config more.toml --outcome relapse --weights w --covariate age").exit_code == 0
     )
     assert sealed() == before
-    assert "2 groups are reported" in invoke("resume run --iterations 420 --no-ray").stdout
-    assert "2 groups are reported" in invoke("status run").stdout
+    assert "2 groups that were asked for" in invoke("resume run --iterations 420 --no-ray").stdout
+    assert "2 groups that were asked for" in invoke("status run").stdout
     outcomes = pd.read_csv("run/results/outcomes.csv")
     assert list(outcomes)[:6] == ["outcome", "level", "cluster", "estimate", "lower", "upper"]
     assert outcomes["outcome"].tolist() == ["days"] * 2 + ["relapse"] * 4
@@ -77,6 +77,8 @@ def test_report_adds_questions_without_a_draw_and_resume_keeps_them(here):
         ("--survival wait,code=4", 'has no value "4"'),
         ("--covariate a", 'the fit used column "a"'),
         ("--covariate days", "both outcome and covariate"),
+        ("--at 3", "Add --survival"),
+        ("--treatment a", 'the fit used column "a"'),
         ("--clusters 0", "--clusters cannot be 0"),
         ("--cost days=2", "is not modelled"),
         ("--cost a=-1", "--cost a cannot be '-1'"),
@@ -112,6 +114,34 @@ def test_an_unknown_column_is_called_what_it_was_asked_as(here, key, value):
     assert f'{key}: the table has no column "day"' in invoke(f"launch table.csv --{key} {value}").stderr
 
 
+def test_a_trial_in_sampling_units_is_added_to_a_finished_run(here):
+    done = invoke("report run --treatment relapse --survival wait,left --at 6 --at 3 --psu age")
+    assert done.exit_code == 0, done.output
+    effects, at = (pd.read_csv(f"run/results/{name}.csv") for name in ("treatment_effects", "survival_at"))
+    assert list(effects)[:7] == ["outcome", "cluster", *FIGURES, "se", "interaction_p"]
+    assert effects["outcome"].tolist() == ["days"] * 4 + ["wait"] * 4 and at["time"].tolist() == [3, 6] * 4
+    assert summary()["design"]["df"] == survey()[0]["age"].nunique() - 1
+    page = Path("run/report.html").read_text()
+    assert all(text in page for text in ("Interaction p", "Restricted mean", "sampling units"))
+
+
+def test_a_later_outcome_is_joined_by_id_and_kept(here):
+    frame, groups = survey()
+    later = frame[["person"]].assign(score=10.0 * groups + frame["code"])[:1:-1]
+    later.loc[0] = ["stranger", 5.0]
+    later.to_csv("later.csv", index=False)
+    done = invoke("report run --join later.csv --outcome score")
+    assert done.exit_code == 0 and all(name in done.stderr for name in ("stranger", "S0000", "S0001"))
+    Path("later.csv").unlink()
+    assert invoke("report run --forget outcome --outcome score").exit_code == 0
+    found = pd.read_csv("run/results/outcomes.csv")
+    assert (
+        found["estimate"].tolist() == pytest.approx([12, 22, 32, 42], abs=0.4) and found["missing"].sum() == 2
+    )
+    pd.concat([later, later]).to_csv("later.csv", index=False)
+    assert invoke("report run --join later.csv").exit_code == 2
+
+
 def test_a_written_config_keeps_the_questions(here):
     survey()[0].to_csv("table.csv", index=False)
     Path("a.toml").write_text(
@@ -138,7 +168,7 @@ def test_the_report_draws_every_answer(here):
         assert page.locator("#short-form .plot .point").count() == 5
         assert "of rows alike" in page.inner_text("#short-form")
         assert "weighted" in page.inner_text(".card") and "but not to the fit" in page.inner_text("#methods")
-        assert page.locator("#survival .plot .js-fill").count() == 5 and "log-rank" in page.inner_text(
+        assert page.locator("#survival .plot .js-fill").count() == 5 and "Cox score" in page.inner_text(
             "#survival"
         )
         assert page.locator("#covariates .plot .point").count() == 4

@@ -1,7 +1,5 @@
 """Parameters, classification, Table 1 and misfit, on planted memberships."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +16,7 @@ from dpmvs_dist.followup.description.table_one import table_one
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.report.sections.clusters import profile_figure
 from dpmvs_dist.report.view import View
-from tests.followup.simulated import certain, drawn_from, estimate_of
+from tests.followup.simulated import certain, drawn_from, estimate_of, overlapping
 from tests.report.made_up import made_up
 
 FIGURES = ["estimate", "lower", "upper"]
@@ -105,13 +103,21 @@ def test_table_one_weights_all_but_the_counts():
     assert float(overall["crp", "", "median (IQR)"].split()[0]) == median
 
 
-def planted(frame, labels, informative):
-    """A run whose every draw has these labels, and whose latent cells are the standardised table."""
-    posterior, dataset, settings = made_up(frame, [labels], informative=informative, length=60)
-    settings = settings.model_copy(update={"categories": "classes"})
-    selected = np.arange(frame.shape[1]) < informative
-    state = {"labels": labels, "selected": selected, "latent": settings.latent(dataset).lower}
-    return SimpleNamespace(dataset=dataset, settings=settings, state=lambda chain: state), posterior
+def misfit(frame, labels):
+    return misfit_table(read_dataset(frame), certain(labels - 1), np.ones(frame.shape[1]))[0]
+
+
+def test_two_classes_where_there_are_more_get_the_usual_bivariate_residuals():
+    rng, classes = np.random.default_rng(6), np.arange(1200) % 3
+    frame = pd.DataFrame(1 * (rng.random((1200, 3)) < np.array([0.1, 0.9, 0.3])[classes, None])).add_prefix(
+        "q"
+    )
+    labels = 1 + classes // 2
+    within = [pd.crosstab(own["q0"], own["q1"]).to_numpy() for _, own in frame.groupby(labels)]
+    expected = sum(map(stats.contingency.expected_freq, within))
+    (line,) = misfit(frame, labels).query("variable == 'q0' and other == 'q1'").to_dict("records")
+    assert line["residual"] == pytest.approx(((sum(within) - expected) ** 2 / expected).sum(), rel=0.05)
+    assert line["p_adjusted"] < 0.01 and misfit(frame, classes + 1)["p_adjusted"].min() > 0.05
 
 
 def test_misfit_finds_the_two_items_that_are_related_within_groups_and_no_others():
@@ -119,7 +125,7 @@ def test_misfit_finds_the_two_items_that_are_related_within_groups_and_no_others
     frame = pd.DataFrame(1 * (rng.random((500, 6)) < 0.5 * labels[:, None] - 0.25)).add_prefix("q")
     frame["q4"] = frame["q4"].where(rng.random(500) < 0.6, frame["q1"])
     frame = frame.mask((rng.random((500, 6)) < 0.3) & (labels == 2)[:, None])
-    found, _ = misfit_table(*planted(frame, labels, 6))
+    found = misfit(frame, labels)
     assert found.loc[found["p_adjusted"] < 0.05, ["variable", "other"]].to_numpy().tolist() == [["q1", "q4"]]
     assert found["observed"][0] > found["expected"][0] + 0.15 and len(found) == 15
 
@@ -128,7 +134,8 @@ def test_misfit_finds_a_curved_relation_and_passes_a_straight_one():
     rng, labels = np.random.default_rng(4), np.repeat([1, 2], [300, 200])
     a, u = rng.normal(4 * labels), rng.normal(size=500)
     frame = pd.DataFrame({"a": a, "straight": rng.normal(a), "u": u, "curved": rng.normal(np.abs(u), 0.4)})
-    found, _ = misfit_table(*planted(frame, labels, 1))
+    frame["floored"] = rng.normal(a - 4 * labels, 0.5).clip(0)
+    found = misfit(frame, labels)
     assert found.loc[found["p_adjusted"] < 0.05, ["variable", "other"]].to_numpy().tolist() == [
         ["u", "curved"]
     ]
@@ -142,3 +149,10 @@ def test_the_profile_shows_every_item_of_a_scale_selected_or_not():
     frame["height"] = rng.normal(size=100)
     figure = profile_figure(View(*made_up(frame, [labels], informative=2, length=60)))
     assert figure.layout["yaxis"]["ticktext"] == [f"item {number}: yes" for number in range(16)]
+
+
+def test_table_one_gives_a_weighted_group_the_share_that_the_other_results_do():
+    group, estimate = overlapping(np.random.default_rng(7), 2000)
+    weights, dataset = 5.0 - 4 * group, read_dataset(pd.DataFrame({"x": np.arange(2000) ** 0.5}))
+    cell = table_one(dataset, ColumnOptions(), Questions(), estimate, weights)[0]["cluster_2"][0]
+    assert f"({parameter_table(dataset, estimate, weights)['estimate'][1]:.1%})" in cell

@@ -19,10 +19,15 @@ def test_a_division_that_draws_make_comes_before_a_slice_of_a_wider_group(dividi
     wide, narrow = np.linspace(-9, 9, 120), np.random.default_rng(0).normal(20 + 2 * TRUTH[120:], 0.2)
     phi = np.array([TRUTH] * dividing + [TRUTH.clip(max=1)] * (100 - dividing)) + 1
     step = nesting(np.append(wide, narrow)[:, None], np.eye(2)[TRUTH.clip(max=1)], phi).steps()[-1]
-    assert (step["sizes"], step["slice"]) == (sizes, not dividing)
-    assert step["apart"] == pytest.approx(dividing / 100)
+    assert (step.sizes, step.slice) == (sizes, not dividing)
+    assert step.apart == pytest.approx(dividing / 100)
 
 
 def test_rows_that_are_all_alike_are_not_divided():
     groups = TRUTH.clip(max=1)
     assert nesting(1.0 * groups[:, None], np.eye(2)[groups], groups[None] + 1).finest == 2
+
+
+def test_a_group_is_halved_where_two_means_only_set_odd_rows_aside():
+    groups, values = TRUTH.clip(max=1), np.append(np.linspace(0, 1, 119), [90] + [50] * 70)
+    assert nesting(values[:, None], np.eye(2)[groups], groups[None] + 1).steps()[-1].sizes == [70, 60, 60]

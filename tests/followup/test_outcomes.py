@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from dpmvs_dist.followup.columns import Outcome, as_covariates
 from dpmvs_dist.followup.comparison.outcomes import compare
-from dpmvs_dist.followup.regression.correction import weighted_shares
+from dpmvs_dist.followup.regression.correction import Placed, weighted_shares
 from tests.followup.simulated import certain, estimate_of, overlapping
 
 
@@ -106,3 +106,18 @@ def test_weights_remove_the_bias_of_sampling_on_the_outcome():
     sampled = [Outcome("y", np.where(rng.random(len(y)) < kept, y, np.nan))]
     assert compare(sampled, estimate, 1 / kept)[0]["estimate"].tolist() == pytest.approx([0, 1], abs=0.04)
     assert compare(sampled, estimate, None)[0]["estimate"][0] > 0.3
+
+
+@pytest.mark.parametrize("case", ["second cohort", "missing"])
+def test_the_correction_holds_for_rows_whose_shares_are_not_the_fits(case):
+    rng, lines = np.random.default_rng(8), []
+    for _ in range(300):
+        group, estimate = overlapping(rng, 600)
+        kept, y = rng.random(600) > 0.7 * group, rng.normal(group)
+        if case == "second cohort":
+            own = estimate_of(estimate.probabilities[kept], estimate.aligned[:, kept] - 1)
+            estimate, y, kept = Placed(**vars(own), fitted=overlapping(rng, 600)[1]), y[kept], kept[kept]
+        lines.append(compare([Outcome("y", np.where(kept, y, np.nan))], estimate, None)[1])
+    found = pd.concat(lines)
+    assert found["estimate"].mean() == pytest.approx(-1, rel=0.05)
+    assert 0.92 <= np.mean((found["lower"] <= -1) & (found["upper"] >= -1)) <= 0.98

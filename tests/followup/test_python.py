@@ -1,5 +1,4 @@
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.followup.columns import read_asked
 from dpmvs_dist.followup.questions import Questions
-from tests.api.test_released import unpickled
 from tests.followup.conftest import QUICK, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
@@ -45,7 +43,7 @@ def test_fewer_groups_join_the_nearest_and_new_rows_follow(fitted):
     two, (new, groups) = fitted.follow_up(clusters=2), survey(20, seed=1)
     assert two.labels.tolist() == ((GROUPS + 1) // 2).tolist() and two.clusters["size"].tolist() == [140, 60]
     assert two.predict(new)["cluster"].tolist() == ((groups + 1) // 2).tolist()
-    assert "2 groups are reported, as asked" in repr(two) and "own answer is 4 groups" in repr(two)
+    assert two.summary["finding"] in repr(two) and "own answer is 4 groups" in repr(two)
     assert two.summary["chosen"]["probability"] < 0.05
     assert two.follow_up(forget="clusters").labels.equals(fitted.labels)
 
@@ -65,7 +63,7 @@ def test_more_groups_nest_in_the_fits_own_and_are_called_slices(fitted):
 def test_groups_asked_of_noise_are_slices_of_one_population():
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)))
     result = dpmvs_dist.fit(noise, clusters=3, **QUICK)
-    assert result.labels.nunique() == 3 and not result.summary["groups_found"]
+    assert result.labels.nunique() == 3 and not result.summary["groups_found"] and result.entropy is None
     assert "slices of one population" in result.summary["finding"]
     assert result.follow_up(forget="clusters").short_form.empty
 
@@ -100,35 +98,38 @@ def test_survival_and_covariates_come_as_tables_and_every_figure_as_plotlys(fitt
     asked = fitted.follow_up(survival=("wait", "left"), covariate=["age", "code"], nominal="code")
     assert len(asked.hazard_ratios) == 6 and asked.median_survival["events"].sum() == FRAME["left"].sum()
     assert asked.odds_ratios["level"].unique().tolist() == ["", 2, 3] and fitted.odds_ratios.empty
-    assert "adjusted" in asked.outcomes and "Hazard ratios against group 1" in repr(asked)
+    assert "adjusted" in asked.outcomes and len(asked.summary["survival"]["hazard_ratios"]) == 3
     assert {"profile", "survival", "odds_ratios", "pairs", "coclustering"} <= set(asked.figures)
     (curve,) = asked.figures["survival"].select_traces({"name": "Group 2"})
     assert curve.y == pytest.approx(asked.survival.query("cluster == 2")["estimate"].tolist(), abs=1e-4)
     assert asked.figures["pairs"].data[0].hovertext[0] in set(FRAME["person"])
 
 
+def test_a_frame_is_joined_by_its_ids_or_its_index(fitted):
+    later = FRAME[["person"]].assign(cured=GROUPS > 2)[::-1]
+    for frame in (later, later.set_index("person"), later.set_index("person").rename_axis(None)):
+        found = fitted.follow_up(join=frame, forget="outcome", outcome="cured")
+        assert found.outcomes["estimate"].tolist()[4:] == pytest.approx([0, 0, 1, 1], abs=0.02)
+    assert "cured" in set(pickle.loads(pickle.dumps(found)).table1["variable"])
+
+
 def test_a_censored_time_given_as_an_outcome_draws_a_warning():
-    frame = FRAME[["a", "b", "days"]].assign(rfstime=FRAME["wait"], status=FRAME["left"], weight=FRAME["w"])
-    options = ColumnOptions(exclude=["days", "rfstime", "status", "weight"])
+    frame = FRAME[["a", "b", "days"]].assign(
+        rfstime=FRAME["wait"], status=FRAME["left"], bad_days=FRAME["age"]
+    )
+    options = ColumnOptions(exclude=["days", "rfstime", "status", "bad_days"])
     dataset = read_dataset(frame, options)
-    (warning,) = read_asked(dataset, options, Questions(outcome=["rfstime", "weight"])).warnings
+    (warning,) = read_asked(dataset, options, Questions(outcome=["rfstime", "bad_days"])).warnings
     assert "pass --survival rfstime,status" in warning
 
 
 def test_the_tables_for_a_paper_are_made_only_when_asked_for(fitted):
     fresh = fitted.follow_up()
-    assert fresh._followed.description is None and fresh.entropy > 0.95
+    assert fresh._posterior.description is None and fresh.entropy > 0.95
     assert fresh.parameters["estimate"][:4].tolist() == pytest.approx([0.4, 0.3, 0.2, 0.1], abs=0.01)
     assert fresh.classification["size"].tolist() == [80, 60, 40, 20]
     assert set(fresh.table1["variable"]) == {"", *FRAME} - {"person"}
     assert len(fresh.misfit) == 10 and fresh.misfit["p_adjusted"].min() > 0.05
-
-
-def test_a_pickle_whose_questions_lack_the_later_keys_takes_them(fitted):
-    old = pickle.loads(pickle.dumps(fitted))
-    del vars(old._posterior)["compared"], vars(old._posterior.questions)["survival"]
-    assert_frame_equal(old.outcomes, fitted.outcomes)
-    assert len(old.follow_up(survival="wait,left").hazard_ratios) == 6
 
 
 def test_pickles_and_copies_keep_what_was_asked(fitted, tmp_path):
@@ -137,9 +138,3 @@ def test_pickles_and_copies_keep_what_was_asked(fitted, tmp_path):
     loaded = dpmvs_dist.load(tmp_path / "copy")
     assert_frame_equal(loaded.outcomes, asked.outcomes)
     assert loaded.n_clusters == 5 and dpmvs_dist.load(fitted.location).n_clusters == 4
-
-
-def test_a_result_of_the_last_release_takes_questions():
-    result = unpickled(Path(__file__).parents[1] / "api/pickled-0.2.0", "result")
-    assert result.follow_up(clusters=3).labels.nunique() == 3
-    assert result.short_form["agreement"].max() > 0.9

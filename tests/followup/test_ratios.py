@@ -131,11 +131,55 @@ def test_an_event_is_known_in_its_usual_spellings(marks, told):
     assert read.event.tolist() == [1, 0] * 10
 
 
+@pytest.mark.parametrize(
+    ("name", "marks"),
+    [
+        ("alive", [0, 1]),
+        ("is_alive", ["no", "yes"]),
+        ("CNSR", [0, 1]),
+        ("death_free", [False, True]),
+        ("alive", ["dead", "alive"]),
+        ("not_alive", [1, 0]),
+    ],
+)
+def test_being_alive_is_not_the_event(name, marks):
+    times = pd.Series(np.arange(1.0, 21), name="time")
+    read, _ = read_survival(times, pd.Series(marks * 10, name=name), None, ColumnOptions(), str)
+    assert read.event.tolist() == [1, 0] * 10
+
+
+def test_a_second_cohorts_event_is_the_firsts():
+    def read(marks, first=None):
+        times = pd.Series([1.0, 2, 3, 4], name="time")
+        return read_survival(times, pd.Series(marks, name="status"), None, ColumnOptions(), str, first)[0]
+
+    first = read([1, 2, 2, 1])
+    assert (read([1] * 4, first).event.sum(), read([2] * 4, first).event.sum()) == (0, 4)
+    with pytest.raises(InputError, match='"0"'):
+        read([0, 1, 1, 0], first)
+
+
 def test_faulty_times_and_covariates_are_refused_and_a_doubtful_event_is_queried():
-    times, marks = pd.Series([3.0, -9, 4, 5], name="time"), pd.Series([0, 1, 1, 0], name="censored")
+    times, marks = pd.Series([3.0, -9, 4, 5], name="time"), pd.Series([0, 1, 1, 0], name="cens")
     with pytest.raises(InputError, match="line 3: the time -9 is negative"):
         read_survival(times, marks, None, ColumnOptions(), lambda row: f"line {row + 2}")
-    assert "--survival time,censored=0" in read_survival(times.abs(), marks, None, ColumnOptions(), str)[1][0]
+    assert "--survival time,cens=0" in read_survival(times.abs(), marks, None, ColumnOptions(), str)[1][0]
     years = np.arange(20.0)
     with pytest.raises(InputError, match='"months" follows from the covariates before it'):
         as_covariates([Outcome("years", years), Outcome("months", 12 * years)])
+
+
+@pytest.mark.parametrize("kind", ["level", "number"])
+def test_a_covariate_that_separates_doubtful_groups_gets_no_odds_ratio(kind):
+    rng, found = np.random.default_rng(3), []
+    for _ in range(20):
+        group, estimate = overlapping(rng, 400)
+        x = Outcome("x", 1.0 * group * (rng.random(400) < 0.5), (0, 1))
+        both = [
+            x if kind == "level" else Outcome("x", rng.normal(6 * group)),
+            Outcome("age", rng.normal(group / 2)),
+        ]
+        found.append(odds_ratios(as_covariates(both), estimate, None)["estimate"])
+    separating, other = np.array(found).T
+    assert np.isfinite(separating).sum() <= 2
+    assert kind == "number" or np.log(other).mean() == pytest.approx(0.5, abs=0.1)

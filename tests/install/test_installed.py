@@ -75,7 +75,7 @@ def test_a_wheel_built_from_the_source_archive_compiles_and_runs_on_ray(source, 
     line = "launch patients.csv --exclude diagnosis --chains 2 --iterations 300 --seed 1 --out run"
     run(python.with_name("dpmvs-dist"), *line.split(), cwd=folder)
     assert json.loads((folder / "run/results/summary.json").read_text())["sizes"] == [60, 30]
-    assert "2 groups, of 60 and 30 rows" in (folder / "run/report.html").read_text(encoding="utf-8")
+    assert "glucose" in (folder / "run/report.html").read_text(encoding="utf-8")
 
 
 def test_a_git_url_installs_the_same_files_and_a_working_command(source, python):

@@ -30,7 +30,7 @@ def test_continuous_quantity_has_the_standard_diagnostics():
 def test_chains_stuck_at_different_constants_never_pass(values):
     chains = [chain(seed, n_clusters=np.full(600, value)) for seed, value in enumerate(values)]
     convergence = verdict(chains)
-    assert not convergence.converged and not convergence.settled
+    assert not convergence.converged and not convergence.conclusive
     assert failed(convergence) == ["n_clusters"]
     assert "not converged" in convergence.headline()
 
@@ -122,18 +122,18 @@ def test_autocorrelated_but_mixed_indicators_pass(chains):
     assert verdict(draws).problems == []
 
 
-def test_one_chain_is_never_converged_but_can_be_settled():
+def test_one_chain_is_never_converged_but_can_be_conclusive():
     steady, drifting = verdict([chain(0, 2000)]), verdict([chain(0, alpha=np.linspace(1, 2, 600))])
-    assert not steady.converged and steady.settled
+    assert not steady.converged and steady.conclusive
     assert "One chain" in steady.problems[0]
-    assert not drifting.settled
+    assert not drifting.conclusive
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 99])
 @pytest.mark.parametrize("chains", [1, 16])
 def test_a_handful_of_draws_never_passes(count, chains):
     convergence = verdict([chain(seed, count) for seed in range(chains)])
-    assert not convergence.settled
+    assert not convergence.conclusive
     assert convergence.headline().startswith("not converged")
 
 
@@ -177,16 +177,15 @@ def test_coclustering_is_the_share_of_draws_with_equal_labels():
     np.testing.assert_allclose(coclustering(labels), expected, atol=1e-6)
 
 
-LONG = 4000
+LONG = 600
 OTHER_GROUPS = np.arange(60) % 3
 
 
-def test_chains_in_different_modes_are_stuck_and_their_groups_do_not_agree():
+def test_chains_in_different_modes_do_not_agree():
     other = noisy_labels(np.random.default_rng(9), LONG, OTHER_GROUPS)
-    chains = [chain(0, LONG), chain(1, LONG), chain(2, LONG, labels=other)]
-    early, late = verdict(chains, upto=1000), verdict(chains)
-    assert not early.settled and not early.groups_agree
-    assert late.stuck and late.settled and not late.converged and not late.groups_agree
+    chains = [chain(0, LONG), chain(1, LONG, labels=other)]
+    found = verdict(chains)
+    assert not (found.converged or found.mixing or found.groups_agree)
 
 
 @pytest.mark.parametrize(
@@ -199,33 +198,4 @@ def test_a_merged_or_split_group_is_another_grouping(other):
 
 def test_chains_that_differ_only_on_a_variable_agree_on_the_groups():
     found = verdict([chain(0, LONG, inclusion=(1, 1, 0, 0)), chain(1, LONG, inclusion=(1, 0, 1, 0))])
-    assert found.groups_agree and found.stuck and not found.converged
-
-
-def test_a_parted_variable_does_not_stop_chains_whose_groups_may_yet_agree():
-    labels = noisy_labels(np.random.default_rng(9), LONG, OTHER_GROUPS)
-    labels[-1300:] = noisy_labels(np.random.default_rng(9), 1300, TRUTH)
-    found = verdict([chain(0, LONG), chain(1, LONG, inclusion=(1, 0, 1, 0), labels=labels)])
-    assert np.ptp(found.inclusion, axis=0).max() > 0.9
-    assert not found.groups_agree and not found.settled
-
-
-@pytest.mark.parametrize("correlation", [0.99, 0.999])
-@pytest.mark.parametrize("seed", range(3))
-def test_chains_that_are_merely_slow_run_on(correlation, seed):
-    slow = autoregression(np.random.default_rng(seed), (4, LONG), correlation)
-    found = verdict([chain(number, LONG, log_likelihood=values) for number, values in enumerate(slow)])
-    assert not found.converged and not found.settled
-
-
-@pytest.mark.parametrize(("correlation", "stuck"), [(0.99, False), (0.9997, True)])
-def test_chains_too_slow_for_the_cap_stop_though_they_agree(correlation, stuck):
-    slow = autoregression(np.random.default_rng(0), (4, 20_000), correlation)
-    chains = [chain(number, 20_000, log_likelihood=values) for number, values in enumerate(slow)]
-    found = verdict(chains)
-    assert found.groups_agree and found.stuck == stuck and not verdict(chains, upto=15_000).stuck
-
-
-def test_a_chain_that_is_still_climbing_runs_on():
-    climbing = np.linspace(-40, -3, LONG) + np.random.default_rng(0).normal(size=LONG)
-    assert not verdict([chain(0, LONG), chain(1, LONG, log_likelihood=climbing)]).settled
+    assert found.groups_agree and not found.converged

@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score
 
-from dpmvs_dist.posterior.estimates.answers import Answer, ranked
 from dpmvs_dist.posterior.estimates.counting import count_groups
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
 from dpmvs_dist.posterior.estimates.partitions import Partitions
@@ -153,20 +152,6 @@ def test_heavily_overlapping_groups_are_reported_only_if_nearly_every_draw_divid
     labels[: int(400 * undivided)] = 0
     assert not minimise_vi(Partitions(by_size(labels))).any()
     assert estimate(labels, method).n_groups == groups
-
-
-@pytest.mark.parametrize(("lead", "groups"), [(0.01, 1), (1.0, 2)])
-def test_no_groups_lead_unless_groups_clearly_predict_better(lead, groups):
-    answers = [Answer([0], np.array([1, 2]), ["a"], 0.0), Answer([1], np.array([1, 1]), [], -9.0)]
-    first, second = ranked(answers, lambda chains: (np.resize([1.0, -1.0], 100) + lead) * (chains == [0]))
-    assert first.labels.max() == groups and abs(second.behind) == pytest.approx(100 * lead)
-
-
-@pytest.mark.parametrize(("lead", "groups"), [(0.1, 2), (0.5, 3)])
-def test_a_near_tie_goes_to_the_answer_with_fewer_groups(lead, groups):
-    answers = [Answer([0], np.array([1, 2, 3]), ["a"], 0.0), Answer([1], np.array([1, 2, 2]), ["a"], -9.0)]
-    first, _ = ranked(answers, lambda chains: (np.resize([1.0, -1.0], 100) + lead) * (chains == [0]))
-    assert first.labels.max() == groups
 
 
 @pytest.mark.parametrize("merged", [0.2, 0.45])

@@ -8,7 +8,8 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.impute import impute
-from dpmvs_dist.posterior.prediction.predict import predict
+from dpmvs_dist.posterior.prediction.predict import predictor
+from dpmvs_dist.posterior.prediction.stored_model import StoredModel
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.settings import Settings
@@ -60,32 +61,36 @@ def run(folder):
 
 
 @pytest.fixture(scope="module")
-def labels(run):
-    return summarise(run, run.dataset, run.settings).labels
+def own(run):
+    return summarise(run, run.dataset, run.settings)
 
 
-def test_new_rows_with_gaps_go_to_their_groups(run, labels):
+def predict(run, own, new):
+    return predictor(run, StoredModel.drawn(run, own))(new)
+
+
+def test_new_rows_with_gaps_go_to_their_groups(run, own):
     frame, truth = make_table(2, 60)
-    placed = predict(run, labels, run.dataset.like(hide(frame, 3)))
+    placed = predict(run, own, run.dataset.like(hide(frame, 3)))
     assert list(placed) == ["row", "cluster", "p_1", "p_2", "outlier", "new_cluster_probability"]
     np.testing.assert_array_equal(placed["cluster"], truth)
     assert not placed["outlier"].any()
 
 
-def test_an_empty_row_gets_the_clusters_shares_and_a_far_row_is_new(run, labels):
+def test_an_empty_row_gets_the_clusters_shares_and_a_far_row_is_new(run, own):
     frame = make_table(2, 2)[0].mask(np.array([[True] * 6, [False] * 6]))
     frame.loc[1, ["size", "echo"]] = 900, 90
-    placed = predict(run, labels, run.dataset.like(frame))
+    placed = predict(run, own, run.dataset.like(frame))
     assert placed["p_1"][0] == pytest.approx(2 / 3, abs=0.03)
     assert placed["outlier"].tolist() == [False, True]
 
 
-def test_predictions_and_imputations_repeat_and_leave_the_folder_alone(run, labels, folder):
+def test_predictions_and_imputations_repeat_and_leave_the_folder_alone(run, own, folder):
     def contents():
         return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
     before, new = contents(), run.dataset.like(hide(make_table(2, 5)[0], 3))
-    pd.testing.assert_frame_equal(predict(run, labels, new), predict(run, labels, new), check_exact=True)
+    pd.testing.assert_frame_equal(predict(run, own, new), predict(run, own, new), check_exact=True)
     pd.testing.assert_frame_equal(impute(run, 3)[2], impute(run, 3)[2], check_exact=True)
     assert contents() == before
 

@@ -10,7 +10,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.separation.verdicts import separate
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls, populations
+from scripts import controls, populations
 
 
 def judge(frame, labels, categories="probit", **options):

@@ -14,7 +14,7 @@ from dpmvs_dist.posterior.estimates.selection import stand_ins, variable_sets
 from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.posterior.wording.findings import describe
+from dpmvs_dist.posterior.wording.advice import next_step
 from dpmvs_dist.settings import Settings
 from tests.posterior.planted import NAMES, TRUTH, chain, noisy_labels, verdict
 
@@ -33,7 +33,7 @@ def make_dataset(truth=TRUTH, id_name="who"):
 def merged(chains, dataset=None, **settings):
     dataset = dataset or make_dataset()
     resolved = Settings(chains=len(chains), seed=1, warmup=0, **settings).resolved(dataset)
-    return summarise(InMemory(chains), dataset, resolved, sampling_seconds=1.5, acceptance={"split": np.nan})
+    return summarise(InMemory(chains), dataset, resolved, acceptance={"split": np.nan})
 
 
 def read_csv(files, name):
@@ -46,7 +46,7 @@ def test_result_files_hold_the_planted_answer_in_the_users_units():
     summary = json.loads(files["results/summary.json"])
     expected = {"converged": True, "n_clusters": 3, "selected": ["a", "b"], "chains": 4, "iterations": 600}
     assert expected.items() <= summary.items()
-    assert summary["n_groups_posterior"] == {"3": 1.0}
+    assert summary["n_groups_posterior"] == {"3": 1.0} and summary["verdict"] == "kinds"
 
     memberships = read_csv(files, "memberships")
     assert list(memberships) == [
@@ -75,10 +75,6 @@ def test_result_files_hold_the_planted_answer_in_the_users_units():
     assert clusters["size"].tolist() == [30, 20, 10]
     assert clusters["d_mode"].tolist() == ["red", "green", "blue"]
     np.testing.assert_allclose(clusters[["a_mean", "a_sd"]], by_cluster.agg(["mean", "std"]))
-    assert describe(summary)[:2] == [
-        "3 distinct kinds: gaps part all the groups.",
-        "3 groups, of 30, 20 and 10 rows; the probability of that number is over 99%.",
-    ]
 
 
 def split_first_group(share, same_rows):
@@ -91,33 +87,32 @@ def split_first_group(share, same_rows):
 
 def test_a_passing_split_is_not_another_group_but_one_that_recurs_is():
     passing, recurring = split_first_group(0.8, False), split_first_group(0.3, True)
-    assert passing["n_clusters"] == recurring["n_clusters"] == 3
-    assert passing["n_groups_posterior"] == {"3": 1.0} and passing["n_clusters_posterior"]["4"] > 0.7
-    assert recurring["n_groups_posterior"]["4"] == pytest.approx(0.3, abs=0.06)
+    assert passing.n_clusters == recurring.n_clusters == 3
+    assert passing.n_groups_posterior == {"3": 1.0} and passing.n_clusters_posterior["4"] > 0.7
+    assert recurring.n_groups_posterior["4"] == pytest.approx(0.3, abs=0.06)
 
 
 def test_a_table_that_most_draws_divide_is_not_said_to_have_no_groups():
     rng = np.random.default_rng(0)
     labels = (rng.random((600, 60)) < 0.2) * (rng.random((600, 1)) < 0.88)
     summary = merged([chain(seed, labels=labels.astype(int)) for seed in range(4)]).summary
-    assert summary["n_clusters"] == 1 and summary["divided"] == pytest.approx(0.88, abs=0.04)
-    assert "Structure too weak to place rows" in summary["finding"]
-    assert "No groups" not in " ".join(describe(summary))
+    assert summary.n_clusters == 1 and summary.divided == pytest.approx(0.88, abs=0.04)
+    assert summary.verdict == "unsure"
 
 
 @pytest.mark.parametrize(
-    ("centres", "lead"),
+    ("centres", "expected", "sets"),
     [
-        ([0, 1, 2], "No gap: these 3 groups may be slices of one population."),
-        ([0, 1, 12], "2 distinct kinds; the larger divides into 2 groups that touch."),
+        ([0, 1, 2], "slices", [1, 1, 1]),
+        ([0, 1, 12], "kinds", [1, 1, 2]),
     ],
 )
-def test_the_headline_leads_with_the_distinct_sets(centres, lead):
+def test_the_verdict_follows_the_gaps(centres, expected, sets):
     truth = TRUTH.repeat(8)
     values = np.random.default_rng(0).normal(np.array(centres)[truth, None], 1, (len(truth), 4))
     dataset = read_dataset(pd.DataFrame(values, columns=list("abcd")))
     posterior = merged([chain(seed, labels=np.tile(truth, (600, 1))) for seed in range(4)], dataset)
-    assert describe(posterior.summary)[0] == lead
+    assert (posterior.summary.verdict, posterior.summary.distinct) == (expected, sets)
     assert posterior.memberships["cluster"].nunique() == 3
 
 
@@ -127,9 +122,8 @@ def test_the_headline_names_a_group_that_is_an_artefact_and_the_way_out():
     dataset, labels = read_dataset(pd.DataFrame(values, columns=list("abcd"))), np.tile(TRUTH // 2, (600, 1))
     summary = merged([chain(seed, labels=labels) for seed in range(4)], dataset).summary
     expected = {"cluster": 2, "cause": "filled_value", "columns": ["a"], "rows": 10}
-    assert [expected.items() <= entry.items() for entry in summary["artefacts"]] == [True]
-    lines = describe(summary)
-    assert "group 2 seems to be an artefact" in lines[0] and "--missing a=50.123" in lines[2]
+    assert [expected.items() <= entry.entries().items() for entry in summary.artefacts] == [True]
+    assert summary.verdict == "artefact" and "--missing a=50.123" in next_step(summary)
 
 
 def test_summary_has_the_monitors_verdict_at_the_length_that_all_chains_reached():
@@ -138,20 +132,19 @@ def test_summary_has_the_monitors_verdict_at_the_length_that_all_chains_reached(
         [draws[:350], draws[350:end]] for draws, end in zip(chains, (1500, 900, 1000, 901), strict=True)
     ]
     posterior = merged(ragged)
-    assert posterior.summary["iterations"] == 900 and posterior.summary["draws"] == 2400
+    assert posterior.summary.iterations == 900 and posterior.summary.draws == 2400
     pd.testing.assert_frame_equal(posterior.diagnostics, verdict(chains, 900).table, check_exact=True)
     pd.testing.assert_frame_equal(posterior.memberships, merged([c[:900] for c in chains]).memberships)
 
 
 def test_thinning_does_not_shorten_the_reported_length():
     posterior = merged([chain(seed, 100, thin=7) for seed in range(2)], iterations=705, thin=7)
-    assert posterior.summary["iterations"] == 705
+    assert posterior.summary.iterations == 705
 
 
-def test_thinning_lengthens_the_advised_run_only_where_the_checks_see_the_kept_draws_alone():
+def test_thinning_does_not_lengthen_the_advised_run():
     summary = merged([chain(seed, 50, thin=30) for seed in range(2)], iterations=1500, thin=30).summary
-    assert "--iterations 3000`" in " ".join(describe(summary))
-    assert "--iterations 30000`" in " ".join(describe(summary | {"watched": False}))
+    assert "--iterations 3000`" in next_step(summary)
 
 
 def test_a_run_still_in_warm_up_is_refused_with_a_way_out():
@@ -160,11 +153,10 @@ def test_a_run_still_in_warm_up_is_refused_with_a_way_out():
 
 
 @pytest.mark.parametrize(("chains", "count"), [(1, 1), (4, 1), (1, 2), (4, 3), (1, 600)])
-def test_the_shortest_runs_are_written_and_say_first_that_they_have_not_converged(chains, count):
-    files = result_files(merged([chain(seed, count) for seed in range(chains)]), make_dataset())
-    lines = describe(json.loads(files["results/summary.json"]))
-    assert lines[0].startswith("Not converged")
-    assert any(line.startswith("What to do") for line in lines)
+def test_the_shortest_runs_are_written_and_are_provisional(chains, count):
+    posterior = merged([chain(seed, count) for seed in range(chains)])
+    files = result_files(posterior, make_dataset())
+    assert posterior.summary.provisional and not posterior.summary.usable
     assert len(read_csv(files, "memberships")) == 60
 
 
@@ -172,7 +164,7 @@ def test_without_groups_no_variable_is_selected():
     posterior = merged([chain(seed, labels=ONE_CLUSTER) for seed in range(4)])
     assert posterior.converged and posterior.n_clusters == 1
     assert posterior.selected == [] and not posterior.variables["selected"].any()
-    assert describe(posterior.summary)[0].startswith("No groups were found")
+    assert posterior.summary.verdict == "none"
 
 
 def test_strays_count_as_clusters_of_the_draws_but_not_as_groups():
@@ -180,39 +172,19 @@ def test_strays_count_as_clusters_of_the_draws_but_not_as_groups():
     labels[:, 59] = 3
     dataset = make_dataset()
     posterior = merged([chain(seed, labels=labels) for seed in range(2)], dataset)
-    assert posterior.summary["n_clusters_posterior"] == {"4": 1.0}
-    assert posterior.summary["n_groups_posterior"] == {"3": 1.0}
+    assert posterior.summary.n_clusters_posterior == {"4": 1.0}
+    assert posterior.summary.n_groups_posterior == {"3": 1.0}
     assert posterior.memberships.loc[59, ["cluster", "outlier"]].tolist() == [3, True]
     assert posterior.clusters.loc[2, ["size", "outliers"]].tolist() == [10, 1]
     assert posterior.clusters.loc[2, "b_mean"] == pytest.approx(dataset.frame["b"][50:59].mean())
 
 
-def test_chains_that_disagree_are_told_apart():
-    two = noisy_labels(np.random.default_rng(0), 600, np.minimum(TRUTH, 1))
-    chains = [chain(0), chain(1, labels=two, inclusion=(1, 0, 0, 1)), chain(2), chain(3, labels=ONE_CLUSTER)]
-    posterior = merged(chains)
-    found = [(a["chains"], a["n_clusters"], a["selected"]) for a in posterior.summary["answers"]]
-    assert found == [([0, 2], 3, ["a", "b"]), ([1], 2, ["a", "d"]), ([3], 1, [])]
-    text = " ".join(describe(posterior.summary))
-    assert "Chains 0 and 2 found 3 groups" in text and "Chain 3 found no groups" in text
-    assert "not one posterior" in text
-    assert "Pooled over chains that disagree" in posterior.summary["finding"]
-    files = result_files(posterior, make_dataset())
-    assert read_csv(files, "answers").iloc[:, 1:].max().tolist() == [
-        3,
-        2,
-        1,
-    ]
-
-
-def test_chains_without_groups_give_one_answer_whatever_their_variables():
-    chains = [chain(seed, labels=ONE_CLUSTER, inclusion=np.eye(4)[seed]) for seed in range(4)]
-    assert merged(chains).answers == []
-
-
-def test_chains_that_are_only_short_give_one_answer():
-    posterior = merged([chain(seed, 50) for seed in range(16)])
-    assert not posterior.converged and not posterior.summary["chains_disagree"]
+def test_a_numpy_value_becomes_plain_and_one_that_json_lacks_is_refused():
+    summary = merged([chain(0, 5), chain(1, 5)]).summary
+    changed = summary.but(converged=np.True_, firm=[np.False_], sizes=[np.int64(60)])
+    assert json.loads(json.dumps(changed.entries())) == changed.entries() and changed.converged is True
+    with pytest.raises(ValueError, match="finite"):
+        summary.but(max_rhat=np.nan)
 
 
 def test_rival_variables_are_stand_ins_and_independent_ones_are_not():
@@ -228,8 +200,8 @@ def test_chains_that_differ_show_stand_ins_only_if_their_clusters_agree(other, e
     labels = noisy_labels(np.random.default_rng(0), 600, other)
     chains = [chain(0, inclusion=(1, 1, 0, 0)), chain(1, labels=labels, inclusion=(1, 0, 0, 1))]
     summary = merged(chains).summary
-    assert summary["chains_disagree"] and summary["groups_found"]
-    assert [set(found["variables"]) for found in summary["stand_ins"]] == expected
+    assert not summary.converged and summary.groups_found
+    assert [set(found.variables) for found in summary.stand_ins] == expected
 
 
 def test_variable_sets_are_ranked_by_frequency():

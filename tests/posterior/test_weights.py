@@ -8,10 +8,12 @@ from scipy.special import log_ndtr, logsumexp
 from scipy.stats import multivariate_normal, multivariate_t, norm
 
 from dpmvs_dist.data.prepare.latent import LatentTable
+from dpmvs_dist.posterior.estimates.partitions import reported_numbers
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_joints, log_memberships
 from dpmvs_dist.posterior.prediction.impute import best_guess
 from dpmvs_dist.posterior.prediction.interval_probabilities import sample_rectangles, stratified_uniforms
-from dpmvs_dist.posterior.prediction.predict import average_memberships, reported_numbers
+from dpmvs_dist.posterior.prediction.predict import average_memberships
+from dpmvs_dist.posterior.prediction.stored_model import StoredModel
 from dpmvs_dist.sampler.records import Curve, Mixture
 
 INF = np.inf
@@ -136,7 +138,9 @@ def test_draws_with_switched_labels_give_the_same_prediction_and_a_far_row_is_ne
     )
     rows = [(0.2, 0.0, -0.3, 0), (300.0, 0.0, FREE, 0)]
     rng = np.random.default_rng(0)
-    known, new = average_memberships([mixture, switched], mixture.labels + 1, make_table(rows), rng)
+    known, new = average_memberships(
+        StoredModel.of([mixture, switched], mixture.labels + 1), make_table(rows), rng
+    )
     expected = memberships(mixture, rows)[0]
     np.testing.assert_allclose(known[0], expected[:2] / expected[:2].sum())
     np.testing.assert_allclose(new, [expected[2], 1])

@@ -64,18 +64,9 @@ def scored(scores):
     for refit in planned(cohort(), len(scores) - 2, Options(only=["numbers"])):
         own = scores[refit.settings.exactly - 1]
         fit = {"scores": own if refit.fold else None, "error": "no luck" if own is None else None}
-        done.append(
-            (
-                refit,
-                fit
-                | {
-                    "labels": [1, 1, 1, 2][: 2 + refit.settings.exactly],
-                    "entropy": 0.9,
-                    "groups_agree": True,
-                },
-            )
-        )
-    return tables.numbers(done)
+        fit |= {"labels": [1, 1, 1, 2][: 2 + refit.settings.exactly], "entropy": 0.9, "groups_agree": True}
+        done.append((refit, fit | {"log_likelihood": -10.0, "parameters": 3}))
+    return tables.numbers(done, 100)
 
 
 def test_the_chosen_number_is_the_smallest_within_one_paired_standard_error():
@@ -86,6 +77,7 @@ def test_the_chosen_number_is_the_smallest_within_one_paired_standard_error():
     assert table["difference"].tolist() == pytest.approx([-27, -2, 2])
     assert table["se"][1] == pytest.approx(np.std([1, -1, 1, -0.6] * 5, ddof=1) * 20**0.5)
     assert table["smallest"].tolist() == [3, 1, 0]
+    assert table.loc[0, ["aic", "bic"]].tolist() == pytest.approx([26, 20 + 3 * np.log(100)])
 
 
 def test_a_number_with_a_failed_fold_has_no_score():
@@ -102,13 +94,24 @@ def test_jaccard_is_of_the_subsamples_rows_whatever_its_groups_are_called():
         variables=pd.DataFrame({"variable": ["a", "b"], "selected": [True, False]}),
     )
     fits = [([2, 2, 2, 0, 1, 1, 1, 0], ["a"]), ([1, 1, 1, 1, 2, 2, 0, 2], ["a", "b"])]
-    done = [(None, {"labels": labels, "selected": names, "error": None}) for labels, names in fits]
+    done = [
+        (None, {"groups": 2, "labels": labels, "selected": names, "error": None}) for labels, names in fits
+    ]
     done.append((None, {"error": "no luck"}))
     table = tables.stability(done, posterior)
-    assert table["jaccard"].tolist() == pytest.approx([1, (1 + 2 / 3) / 2, 1 / 3])
+    assert table["jaccard"].tolist() == pytest.approx([1, (1 + 2 / 3) / 2, 0])
     assert table["subsamples"].tolist() == [2, 2, 1]
     assert table["verdict"].tolist() == ["stable", "stable", "unstable"]
     assert tables.selection(done, posterior)["frequency"].tolist() == [1, 0.5]
+
+
+@pytest.mark.parametrize(("without", "mean"), [(1, 1), (2, 0.5)])
+def test_subsamples_without_groups_count_against_a_group_once_they_are_half(without, mean):
+    labels = np.array([1, 1, 2, 2])
+    posterior = SimpleNamespace(n_clusters=2, labels=labels, estimate=SimpleNamespace(sizes=[2, 2]))
+    fits = [{"groups": 1, "labels": [1] * 4}] * without + [{"groups": 2, "labels": labels}] * 2
+    table = tables.stability([(None, fit | {"error": None}) for fit in fits], posterior)
+    assert table["jaccard"].tolist() == [mean] * 2 and table["recovered"].tolist() == [2, 2]
 
 
 SUBSAMPLES = {

@@ -7,10 +7,16 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
+from dpmvs_dist.report.page import page_files
+from dpmvs_dist.report.view import View
 from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.settings import Settings
 
 WARMUP = 20
+
+
+def render(*run):
+    return page_files(View(*run))["report.html"]
 
 
 def chain_draws(labels, chances, rng, length):

@@ -1,8 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
-from dpmvs_dist.report.page import render
 from tests.report.browser import chromium, opened
-from tests.report.made_up import blobs, made_up, messy
+from tests.report.made_up import blobs, made_up, messy, render
 
 pytestmark = pytest.mark.browser
 
@@ -39,8 +40,11 @@ def undrawn(page):
 def test_every_plot_is_drawn_with_no_error_and_no_request(browser, tmp_path):
     with opened(browser, saved(messy(), tmp_path)) as seen:
         assert undrawn(seen.page) == []
-        assert seen.page.locator(".plot[data-drawn]").count() == 10
-        assert seen.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert seen.page.locator(".plot[data-drawn]").count() == 11
+        for part in seen.page.locator("h1, .card, header .plot").all():
+            box = part.bounding_box()
+            assert box["y"] + box["height"] <= seen.page.viewport_size["height"]
+        assert seen.page.locator("nav a[href='#methods']").count() == 1
         buttons = seen.page.locator(".modebar-btn").evaluate_all("all => all.map(b => b.dataset.title)")
         assert buttons
         assert not [title for title in buttons if "share" in title.lower() or "cloud" in title.lower()]
@@ -49,6 +53,9 @@ def test_every_plot_is_drawn_with_no_error_and_no_request(browser, tmp_path):
         seen.page.emulate_media(media="print")
         assert picture.is_visible()
         assert picture.evaluate(COLOURED_PIXELS) > 500
+        seen.page.emulate_media(media="screen")
+        seen.page.set_viewport_size({"width": 375, "height": 700})
+        seen.page.wait_for_function("() => document.documentElement.scrollWidth <= 375", timeout=60_000)
         assert (seen.errors, seen.requests) == ([], [])
 
 
@@ -58,8 +65,11 @@ def test_names_ids_and_levels_that_look_like_markup_stay_text(browser, tmp_path)
     frame["<u>id</u>"] = [f"{MARKUP_ID}{row}" for row in range(len(frame))]
     frame["<!--"] = [f"<i>{label}</i>" for label in labels]
     run = made_up(frame, [labels] * 2, length=60, id="<u>id</u>", exclude="<!--")
+    run = replace(run[0], summary=run[0].summary.but(names=MARKUP_NAMES)), *run[1:]
     with opened(browser, saved(run, tmp_path)) as seen:
         page = seen.page
+        assert page.locator(".card h2").all_text_contents() == MARKUP_NAMES
+        assert page.locator("[data-figure=map] .legendtext").all_text_contents() == MARKUP_NAMES
         assert undrawn(page) == []
         for name in MARKUP_NAMES:
             for place in ("#finding", "#variables table", "[data-figure=profile]", "[data-figure=pairs]"):
@@ -70,7 +80,7 @@ def test_names_ids_and_levels_that_look_like_markup_stay_text(browser, tmp_path)
         point.hover(force=True)
         assert f"<u>id</u> {MARKUP_ID}" in page.locator(".hovertext").first.text_content()
         assert page.locator("main :is(img:not(.for-print), b, i, u, script), .plot a").count() == 0
-        assert page.title().startswith("Not converged")
+        assert page.title().startswith("Provisional")
         assert (seen.errors, seen.requests) == ([], [])
 
 

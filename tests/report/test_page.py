@@ -10,12 +10,11 @@ import plotly.graph_objects as go
 import pytest
 
 from dpmvs_dist.report.figure import numbers
-from dpmvs_dist.report.page import render
 from dpmvs_dist.report.palette import COLOURS, SMALLER_CLUSTERS
 from dpmvs_dist.report.sections.chains import rank_shares
 from dpmvs_dist.report.sections.scatter import filled
 from dpmvs_dist.report.text import measured, short
-from tests.report.made_up import blobs, made_up, messy
+from tests.report.made_up import blobs, made_up, messy, render
 
 
 def section(page, name):
@@ -38,30 +37,27 @@ def page(run):
     return render(*run)
 
 
-def test_converged_page_opens_with_the_finding_and_then_the_verdict(page):
-    lines = re.findall(r"<(?:h1|p)>(.*)</", page.split('class="verdict')[1].split('class="cards"')[0])
-    assert len(lines) == 4 and lines[0] == "3 distinct kinds: gaps part all the groups."
-    assert re.match(r"3 groups, of 4\d, 3\d and 15 rows", lines[1])
-    assert "Converged: all 4 chains agree" in section(page, "finding")
-    assert "Not converged" not in section(page, "finding")
+def test_the_first_screen_has_the_verdict_and_one_picture_and_no_diagnostics(run, page):
+    header = page[page.index("<header") : page.index("</header>")]
+    assert html.unescape(re.search("<h1>(.*)</h1>", header)[1]) == run[0].summary.finding
+    assert header.count('class="plot"') == 1 and "doubt" not in header and "R-hat" not in header
 
 
-def test_chains_that_disagree_are_said_to_before_anything_is_claimed():
+def test_chains_that_disagree_are_flagged_and_their_failed_checks_shown():
     frame, labels = blobs()
     other = np.arange(len(labels)) % 2 + 1
-    page = render(*made_up(frame, [labels, labels, other, other]))
-    assert "<h1>Not converged" in page
-    assert "<title>Not converged" in page
-    assert "2 different answers" in section(page, "finding")
-    assert "<code>dpmvs-dist resume" in page
-    assert "failed" in section(page, "chains")
-    assert "did not pass the convergence checks" in section(page, "methods")
+    run = made_up(frame, [labels, labels, other, other])
+    page = render(*run)
+    assert 'class="verdict doubt"' in page and "failed" in section(page, "chains")
+    assert run[0].summary.problems[0] in section(page, "chains") and "did not pass" in section(
+        page, "methods"
+    )
 
 
 def test_one_cluster_page_shows_no_inclusion_probabilities_and_no_profile():
     frame, labels = blobs(clusters=1)
     page = render(*made_up(frame, [labels] * 4))
-    assert "<h1>No groups were found" in page
+    assert 'class="card"' not in page
     assert "0.95" not in section(page, "variables")
     assert "profile" not in figures(page)
 
@@ -77,22 +73,36 @@ def test_variable_table_has_inclusion_and_cluster_means_in_the_users_units(run, 
 
 def test_the_rows_are_drawn_along_the_line_between_two_groups(run, page):
     figure, sizes = figures(page)["valleys"], run[0].estimate.sizes
-    assert figure["layout"]["annotations"][0]["text"] == "1 and 2: <b>a gap</b>"
+    assert figure["layout"]["annotations"][0]["text"] == "<b>a gap</b>"
     first, second = figure["data"][:2]
     assert [sum(first["y"]), sum(second["y"])] == pytest.approx(sizes[:2], abs=4)
     assert np.minimum(first["y"], second["y"]).sum() == 1  # the row that is planted in doubt
     assert "{1}, {2}, {3}" in section(page, "gaps")
 
 
-def test_cards_say_how_each_cluster_stands_out(page):
-    first, _, third = re.split(r"Group \d", section(page, "finding"))[1:]
-    assert "x0 low" in first
-    assert "x0 high" in third
-    assert "region mostly north" in first
+def test_each_card_has_its_own_groups_size_support_and_marks(run, page):
+    summary, cards = (
+        run[0].summary,
+        re.split(r"Group \d", section(page, "finding").split("Each figure")[0])[-3:],
+    )
+    for card, size, support, marks in zip(cards, summary.sizes, summary.support, summary.marks, strict=True):
+        stated = [float(one) for one in re.findall(r"[\d.]+\d", card)[:3]]
+        assert stated == pytest.approx([size, round(size / 0.9), support], abs=0.011)
+        assert marks[0].label in card and marks[0].shown[0] in card
+    assert "north" in cards[0] and "north" not in cards[2]
+
+
+def test_the_picture_parts_groups_that_no_one_column_does():
+    rng, labels = np.random.default_rng(0), np.repeat([1, 2], [60, 40])
+    values = rng.normal(0, 3, (100, 1)) + rng.normal(0, 0.1, (100, 3)) + np.outer(labels, [1, -1, 0])
+    run = made_up(pd.DataFrame(values).add_prefix("x"), [labels] * 2, length=60)
+    drawn = [np.array(one["x"])[np.array(one["rows"]) > 0] for one in figures(render(*run))["map"]["data"]]
+    low, high = sorted(drawn, key=np.mean)
+    assert low.max() < high.min()
 
 
 def test_least_sure_row_is_listed_by_its_id(page):
-    assert re.search(r"Outlier Missing P000 [12] 0\.[45]\d 0\.[45]\d 0\.00", section(page, "certainty"))
+    assert re.search(r"Outlier Missing P000 Group [12] 0\.[45]\d 0\.[45]\d 0\.00", section(page, "certainty"))
 
 
 def test_clusters_are_counted_against_an_excluded_column_with_few_values(run, page):
@@ -112,7 +122,7 @@ def test_every_column_is_listed_with_how_it_was_read(run, page):
 
 def test_methods_paragraph_states_this_runs_settings(page):
     text = section(page, "methods")
-    for fact in ("90 rows", "4 chains of 820 iterations", "seed 77", "first 20", "adaptive", "Storlie CB"):
+    for fact in ("90 rows", "820 iterations", "seed 77", "first 20", "adaptive", "Storlie CB"):
         assert fact in text
     assert "split 1.25%" in section(page, "chains")
 
@@ -140,7 +150,7 @@ def test_scatter_points_are_the_rows_values_with_gaps_and_limits_marked(run, pag
 def test_a_cluster_has_one_colour_everywhere(page):
     drawn = figures(page)
     for cluster, colour in enumerate(COLOURS[:3], start=1):
-        for name in ("profile", "pairs", "space"):
+        for name in ("map", "profile", "pairs", "space"):
             traces = [trace for trace in drawn[name]["data"] if trace["name"] == f"Group {cluster}"]
             assert {trace["marker"]["color"] for trace in traces} == {colour}
         assert drawn["labels"]["data"][0]["colorscale"][2 * cluster][1] == colour
@@ -150,7 +160,7 @@ def test_a_cluster_has_one_colour_everywhere(page):
 
 def test_figures_are_valid_by_plotlys_own_schema(page):
     drawn = figures(page)
-    assert len(drawn) == 10
+    assert len(drawn) == 11
     for figure in drawn.values():
         traces = [{key: value for key, value in trace.items() if key != "rows"} for trace in figure["data"]]
         assert len(go.Figure(traces, figure["layout"]).data) == len(traces)
@@ -163,7 +173,7 @@ def test_same_posterior_gives_the_same_page(run, page):
 def test_clusters_beyond_the_palette_are_grey_and_said_to_be():
     frame, labels = blobs(rows=900, clusters=12)
     page = render(*made_up(frame, [labels] * 2, length=60))
-    assert "the 9 largest groups" in section(page, "finding")
+    assert page.count('class="card"') == 12 and "9 largest" in section(page, "finding")
     assert SMALLER_CLUSTERS in {trace["marker"]["color"] for trace in figures(page)["pairs"]["data"]}
 
 
@@ -182,7 +192,7 @@ def test_large_runs_stay_under_ten_megabytes(rows, columns, chains):
 def test_the_smallest_runs_have_a_page(columns, chains, length):
     frame, labels = blobs()
     page = render(*made_up(frame.iloc[:, :columns], [labels] * chains, length=length))
-    assert "<h1>Not converged" in page
+    assert 'class="verdict doubt"' in page
     assert ("space" in figures(page)) == (columns == 3)
 
 

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.data.dataset import read_dataset
+from dpmvs_dist.inference.plan import origin
 from dpmvs_dist.runner.driving.driver import run_chains
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.store.fits import decode_fit
 from dpmvs_dist.store.run import RunFolder
 
 ENDLESS = 10**8  # such a run is interrupted once it has shown what the test wants to see
@@ -58,15 +61,16 @@ def drive(run, on_progress=None, **options):
     return recorder
 
 
-def assert_unbroken(run, stored=None, chains=None):
+def assert_unbroken(run, draws=None, chains=None):
     """draws/ and the checkpoints hold what each chain gives in one go, with nothing lost or twice."""
-    stored = pd.read_parquet(run.folder.path / "draws") if stored is None else stored
+    draws = pd.read_parquet(run.folder.path / "draws") if draws is None else draws
     lengths = run.progress().iterations
     assert min(lengths) > 0
+    target = run.settings.latent(run.sampled), run.settings.chain_spec(run.sampled)
     for number in chains or range(run.chains):
         length = lengths[number]
-        chain = Chain(run.settings.latent(run.dataset), run.settings.chain_spec(run.dataset), number)
-        expected, found = chain.advance(length), stored[stored["chain"] == number]
+        chain = Chain(*target, number, origin=origin(run.fits(), number))
+        expected, found = chain.advance(length), draws[draws["chain"] == number]
         assert found["iteration"].tolist() == expected.iteration.tolist()
         for name, values in {"warmup": expected.warmup, **expected.scalars}.items():
             np.testing.assert_array_equal(found[name], values)
@@ -76,3 +80,22 @@ def assert_unbroken(run, stored=None, chains=None):
         for name, values in chain.state().items():
             if name != "seconds":
                 np.testing.assert_array_equal(state[name], values, err_msg=name)
+
+
+def stored(run):
+    """All that a run holds but for its timings, and for where its draws were cut into files."""
+    run = RunFolder.open(run.location)
+    held = {name: run.folder.exists(name) and run.read_result(name) for name in ("status.json", "stop.json")}
+    held["settings"] = run.settings
+    for path in run.folder.path.glob("fits/*.parquet"):
+        arrays = decode_fit(path.read_bytes()).arrays()
+        held[path.name.partition("_")[0]] = _digests(arrays | {"figures": arrays["figures"][:-1]})
+    for chain in range(run.chains):
+        draws = Draws.join(list(run.read_draws(chain)))
+        held[f"draws {chain}"] = _digests(draws.scalars | {"gamma": draws.gamma, "phi": draws.phi})
+        held[f"state {chain}"] = _digests(run.state(chain))
+    return held
+
+
+def _digests(arrays):
+    return {name: hash(array.tobytes()) for name, array in arrays.items() if name != "seconds"}

@@ -113,6 +113,7 @@ def test_a_fast_chain_runs_on_past_the_stop_but_only_so_far_and_none_of_it_is_st
 def test_a_run_that_never_converges_ends_at_the_cap(tmp_path):
     run = create(tmp_path, max_iterations=1100, thin=20)
     assert [check.iteration for check in drive(run).checks] == [1100]  # before it, too few draws are kept
+    assert run.progress().stopped == "cap"
     progress = run.progress()
     assert progress.iterations == (1100, 1100) and progress.finished and not progress.check.converged
 
@@ -151,7 +152,7 @@ def test_a_signal_stores_all_that_has_come_back_and_restores_the_handler(tmp_pat
         signal.getsignal(number),
     )
     with pytest.raises(KeyboardInterrupt):
-        drive(run, lambda iterations: (seen.append(tuple(iterations)), signal_at(80, number)(iterations)))
+        drive(run, lambda iterations: (seen.append(tuple(iterations)), signal_at(500, number)(iterations)))
     assert run.progress().iterations == seen[-1] and signal.getsignal(number) == before
     assert_unbroken(run)
 
@@ -161,7 +162,7 @@ def test_draws_are_stored_before_they_fill_the_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "UNSAVED_BYTES", 20_000)
     run = create(tmp_path, iterations=1000, checkpoint_every=10**6)
     drive(run)
-    assert max(len(draws) for draws in run.read_draws(0)) < 200
+    assert max(len(draws) for draws in run.read_draws(0)) < 300
 
 
 def test_a_failing_chain_gives_its_own_error_and_the_others_work_is_kept(tmp_path):

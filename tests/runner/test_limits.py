@@ -4,22 +4,15 @@ import json
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
 from dpmvs_dist.api import pipeline
-from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.wording.trust import trust, usable
-from dpmvs_dist.runner import limits, preview
+from dpmvs_dist.runner import limits
 from dpmvs_dist.runner.driving import driver
 from dpmvs_dist.runner.limits import Limits
-from dpmvs_dist.runner.preview import preview_of
-from dpmvs_dist.sampler.warmup import sample_of_rows
-from dpmvs_dist.settings import Settings
-from dpmvs_dist.store.run import RunFolder
 from tests.cli.conftest import invoke
 from tests.runner.runs import Recorder, assert_unbroken, create, drive, table
 
@@ -36,40 +29,27 @@ def complete_until(run, iteration, monkeypatch):
         return pipeline.complete(run, pipeline.Placement(use_ray=False), heard, write=False)
 
 
-def test_a_run_that_is_cut_short_again_and_again_answers_each_time_and_loses_nothing(tmp_path, monkeypatch):
-    run = create(tmp_path, warmup=200, iterations=600, checkpoint_every=20)
-    for iteration, in_warmup in [(1, True), (8, True), (150, True), (300, False)]:
+@pytest.mark.parametrize("prior", ["adaptive", "paper"])
+def test_a_run_that_is_cut_short_again_and_again_answers_each_time_and_loses_nothing(
+    tmp_path, monkeypatch, prior
+):
+    run = create(tmp_path, prior=prior, warmup=200, iterations=400, checkpoint_every=20)
+    for iteration, in_warmup in [(0, True), (150, True), (300, False)]:
         posterior = complete_until(run, iteration, monkeypatch)
         summary, progress = posterior.summary, run.progress()
-        assert summary["stopped"] == progress.stopped == "time" and not progress.finished
-        assert summary.get("in_warmup", False) == in_warmup and summary["iterations"] == min(
-            progress.iterations
-        )
-        assert not usable(summary) and "best answer so far" in trust(summary)[0]
-        assert not (in_warmup and summary["converged"])
+        assert summary.stopped == progress.stopped == "time" and not progress.finished
+        assert summary.in_warmup == in_warmup and summary.iterations == min(progress.iterations)
+        assert summary.basis == "consensus" and not summary.converged
         assert adjusted_rand_score(TRUTH, posterior.labels) > 0.9
     drive(run)
-    assert pipeline.merge(run).summary["stopped"] == "length"
+    summary = pipeline.merge(run).summary
+    assert (summary.stopped, summary.basis) == ("length", "posterior")
     assert_unbroken(run)
 
 
-@pytest.mark.parametrize("heavy", [0, 1])
-def test_the_answer_of_a_search_on_a_sample_is_carried_over_to_all_rows(tmp_path, monkeypatch, heavy):
-    monkeypatch.setattr(preview, "HEAVY", heavy)
-    monkeypatch.setattr(sample_of_rows, "SEARCHED_ROWS", 100)
-    monkeypatch.setattr(sample_of_rows, "LONG_ROWS", 150)
-    truth = np.arange(400) % 2
-    frame = pd.DataFrame(
-        np.random.default_rng(0).normal(7 * truth[:, None], size=(400, 2)), columns=["a", "b"]
-    )
-    run = RunFolder.create(tmp_path, read_dataset(frame), Settings(seed=1, chains=2, warmup=300))
-    posterior = complete_until(run, 6, monkeypatch)
-    assert len(run.state(0)["best_labels"]) == 100
-    assert adjusted_rand_score(truth, posterior.labels) > 0.95
-
-
 def test_an_interrupted_warm_up_is_given_no_answer(tmp_path):
-    assert preview_of(create(tmp_path)) is None
+    with pytest.raises(InputError, match="no results yet"):
+        pipeline.merge(create(tmp_path))
 
 
 def test_the_flag_and_the_key_end_a_command_with_a_report(tmp_path, monkeypatch):
@@ -77,7 +57,7 @@ def test_the_flag_and_the_key_end_a_command_with_a_report(tmp_path, monkeypatch)
     table().to_csv("table.csv", index=False)
     (tmp_path / "dpmvs.toml").write_text('data = "table.csv"\ntime_limit = 0.01\nchains = 2\n')
     done = invoke("launch --no-ray --out run")
-    assert done.exit_code == 0 and "time limit in warm-up" in done.stdout, done.output
+    assert done.exit_code == 0 and "time limit" in done.stdout, done.output
     assert json.loads((tmp_path / "run/results/summary.json").read_text())["stopped"] == "time"
     assert "time limit" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert invoke("resume run --no-ray --strict --time-limit 0.01").exit_code == 3

@@ -26,6 +26,10 @@ def session_folder(driver):
     return Path(driver.family()[0].cmdline()[-2])
 
 
+def stored_draws(run):
+    return pd.read_parquet(run.folder.path / "draws").sort_values(["chain", "iteration"], ignore_index=True)
+
+
 @pytest.mark.skipif(usable_cores() < 2, reason="on one core sixteen chains share an actor")
 def test_sixteen_actors_share_the_cores_and_stop_where_one_process_stops(tmp_path):
     run, twin = create(tmp_path / "ray", chains=16, thin=20), create(tmp_path / "twin", chains=16, thin=20)
@@ -37,7 +41,8 @@ def test_sixteen_actors_share_the_cores_and_stop_where_one_process_stops(tmp_pat
         assert_no_noise(driver.output)
     drive(twin)
     assert run.progress().iterations == twin.progress().iterations and run.progress().check.converged
-    assert_unbroken(run)
+    pd.testing.assert_frame_equal(*(stored_draws(own) for own in (run, twin)))
+    assert_unbroken(run, chains=[15])
 
 
 @pytest.mark.skipif(usable_cores() > 8, reason="that would take too many chains")
@@ -55,7 +60,7 @@ def test_very_many_chains_share_actors_and_lose_nothing_when_one_is_killed(tmp_p
     assert_unbroken(run, chains=[0, last])
 
 
-def test_a_killed_actor_and_then_ctrl_c_lose_nothing(tmp_path):
+def test_a_killed_nursery_a_killed_actor_and_then_ctrl_c_lose_nothing(tmp_path):
     run = create_endless(tmp_path, chains=3)
     with resume(run) as driver:
         driver.advances(run)
@@ -65,32 +70,18 @@ def test_a_killed_actor_and_then_ctrl_c_lose_nothing(tmp_path):
         with resume(run, "--no-ray") as second:
             assert second.wait() == 2 and "is in use" in second.output
         assert run.progress().live
+        if can_fork():
+            (nursery,), broker = {actor.parent() for actor in actors}, driver.family()[0]
+            assert nursery.parent() == broker and nursery.cmdline() == broker.cmdline()
+            nursery.kill()
         actors[0].kill()
         driver.until(lambda: driver.lines("restarts"), "the notice")
         driver.advances(run, by=1500)
-        family, folder = driver.family(), session_folder(driver)
+        family, folder = [*driver.family(), *actors], session_folder(driver)
         assert driver.interrupt() == 130
         assert alive(family) == [] and not folder.exists()
         assert len(driver.lines("restarts")) == 1 and f"dpmvs-dist resume {tmp_path}" in driver.output
         assert_no_noise(driver.output)
-    assert_unbroken(run)
-
-
-@pytest.mark.skipif(not can_fork(), reason="workers are forked on Linux and on tested versions of Ray")
-def test_actors_are_forked_from_the_nursery_and_start_by_themselves_if_it_dies(tmp_path):
-    run = create_endless(tmp_path, chains=2)
-    with resume(run) as driver:
-        driver.advances(run)
-        actors, broker = named(driver.family(), "ray::ChainActor"), driver.family()[0]
-        (nursery,) = {actor.parent() for actor in actors}
-        assert nursery.parent() == broker and nursery.cmdline() == broker.cmdline()
-        nursery.kill()
-        actors[0].kill()
-        driver.until(lambda: driver.lines("restarts"), "the notice")
-        driver.advances(run, by=1500)
-        family = [*driver.family(), *actors]
-        assert driver.interrupt() == 130
-        assert alive(family) == []
     assert_unbroken(run)
 
 

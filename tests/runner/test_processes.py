@@ -39,10 +39,8 @@ for _ in map_unordered(time.sleep, [0.1] * 20_000):
 """
 
 
-@pytest.fixture
-def windows(monkeypatch):
-    monkeypatch.setattr(address, "sys", type(sys)("sys"))
-    vars(address.sys).update(platform="win32", modules={})
+def workers(driver):
+    return [process for process in alive(driver.family()) if "--process-name" in process.cmdline()]
 
 
 def test_fit_at_a_scripts_top_level_runs_once_and_gives_the_draws_of_one_process(tmp_path):
@@ -57,15 +55,16 @@ def test_workers_open_no_port_and_a_killed_one_and_then_ctrl_c_lose_nothing(tmp_
     run = create_endless(tmp_path, chains=3)
     with Process([*COMMAND, "resume", run.location]) as driver:
         driver.advances(run)
-        driver.until(lambda: len(driver.family()) == min(3, usable_cores()), "a worker for each core")
-        for worker in driver.family():
+        driver.until(lambda: len(workers(driver)) == min(3, usable_cores()), "a worker for each core")
+        for worker in workers(driver):
             assert worker.environ()["VECLIB_MAXIMUM_THREADS"] == "1"
             assert worker.net_connections("all") == []
-        driver.family()[0].kill()
+        workers(driver)[0].kill()
         driver.until(lambda: driver.lines("worker process died"), "the notice")
         driver.advances(run)
-        family = driver.family()
-        assert driver.interrupt() == 130 and alive(family) == []
+        family, working = driver.family(), workers(driver)
+        assert driver.interrupt() == 130 and alive(working) == []
+        wait_until(lambda: not alive(family), "loky's trackers to end")
         assert len(driver.lines("worker process died")) == 1
         assert_no_noise(driver.output)
     assert_unbroken(run)
@@ -94,10 +93,9 @@ def test_a_failing_chain_gives_its_own_error(tmp_path, windows):
         run_chains(run, iterations=60)
 
 
-@pytest.mark.parametrize("python", ["", "/no/such/python", "false"])
-def test_without_workers_the_chains_run_in_this_process_with_a_notice(tmp_path, windows, monkeypatch, python):
+def test_in_a_frozen_application_the_chains_run_in_this_process_with_a_notice(tmp_path, windows, monkeypatch):
     run, heard = create(tmp_path, iterations=60), Recorder()
-    monkeypatch.setattr(sys, "executable", python)
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
     with run.lock():
         run_chains(run, listener=heard)
     (notice,) = heard.notices

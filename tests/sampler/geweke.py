@@ -19,7 +19,7 @@ from dpmvs_dist.sampler.support.tally import new_tally
 from tests.sampler.harness import prior_named
 from tests.sampler.reference import NAMES, Model, draw_components
 
-ROWS = 6
+ROWS, TRIALS = 6, 3000
 LIMIT = 4.5  # standard errors
 # Censored on both sides, with gaps; ordinal; binary; nominal with three levels, with a gap.
 STARTS = np.array([0, 1, 2, 3, 5])
@@ -27,7 +27,7 @@ PROBIT = np.array([False, False, True, True, True])
 CUTS = np.array([-np.inf, -0.6, 0.1, 0.9, np.inf])
 GAMMAS = np.array(list(product([False, True], repeat=4)))
 PAIRS = np.triu_indices(5)
-# A run takes the surplus's floor from its data. Here the data change, so it is fixed as part of the prior.
+# A run takes the surplus's scatter from its data. Here the data change, so it is fixed as part of the prior.
 EXPECTED = ROWS * (0.4 * np.eye(5) + 0.6)
 
 
@@ -44,22 +44,25 @@ def observe(z):
 
 
 @cache
-def joint_draws(prior, trials):
+def joint_draws(prior):
+    """Each trial's state, with its table, the table's cells and the state's statistics."""
     rng = np.random.default_rng(2018)
     blank = Model(prior, STARTS, PROBIT, np.eye(0), *prior_named(prior, STARTS).medians, expected=EXPECTED)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
-    states = []
-    while len(states) < trials:
+    draws = []
+    while len(draws) < TRIALS:
         model, gamma = blank.from_hyperprior(rng), GAMMAS[rng.choice(16, p=chances)]
+        # The weight exp(−surplus), by rejection. It reads no cell, so they can be drawn afterwards.
+        if rng.standard_exponential() < model.surplus(np.zeros((ROWS, 5)), gamma):
+            continue
         phi = model.draw_partition(ROWS, rng)
         parts = draw_components(model, np.zeros((0, 5)), gamma, np.zeros(0), sorted(set(phi)), rng)
         roots = {m: np.linalg.cholesky(covariance) for m, (_, covariance) in parts.items()}
         z = np.array([parts[m][0] + roots[m] @ rng.standard_normal(5) for m in phi])
-        if rng.standard_exponential() < model.surplus(z, gamma):  # the weight exp(−surplus), by rejection
-            continue
         hyper = np.array([getattr(model, name) for name in NAMES])
-        states.append(State(z, np.array(phi), gamma, hyper, model.psi, np.ones(len(hyper))))
-    return states
+        state, table = State(z, np.array(phi), gamma, hyper, model.psi, np.ones(len(hyper))), observe(z)
+        draws.append((state, table, make_cells(table), statistics(state)))
+    return draws
 
 
 def statistics(state):
@@ -79,23 +82,22 @@ def statistics(state):
     return np.concatenate(values)
 
 
-def worst_drift(prior, schedule, trials=3000, iterations=25, sampled_prior=None):
+def worst_drift(prior, schedule, sampled_prior=None):
     """The largest mean change of any statistic, in standard errors."""
     load_kernels()
     rng, changes, tally = np.random.default_rng(1), [], new_tally()
-    states = joint_draws(prior, trials)
-    engine, target = Engine(observe(states[0].latent)), sampled_prior or prior_named(prior, STARTS)
+    draws = joint_draws(prior)
+    engine, target = Engine(draws[0][1]), sampled_prior or prior_named(prior, STARTS)
     engine.expected = EXPECTED
-    for drawn in states:
-        state, table = drawn.copy(), observe(drawn.latent)
-        engine.cells = make_cells(table)
-        engine.run(state, target, schedule, iterations, rng, tally)
+    for drawn, table, cells, before in draws:
+        state, engine.cells = drawn.copy(), cells
+        engine.run(state, target, schedule, 25, rng, tally)
         after = observe(state.latent)
         assert all(
             np.array_equal(getattr(after, name), getattr(table, name)) for name in ("lower", "upper", "level")
         )
-        changes.append(statistics(state) - statistics(drawn))
+        changes.append(statistics(state) - before)
     changes = np.array(changes)
     moved = changes.std(axis=0) > 1e-9
     assert moved.sum() > 5
-    return np.abs(changes.mean(axis=0)[moved] / changes.std(axis=0)[moved]).max() * np.sqrt(trials)
+    return np.abs(changes.mean(axis=0)[moved] / changes.std(axis=0)[moved]).max() * np.sqrt(TRIALS)

@@ -14,16 +14,9 @@ from tests.sampler.reference import Model, wishart
 PRIORS = ("adaptive", "paper", "independent")
 
 
-def prior_named(name, starts, inclusion=(), capacities=None, smallest=1, **choices):
-    model = record.Model.named(
-        name, **{"narrow_penalty": record.NARROW_PENALTY, "surplus": surplus_of(name)} | choices
-    )
-    return make_prior(model, starts, inclusion, capacities, smallest)
-
-
-def surplus_of(name):
-    """The floored surplus asks the most of the moves, so it is tested unless another is named."""
-    return "floored" if name == "adaptive" else "none"
+def prior_named(name, starts, inclusion=(), grouping_powers=None, smallest=1, **choices):
+    model = record.Model.named(name, **{"narrow_penalty": record.NARROW_PENALTY} | choices)
+    return make_prior(model, starts, inclusion, grouping_powers, smallest)
 
 
 def only(**moves):

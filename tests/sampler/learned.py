@@ -8,7 +8,7 @@ from scipy.special import gammaln, softmax
 from scipy.stats import multivariate_t
 
 from dpmvs_dist.model import shape
-from dpmvs_dist.model.prior import BROAD, MEDIANS
+from dpmvs_dist.model.prior import BROAD
 from dpmvs_dist.model.record import NARROW_PENALTY
 from dpmvs_dist.sampler.moves.row_weights import DOF_STEPS
 from dpmvs_dist.sampler.moves.split_merge import LAUNCH_SCANS
@@ -40,7 +40,7 @@ def class_marginal(codes, levels):
 class LearnedModel(Model):
     weights: np.ndarray | None = None
     classes: dict | None = None  # by variable: its codes and its number of levels
-    capacities: np.ndarray | None = None
+    grouping_powers: np.ndarray | None = None
 
     def log_likelihood(self, z, gamma, phi):
         inside, everything, w = self.columns(gamma), np.arange(z.shape[1]), self.weights
@@ -55,31 +55,12 @@ class LearnedModel(Model):
         total += marginal(z, w, *self.table_prior(everything))
         return total - marginal(z[:, inside], w, *self.table_prior(inside)) - self.surplus(z, gamma)
 
-    def surplus(self, z, gamma):
-        if self.prior != "adaptive" or self.fixed:
-            return super().surplus(z, gamma)
-        inside, w = self.columns(gamma), self.weights
-        dof = len(inside) + 1 + MEDIANS[2]
-        ridge = np.where(self.probit[inside], MEDIANS[2] + 2, MEDIANS[3] * dof)
-        priors = [self.table_prior(inside), self.cluster_prior(inside), (1.0, dof, np.diag(ridge))]
-        fits = [[marginal(z[:, inside], w, *prior) for prior in priors]]
-        if self.expected is not None:
-            scatter, n = self.expected[np.ix_(inside, inside)], len(z)
-            fits.append(
-                [
-                    log_marginal_of(n, psi + scatter, lam, dof, psi)
-                    + len(psi) / 2 * np.log((n + lam) / (w.sum() + lam))
-                    for lam, dof, psi in priors
-                ]
-            )
-        return max(max(three) - three[0] for three in fits)
-
     def log_prior_gamma(self, gamma):
         widths = np.diff(self.starts).clip(1)
         return Model.log_prior_gamma(replace(self, starts=np.cumsum([0, *widths])), gamma)
 
     def cluster_cost(self, gamma):
-        return NARROW_PENALTY * (not self.exactly) * (0 < self.capacities[gamma].sum() < BROAD)
+        return NARROW_PENALTY * (not self.exactly) * (0 < self.grouping_powers[gamma].sum() < BROAD)
 
     def log_posterior(self, z, gamma, phi):
         return super().log_posterior(z, gamma, phi) - self.cluster_cost(gamma) * (len(np.unique(phi)) - 1)
@@ -136,12 +117,12 @@ def log_dof_posterior(dof, rows, laws):
 
 
 class LearnedTwin(Twin):
-    def __init__(self, prior, table, state, rng, knots, capacities):
+    def __init__(self, prior, table, state, rng, knots, grouping_powers):
         super().__init__(prior, table, state, rng)
         pairs = zip(table.class_variables, table.class_levels, strict=True)
         classes = {j: (table.level[:, j], levels) for j, levels in pairs}
         self.model = LearnedModel(
-            **vars(self.model), weights=state.roots**2, classes=classes, capacities=capacities
+            **vars(self.model), weights=state.roots**2, classes=classes, grouping_powers=grouping_powers
         )
         self.knots, self.terms, self.dof = knots, state.shapes.copy(), state.tails[0]
 
@@ -279,9 +260,5 @@ class LearnedTwin(Twin):
             (z - mean) @ np.linalg.solve(sigma, z - mean)
             for z, (mean, sigma) in zip(self.z, laws, strict=True)
         ]
-        model = replace(
-            self.model,
-            weights=np.array([2 * self.rng.standard_gamma((dof + q) / 2) / (dof + d) for d in distances]),
-        )
-        if self.model.surplus(self.z, self.gamma) - model.surplus(self.z, self.gamma) > self.log_uniform():
-            self.model, self.dof = model, dof
+        weights = np.array([2 * self.rng.standard_gamma((dof + q) / 2) / (dof + d) for d in distances])
+        self.model, self.dof = replace(self.model, weights=weights), dof

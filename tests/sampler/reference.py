@@ -1,6 +1,7 @@
 """The model's densities in plain NumPy and SciPy. They share no code with the kernels."""
 
 from dataclasses import dataclass, replace
+from math import lgamma
 
 import numpy as np
 from scipy.special import gammaln, multigammaln
@@ -26,8 +27,7 @@ class Model:
     table_excess: float
     table_spread: float
     inclusion: tuple = ()
-    expected: np.ndarray | None = None  # the scatter that gives the surplus its floor
-    fixed: bool = False  # the surplus is that scatter's alone
+    expected: np.ndarray | None = None  # the scatter of the surplus, unless no cell can change
     exactly: int = 0  # a finite mixture's number of components
     smallest: int = 1
 
@@ -70,11 +70,12 @@ class Model:
         dof = len(inside) + 1 + MEDIANS[2]
         ridge = np.where(self.probit[inside], MEDIANS[2] + 2, MEDIANS[3] * dof)
         priors = [self.table_prior(inside), self.cluster_prior(inside), (1.0, dof, np.diag(ridge))]
-        fits = [[log_marginal(z[:, inside], *prior) for prior in priors]]
-        if self.expected is not None:
+        if self.expected is None:
+            fits = [log_marginal(z[:, inside], *prior) for prior in priors]
+        else:
             scatter = self.expected[np.ix_(inside, inside)]
-            fits.append([log_marginal_of(len(z), psi + scatter, lam, dof, psi) for lam, dof, psi in priors])
-        return max(max(three) - three[0] for three in fits[-1 if self.fixed else 0 :])
+            fits = [log_marginal_of(len(z), psi + scatter, lam, dof, psi) for lam, dof, psi in priors]
+        return max(fits) - fits[0]
 
     def log_prior_gamma(self, gamma):
         adaptive = float(max(len(gamma), 2)) ** -np.diff(self.starts)
@@ -155,8 +156,7 @@ def log_marginal_of(n, scale, shrinkage, dof, psi):
         d / 2 * (np.log(shrinkage / (n + shrinkage)) - n * np.log(np.pi))
         + dof / 2 * log_det(psi)
         - (n + dof) / 2 * log_det(scale)
-        + multigammaln((n + dof) / 2, d)
-        - multigammaln(dof / 2, d)
+        + sum(lgamma((n + dof - j) / 2) - lgamma((dof - j) / 2) for j in range(d))
     )
 
 
@@ -206,8 +206,7 @@ def draw_normal_inverse_wishart(x, shrinkage, dof, psi, rng):
 
 def draw_components(model, z, gamma, phi, clusters, rng):
     """Each cluster's mean and covariance on all columns, given the rows z (none: from the prior)."""
-    q, one = z.shape[1], model.columns(gamma)
-    two = np.setdiff1d(np.arange(q), one)
+    q, one, two = z.shape[1], model.columns(gamma), model.columns(~gamma)
     if model.prior == "independent":
         lone = [draw_normal_inverse_wishart(z[:, [j]], *LONE_COLUMN, rng) for j in range(q)]
         mean, covariance = np.array([m[0] for m, _ in lone]), np.diag([c[0, 0] for _, c in lone])
@@ -216,7 +215,8 @@ def draw_components(model, z, gamma, phi, clusters, rng):
     lift = np.eye(q)[:, one]  # z = offset + lift z1 + residual
     lift[two] = covariance[np.ix_(two, one)] @ np.linalg.inv(covariance[np.ix_(one, one)])
     offset, residual = mean - lift @ mean[one], covariance - lift @ covariance[np.ix_(one, one)] @ lift.T
-    own = [draw_normal_inverse_wishart(z[phi == m][:, one], *model.cluster_prior(one), rng) for m in clusters]
+    prior = model.cluster_prior(one)
+    own = [draw_normal_inverse_wishart(z[phi == m][:, one], *prior, rng) for m in clusters]
     return {
         m: (offset + lift @ mu, residual + lift @ sigma @ lift.T)
         for m, (mu, sigma) in zip(clusters, own, strict=True)

@@ -7,26 +7,30 @@ from sklearn.metrics import adjusted_rand_score
 
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.inference.plan import FIRST_FITS, origin
 from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
-from dpmvs_dist.sampler.chain import Chain, advance_together
+from dpmvs_dist.sampler.chain import Chain
+from dpmvs_dist.sampler.fitter import Fitter
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls
 from dpmvs_dist.study.simulation.cases import simulate
+from scripts import controls
 
 
 def fit(data, options, chains=2, kept=1000):
     dataset = read_dataset(data, options)
     settings = Settings(seed=1, chains=chains).resolved(dataset)
-    table, spec = settings.latent(dataset), settings.chain_spec(dataset)
-    running = [Chain(table, spec, number) for number in range(chains)]
-    draws = advance_together(running, spec.warmup + kept)
-    return summarise(InMemory(draws), dataset, settings, states=[chain.state() for chain in running])
+    target = settings.latent(dataset), settings.chain_spec(dataset)
+    fits = list(map(Fitter(*target).fit, range(FIRST_FITS)))
+    running = [Chain(*target, number, origin=origin(fits, number)) for number in range(chains)]
+    draws = [chain.advance(settings.warmup + kept) for chain in running]
+    states = [chain.state() for chain in running]
+    return summarise(InMemory(draws), dataset, settings, fits=fits, states=states)
 
 
 def assert_recovered(case, posterior, ari):
-    assert posterior.summary["n_clusters"] == 3 and not posterior.summary["chains_disagree"]
-    assert sorted(posterior.summary["selected"]) == sorted(case.informative)
+    assert posterior.n_clusters == 3 and posterior.summary.groups_agree
+    assert sorted(posterior.selected) == sorted(case.informative)
     assert adjusted_rand_score(case.labels, posterior.labels) > ari
 
 
@@ -40,9 +44,6 @@ def test_every_chain_arrives(name):
 def test_many_columns_of_noise_do_not_hide_the_groups(correlated):
     case = controls.padded(150, correlated)
     posterior = fit(case.data, case.options, kept=300)
-    assert list(case.informative) in [posterior.selected, *(answer.selected for answer in posterior.answers)]
-    if correlated and posterior.summary["chains_disagree"]:
-        pytest.xfail("one team's search of all 150 columns can end before it meets the four")
     assert_recovered(case, posterior, 0.75)
 
 
@@ -92,7 +93,7 @@ def test_informative_binary_and_nominal_columns_are_found_and_noisy_ones_are_not
 def test_unevenly_filled_ratings_can_still_define_groups():
     case = simulate("2a")
     data = case.data.iloc[:, :8].assign(y2=np.digitize(case.data["y2"], [-2.5, -1, 0.8, 1.2]))
-    assert "y2" in fit(data, case.options).summary["selected"]
+    assert "y2" in fit(data, case.options).selected
 
 
 @pytest.mark.parametrize(
@@ -107,13 +108,12 @@ def test_unevenly_filled_ratings_can_still_define_groups():
 )
 def test_noise_is_one_cluster(case):
     summary = fit(case.data, case.options).summary
-    assert summary["n_clusters"] == 1 and summary["selected"] == []
-    assert summary["finding"].startswith("No groups were found")
+    assert summary.verdict == "none" and summary.n_clusters == 1 and not summary.selected
 
 
 def test_the_order_and_the_units_of_columns_change_nothing_beyond_chance():
     case = simulate("1b")
     changed = (case.data * np.geomspace(1e-12, 1e12, 10)).iloc[:, ::-1]
     one, other = (fit(data, case.options, kept=4000) for data in (case.data, changed))
-    assert sorted(one.summary["selected"]) == sorted(other.summary["selected"]) == ["y1", "y2"]
+    assert sorted(one.selected) == sorted(other.selected) == ["y1", "y2"]
     assert adjusted_rand_score(one.labels, other.labels) > 0.95

@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec, Draws
 from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.trace import N_COMPONENTS
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation.controls import categorical
+from scripts.controls import categorical
 from tests.sampler.harness import PRIORS, Bench, exact_table, only
 
 

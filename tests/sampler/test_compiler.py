@@ -10,11 +10,9 @@ import numba
 import numpy as np
 import pytest
 from llvmlite import binding, ir
-from scipy.__config__ import CONFIG
 
-from dpmvs_dist.errors import InputError
 from dpmvs_dist.model import linalg
-from dpmvs_dist.model.compiler import blas, cache, intrinsics, jit, reference, versions
+from dpmvs_dist.model.compiler import cache, intrinsics, jit, reference
 from dpmvs_dist.model.compiler.reference import by_reference
 
 
@@ -29,7 +27,8 @@ class Outer(NamedTuple):
 
 @pytest.mark.parametrize("tested", [True, False])
 def test_kernels_work_whether_or_not_the_numba_version_is_a_tested_one(tested, monkeypatch):
-    monkeypatch.setattr(jit, "INNER", jit.inner_options(tested and versions.is_tested()))
+    if not tested:
+        monkeypatch.delitem(jit.INNER, "pipeline_class", raising=False)
     extend = jit.kernel(linalg.extend_factor.py_func)
     log_det = jit.kernel(lambda outer: extend(outer.inner.matrix, jit.ZERO, outer.size))
     call = numba.njit(lambda outer: log_det(by_reference(outer)), **jit.OPTIONS)
@@ -47,33 +46,6 @@ def test_our_own_instructions_need_no_typed_pointers(monkeypatch):
     builder.ret(intrinsics.emit_dot(builder, left, right, whole(2), intrinsics.LANES))
     assert "*" not in str(module)
     binding.parse_assembly(str(module)).verify()
-
-
-@pytest.mark.parametrize(
-    ("integer", "wide", "bits"),
-    [
-        ("int", False, 32),
-        ("__pyx_t_5scipy_blas_int", True, 64),
-        ("int64_t", True, 64),
-        ("int64_t", False, None),
-        ("int", True, None),
-    ],
-)
-def test_blas_gets_the_integers_that_scipy_declares_or_is_not_called(monkeypatch, integer, wide, bits):
-    monkeypatch.setitem(CONFIG["Build Dependencies"]["blas"], "cython blas ilp64", wide)
-    declaration = f"void (char *, {integer} *, __pyx_t_5scipy_d *, {integer} *, {integer} *)"
-    if bits:
-        assert blas.integer_type("dpotrf", "ciaii", declaration).bitwidth == bits
-    else:
-        with pytest.raises(InputError, match="declares dpotrf"):
-            blas.integer_type("dpotrf", "ciaii", declaration)
-
-
-def test_a_failure_to_compile_with_an_untested_numba_names_the_tested_one(monkeypatch, tmp_path):
-    monkeypatch.setattr(versions, "TESTED", (0, 1))
-    monkeypatch.setattr(cache, "kernel_folder", lambda: tmp_path)
-    with pytest.raises(InputError, match=r"(?s)no pointee.*numba==0\.1\.\*"), cache.compiling():
-        raise AttributeError("no pointee")
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])

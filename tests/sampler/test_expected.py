@@ -1,4 +1,4 @@
-"""The scatter that gives the surplus its floor."""
+"""The scatter that the surplus is worked out from."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.sampler.target.expected_scatter import expected_scatter
-from dpmvs_dist.study.simulation import controls
+from scripts import controls
 
 COVARIANCE = np.array([[1, 0.9, 0.5, 0], [0.9, 1, 0.5, 0], [0.5, 0.5, 1, 0], [0, 0, 0, 1]])
 

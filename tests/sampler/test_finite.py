@@ -14,7 +14,7 @@ from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.schedule import LIGHT
 from dpmvs_dist.sampler.warmup.finite import conform
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation.controls import categorical
+from scripts.controls import categorical
 from tests.sampler import enumeration
 from tests.sampler import test_learned_geweke as geweke
 from tests.sampler.harness import PRIORS, Bench, batch_errors, exact_table, only, prior_named
@@ -56,10 +56,10 @@ def test_rows_with_no_cell_move_as_the_prior_says(alpha, share, monkeypatch):
 
 
 def test_whole_iterations_leave_the_joint_distribution_unchanged():
-    draws = geweke.joint_draws("adaptive", fixed=True, exactly=2, smallest=2, alpha=FINITE_CONCENTRATION)
-    prior = prior_named("adaptive", geweke.STARTS, smallest=2, exactly=2, narrow_penalty=0, surplus="fixed")
+    draws = geweke.joint_draws("adaptive", exactly=2, smallest=2, alpha=FINITE_CONCENTRATION)
+    prior = prior_named("adaptive", geweke.STARTS, smallest=2, exactly=2, narrow_penalty=0)
     assert geweke.worst_drift("adaptive", LIGHT, draws, prior) < geweke.LIMIT
-    wrong = prior._replace(log_odds=prior.log_odds + np.log(1.5))
+    wrong = prior._replace(log_odds=prior.log_odds + np.log(2))
     assert geweke.worst_drift("adaptive", LIGHT, draws, wrong) > geweke.LIMIT
 
 

@@ -25,7 +25,7 @@ from tests.sampler.reference import NAMES, draw_components
 ROWS, TRIALS = 6, 2500
 # Shaped, with censored cells and a gap; classes; shaped, with rounded cells; binary; classes.
 STARTS, PROBIT, LEVELS = np.array([0, 1, 1, 2, 3, 3]), np.array([False, False, True]), {1: 3, 4: 2}
-CAPACITIES = np.array([12.0, 6, 6, 6, 12])
+GROUPING_POWERS = np.array([12.0, 6, 6, 6, 12])
 GAMMAS = np.array(list(product([False, True], repeat=5)))
 EXPECTED = ROWS * (0.4 * np.eye(3) + 0.6)
 # A run takes its knots from its data. Here the data change, so they are fixed as part of the prior.
@@ -50,13 +50,14 @@ def observe(x, codes):
 def one_draw(blank, gamma, rng, log_odds, dof_median):
     model = blank.from_hyperprior(rng)
     phi = model.draw_partition(ROWS, rng)
+    cost = model.surplus(np.zeros((ROWS, 3)), gamma) + model.cluster_cost(gamma) * (phi.max() - 1)
+    if rng.standard_exponential() < cost:
+        return None
     dof = shape.LEAST_DOF + dof_median * np.exp(shape.DOF_LOG_SD * rng.standard_normal())
     model = replace(model, weights=rng.gamma(dof / 2, 2 / dof, ROWS))
     parts = draw_components(model, np.zeros((0, 3)), gamma, np.zeros(0), sorted(set(phi)), rng)
     noise = rng.standard_normal((ROWS, 3)) / np.sqrt(model.weights)[:, None]
     z = np.array([parts[m][0] + np.linalg.cholesky(parts[m][1]) @ e for m, e in zip(phi, noise, strict=True)])
-    if rng.standard_exponential() < model.surplus(z, gamma) + model.cluster_cost(gamma) * (phi.max() - 1):
-        return None
     terms = np.array(
         [[draw_term(t, rng) * (rng.random() < expit(log_odds[t])) for t in shape.TERMS] for _ in range(2)]
     )
@@ -70,14 +71,18 @@ def one_draw(blank, gamma, rng, log_odds, dof_median):
     state = State(
         z, phi, gamma, hyper, model.psi, np.ones(6), model.weights**0.5, np.array([dof]), terms, stored
     )
-    return state, observe(x, codes)
+    table = observe(x, codes)
+    for_engine = make_cells(table), make_shaping(table, KNOTS), make_classes(table)
+    return state, table, for_engine, statistics(state, table)
 
 
 @cache
 def joint_draws(prior, log_odds=shape.TERM_LOG_ODDS, dof_median=shape.DOF_MEDIAN, **others):
     rng, draws = np.random.default_rng(2018), []
     medians = prior_named(prior, STARTS).medians
-    blank = LearnedModel(prior, STARTS, PROBIT, np.eye(0), *medians, expected=EXPECTED, capacities=CAPACITIES)
+    blank = LearnedModel(
+        prior, STARTS, PROBIT, np.eye(0), *medians, expected=EXPECTED, grouping_powers=GROUPING_POWERS
+    )
     blank = replace(blank, **others)
     chances = softmax([blank.log_prior_gamma(gamma) for gamma in GAMMAS])
     while len(draws) < TRIALS:
@@ -115,14 +120,11 @@ def statistics(state, table):
 def worst_drift(prior, schedule, draws=None, sampled_prior=None):
     load_kernels()
     rng, changes, draws = np.random.default_rng(1), [], draws or joint_draws(prior)
-    engine, target = Engine(draws[0][1]), sampled_prior or prior_named(prior, STARTS, capacities=CAPACITIES)
+    engine = Engine(draws[0][1])
+    target = sampled_prior or prior_named(prior, STARTS, grouping_powers=GROUPING_POWERS)
     engine.expected = EXPECTED
-    for drawn, table in draws:
-        engine.cells, engine.shaping, engine.classes = (
-            make_cells(table),
-            make_shaping(table, KNOTS),
-            make_classes(table),
-        )
+    for drawn, table, for_engine, before in draws:
+        engine.cells, engine.shaping, engine.classes = for_engine
         engine.run(state := drawn.copy(), target, schedule, 25, rng, new_tally())
         for slot in range(2):
             lower, upper = (
@@ -130,7 +132,7 @@ def worst_drift(prior, schedule, draws=None, sampled_prior=None):
             )
             cells = state.latent[:, slot]
             assert (np.abs(cells.clip(lower, upper) - cells) < 1e-6 * (1 + np.abs(cells))).all()
-        changes.append(statistics(state, table) - statistics(drawn, table))
+        changes.append(statistics(state, table) - before)
     changes = np.array(changes)
     moved = changes.std(axis=0) > 1e-9
     assert moved.sum() > 5
@@ -154,11 +156,6 @@ def test_whole_iterations_leave_the_joint_distribution_unchanged(prior):
     assert worst_drift(prior, LIGHT._replace(annealed=0.5, trades=4)) < LIMIT
 
 
-def test_whole_iterations_leave_it_unchanged_under_the_fixed_surplus():
-    prior = prior_named("adaptive", STARTS, capacities=CAPACITIES, surplus="fixed")
-    assert worst_drift("adaptive", LIGHT, joint_draws("adaptive", fixed=True), prior) < LIMIT
-
-
 @pytest.mark.parametrize("move", MOVES)
 def test_a_move_leaves_the_joint_distribution_unchanged(move):
     assert worst_drift("adaptive", MOVES[move]) < LIMIT
@@ -176,6 +173,6 @@ def test_a_ratio_that_is_wrong_for_shapes_or_tails_is_caught(move, wrong):
 
 
 def test_a_ratio_that_is_wrong_for_classes_is_caught():
-    right = prior_named("adaptive", STARTS, capacities=CAPACITIES)
+    right = prior_named("adaptive", STARTS, grouping_powers=GROUPING_POWERS)
     wrong = right._replace(log_odds=right.log_odds + np.log(1.5) * (np.diff(STARTS) == 0))
     assert worst_drift("adaptive", Schedule(), sampled_prior=wrong) > LIMIT

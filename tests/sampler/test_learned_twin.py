@@ -33,7 +33,7 @@ def learned_bench(prior, rows):
     codes = {4: np.where(rng.random(rows) < 0.7, labels - 1, -1), 5: rng.integers(2, size=rows)}
     table = LatentTable.from_bounds(lower, upper).with_classes(codes, {4: 3, 5: 2})
     bench = Bench(prior, replace(table, shaped=(0, 1, 2), origins=(np.inf, -1.5, -1.5)))
-    bench.prior = bench.prior._replace(capacities=bench.engine.capacities())
+    bench.prior = bench.prior._replace(grouping_powers=bench.engine.grouping_powers())
     bench.state.labels[:], bench.state.roots[:] = labels, rng.gamma(3, 1 / 3, rows) ** 0.5
     bench.state.selected[:] = [True, False, False, True, True, False]
     return bench
@@ -42,7 +42,7 @@ def learned_bench(prior, rows):
 def twin_of(bench):
     knots = bench.engine.shaping.knots
     return LearnedTwin(
-        bench.name, bench.table, bench.state, deepcopy(bench.rng), knots, bench.prior.capacities
+        bench.name, bench.table, bench.state, deepcopy(bench.rng), knots, bench.prior.grouping_powers
     )
 
 

@@ -94,7 +94,7 @@ def test_the_recorded_likelihood_is_that_of_the_reference(prior):
         )
 
 
-def test_moves_under_the_floor_of_the_surplus_make_the_twins_very_draws():
+def test_moves_under_the_surplus_of_a_table_with_missing_cells_make_the_twins_very_draws():
     rng = np.random.default_rng(0)
     z = rng.standard_normal((30, 5)) * 0.3 + rng.standard_normal((30, 1))
     gaps = rng.random(z.shape) < 0.25

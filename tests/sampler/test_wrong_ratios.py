@@ -1,4 +1,4 @@
-"""The exactness tests fail when an acceptance ratio is wrong.
+"""The enumeration tests fail when an acceptance ratio is wrong.
 
 Each sampler here is handed a prior that differs from the checker's by a constant factor, which is the very
 error of a forgotten proposal ratio or Jacobian.
@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from dpmvs_dist.model.prior import CONCENTRATION
-from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.trace import Trace
-from tests.sampler import enumeration, geweke
-from tests.sampler.harness import PRIORS, Bench, only, prior_named
+from tests.sampler import enumeration
+from tests.sampler.harness import PRIORS, Bench, only
 
 every_prior = pytest.mark.parametrize("prior", PRIORS)
 FACTOR = 1.5
@@ -59,14 +58,3 @@ def test_enumeration_catches_a_wrong_ratio_for_trades_beside_a_right_scan(prior,
     bench.run = alternate
     error = enumeration.worst_error(bench, only(trades=20, small=1), 5000, moves_gamma=False)
     assert (error > enumeration.LIMIT) == (factor != 1)
-
-
-@every_prior
-def test_the_joint_distribution_test_catches_a_wrong_ratio(prior):
-    wrong = favouring_additions(prior_named(prior, geweke.STARTS))
-    assert geweke.worst_drift(prior, Schedule(), sampled_prior=wrong) > geweke.LIMIT
-
-
-def test_the_joint_distribution_test_catches_a_wrong_ratio_for_bridges():
-    wrong = favouring_additions(prior_named("adaptive", geweke.STARTS))
-    assert geweke.worst_drift("adaptive", only(bridges=2.0), sampled_prior=wrong) > geweke.LIMIT

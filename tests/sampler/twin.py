@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import logit, softmax
-from scipy.stats import truncnorm
+from scipy.special import log_ndtr, logit, ndtri_exp, softmax
 
 from dpmvs_dist.sampler.moves.split_merge import LAUNCH_SCANS
 from tests.sampler.reference import (
@@ -21,6 +20,11 @@ from tests.sampler.reference import (
     posterior_scale,
     wishart,
 )
+
+
+def truncated_quantile(share, lower, upper):
+    """Of a standard normal between two ends. SciPy's `truncnorm` would take most of a test's time."""
+    return ndtri_exp(np.logaddexp(np.log1p(-share) + log_ndtr(lower), np.log(share) + log_ndtr(upper)))
 
 
 class Twin:
@@ -173,7 +177,7 @@ class Twin:
             self.model = new
 
     def move_incomplete_rows(self, parts):
-        gaps, surplus = self.gaps & np.repeat(self.gamma, np.diff(self.table.starts)), self.model.surplus
+        gaps = self.gaps & np.repeat(self.gamma, np.diff(self.table.starts))
 
         def log_density(row, mean, covariance):
             return -0.5 * (log_det(covariance) + (row - mean) @ np.linalg.solve(covariance, row - mean))
@@ -184,7 +188,7 @@ class Twin:
                 z = self.z.copy()
                 z[i] += gaps[i] * (parts[new][0] - parts[own][0])
                 log_ratio = log_density(z[i], *parts[new]) - log_density(self.z[i], *parts[own])
-                if log_ratio + surplus(self.z, self.gamma) - surplus(z, self.gamma) > self.log_uniform():
+                if log_ratio > self.log_uniform():
                     self.z, self.phi[i] = z, new
 
     def redraw_cells(self, parts):
@@ -196,12 +200,8 @@ class Twin:
             centre = (z[:, j] - (weights * (z - means)).sum(axis=1) / weights[:, j])[rows]
             spread = weights[rows, j] ** -0.5
             lower, upper = ((bound[rows] - centre) / spread for bound in self.bounds(j))
-            z[rows, j] = centre + spread * truncnorm.ppf(self.rng.random(rows.sum()), lower, upper)
-            surplus = self.model.surplus
-            if j not in self.model.columns(self.gamma) or (
-                surplus(self.z, self.gamma) - surplus(z, self.gamma) > self.log_uniform()
-            ):
-                self.z = z
+            z[rows, j] = centre + spread * truncated_quantile(self.rng.random(rows.sum()), lower, upper)
+            self.z = z
 
     def bounds(self, j):
         variable = np.searchsorted(self.table.starts, j, side="right") - 1

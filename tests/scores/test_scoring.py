@@ -9,10 +9,10 @@ from sklearn.decomposition import FactorAnalysis
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.scores.factors import FactorModel, fit_factors
-from dpmvs_dist.scores.lens import Scores
 from dpmvs_dist.scores.margins import Margins
 from dpmvs_dist.scores.markers import find_markers
 from dpmvs_dist.scores.ranges import Ranges, truncated_moments
+from dpmvs_dist.scores.reduction import Scores
 from dpmvs_dist.scores.screening import screening_order
 from tests.scores.tables import factored, framed, spread
 

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,14 +10,13 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import dpmvs_dist
-from dpmvs_dist.api.pipeline import open_run
-from dpmvs_dist.api.steps import view, view_trial
-from dpmvs_dist.api.steps.last_look import distinct_by_scores
+from dpmvs_dist.api.pipeline import begin, open_run
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.errors import InputError
+from dpmvs_dist.inference import views
 from dpmvs_dist.settings import Settings
-from dpmvs_dist.study.simulation import controls
 from scripts.wide import profiles
+from tests.runner.runs import drive
 from tests.scores.tables import factored, framed, spread
 
 pytestmark = pytest.mark.filterwarnings(
@@ -50,7 +48,7 @@ def result(table, folder):
 
 def test_auto_finds_groups_that_are_spread_over_many_columns(result, table, folder):
     settings = json.loads((folder / "run.json").read_text())["settings"]
-    assert result.summary["view"] == settings["view"] == "scores" and settings["view_reason"] in repr(result)
+    assert result.summary["view"] == settings["view"] == "scores"
     assert adjusted_rand_score(table.classes[SPARSE:], result.labels[SPARSE:]) > 0.95
     assert result.summary["n_distinct"] == 3
 
@@ -107,77 +105,40 @@ def test_screened_columns_give_their_groups_and_the_scores_give_another_answer(t
     frame.iloc[3, [5, 100]] = np.nan
     result = dpmvs_dist.fit(frame, out=tmp_path, **BRIEF)
     assert result.summary["view"] == "columns" and result.selected == ["v100", "v110"]
-    assert result.variables["sampled"].sum() == view.KEPT and len(result.variables) == 120
+    assert result.variables["sampled"].sum() == views.KEPT and len(result.variables) == 120
     assert set(result.settings.inclusion.values()) == {1 / 120}
     assert adjusted_rand_score(sides, result.predict(frame)["cluster"]) == 1
     assert result.impute().notna().all(axis=None) and result.impute().loc[3, "v100"] > 3
     other = pd.read_csv(tmp_path / "results/answers.csv")[f"answer_{result.summary['other_view']['answer']}"]
-    assert other[:15].nunique() == 1 and other[0] not in set(other[15:]) and "Another answer" in repr(result)
+    assert other[:15].nunique() == 1 and other[0] not in set(other[15:])
 
 
-def test_one_skewed_population_keeps_its_columns_and_their_settings():
-    dataset = read_dataset(framed(np.exp(factored(100, 12)[0] / 2)))
-    settings, lens = view.choose_view(dataset, Settings(seed=1))
-    assert lens is None and "no groups in the scores" in settings.view_reason
-    assert settings.model_copy(update={"view_reason": None}) == Settings(seed=1, view="columns").resolved(
-        dataset
-    )
+def chosen(frame, out):
+    """The run once its first fits have chosen the view."""
+    run = begin(read_dataset(frame), Settings(seed=1, chains=1, iterations=2), out)
+    drive(run)
+    return run
 
 
-def test_rows_at_the_ceiling_of_their_scales_are_no_groups():
+def test_one_skewed_population_keeps_its_columns_and_their_settings(tmp_path):
+    run = chosen(framed(np.exp(factored(100, 12)[0] / 2)), tmp_path)
+    asked = Settings(seed=1, chains=1, iterations=2, view="columns").resolved(run.dataset)
+    assert run.reduction is None and run.fits("scores")
+    assert run.settings.model_copy(update={"view_reason": None}).model_dump() == asked.model_dump()
+
+
+def test_rows_at_the_ceiling_of_their_scales_are_no_groups(tmp_path):
     rng = np.random.default_rng(4)
     traits = 1.6 * rng.standard_normal((400, 2)).repeat(10, axis=1) + rng.standard_normal((400, 20))
-    dataset = read_dataset(framed(np.digitize(traits, [-2.5, -1.5, -0.7, 0]) + 1))
-    assert view.choose_view(dataset, Settings(seed=1))[0].view == "columns"
+    run = chosen(framed(np.digitize(traits, [-2.5, -1.5, -0.7, 0]) + 1), tmp_path)
+    assert run.settings.view == "columns"
 
 
 @pytest.mark.parametrize("frame", [spread(60, 5)[0], (spread(60, 20)[0] > 0.5).astype(int)])
 def test_narrow_and_categorical_tables_are_not_tried(frame):
     notices = []
-    settings, lens = view.choose_view(read_dataset(frame), Settings(), notices.append)
-    assert (settings.view, lens, notices) == ("columns", None, [])
-
-
-def test_no_groups_in_categories_is_not_said_before_a_look_at_the_scores(tmp_path):
-    rng = np.random.default_rng(0)
-    groups, trait = rng.integers(2, size=400), 0.8 * rng.normal(size=(400, 1)) + rng.normal(size=(400, 40))
-    brief = {"seed": 1, "chains": 2, "iterations": 300, "use_ray": False, "progress": False}
-    hidden = framed((trait + np.outer(groups - 0.5, rng.choice([-1, 1], 40)) > 0).astype(int))
-    with warnings.catch_warnings(action="ignore"):
-        one = dpmvs_dist.fit(framed((trait[:, :12] > 0).astype(int)), **brief)
-        two = dpmvs_dist.fit(hidden, inclusion=dict.fromkeys(hidden.columns[1:], 0.0), out=tmp_path, **brief)
-    assert one.n_clusters == 1 and one.summary["other_view"] is None
-    assert "A trial of the scores found no distinct groups either." in repr(one)
-    assert two.n_clusters == 1 and "Another answer: a brief fit to the scores finds 2 groups" in repr(two)
-    assert adjusted_rand_score(groups, pd.read_csv(tmp_path / "results/answers.csv")["answer_2"]) > 0.8
-
-
-def test_the_step_between_one_items_levels_is_no_other_answer():
-    items = controls.shaped_noise("binary items", 2000, False)
-    assert distinct_by_scores(read_dataset(items.data, items.options), 1) is None
-
-
-def trial(parted, divided, gain, selected=3):
-    return SimpleNamespace(
-        n_groups=2, parted=parted, divided=divided, gain=gain, net_gain=gain, selected=range(selected)
-    )
-
-
-def test_a_main_division_beats_small_groups_but_not_a_finer_one():
-    assert view.why_scores_lead(trial(0.5, 0.5, 50), trial(0.05, 0.05, 400))
-    assert not view.why_scores_lead(trial(0.6, 0.6, 90), trial(0.3, 0.65, 150))
-    assert view.why_columns_lead(trial(0, 0.4, 20), trial(0, 0.5, 90))
-    assert not view.why_columns_lead(trial(0, 0.4, 20), trial(0, 0.5, 90, selected=25))
-
-
-@pytest.mark.parametrize(("columns", "usual"), [(60, "scores"), (30, "columns")])
-def test_a_time_limit_cuts_long_trials_short_and_says_so(table, monkeypatch, columns, usual):
-    dataset, settings = read_dataset(table.whole.iloc[:, :columns]), Settings(seed=1)
-    monkeypatch.setattr(view_trial, "GRACE", np.inf)
-    assert view.choose_view(dataset, settings, ends=0)[0] == view.choose_view(dataset, settings)[0]
-    monkeypatch.setattr(view_trial, "GRACE", 0)
-    chosen = view.choose_view(dataset, settings, ends=0)[0]
-    assert chosen.view == usual and "time limit" in chosen.view_reason
+    (settings,), reduction = views.prepare(read_dataset(frame), Settings(), notices.append)
+    assert (settings.view, reduction, notices) == ("columns", None, [])
 
 
 def test_overlapping_profiles_are_told_apart_by_a_covariance_that_they_share():

@@ -1,4 +1,4 @@
-"""Runs stored in each format, by scripts/make_format_fixture.py. Every later version must go on with them."""
+"""Runs that releases stored, by scripts/make_format_fixture.py. Every later version must open them."""
 
 import json
 import shutil
@@ -8,46 +8,101 @@ import pandas as pd
 import pytest
 
 import dpmvs_dist
-from dpmvs_dist.model.record import Model
-from dpmvs_dist.sampler.records import Draws, Sampling
-from dpmvs_dist.sampler.teams import is_searching
+from dpmvs_dist.sampler.records import Draws
+from dpmvs_dist.store import manifest
 from dpmvs_dist.store.run import RunFolder
 from scripts.make_format_fixture import every_kind_of_column
-from tests.runner.processes import resume
+from tests.cli.conftest import invoke
+from tests.runner.runs import drive
 
-FLOORED = Model(surplus="floored", categories="classes")
-RECORDS = {
-    1: (
-        Model("adaptive", "own", "floored", 0.0, "normal", "probit", "auto"),
-        Sampling("fixed", "full", False, False, False),
-    ),
-    2: (FLOORED, Sampling("teams", "light", True, False, False)),
-    3: (Model(surplus="fixed", categories="classes"), Sampling("teams", "light", True, True, False)),
-}
+pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
+
+TRUTH = (15 * [1, 2], 15 * [2, 1])
 
 
-@pytest.mark.parametrize("number", RECORDS)
-def test_a_stored_run_opens_whole_resumes_under_its_model_and_keeps_its_draws(tmp_path, number):
-    stored = Path(__file__).with_name(f"format-{number}")
-    run = RunFolder.open(shutil.copytree(stored, tmp_path / "run"))
-    assert json.loads(run.read_result("run.json"))["format_version"] == number
-    spec = run.settings.chain_spec(run.dataset)
-    assert (spec.model, spec.sampling) == RECORDS[number]
+@pytest.fixture
+def copy(tmp_path):
+    return lambda name: Path(shutil.copytree(Path(__file__).with_name(name), tmp_path / "run"))
+
+
+def contents(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
+def test_a_finished_run_opens_whole_and_resuming_leaves_its_draws_alone(copy, name):
+    before = contents(folder := copy(name))
+    run = RunFolder.open(folder)
     assert run.progress().iterations == (60, 60) and len(run.dataset.variables) == 6
     assert Draws.join(list(run.read_draws(1))).iteration.tolist() == list(range(1, 61))
-    with resume(run, "--no-ray", "--iterations", 100) as driver:
-        assert driver.wait() == 0 and not driver.lines("Falling back"), driver.output
-    before, after = pd.read_parquet(stored / "draws"), pd.read_parquet(tmp_path / "run/draws")
-    assert after["iteration"].tolist() == 2 * list(range(1, 101))
+    result = dpmvs_dist.load(folder)
+    assert result.predict(every_kind_of_column())["cluster"].tolist() == result.labels.tolist()
+    assert result.labels.tolist() in TRUTH and contents(folder) == before
+    assert invoke(f"resume {folder} --no-ray").exit_code == 0
+    assert before.items() < contents(folder).items() and not (folder / "set-aside").exists()
+
+
+def test_a_run_of_todays_posterior_is_extended(copy):
+    before = pd.read_parquet((folder := copy("format-3")) / "draws")
+    ran = invoke(f"resume {folder} --no-ray --iterations 100")
+    after = pd.read_parquet(folder / "draws")
+    assert ran.exit_code == 0 and RunFolder.open(folder).package_version in ran.output
+    assert after["iteration"].tolist() == 2 * list(range(1, 101)) and not (folder / "set-aside").exists()
     pd.testing.assert_frame_equal(after[after["iteration"] <= 60].reset_index(drop=True), before)
-    assert json.loads(run.read_result("results/summary.json"))["iterations"] == 100
 
 
-@pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
-def test_a_run_that_release_0_5_0_left_in_mid_search_resumes_and_predicts(tmp_path):
-    run = RunFolder.open(shutil.copytree(Path(__file__).with_name("format-2-searching"), tmp_path / "run"))
-    assert is_searching(run.state(0)) and run.progress().iterations == (3, 3)
-    result = dpmvs_dist.resume(run.location, use_ray=False, progress=False)
-    assert result.summary["iterations"] == 260 and RunFolder.open(run.location).settings.model == FLOORED
-    groups = result.predict(every_kind_of_column())["cluster"].tolist()
-    assert groups == result.labels.tolist() and groups in (15 * [1, 2], 15 * [2, 1])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-searching", "format-3-searching"])
+def test_a_run_of_another_posterior_or_in_warm_up_is_set_aside_and_starts_anew(copy, name, tmp_path):
+    before, old = contents(folder := copy(name)), RunFolder.open(folder)
+    length = max(old.settings.warmup, 60) + 20
+    ran = invoke(f"resume {folder} --no-ray --iterations {length}")
+    (aside,) = (folder / "set-aside").iterdir()
+    assert ran.exit_code == 0 and aside.name in ran.output.replace("\n", "") and contents(aside) == before
+    assert json.loads((folder / "run.json").read_text())["format_version"] == manifest.FORMAT
+    settings = RunFolder.open(folder).settings.model_copy(update={"checkpoint_every": None})
+    drive(new := RunFolder.create(tmp_path / "new", old.dataset, settings))
+    assert pd.read_csv(folder / "results/memberships.csv")["cluster"].tolist() in TRUTH
+    pd.testing.assert_frame_equal(*(pd.read_parquet(one / "draws") for one in (folder, new.folder.path)))
+
+
+@pytest.mark.parametrize("name", ["format-3-results", "format-3-searching"])
+def test_a_run_opens_with_its_stored_results(copy, name):
+    folder = copy(name)
+    result, stored = dpmvs_dist.load(folder), pd.read_csv(folder / "results/memberships.csv")
+    assert json.loads((folder / "results/summary.json").read_text()).items() <= result.summary.items()
+    assert result.labels.tolist() == stored["cluster"].tolist()
+    assert result.memberships.to_numpy() == pytest.approx(stored[["p_1", "p_2"]].to_numpy())
+
+
+def with_three_groups(folder):
+    """As if the release had estimated other groups from these draws than today's would."""
+    lines = pd.read_csv(folder / "results/memberships.csv")
+    lines.loc[lines.index[lines["cluster"] == 2][:5], "cluster"] = 3
+    lines = lines.assign(**{f"p_{k}": 1.0 * (lines["cluster"] == k) for k in (1, 2, 3)})
+    lines.to_csv(folder / "results/memberships.csv", index=False)
+    summary = json.loads((folder / "results/summary.json").read_text())
+    summary |= {"n_clusters": 3, "sizes": [15, 10, 5]}
+    (folder / "results/summary.json").write_text(json.dumps(summary))
+    return lines["cluster"].tolist()
+
+
+def test_only_report_replaces_the_stored_groups_and_it_says_so(copy, tmp_path):
+    labels = with_three_groups(folder := copy("format-3-results"))
+    result = dpmvs_dist.load(folder)
+    assert result.labels.tolist() == labels and result.clusters["size"].tolist() == [15, 10, 5]
+    assert len(result.outcomes) == 3 and "p_3" in result.predict(every_kind_of_column())
+    result.save(tmp_path / "saved")
+    assert dpmvs_dist.load(tmp_path / "saved").labels.tolist() == labels
+    before = contents(folder / "results")
+    assert invoke(f"check {folder} --no-ray --only subsamples --subsamples 2 --iterations 40").exit_code == 0
+    assert before.items() < contents(folder / "results").items()
+    assert "changed" in invoke(f"report {folder}").output and dpmvs_dist.load(folder).n_clusters == 2
+    assert "changed" not in invoke(f"report {folder}").output
+
+
+def test_memberships_that_a_spreadsheet_has_sorted_are_not_taken_for_the_groups(copy):
+    labels = dpmvs_dist.load(folder := copy("format-3-results")).labels.tolist()
+    path = folder / "results/memberships.csv"
+    pd.read_csv(path).sort_values("cluster").to_csv(path, index=False)
+    assert dpmvs_dist.load(folder).labels.tolist() == labels

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.store import patience
 from dpmvs_dist.store.results import INCOMPLETE, MIXED
 from dpmvs_dist.store.study import StudyFolder
 from tests.cli.conftest import invoke
@@ -45,7 +44,7 @@ def refuse(monkeypatch):
 
         monkeypatch.setattr(os, "replace", guarded)
 
-    monkeypatch.setattr(patience, "time", Clock())
+    Clock(monkeypatch)
     return install
 
 

@@ -9,10 +9,11 @@ import time
 
 import pyarrow as pa
 import pytest
+import tenacity
 from pyarrow import fs
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.store import lock, patience, storage
+from dpmvs_dist.store import files, lock, storage
 from dpmvs_dist.store.files import Folder
 from dpmvs_dist.store.run import RunFolder
 from scripts.mock_s3 import MockS3
@@ -36,8 +37,10 @@ for line in sys.stdin:
 class Clock:
     """Stands in for the time module, so that waiting takes no time."""
 
-    def __init__(self):
+    def __init__(self, monkeypatch):
         self.now = 0.0
+        for module in (files, tenacity, tenacity.nap):
+            monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):
         return self.now
@@ -57,8 +60,7 @@ def clock(monkeypatch):
         return fs.S3FileSystem(**system.__reduce__()[1][0] | once), root
 
     monkeypatch.setattr(storage, "_resolve", with_single_tries)
-    monkeypatch.setattr(patience, "time", made := Clock())
-    return made
+    return Clock(monkeypatch)
 
 
 def at_request(moment, act):

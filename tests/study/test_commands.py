@@ -55,7 +55,7 @@ def test_a_fit_without_a_length_stops_where_a_strict_launch_does():
     fit, case = Fit("1a", 2, "dpm-vs", Sampling(cap=15_000)), simulate("1a", 2)
     figures = run_fit(fit)
     launched = dpmvs_dist.fit(
-        case.data, seed=fit.seed, view="columns", strict=True, use_ray=False, progress=False
+        case.data, seed=fit.seed, warmup=1000, view="columns", strict=True, use_ray=False, progress=False
     )
     assert figures["converged"] and figures["iterations"] == launched.summary["iterations"] < 15_000
     assert figures["min_ess"] == pytest.approx(launched.diagnostics[["ess_bulk", "ess_tail"]].min().min())
@@ -94,8 +94,9 @@ def test_taking_cells_as_exact_changes_nothing_where_all_are_exact():
 
 
 @pytest.mark.ray
+@pytest.mark.release
 def test_study_killed_on_ray_resumes_to_the_table_of_an_unbroken_one_without_ray(tmp_path):
-    words = ["--cases", "1a,1d", "--replicates", "5", "--methods", "dpm-vs,varsellcm", *SHORT]
+    words = ["--cases", "1a,1d", "--replicates", "3", "--methods", "dpm-vs,varsellcm", *SHORT]
     out, main = tmp_path / "killed", "from dpmvs_dist.cli.main import main; main()"
     with subprocess.Popen([sys.executable, "-c", main, "study", "--out", out, *words]) as process:
         try:
@@ -107,12 +108,12 @@ def test_study_killed_on_ray_resumes_to_the_table_of_an_unbroken_one_without_ray
         finally:
             process.kill()
     stored = {path: path.stat().st_mtime_ns for path in out.glob("fits/*.parquet")}
-    assert f"stopped, with {len(stored)} of 20 fits" in command("status", out).stdout
+    assert f"stopped, with {len(stored)} of 12 fits" in command("status", out).stdout
     command("resume", out, "--no-ray")
     assert {path: path.stat().st_mtime_ns for path in stored} == stored
     command("study", "--out", tmp_path / "whole", *words, "--no-ray")
     pd.testing.assert_frame_equal(without_times(out), without_times(tmp_path / "whole"))
-    assert "finished, with 20 of 20" in command("status", out).stdout
+    assert "finished, with 12 of 12" in command("status", out).stdout
     (out / "results/table.md").unlink()
     command("report", out)
     assert (out / "results/table.md").exists()

@@ -6,8 +6,8 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
+from dpmvs_dist.likelihood.latent_class import fit_latent_classes
 from dpmvs_dist.study.rivals.gaussian import FAMILIES, best_gaussian_mixture
-from dpmvs_dist.study.rivals.latent_class import fit_latent_classes
 from dpmvs_dist.study.rivals.stepwise import fit_stepwise, forest_imputed, regression_bic
 from dpmvs_dist.study.simulation.cases import simulate
 from dpmvs_dist.study.simulation.simulated import standardised

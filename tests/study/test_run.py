@@ -11,6 +11,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.study import StudyFolder
 from dpmvs_dist.study import run
 from dpmvs_dist.study.plan import Plan, Request
+from dpmvs_dist.study.results import Study
 
 SMALL = Request(cases=["1a", "2d"], methods=["dpm-vs", "varsellcm"], replicates=3)
 
@@ -85,7 +86,7 @@ def test_resumed_study_repeats_no_fit_and_gives_the_same_results(fitter, tmp_pat
     with pytest.raises(KeyboardInterrupt):
         study(tmp_path / "broken")
     assert len(pd.read_csv(tmp_path / "broken/results/replicates.csv")) == 6
-    run.resume_study(tmp_path / "broken", use_ray=False)
+    run.run_study(tmp_path / "broken", use_ray=False)
     assert len(fitter.calls) == len(set(fitter.calls)) == 12
     study(tmp_path / "whole")
     assert results(tmp_path / "broken") == results(tmp_path / "whole")
@@ -114,7 +115,7 @@ def test_study_grows_by_replicates_and_methods_and_never_shrinks(fitter, tmp_pat
 
 def test_longer_chains_redo_the_sampled_fits_alone_and_keep_the_old_files(fitter, tmp_path):
     study(tmp_path)
-    longer = run.resume_study(tmp_path, 8000, use_ray=False)
+    longer = run.run_study(tmp_path, Request(iterations=8000), use_ray=False)
     assert [method for *_, method in fitter.calls[12:]] == ["dpm-vs"] * 6
     assert set(longer.replicates["iterations"].dropna()) == {8000}
     assert len(list((tmp_path / "fits").iterdir())) == 18
@@ -159,7 +160,7 @@ def test_folders_that_are_not_studies_are_left_alone(tmp_path):
     with pytest.raises(InputError, match="holds results"):
         study(tmp_path)
     with pytest.raises(InputError, match="not a study"):
-        run.resume_study(tmp_path, use_ray=False)
+        Study.read(StudyFolder(tmp_path))
     assert [path.name for path in tmp_path.iterdir()] == ["results"]
     (tmp_path / "study.json").write_text('{"format_version": 1, "plan": 3}')
     with pytest.raises(InputError, match=r"study\.json is damaged"):

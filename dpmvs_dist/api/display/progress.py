@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import TYPE_CHECKING
 
 from rich.console import Console, Group, RenderableType
@@ -17,12 +18,12 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.runner.events import Listener
 
 if TYPE_CHECKING:
     from dpmvs_dist.posterior.checks.monitor import Convergence
-    from dpmvs_dist.runner.glimpse import Glimpse
 
 Clock = Callable[[], float]
 
@@ -87,10 +88,8 @@ class _Watcher(Listener):
         self._marks: deque[tuple[float, int]] = deque()
         self._under_way: set[int] = set()
         self._pace = 0.0  # iterations a second, over all chains
-        self._searching = False
-        self._stage, self._ends, self._expected = "", math.inf, 0
-        self._glimpses: dict[int, Glimpse] = {}
-        self._agree: bool | None = None
+        self._stage, self._ends = "", math.inf
+        self._so_far: tuple[Callable[[], int], int] | None = None
 
     def stage(self, doing: str) -> None:
         self._stage = doing
@@ -98,17 +97,8 @@ class _Watcher(Listener):
     def ends_within(self, seconds: float) -> None:
         self._ends = self._clock() + seconds
 
-    def glimpsed(self, chain: int, glimpse: "Glimpse") -> None:
-        self._glimpses[chain] = glimpse
-
-    def expects(self, length: int) -> None:
-        self._expected = length
-
-    def searching(self, still: bool) -> None:
-        if self._searching and not still:
-            self._marks.clear()
-            self._pace = 0.0
-        self._searching = still
+    def so_far(self, groups: Callable[[], int], fits: int) -> None:
+        self._so_far = cache(groups), fits
 
     def progress(self, iterations: Sequence[int], target: int, next_check: int | None) -> None:
         if self._reached and sum(iterations) > sum(self._reached):
@@ -121,7 +111,6 @@ class _Watcher(Listener):
 
     def checked(self, convergence: "Convergence") -> None:
         self._verdict = printable(f"At {convergence.iteration:,}, {convergence.headline()}.")
-        self._agree = convergence.groups_agree if len(self._reached) > 1 else None
 
     def _mark(self, total: int) -> None:
         now = self._clock()
@@ -129,8 +118,7 @@ class _Watcher(Listener):
         while len(self._marks) > 4 * len(self._reached) and now - self._marks[1][0] > PACE_SECONDS:
             self._marks.popleft()
         then, before = self._marks[0]
-        # The search has few segments, and its pace is only a rough guide in any case.
-        if now - then >= 2 and (self._searching or len(self._marks) > 2 * len(self._under_way)):
+        if now - then >= 2 and len(self._marks) > 2 * len(self._under_way):
             self._pace = (total - before) / (now - then)
 
     def _time_to(self, length: int) -> str:
@@ -138,24 +126,19 @@ class _Watcher(Listener):
         return duration(max(min(seconds, self._ends - self._clock()), 1))
 
     def _answer(self) -> str:
-        from dpmvs_dist.runner.glimpse import so_far
-
-        return so_far(list(self._glimpses.values()), self._agree) if self._glimpses else ""
+        if self._so_far is None:
+            return ""
+        groups, fits = self._so_far[0](), counted(self._so_far[1], "brief fit")
+        return f"So far {groups if groups > 1 else 'no'} groups, in {fits}."
 
     def _outlook(self) -> str:
         if self._stage:
             return f"{self._stage}."
-        if self._searching:
-            end = max((own.search_ends for own in self._glimpses.values()), default=0)
-            most = f", for at most {self._time_to(end)} more" if self._pace and end else ""
-            return f"Searching for groups{most}."
         if not self._pace:
             return ""
         if self._goal == self._target:
             return f"About {self._time_to(self._target)} left."
-        if self._expected > self._goal:
-            return f"Next check in {self._time_to(self._goal)}; about {self._time_to(self._expected)} left."
-        return f"It may stop at the next check, in {self._time_to(self._goal)}."
+        return f"Next check in {self._time_to(self._goal)}; at most {self._time_to(self._target)} left."
 
 
 class Lines(_Watcher):
@@ -170,19 +153,26 @@ class Lines(_Watcher):
         sys.stderr.write(f"{printable(text)}\n")  # in one piece, since two threads write
         sys.stderr.flush()
 
+    def so_far(self, groups: Callable[[], int], fits: int) -> None:
+        first = self._so_far is None
+        super().so_far(groups, fits)
+        if first:
+            self.notice(f"[{duration(self._clock() - self._began)}] {self._answer()}")
+
     def beat(self) -> None:
         """Print a line if one is due."""
         if self._clock() - self._spoke < QUIET_SECONDS:
             return
         if self._stage or not self._reached:
-            self.notice(f"[{duration(self._clock() - self._began)}] {self._stage or 'Starting'}.")
+            doing = f"{self._stage or 'Starting'}. {self._answer()}".strip()
+            self.notice(f"[{duration(self._clock() - self._began)}] {doing}")
         else:
             self._line(self._answer(), self._outlook())
 
     def checked(self, convergence: "Convergence") -> None:
         super().checked(convergence)
         fixed = self._goal == self._target
-        if convergence.iteration == self._target or (convergence.settled and not fixed):
+        if convergence.iteration == self._target or (convergence.conclusive and not fixed):
             self._line()
 
     def _line(self, *sentences: str) -> None:
@@ -228,8 +218,6 @@ class Bars(_Watcher):
             phase = "done" if goal == self._target else "waiting"
         elif first not in self._under_way:
             phase = "starting"
-        elif self._searching:
-            phase = "search"
         elif self._pace:
             sharing = sum(iteration < goal for iteration in self._reached)
             left = f"{duration((goal - slowest) * sharing / self._pace)} left"

@@ -25,13 +25,29 @@ QUESTION_FLAGS = {
             "TIME,EVENT", "Survival curves and hazard ratios. EVENT=V names the value that marks an event."
         ),
     ],
+    "at": Annotated[
+        list[float] | None,
+        option("TIME", "Survival at this time, and the restricted mean up to it. Repeatable."),
+    ],
+    "treatment": Annotated[
+        str | None,
+        option("COL", "This column's effect in each group, and the test of interaction. Unfitted."),
+    ],
     "covariate": Annotated[
         Many, option("COL", "Odds ratios of membership, and adjusted comparisons. Unfitted. Repeatable.")
     ],
     "clusters": Annotated[
         int | None, option("K", "Report the best K groups. Default: as many as are found.")
     ],
+    "name": Annotated[Many, option("K=LABEL", "What to call group K in every table and figure. Repeatable.")],
+    "reference": Annotated[
+        int | None, option("K", "The group that ratios and differences are against. Default: every pair.")
+    ],
     "weights": Annotated[str | None, option("COL", "Sampling weights for shares, profiles and comparisons.")],
+    "psu": Annotated[
+        str | None, option("COL", "The sampling unit, such as a school. Default: a repeated id.")
+    ],
+    "strata": Annotated[str | None, option("COL", "The strata within which the units were sampled.")],
     "cost": Annotated[Many, option("COL=V", "A column's cost, for the short form. Default: 1. Repeatable.")],
     "membership_draws": Annotated[int | None, option("K", "Write K aligned draws of the memberships.")],
 }

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Suspect, Table, marked, names
+from dpmvs_dist.arrays import Bools, Floats
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Suspect, Table, marked, names
 from dpmvs_dist.data.names import counted
 
 FEWEST_ITEMS = 5
@@ -35,7 +35,7 @@ def answering_styles(table: Table) -> Iterator[Suspect]:
 
 def _scales(table: Table) -> Iterator[tuple[tuple[str, ...], Floats, int]]:
     """Each set of items on one scale: their names, the answers as places from 0, and the last place."""
-    ordinal = [column for column in table.dataset.variables if column.kind == "ordinal"]
+    ordinal = [column for column in table.variables if column.kind == "ordinal"]
     while ordinal:
         levels = max((column.levels for column in ordinal), key=[c.levels for c in ordinal].count)
         # An item may lack a level that no one chose, and the usual item may too.
@@ -51,7 +51,7 @@ def _scales(table: Table) -> Iterator[tuple[tuple[str, ...], Floats, int]]:
             yield tuple(column.name for column in own), np.column_stack(answers), len(levels) - 1
 
 
-def _all_alike(answers: Floats, top: int) -> Flags:
+def _all_alike(answers: Floats, top: int) -> Bools:
     """Rows with one answer, if they far outnumber those with one other, as true zeros do not."""
     answered, rows = (~np.isnan(answers)).sum(axis=1), np.zeros(len(answers), dtype=bool)
     for level in range(top + 1):
@@ -63,7 +63,7 @@ def _all_alike(answers: Floats, top: int) -> Flags:
     return rows & (rows.sum() >= FEWEST)
 
 
-def _all_extreme(answers: Floats, top: int, alike: Flags) -> tuple[Flags, bool]:
+def _all_extreme(answers: Floats, top: int, alike: Bools) -> tuple[Bools, bool]:
     """Rows that keep to the two ends, and whether they stand apart from rows that only lean to them."""
     answered = np.maximum((~np.isnan(answers)).sum(axis=1), 1)
     low, high = ((answers == end).sum(axis=1) / answered for end in (0, top))

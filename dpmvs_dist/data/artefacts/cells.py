@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.artefacts.suspect import FEWEST, Flags, Suspect, Table, marked, names
+from dpmvs_dist.arrays import Bools, Floats
+from dpmvs_dist.data.artefacts.suspect import FEWEST, Suspect, Table, marked, names
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import counted, flag, words
 
@@ -92,7 +92,7 @@ def filled_values(table: Table) -> Iterator[Suspect]:
 class _Fill:
     name: str
     values: Floats
-    rows: Flags
+    rows: Bools
     what: str
 
 
@@ -149,7 +149,7 @@ def two_units(table: Table) -> Iterator[Suspect]:
         shares = table.explained(np.where(seen, larger, -1))
         differing = [other for other in shares.index[shares > DIFFERS + 8 / seen.sum()] if other not in found]
         # Alone in its table, a column in two clumps is as likely to hold two kinds.
-        if not differing and len(table.dataset.variables) > 1:
+        if not differing and len(table.variables) > 1:
             rows = min(larger & seen, ~larger & seen, key=np.count_nonzero)
             yield Suspect(
                 "two_units",
@@ -161,7 +161,7 @@ def two_units(table: Table) -> Iterator[Suspect]:
             )
 
 
-def _conversion(name: str, cells: Floats) -> tuple[Flags, Flags, str] | None:
+def _conversion(name: str, cells: Floats) -> tuple[Bools, Bools, str] | None:
     """The rows with the larger numbers, the rows with any, and the units."""
     seen = cells > 0
     logs = np.sort(np.log(cells[seen]))

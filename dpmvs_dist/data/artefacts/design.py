@@ -33,19 +33,18 @@ def repeated_rows(table: Table) -> Iterator[Suspect]:
     strata = pd.factorize(pd.util.hash_pandas_object(values, index=False))[0]
     strata = np.where((np.bincount(strata)[strata] > 1) & values.notna().any(axis=1), strata, -1)
     repeats = int((strata >= 0).sum()) - len(np.unique(strata[strata >= 0]))
-    measured = sum(column.kind == "continuous" for column in table.dataset.variables)
-    if repeats < FEWEST or measured < 2:
+    measured = sum(column.kind == "continuous" for column in table.variables)
+    if not repeats or measured < 2:
         return
     ties = np.prod([(own.value_counts(normalize=True, dropna=False) ** 2).sum() for _, own in values.items()])
     if repeats > 10 * len(values) ** 2 * ties:
-        fact = f"{counted(repeats, 'row')} are repeats of other rows"
-        way_out = "Remove the repeats."
-        yield Suspect("repeated_rows", (), "copies", strata, fact, way_out, warn=False)  # the reader warns
+        first = np.argmax(pd.Series(strata).duplicated() & (strata >= 0)) + 1
+        fact = f"data row {first} repeats an earlier row ({counted(repeats, 'such row')})"
+        yield Suspect("repeated_rows", (), "copies", strata, fact, "If that is an accident, remove them.")
 
 
 def rows_of_one_case(table: Table) -> Iterator[Suspect]:
     """Stacked imputations, or else the column that best names cases with several rows each."""
-    dataset = table.dataset
     cases = [
         (column, strata)
         for column in _labelling(table)
@@ -73,14 +72,14 @@ def rows_of_one_case(table: Table) -> Iterator[Suspect]:
             (column.name,),
             "copies",
             strata,
-            f"the {len(sizes):,} ids in {names([column.name])} have {each} ({dataset.n_rows:,} in all)",
+            f"the {len(sizes):,} ids in {names([column.name])} have {each} ({len(strata):,} in all)",
             "Reshape to one row an id: keep one visit, take the means, or give each visit its own columns.",
         )
 
 
 def _labelling(table: Table) -> list[Column]:
     """The columns that might name a case, a copy or a batch."""
-    return [c for c in table.dataset.columns if c.kind != "continuous" or _named(c, _CASE, _IMPUTATION)]
+    return [c for c in table.columns if c.kind != "continuous" or _named(c, _CASE, _IMPUTATION)]
 
 
 def _named(column: Column, *patterns: re.Pattern[str]) -> bool:
@@ -88,19 +87,19 @@ def _named(column: Column, *patterns: re.Pattern[str]) -> bool:
 
 
 def _levels(table: Table, column: Column) -> Ints:
-    return pd.factorize(table.dataset.frame[column.name])[0]
+    return pd.factorize(table.frame[column.name])[0]
 
 
 def _are_cases(table: Table, column: Column, strata: Ints) -> bool:
     count, rows = strata.max() + 1, np.count_nonzero(strata >= 0)
     if count < 5 or rows - count < max(FEWEST, 0.1 * rows):
         return False
-    if column.name == table.dataset.id_column:
+    if column.name == table.id_column:
         return True
     if _named(column, _CASE) and not _is_batch(column):
         return count >= 12 and table.explained(strata).median() > 0.2
     many = count >= 25 and 2 <= rows / count <= 20 and column.kind in ("id", "excluded", "nominal")
-    is_text = table.dataset.frame[column.name].dtype.kind not in "iuf"
+    is_text = table.frame[column.name].dtype.kind not in "iuf"
     return bool(many and is_text and table.explained(strata).median() > 0.5)
 
 
@@ -132,7 +131,7 @@ def _is_batch(column: Column) -> bool:
 
 def batches(table: Table) -> Iterator[Suspect]:
     """Only its name tells a batch from a diagnosis: the groups follow both."""
-    for column in filter(_is_batch, table.dataset.columns):
+    for column in filter(_is_batch, table.columns):
         strata = _levels(table, column)
         if not 2 <= strata.max() + 1 <= min(MOST_BATCHES, len(strata) / FEWEST):
             continue
@@ -147,11 +146,11 @@ def batches(table: Table) -> Iterator[Suspect]:
 
 def missing_patterns(table: Table) -> Iterator[Suspect]:
     """The commonest sets of rows that lack the same variables."""
-    missing, patterns = table.dataset.missing(), dict[bytes, list[int]]()
+    missing, patterns = table.values.isna().to_numpy(), dict[bytes, list[int]]()
     for j in np.flatnonzero((missing.sum(axis=0) >= FEWEST) & (missing.mean(axis=0) < 0.9)):
         patterns.setdefault(np.packbits(missing[:, j]).tobytes(), []).append(int(j))
     for own in sorted(patterns.values(), key=lambda own: -len(own))[:MOST_PATTERNS]:
-        rows, columns = missing[:, own[0]], tuple(table.dataset.variables[j].name for j in own)
+        rows, columns = missing[:, own[0]], tuple(table.variables[j].name for j in own)
         fact = f"{counted(int(rows.sum()), 'row')} lack {names(columns)}"
         way_out = (
             "Find out why: they may come of another form or source. Compare a fit without those columns."

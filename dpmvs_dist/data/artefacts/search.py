@@ -1,17 +1,13 @@
 """The list of tests for artefacts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from dpmvs_dist.data.artefacts.answering import answering_styles
 from dpmvs_dist.data.artefacts.cells import filled_values, two_units
 from dpmvs_dist.data.artefacts.design import batches, missing_patterns, repeated_rows, rows_of_one_case
 from dpmvs_dist.data.artefacts.sums import fixed_sums
 from dpmvs_dist.data.artefacts.suspect import Suspect, Table
-
-if TYPE_CHECKING:
-    from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.column import Column
 
 # Where two explain a group equally well, the earlier is named.
 TESTS = (
@@ -28,25 +24,25 @@ MOST_COLUMNS = 300  # of each sort, modelled or not
 MOST_WARNINGS = 4  # of one cause
 
 
-def suspects(dataset: "Dataset", first: Sequence[str] = ()) -> list[Suspect]:
-    """What might be taken for groups. Of a very wide table, the `first` variables are tested, then others."""
-    if len(dataset.columns) > MOST_COLUMNS:
-        levelled = [column.name for column in dataset.variables if column.levels][: MOST_COLUMNS // 2]
-        order = dict.fromkeys([*first, *levelled, *(column.name for column in dataset.variables)])
-        aside = [column.name for column in dataset.columns if not column.modelled]
-        kept = {*list(order)[:MOST_COLUMNS], *aside[:MOST_COLUMNS]}
-        dataset = replace(dataset, columns=[column for column in dataset.columns if column.name in kept])
-    if dataset.obstacle():
-        return []
-    table = Table(dataset)
-    meant = (rows_of_one_case, repeated_rows, filled_values) if dataset.counts_column else ()
+def worth_testing(columns: list[Column], first: Sequence[str]) -> list[Column]:
+    """Of a very wide table, the `first` variables, then others."""
+    variables = [column for column in columns if column.modelled]
+    levelled = [column.name for column in variables if column.levels][: MOST_COLUMNS // 2]
+    order = dict.fromkeys([*first, *levelled, *(column.name for column in variables)])
+    aside = [column.name for column in columns if not column.modelled]
+    kept = {*list(order)[:MOST_COLUMNS], *aside[:MOST_COLUMNS]}
+    return [column for column in columns if column.name in kept]
+
+
+def find_suspects(table: Table) -> list[Suspect]:
+    meant = (rows_of_one_case, repeated_rows, filled_values) if table.copied else ()
     return [suspect for test in TESTS if test not in meant for suspect in test(table)]
 
 
-def artefact_warnings(dataset: "Dataset") -> list[str]:
+def artefact_warnings(suspects: list[Suspect]) -> list[str]:
     """What can be seen before a fit."""
     by_cause: dict[str, list[str]] = {}
-    for suspect in suspects(dataset):
+    for suspect in suspects:
         if suspect.warn:
             by_cause.setdefault(suspect.cause, []).append(suspect.warning())
     for own in by_cause.values():

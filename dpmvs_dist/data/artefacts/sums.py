@@ -14,9 +14,8 @@ TIGHT = 0.25  # the sum's spread, over the spread that independent columns would
 
 def fixed_sums(table: Table) -> Iterator[Suspect]:
     """A share that the reader has set aside is still one of its set."""
-    dataset = table.dataset
-    numeric = [c for c in dataset.columns if c.kind != "id" and dataset.frame[c.name].dtype.kind in "iuf"]
-    values = dataset.frame[[column.name for column in numeric]].to_numpy(dtype=float, na_value=np.nan)
+    numeric = [c for c in table.columns if c.kind != "id" and table.frame[c.name].dtype.kind in "iuf"]
+    values = table.frame[[column.name for column in numeric]].to_numpy(dtype=float, na_value=np.nan)
     for members, total in summing_sets(values):
         columns, sums = tuple(numeric[j].name for j in members), values[:, members].sum(axis=1)
         fact = f"{names(columns)} are shares that sum to {total:g}"
@@ -44,7 +43,8 @@ def summing_sets(values: Floats) -> Iterator[tuple[list[int], float]]:
     for j in np.argsort(-np.diag(precision)):
         members = np.flatnonzero(np.abs(slopes[j] - 1) < 0.5).tolist()
         sums = rows[:, members].sum(axis=1)
-        if len(members) < 2 or taken.intersection(members):
+        ranks = len(members) > 2 and not np.ptp(np.sort(rows[:, members]), axis=0).any()  # no shares
+        if len(members) < 2 or ranks or taken.intersection(members):
             continue
         total = float(np.median(sums))
         reach = sum(_step(rows[:, k]) for k in members) / 2 + 1e-6 * total

@@ -2,20 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.arrays import Bools, Floats, Ints
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.names import listing, quoted
-
-if TYPE_CHECKING:
-    from dpmvs_dist.data.dataset import Dataset
-
-Flags = NDArray[np.bool_]
 
 FEWEST = 5  # rows; fewer make no group worth a warning
 
@@ -40,21 +34,25 @@ class Suspect:
 
 @dataclass(frozen=True)
 class Table:
-    """A dataset, cut down if need be to the variables that are worth testing."""
+    """The columns that are worth testing."""
 
-    dataset: "Dataset"
+    frame: pd.DataFrame  # as it is stored
+    columns: list[Column]
+    values: pd.DataFrame  # of the modelled columns, in the user's units
+    exact: Bools  # which of those cells are not censored
+    id_column: str | None
+    copied: bool  # whether rows were repeated by their counts
 
     @cached_property
-    def values(self) -> pd.DataFrame:
-        return self.dataset.values()
+    def variables(self) -> list[Column]:
+        return [column for column in self.columns if column.modelled]
 
     @cached_property
     def numbers(self) -> dict[Column, Floats]:
         """The continuous and ordinal variables that hold numbers. A censored cell counts as missing."""
-        exact = self.dataset.censoring() == 0
         return {
-            column: np.where(exact[:, j], self.values.iloc[:, j].to_numpy(dtype=float), np.nan)
-            for j, column in enumerate(self.dataset.variables)
+            column: np.where(self.exact[:, j], self.values.iloc[:, j].to_numpy(dtype=float), np.nan)
+            for j, column in enumerate(self.variables)
             if column.kind in ("continuous", "ordinal") and not column.has_text_levels
         }
 
@@ -74,7 +72,7 @@ class Table:
         return (1 - ((ranks - groups.transform("mean")) ** 2).sum() / spare / ranks.var()).fillna(0.0)
 
 
-def marked(rows: Flags) -> Ints:
+def marked(rows: Bools) -> Ints:
     return np.where(rows, 0, -1)
 
 

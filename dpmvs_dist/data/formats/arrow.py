@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from functools import partial
 
 import pandas as pd
 import pyarrow as pa
@@ -11,8 +11,8 @@ from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.opening import BLOCK, Opened
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.reading.raw import RawTable
-from dpmvs_dist.errors import InputError
+from dpmvs_dist.data.names import quoted
+from dpmvs_dist.data.raw import RawTable
 
 _STEP = 1024  # rows unpacked at a time: one long text that every row shares takes no room in the file
 
@@ -30,6 +30,7 @@ class ArrowFile:
         from pyarrow import feather, parquet
 
         self._file, self._parquet, self._whole = file, None, None
+        self._reading = partial(file.read_as, layout.title(), "Copy or export it again.")
         self.streams = layout in ("parquet", "feather")
         with self._reading():
             if layout == "parquet":
@@ -61,9 +62,6 @@ class ArrowFile:
             unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
             return Size(about.num_rows, len(self._schema), unpacked=unpacked)
 
-    def width(self) -> int:
-        return len(self._schema)
-
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         held: list[pa.RecordBatch] = []
         done = count = unpacked = 0
@@ -73,10 +71,10 @@ class ArrowFile:
                 count, unpacked = count + len(piece), unpacked + piece.nbytes
                 limits.check_held(str(self._file.path), Size(unpacked=unpacked))
                 if rows and (count >= rows or unpacked >= limits.BATCH_BYTES):
-                    yield read_frame(self._frame(held, done), done)
+                    yield self._table(held, done)
                     held, done, count, unpacked = [], done + count, 0, 0
             if count or not done:
-                yield read_frame(self._frame(held, done), done)
+                yield self._table(held, done)
 
     def _pieces(self, step: int) -> Iterator[pa.RecordBatch]:
         if self._parquet is not None:
@@ -90,19 +88,29 @@ class ArrowFile:
             size = max(step, limits.batch_rows(len(self._schema))) if whole else step
             yield from (stored.slice(start, size) for start in range(0, len(stored), size))
 
-    def _frame(self, pieces: list[pa.RecordBatch], done: int) -> pd.DataFrame:
+    def _table(self, pieces: list[pa.RecordBatch], done: int) -> RawTable:
         schema = pieces[0].schema.with_metadata(self._schema.metadata or {}) if pieces else self._schema
         frame = pa.Table.from_batches(pieces, schema).to_pandas(integer_object_nulls=True)
         for name, ordered in self._categories().items():
             if name in frame.columns and frame[name].ndim == 1 and frame[name].dtype != "category":
                 frame[name] = pd.Categorical(frame[name], ordered=ordered)
         # pandas stores an index of evenly spaced numbers as their range, which Arrow drops from a part.
+        warnings = []
         for index in (self._schema.pandas_metadata or {}).get("index_columns", []):
             if isinstance(index, dict) and index.get("name") is not None:
                 whole = pd.RangeIndex(index["start"], index["stop"], index["step"], name=index["name"])
-                if len(whole) >= done + len(frame):
+                if len(whole) == self.size().rows:
                     frame.index = whole[done : done + len(frame)]
-        return frame
+                else:
+                    frame = frame.reset_index(drop=True)
+                    warnings.append(
+                        f"the file no longer holds the ids {quoted(index['name'])}: rows were removed or "
+                        "added after pandas stored them as a range. The rows are numbered instead. To keep "
+                        "ids, make them a column with reset_index() before filtering."
+                    )
+        table = read_frame(frame, done)
+        table.warnings += warnings
+        return table
 
     def _categories(self) -> dict[str, bool]:
         """Whether each column of categories is ordered. Parquet gives any but text back as plain values."""
@@ -118,17 +126,6 @@ class ArrowFile:
             fields = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
             found |= {one.name: one.type.ordered for one in fields if pa.types.is_dictionary(one.type)}
         return found
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except (pa.ArrowException, OSError, ValueError, NotImplementedError) as error:
-            raise InputError(
-                f"{self._file.path}: cannot be read ({error}).\nCopy or export it again."
-            ) from None
 
 
 def _without_views(batch: pa.RecordBatch) -> pa.RecordBatch:

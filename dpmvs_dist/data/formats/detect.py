@@ -8,10 +8,11 @@ from dpmvs_dist.data.formats import arrow, r_files, statistical
 from dpmvs_dist.data.formats.opening import FORMATS, Opened, Reader, opened
 from dpmvs_dist.data.formats.sheets import workbook
 from dpmvs_dist.data.formats.text import arff, delimited, gct, json_records
-from dpmvs_dist.data.formats.text.encoding import opening_text
+from dpmvs_dist.data.formats.text.encoding import Text
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 
+_OPENING = 100_000  # characters: an ARFF file may begin with pages of comments
 _BINARY_SUFFIXES = {".parquet", ".pq", ".feather", ".xlsx", ".xlsm", ".xlsb", ".ods", *r_files.SUFFIXES}
 _OTHER_SUFFIXES = {".pkl", ".pickle", ".toml", ".pdf", ".html", *r_files.SUFFIXES}
 
@@ -45,11 +46,14 @@ def _reader(file: Opened, options: ColumnOptions, bounded: bool) -> Reader:
         raise InputError(f"{path}: this is not a whole {suffix} file.\nCopy or export it again.")
     if suffix in _OTHER_SUFFIXES or start.lstrip()[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError(f"{path}: this kind of file cannot be read as a table.\nSave it as {FORMATS}.")
-    text = opening_text(file, options.encoding)
-    if shape := gct.declared_shape(text):
-        return gct.GctFile(file, options, shape)
-    if arff.recognised(text):
-        return arff.ArffFile(file, options)
-    if json_records.recognised(text, suffix):
-        return json_records.JsonFile(file, options)
-    return delimited.TextFile(file, options)
+    text, opening = Text(file, options.encoding), ""
+    for line in text.lines(cut=True):
+        if len(opening := opening + line) > _OPENING:
+            break
+    if shape := gct.declared_shape(opening):
+        return gct.GctFile(text, options, shape)
+    if arff.recognised(opening):
+        return arff.ArffFile(text)
+    if json_records.recognised(opening, suffix):
+        return json_records.JsonFile(text)
+    return delimited.TextFile(text, options)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.meaning.precision import shortest
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.raw import RawColumn, RawTable, cell_text, to_text, unique_names
 from dpmvs_dist.errors import InputError
 
 _EXACT_INTEGERS = 2**53  # beyond this, float64 would change an id
@@ -55,7 +55,7 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
         held = "floating"
     if held in ("floating", "mixed-integer-float", "decimal"):
         return to_column(name, series.map(float, na_action="ignore").astype("Float64"))
-    texts = series if held == "string" else series.astype(object).map(_text, na_action="ignore")
+    texts = series if held == "string" else series.astype(object).map(cell_text, na_action="ignore")
     cells = pc.utf8_trim_whitespace(pa.array(texts.to_numpy(object, na_value=None), pa.large_string()))
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
     if dtype.kind == "M" or held in ("date", "datetime", "datetime64", "period"):
@@ -66,19 +66,6 @@ def to_column(name: str, series: pd.Series) -> RawColumn:
 def _fit_floats(integers: pd.Series) -> bool:
     held = integers.to_numpy() if isinstance(integers.dtype, np.dtype) else integers.dropna().to_numpy()
     return not (np.abs(held) > _EXACT_INTEGERS).any()
-
-
-def to_text(cells: pa.Array) -> pa.Array:
-    """Cells as text, with whole numbers written in full."""
-    if not pa.types.is_floating(cells.type):
-        return cells
-    return pa.array([None if cell is None else _text(cell) for cell in cells.to_pylist()], pa.large_string())
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def _name(label: object) -> str:

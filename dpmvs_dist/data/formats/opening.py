@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import listing, nearest, quoted
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 FORMATS = "CSV, TSV, JSON, ARFF, GCT, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
@@ -36,9 +36,6 @@ class Reader(Protocol):
     def size(self) -> Size:
         """How large it is, found in little time and memory. Counting may stop at the first limit passed."""
 
-    def width(self) -> int:
-        """About how many columns it has."""
-
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         """Its rows, in batches of about `rows` or else in one. `names` help to find the header."""
 
@@ -57,14 +54,21 @@ class Opened:
         self.stream.seek(0)
         return self.stream
 
-    def blocks(self) -> Iterator[bytes]:
-        stream = self.rewound()
-        return iter(lambda: stream.read(BLOCK), b"")
-
     def unpack(self, bounded: bool) -> None:
         """Make it quick to jump about in the stream, as binary formats need."""
         if self.packed:
             self.stream, self.packed = _copied(self.rewound(), self.path, bounded, self.stack), False
+
+    @contextmanager
+    def read_as(self, kind: str, way_out: str) -> Iterator[None]:
+        """Refuse the file if its library fails on it. In most, damage ends in whatever it runs into."""
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            cause = str(error) or type(error).__name__
+            raise InputError(f"{self.path}: cannot be read as {kind} ({cause}).\n{way_out}") from error
 
     def length(self) -> int:
         return self.stream.seek(0, 2)

@@ -3,28 +3,24 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import to_column
 from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.formats.sheets.workbook import choose_sheet
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, pieces, unique_names
+from dpmvs_dist.data.raw import RawColumn, RawTable, pieces, unique_names
 from dpmvs_dist.errors import InputError
 
 SUFFIXES = (".rds", ".rda", ".rdata")
 _BINARY = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0")
-# R writes the row names 1 … n as two integers: NA, and n with either sign.
-_ROW_COUNT = re.compile(rb"\0\0\0\x0d\0\0\0\x02\x80\0\0\0(....)\0\0(?:\x04\x02|\0\xfe)", re.DOTALL)
 
 
 def recognised(start: bytes, suffix: str) -> bool:
@@ -36,20 +32,12 @@ class RFile:
 
     def __init__(self, file: Opened, options: ColumnOptions) -> None:
         self._file, self._options = file, options
+        self._reading = partial(file.read_as, "R data", "In R, save the data frame alone with saveRDS.")
         self._warnings: list[str] = []
 
     def size(self) -> Size:
-        # Parsing is slow for text, so a file in which every data frame is too long is not parsed.
-        found = [count for block in self._file.blocks() for count in _ROW_COUNT.findall(block)]
-        least = min((abs(int.from_bytes(count, signed=True)) for count in found), default=0)
-        frames = sum(block.count(b"\0\0\0\x0adata.frame") for block in self._file.blocks())
-        if least > limits.MAX_ROWS and len(found) >= frames:
-            return Size(least, unpacked=self._file.length())
         with self._reading():
             return Size(len(self._row_names), len(self._frame.value), unpacked=self._file.length())
-
-    def width(self) -> int:
-        return len(self._table.columns)
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         whole = self._table
@@ -82,7 +70,8 @@ class RFile:
     def _parsed(self) -> Any:
         from dpmvs_dist.data.formats.r_parser import parse  # rdata is slow to load
 
-        return parse(self._file.rewound().read())
+        with warnings.catch_warnings(action="ignore"):
+            return parse(self._file.rewound().read())
 
     @cached_property
     def _frame(self) -> Any:
@@ -119,7 +108,9 @@ class RFile:
         """An object's plain content, whatever its class."""
         if node is None:
             return None
-        return self._converter.convert(replace(node, attributes=None, info=replace(node.info, object=False)))
+        plain = replace(node, attributes=None, info=replace(node.info, object=False))
+        with warnings.catch_warnings(action="ignore"):  # rdata warns of every class that it does not convert
+            return self._converter.convert(plain)
 
     def _texts(self, node: Any, attribute: str) -> list[str]:
         found = self._value(_attributes(node).get(attribute))
@@ -168,20 +159,6 @@ class RFile:
             own: dict = {code: text.strip() for code, text in pairs if code is not None and code == code}
             column = replace(column, labels=own)
         return replace(column, title=" ".join(map(str, self._texts(node, "label"))))
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # rdata warns of every class that it does not convert
-                yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # rdata has no error class: damage ends in whatever it runs into
-            raise InputError(
-                f"{self._file.path}: cannot be read as R data ({str(error) or type(error).__name__}).\n"
-                "In R, save the data frame alone with saveRDS, or with write.csv."
-            ) from None
 
 
 def _series(values: Any) -> pd.Series:

@@ -13,7 +13,7 @@ from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.formats.transpose import holds_names, transposed
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -33,7 +33,8 @@ def read_raw(source: Source, options: ColumnOptions) -> tuple[RawTable, str]:
     else:
         place, name = str(path := _path(source)), path.name
         with open_table(path, options) as reader:
-            limits.check_size(place, reader.size(), aside, turn)
+            limits.check_shape(place, size := reader.size(), aside, turn)
+            limits.check_held(place, size)
             table = next(reader.tables(None))
     table = _upright(table, options, place)
     has_id = table.unit == "case" and table.columns[0].declared == "index"
@@ -66,12 +67,13 @@ def _batches(
         return
     path = _path(source)
     with open_table(path, options, bounded=False) as reader:
+        size = reader.size()
         if options.transpose:
-            limits.check_held(str(path), reader.size(), "Split its cases among several files.")
+            limits.check_held(str(path), size, "Split its cases among several files.")
         elif not reader.streams:
             way_out = "Save it as CSV or Parquet, which are read a part at a time."
-            limits.check_held(str(path), reader.size(), way_out)
-        yield from reader.tables(None if whole else limits.batch_rows(reader.width()), names)
+            limits.check_held(str(path), size, way_out)
+        yield from reader.tables(None if whole else limits.batch_rows(size.columns), names)
 
 
 def _has_in_rows(table: RawTable, names: set[str]) -> bool:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.meaning import durations
 from dpmvs_dist.data.names import listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.raw import RawColumn, RawTable
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.errors import InputError
 
@@ -71,6 +71,8 @@ class StatisticalFile:
             {"encoding": options.encoding} if options.encoding and program != "por" else {}
         )
         self._catalog = _catalog(file.path, options) if program in _SAS else None
+        kind = f"a .{program} file" + f" with {self._catalog}" * bool(self._catalog)
+        self._reading = partial(file.read_as, kind, "Export it again, or pass --encoding.")
 
     def size(self) -> Size:
         with self._reading():
@@ -82,10 +84,6 @@ class StatisticalFile:
                 cells = self._read(usecols=[first], row_limit=most, disable_datetime_conversion=True)[0]
                 rows, spare = len(cells), int(len(cells) == most)
         return Size(rows or 0, columns, unpacked=self._file.length(), spare=spare)
-
-    def width(self) -> int:
-        with self._reading():
-            return self._read(metadataonly=True, output_format="dict")[1].number_columns
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         import pyreadstat
@@ -144,20 +142,6 @@ class StatisticalFile:
 
         # By default pyreadstat turns user-defined and tagged missing codes into NaN.
         return getattr(pyreadstat, f"read_{self._program}")(self._file.rewound(), **self._encoding, **how)
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        import pyreadstat
-
-        try:
-            yield
-        except InputError:
-            raise
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
-            files = f"{self._file.path} with {self._catalog}" if self._catalog else self._file.path
-            raise InputError(
-                f"{files}: cannot be read ({error}).\nExport it again, or pass --encoding."
-            ) from None
 
 
 def _catalog(path: Path, options: ColumnOptions) -> Path | None:

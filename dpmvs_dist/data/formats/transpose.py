@@ -8,14 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.formats.frames import to_text
-from dpmvs_dist.data.formats.rows.grid import is_number
-from dpmvs_dist.data.meaning import sideways
+from dpmvs_dist.data.meaning import clues
+from dpmvs_dist.data.meaning.forms import is_number
+from dpmvs_dist.data.meaning.missing import without_missing
 from dpmvs_dist.data.names import listing, quoted, tidy, words
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading import clues
-from dpmvs_dist.data.reading.numbers import without_missing
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, pieces, unique_names
+from dpmvs_dist.data.raw import RawColumn, RawTable, pieces, to_text, unique_names
 from dpmvs_dist.errors import InputError
 
 # Names of columns that describe the variables, in lower case and with their words run together.
@@ -76,9 +74,7 @@ def _naming_column(columns: list[RawColumn], options: ColumnOptions) -> RawColum
     if chosen := [by_name[name] for name in map(tidy, options.id) if name in by_name]:
         return chosen[0]
     first = columns[0]
-    labelled = (
-        first.declared == "index" or clues.named_as_id(first.name) or sideways.names_features(first.name)
-    )
+    labelled = first.declared == "index" or clues.named_as_id(first.name) or clues.names_features(first.name)
     if labelled or _share_of_numbers(first) < 0.5:
         return first
     # Wavelengths, times and numbered items run in order.
@@ -99,7 +95,7 @@ def _about_variables(columns: list[RawColumn]) -> list[str]:
         for column, share in zip(columns, shares, strict=True)
         if column.declared in ("index", "annotation")
         or _ABOUT_VARIABLES.fullmatch("".join(words(column.name)))
-        or sideways.names_features(column.name)
+        or clues.names_features(column.name)
         or (numeric and share < 0.1)
     ]
 

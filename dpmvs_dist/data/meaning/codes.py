@@ -5,12 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dpmvs_dist.arrays import Floats
+from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.meaning import forms
-
-Counts = NDArray[np.int64]
 
 _CODE = re.compile(r"-?(9+[678]?|8{2,}|7{2,}|6{3,})(\.9+)?|-[1-8]|7|8")
 _TEXT_CODES = {"-99", "-999", "999", "-9"}
@@ -36,7 +33,7 @@ def among_texts(counts: Mapping[str, int]) -> list[Suspect]:
     ]
 
 
-def among_numbers(distinct: Floats, counts: Counts, labels: Mapping[float, str]) -> list[Suspect]:
+def among_numbers(distinct: Floats, counts: Ints, labels: Mapping[float, str]) -> list[Suspect]:
     """A value's label decides, if it has one."""
     found = {value for value in likely_codes(distinct, counts) if value not in labels}
     if zeros_stand_apart(distinct, counts) and 0 not in labels:
@@ -48,9 +45,46 @@ def among_numbers(distinct: Floats, counts: Counts, labels: Mapping[float, str])
     ]
 
 
-def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
+def far_codes(values: Floats) -> dict[float, int]:
+    """The codes, such as -99 or 999, that lie too far from a column's other values to be among them.
+
+    Each comes with its number of cells. One that could be real is left to `likely_codes`, and a warning.
+    """
+    values = values[np.isfinite(values)]
+    if not len(values) or not (_is_long_code(values.min()) or _is_long_code(values.max())):
+        return {}
+    distinct, counts = np.unique(values, return_counts=True)
+    coded = np.array([_is_long_code(value) for value in distinct.tolist()])
+    if len(plain := distinct[~coded]) < 2:
+        return {}
+    low, high = plain[0], plain[-1]
+    sparse = np.median(values) == 0  # counts that are mostly zero have lone values far out
+    return {
+        float(value): int(cells)
+        for value, cells in zip(distinct[coded], counts[coded], strict=True)
+        if is_far_code(value, low, high, cells > 1) and not (sparse and cells == 1 and 0 < value < 999)
+    }
+
+
+def is_far_code(value: float, low: float, high: float, tied: bool = False) -> bool:
+    """Whether a value is a code, in a column whose other values run from `low` to `high`."""
+    if not _is_long_code(value):
+        return False
+    if value < 0 <= low and (tied or value <= -99):
+        return True
+    # A long tail may end in any one number, but seldom in the same number twice.
+    ranges = (1 if tied else 3) * (2 if 0 < value < 100 else 1)
+    return bool(max(low - value, value - high) > ranges * (high - low))
+
+
+def _is_long_code(value: float) -> bool:
+    return not -9 < value < 10 and _looks_coded(value)
+
+
+def likely_codes(distinct: Floats, counts: Ints) -> list[float]:
     """Values such as -99 or 888888 that stand apart from the rest, or tie far more often."""
-    if not _may_have_code(distinct, counts) or np.ptp(np.diff(distinct)) == 0:  # a scale such as −3 to 3
+    ends = (*distinct[:5].tolist(), *distinct[-3:].tolist(), distinct[:20][-1], distinct[counts.argmax()])
+    if len(distinct) < 3 or not any(map(_looks_coded, ends)) or np.ptp(np.diff(distinct)) == 0:
         return []
     if distinct[0] < -1 and len(distinct) <= _SHORT_SCALE and np.isin(range(-2, 2), distinct).all():
         below = distinct < 0  # a run through zero is a scale too, and only what lies off it may be a code
@@ -71,21 +105,11 @@ def likely_codes(distinct: Floats, counts: Counts) -> list[float]:
     return found
 
 
-def _may_have_code(distinct: Floats, counts: Counts) -> bool:
-    """A quick look at the values that `likely_codes` tries, which spares most columns the rest."""
-    if len(distinct) < 3:
-        return False
-    tried = [*distinct[:5].tolist(), *distinct[-3:].tolist(), float(distinct[counts.argmax()])]
-    if any(not 0 < value <= 9 and _looks_coded(value) for value in tried):
-        return True
-    return tried[0] in (0, 1) and _looks_coded(distinct[:20][-1])  # it may be a short scale below codes
-
-
 def _looks_coded(value: float) -> bool:
     return (value % 1 < 1e-9 or abs(value) % 1 > 0.899) and _CODE.fullmatch(f"{value:.12g}") is not None
 
 
-def _above_a_scale(distinct: Floats, counts: Counts) -> list[float]:
+def _above_a_scale(distinct: Floats, counts: Ints) -> list[float]:
     """7, 8 or 9, where the one-digit values are otherwise a run from 0 or 1 that ends before them."""
     own = np.array([0 <= value <= 9 or not _looks_coded(value) for value in distinct[:20].tolist()])
     values, rows = distinct[:20][own], counts[:20][own]
@@ -109,7 +133,7 @@ def _stands_apart(value: float, rest: Floats) -> bool:
     return bool(distance > spread * (0.25 if abs(value) > 900 else 0.5))
 
 
-def zeros_stand_apart(distinct: Floats, counts: Counts) -> bool:
+def zeros_stand_apart(distinct: Floats, counts: Ints) -> bool:
     """Whether the other values stop well short of zero, as a body mass does. A floor is approached."""
     if distinct[0] != 0 or len(distinct) < 8 or distinct[1] <= 3 * (distinct[2:] - distinct[1:-1]).min():
         return False

@@ -13,10 +13,13 @@ _COLONS = re.compile(
     r"(?: ?(?P<noon>[ap])\.?m\.?)?"
 )
 _UNITS = re.compile(
-    rf"(?i)(?P<iso>P)?(?:({_AMOUNT}) ?d(?:ays?)?,? ?)?T?(?:({_AMOUNT}) ?h(?:ours?|rs?)?,? ?)?"
+    rf"(?i)(?:({_AMOUNT}) ?d(?:ays?)?,? ?)?(?:({_AMOUNT}) ?h(?:ours?|rs?)?,? ?)?"
     rf"(?:({_AMOUNT}) ?(?:m(?:in(?:ute)?s?)?|['′]),? ?)?(?:({_AMOUNT}) ?(?:s(?:ec(?:ond)?s?)?|''|[\"″]))?"
 )
-_SECONDS = (86_400, 3600, 60, 1)
+# ISO 8601, in which M is months before the T and minutes after it.
+_ISO = re.compile("(?i)P{0}Y)?{0}M)?{0}W)?{0}D)?(?:T{0}H)?{0}M)?{0}S)?)?".format(f"(?:({_AMOUNT})"))
+_YEAR = 365.25 * 86_400
+_SECONDS = (_YEAR, _YEAR / 12, 7 * 86_400, 86_400, 3600, 60, 1)
 _LENGTH_WORDS = re.compile(
     r"dur(ation)?|elapsed|length|pace|laps?|splits?|rt|latency|spent|taken|total|wait(ing)?|stay|delay|net|chip"
     r"|gun|race|(run|swim|bike|walk|lap|cycl|mov|play|talk|rest|hold)(n?ing|ming|e)?(time)?|\w*marathon|\d+k?m?"
@@ -37,9 +40,10 @@ def seconds(text: str) -> float | None:
             fields[0] = fields[0] % 12 + 12 * (found["noon"].lower() == "p")
         fields += [0] * bool(found["days"] and len(fields) == 2)
         total = sum(field * size for field, size in zip(fields[::-1], _SECONDS[::-1], strict=False))
-        return (-total if found["sign"] else total) + _SECONDS[0] * int(found["days"] or 0)
-    if (found := _UNITS.fullmatch(text)) and any(amounts := found.groups()[1:]):
-        return sum(float(a.replace(",", ".")) * size for a, size in zip(amounts, _SECONDS, strict=True) if a)
+        return (-total if found["sign"] else total) + 86_400 * int(found["days"] or 0)
+    if (found := _UNITS.fullmatch(text) or _ISO.fullmatch(text)) and any(found.groups()):
+        amounts = zip(found.groups()[::-1], _SECONDS[::-1], strict=False)
+        return sum(float(amount.replace(",", ".")) * size for amount, size in amounts if amount)
     return None
 
 
@@ -83,4 +87,4 @@ def meaning(name: str, cells: pa.Array) -> Literal["length", "clock", "either"] 
 
 def _has_parts(text: str) -> bool:
     found = _UNITS.fullmatch(text)
-    return not found or bool(found["iso"]) or sum(map(bool, found.groups()[1:])) > 1
+    return not found or sum(map(bool, found.groups())) > 1

@@ -68,6 +68,7 @@ _AMOUNT = re.compile(
     r"(?i)(very |too )?(none|nil|zero|no|never|one|two|three|four|five|six|seven|eight|nine|ten|half|few|some"
     r"|several|many|lots|all|pos\.?|positive|detected|present|absent|normal|high|low|h|l|hi|lo|\++|[<>≤≥].*)"
 )
+_ANY_NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−(]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?[)-]?")
 
 
 def with_signs(text: str) -> str:
@@ -126,3 +127,8 @@ def numbers_of(texts: Collection[str]) -> dict[str, int] | None:
     if not len(labelled) == len({n for n, _ in labelled}) == len({label for _, label in labelled}):
         return None
     return {text: number for text, (number, _) in known.items()}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any convention: enough to tell data from names."""
+    return _ANY_NUMBER.fullmatch(cell.strip()) is not None

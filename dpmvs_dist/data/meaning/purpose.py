@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpmvs_dist.data.names import words
-from dpmvs_dist.data.reading.raw import RawColumn
+from dpmvs_dist.data.raw import RawColumn
 
 
 @dataclass(frozen=True)

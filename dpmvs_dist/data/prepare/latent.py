@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-NARROW = 0.05  # in standard deviations
-
 
 @dataclass(frozen=True)
 class LatentTable:
@@ -47,13 +45,6 @@ class LatentTable:
 
     def of_rows(self, rows: NDArray[np.int64]) -> "LatentTable":
         return replace(self, lower=self.lower[rows], upper=self.upper[rows], level=self.level[rows])
-
-    def rounded_as_exact(self) -> "LatentTable":
-        """A narrow range's probability is its width, the same in every component, times the density there."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        narrow = (upper - lower < NARROW) & np.isin(np.arange(lower.shape[1]), self.shaped)
-        lower[narrow] = upper[narrow] = (lower[narrow] + upper[narrow]) / 2
-        return replace(self, lower=lower, upper=upper)
 
     def with_classes(self, codes: dict[int, NDArray[np.int64]], levels: dict[int, int]) -> "LatentTable":
         """This table with some variables' latent columns given up for their `codes`."""

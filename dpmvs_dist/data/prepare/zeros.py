@@ -22,7 +22,7 @@ def inflated_columns(table: LatentTable) -> tuple[int, ...]:
     """The shaped columns whose zeros say nothing of their rows."""
     columns, origins = list(table.shaped), np.array(table.origins)
     upper = table.upper[:, columns]
-    zeros = (np.abs(upper - origins) < 1e-9) & (upper.min(axis=0) > origins - 1e-9)
+    zeros = (upper > origins - 1e-9) & (upper < origins + 1e-9) & (upper.min(axis=0) > origins - 1e-9)
     piled = np.flatnonzero(zeros.mean(axis=0) >= LEAST_PILE).tolist()
     if not len(piled):
         return ()
@@ -31,6 +31,7 @@ def inflated_columns(table: LatentTable) -> tuple[int, ...]:
     return tuple(
         columns[k]
         for k in piled
+        if known[:, k].any()
         if _unrelated(scores, k, known[:, k], zeros[:, k])
         or _isolated(table, columns[k], origins[k], known[:, k], zeros[:, k])
     )
@@ -40,7 +41,7 @@ def _isolated(
     table: LatentTable, column: int, origin: float, known: NDArray[np.bool_], zeros: NDArray[np.bool_]
 ) -> bool:
     values = table.upper[known, column] - origin
-    if not len(values) or np.sum(values < np.median(values) / 3) > NEAR_ZERO * zeros.sum():
+    if np.sum(values < np.median(values) / 3) > NEAR_ZERO * zeros.sum():
         return False
     middles = np.delete(table.lower.clip(-3, 3) + table.upper.clip(-3, 3), column, axis=1)
     others = np.hstack([middles, *(own[:, None] == np.unique(own[own >= 0]) for own in table.level.T)])
@@ -60,7 +61,7 @@ def _unrelated(
     likeness = scores[:, k] @ scores / np.sqrt((scores[known] ** 2).sum(axis=0).clip(1) * known.sum().clip(1))
     likeness[k] = 0.0
     guess = scores @ np.where(np.abs(likeness) > 3 / np.sqrt(known.sum().clip(1)), likeness, 0.0)
-    if not guess.any():
+    if not guess.any() or not scores[:, k].any():
         return False
     # At the low end, zeros would score below all but a few of the other values.
     expected = -1.5 * (guess @ scores[:, k]) / (scores[:, k] @ scores[:, k])

@@ -1,1 +1,1 @@
-"""From the cells of a file to columns of known kinds."""
+"""From cells to columns: each one's kind, levels and limits."""

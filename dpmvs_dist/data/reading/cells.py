@@ -10,14 +10,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.column import UNTICKED, CodedColumn, Column, Level, as_level
-from dpmvs_dist.data.formats.frames import to_text
-from dpmvs_dist.data.meaning import durations, forms, lists, precision
+from dpmvs_dist.data.column import UNTICKED, CodedColumn, Column, Level, TakenCode, as_level
+from dpmvs_dist.data.meaning import durations, forms, lengths, lists, precision
 from dpmvs_dist.data.meaning.codes import Suspect
+from dpmvs_dist.data.meaning.missing import code_values, without_missing
 from dpmvs_dist.data.names import counted, flag, fold, quoted, tidy
 from dpmvs_dist.data.prepare.encode import within_limits
-from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, code_values, matches, without_missing
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.raw import RawColumn, RawTable, matches, to_text
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers
 from dpmvs_dist.errors import InputError
 
 
@@ -29,15 +29,11 @@ class ReadColumn:
     held: pd.Series | np.ndarray  # numbers with a decimal point, or text; missing codes are gone
     cells: CodedColumn | None = None  # of a modelled column
     suspects: tuple[Suspect, ...] = ()
-    codes: tuple[float | str, ...] = ()  # the values that labels stand in for
+    taken: tuple[TakenCode, ...] = ()
 
     @property
     def stored(self) -> pd.Series:
         return self.held if isinstance(self.held, pd.Series) else pd.Series(self.held)
-
-
-def text_series(cells: pa.Array) -> pd.Series:
-    return cells.to_pandas()
 
 
 def set_aside(column: Column, raw: RawColumn, reader: NumberReader) -> ReadColumn:
@@ -48,19 +44,26 @@ def set_aside(column: Column, raw: RawColumn, reader: NumberReader) -> ReadColum
     if raw.declared == "boolean":
         return ReadColumn(column, _booleans(cells))
     if raw.labels and column.kind != "id":
-        return ReadColumn(column, text_series(read_texts(column, raw)))
+        return ReadColumn(column, _declared_levels(read_texts(column, raw)))
     # A leading zero, or more digits than a float holds, marks a code.
     if not raw.is_text or not (column.kind == "id" or matches(cells, r"^0\d|^\d{16,}$|\pL\pL").any()):
         try:
-            plain = replace(column, missing_codes=(), rules=1) if column.kind == "id" else column
+            plain = replace(column, missing_codes=()) if column.kind == "id" else column
             numbers = read_numbers(plain, replace(raw, cells=cells), reader)
         except InputError:  # an open decimal mark does not matter in a column that is not modelled
-            return ReadColumn(column, text_series(cells))
+            return ReadColumn(column, cells.to_pandas())
         guessed = reader.guesses.pop(raw.name, None)
         listed = numbers.decimal == "," and are_choices(cells, raw, reader)
         if not (guessed or listed or numbers.unreadable.any() or numbers.marks.any()):
             return ReadColumn(column, _stored_numbers(numbers, nullable=column.kind == "id"))
-    return ReadColumn(column, text_series(to_text(cells)))
+    texts, declared = to_text(cells), raw.declares_levels and column.kind != "id"
+    return ReadColumn(column, _declared_levels(texts) if declared else texts.to_pandas())
+
+
+def _declared_levels(texts: pa.Array) -> pd.Series:
+    """Levels such as AA and Aa are stored as categories, so that they stay apart when read as an outcome."""
+    spelled = spellings(texts)
+    return (texts if len(count_levels(spelled)) == len(spelled) else texts.dictionary_encode()).to_pandas()
 
 
 def are_choices(cells: pa.Array, raw: RawColumn, reader: NumberReader) -> bool:
@@ -69,8 +72,6 @@ def are_choices(cells: pa.Array, raw: RawColumn, reader: NumberReader) -> bool:
 
 def as_meant(column: Column, raw: RawColumn) -> RawColumn:
     """The column with its stored numbers as they were meant, and without those whose label is a code."""
-    if column.rules < 2:
-        return raw
     cells = raw.cells
     if not raw.is_text:
         values = cells.to_numpy(zero_copy_only=False)
@@ -99,7 +100,7 @@ def _named_numbers(column: Column) -> list[float]:
 
 def read_texts(column: Column, raw: RawColumn) -> pa.Array:
     """The cells as text, with each value label in place of its code."""
-    levels = [str(level) for level in column.levels] if column.rules > 1 else []
+    levels = [str(level) for level in column.levels]
     encoded = without_missing(raw.cells, column.missing_codes, levels).dictionary_encode()
     pairs = zip(encoded.dictionary.to_pylist(), to_text(encoded.dictionary).to_pylist(), strict=True)
     spellings = pa.array([raw.labels.get(value) or text for value, text in pairs], pa.large_string())
@@ -113,19 +114,16 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
     """The cells as numbers. Words such as ND or >ULOQ are censored at the column's limit, if it has one."""
     if not raw.is_text:
         return reader.read(raw, column.missing_codes)
-    if column.form == "duration":
-        raw, column, decimal = _in_seconds(raw, column.missing_codes), replace(column, missing_codes=()), "."
+    if column.form in ("duration", "feet"):
+        raw, column, decimal = _in_one_unit(raw, column), replace(column, missing_codes=()), "."
         reader = NumberReader(RawTable([raw], np.zeros(0, np.int64), separator=","), ".")
     elif column.form == "numbered":
         encoded = without_missing(raw.cells, column.missing_codes).dictionary_encode()
         found = [(forms.numbered(text) or [text])[0] for text in encoded.dictionary.to_pylist()]
         raw = replace(raw, cells=pa.array(map(str, found), raw.cells.type).take(encoded.indices))
     numbers = reader.read(raw, column.missing_codes, decimal)
-    if column.rules > 1:
-        numbers.values[:] = precision.as_meant(numbers.values, _named_numbers(column), single=False)
-        numbers.values[np.isin(numbers.values, code_values(column.missing_codes)) & (numbers.marks == 0)] = (
-            np.nan
-        )
+    numbers.values[:] = precision.as_meant(numbers.values, _named_numbers(column), single=False)
+    numbers.values[np.isin(numbers.values, code_values(column.missing_codes)) & (numbers.marks == 0)] = np.nan
     for limit, mark, pattern in ((column.lower, -1, forms.BELOW_LIMIT), (column.upper, 1, forms.ABOVE_LIMIT)):
         if limit is not None and numbers.unreadable.any():
             beyond = numbers.unreadable & matches(raw.cells, pattern)
@@ -133,12 +131,12 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
     return numbers
 
 
-def _in_seconds(raw: RawColumn, codes: tuple[str, ...]) -> RawColumn:
+def _in_one_unit(raw: RawColumn, column: Column) -> RawColumn:
     """Codes for missing go first: 16:39 is not the code 999."""
-    encoded = without_missing(raw.cells, codes).dictionary_encode()
-    found = []
+    encoded = without_missing(raw.cells, column.missing_codes).dictionary_encode()
+    measure, found = durations.seconds if column.form == "duration" else lengths.inches, []
     for text in encoded.dictionary.to_pylist():
-        length = durations.seconds(bare := text.lstrip("<>= "))
+        length = measure(bare := text.lstrip("<>= "))
         found.append(text if length is None else f"{text.removesuffix(bare)}{length!r}")
     return replace(raw, cells=pa.array(found, raw.cells.type).take(encoded.indices))
 
@@ -177,7 +175,7 @@ def from_texts(column: Column, raw: RawColumn, texts: pa.Array) -> ReadColumn:
         pa.array(codes, from_pandas=True).cast(pa.int64())
     )
     truths = raw.declared == "boolean" and column.form != "ticked"
-    stored = _booleans(texts) if truths else text_series(pc.coalesce(known, texts))
+    stored = _booleans(texts) if truths else pc.coalesce(known, texts).to_pandas()
     return _counted(column, stored, CodedColumn(codes, np.zeros(len(codes), np.int8)))
 
 
@@ -280,7 +278,7 @@ def _stored_numbers(numbers: Numbers, nullable: bool = False) -> pd.Series | np.
     if numbers.marks.any():
         signs = np.array(["", ">", "<"])[numbers.marks]
         texts = [None if v != v else f"{sign}{as_level(v)}" for sign, v in zip(signs, values, strict=True)]
-        return text_series(pa.array(texts, pa.large_string()))
+        return pa.array(texts, pa.large_string()).to_pandas()
     whole = are_whole(values)
     if whole.all():
         return values.astype(np.int64)

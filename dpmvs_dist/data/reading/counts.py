@@ -16,9 +16,9 @@ from dpmvs_dist.data import limits
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import counted, flag, listing, quoted, suggestion, tidy
 from dpmvs_dist.data.options import ColumnOptions
+from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.data.reading.infer import read_column
 from dpmvs_dist.data.reading.numbers import NumberReader
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 
@@ -45,7 +45,8 @@ def expanded(table: RawTable, options: ColumnOptions) -> tuple[RawTable, ColumnO
         )
     rows = np.repeat(np.arange(len(counts)), counts)
     columns = [replace(raw, cells=raw.cells.take(rows)) for raw in columns]
-    settled = options.model_copy(update={"counts": name, "id": ids, "exclude": (*options.exclude, name)})
+    told = {"exclude": (*options.exclude, name), "missing": (*options.missing, f"{name}=")}  # 999 is a count
+    settled = options.model_copy(update={"counts": name, "id": ids, **told})
     return replace(table, columns=columns, positions=table.positions[rows]), settled
 
 

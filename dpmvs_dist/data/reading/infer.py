@@ -1,18 +1,24 @@
 """Decide each column's kind, and say why: the user's word first, then the file's, then the cells'."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pyarrow.compute as pc
 
-from dpmvs_dist.data.kinds.quantities import from_numbers
-from dpmvs_dist.data.kinds.subject import AS_SET, Subject
-from dpmvs_dist.data.kinds.texts import from_text
-from dpmvs_dist.data.meaning import durations, forms, lists, scales
+from dpmvs_dist.data.column import TakenCode
+from dpmvs_dist.data.meaning import clues, durations, forms, lengths, lists, scales
+from dpmvs_dist.data.meaning.codes import far_codes
 from dpmvs_dist.data.names import flag, quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading import cells, clues
+from dpmvs_dist.data.raw import RawColumn, RawTable, matches
+from dpmvs_dist.data.reading import cells
 from dpmvs_dist.data.reading.cells import ReadColumn
-from dpmvs_dist.data.reading.numbers import NumberReader, Numbers, matches
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading.numbers import NumberReader, Numbers
+from dpmvs_dist.data.reading.quantities import from_numbers
+from dpmvs_dist.data.reading.subject import AS_SET, Subject
+from dpmvs_dist.data.reading.texts import from_text
+from dpmvs_dist.errors import InputError
 
 _FEW_SPELLINGS = 30  # of a scale or of bands
 
@@ -27,11 +33,29 @@ def read_column(
 ) -> ReadColumn:
     """Read one column. Doubts are added to the table's warnings. A `purpose` is a reason not to model it."""
     subject = Subject(raw, table, reader, options, codes)
-    if subject.role in ("id", "exclude"):
-        return subject.aside(AS_SET, "id" if subject.role == "id" else "excluded")
+    found = _read(subject, purpose)
+    if isinstance(found, ReadColumn):
+        return found
+    read = read_column(raw, table, reader, options, (*codes, *(one.code for one in found)), purpose)
+    return replace(read, taken=(*found, *read.taken))
+
+
+def _read(subject: Subject, purpose: str | None) -> ReadColumn | list[TakenCode]:
+    """The column; or codes for missing that it holds, without which it is to be read again."""
+    if subject.role == "id":
+        return subject.aside(AS_SET, "id")
+    if subject.role == "exclude":
+        with suppress(InputError):  # an open decimal mark does not matter in a column that is not modelled
+            if taken := _codes(subject, cells.read_numbers(subject.as_told(), subject.raw, subject.reader)):
+                return taken
+        subject.reader.guesses.pop(subject.name, None)
+        return subject.aside(AS_SET)
     if not len(subject.present):
         return subject.aside("empty")
-    if _are_durations(subject):
+    as_levels = subject.order or subject.role in ("binary", "nominal")
+    if not as_levels and subject.raw.is_text and lengths.are_feet(subject.present):
+        subject.form = "feet"
+    elif not as_levels and _are_durations(subject):
         subject.form = "duration"
     if subject.free:
         found = _id_or_date(subject) or (subject.aside(purpose) if purpose else _several_values(subject))
@@ -42,17 +66,30 @@ def read_column(
             return from_text(subject)
         if _has_labelled_numbers(subject):
             subject.form = "numbered"
-    numbers = cells.read_numbers(subject.as_told(), subject.raw, reader)
+    numbers = cells.read_numbers(subject.as_told(), subject.raw, subject.reader)
     if _is_text(subject, numbers):
         return from_text(subject, numbers)
-    cells.refuse_unreadable(numbers, subject.raw, table)
-    return from_numbers(subject, numbers)
+    cells.refuse_unreadable(numbers, subject.raw, subject.table)
+    return _codes(subject, numbers) or from_numbers(subject, numbers)
+
+
+def _codes(subject: Subject, numbers: Numbers) -> list[TakenCode]:
+    """A level, a labelled value and one at or beyond a limit are meant. An empty code asks for no guess."""
+    if "" in subject.codes or subject.role == "nominal" or subject.form != "plain":
+        return []
+    low = -np.inf if subject.lower is None else subject.lower
+    high = np.inf if subject.upper is None else subject.upper
+    limits = numbers.values[numbers.marks != 0]
+    return [
+        TakenCode(subject.name, f"{value:.12g}", count)
+        for value, count in far_codes(numbers.values).items()
+        if low < value < high and value not in limits and value not in subject.raw.labels
+        if f"{value:.12g}" not in subject.codes
+    ]
 
 
 def _are_durations(subject: Subject) -> bool:
     """Times of day count only if the user asks for numbers."""
-    if subject.order or subject.role in ("binary", "nominal"):
-        return False
     if not subject.raw.is_text:
         return subject.raw.declared == "duration"
     if subject.raw.declared in ("index", "annotation") or not (
@@ -82,7 +119,7 @@ def _id_or_date(subject: Subject) -> ReadColumn | None:
         return subject.aside("row names", "id" if labels_rows else "excluded")
     if raw.declared == "annotation":
         return subject.aside("an annotation in the file")
-    if subject.form == "duration":
+    if subject.form != "plain":
         return None
     if raw.declared == "date" or (raw.is_text and clues.are_dates(present)):
         return subject.aside("dates or times")
@@ -108,7 +145,7 @@ def _several_values(subject: Subject) -> ReadColumn | None:
     """A column whose cells hold lists or pairs is set aside, since the model takes one value a cell."""
     if (
         not subject.raw.is_text
-        or subject.form == "duration"
+        or subject.form != "plain"
         or not matches(subject.present[:5000], "[,;|/x× \n]").any()
     ):
         return None
@@ -173,7 +210,7 @@ def _has_labelled_numbers(subject: Subject) -> bool:
 
 def _is_text(subject: Subject, numbers: Numbers) -> bool:
     """Whether the cells that are not numbers are the rule, rather than slips in a numeric column."""
-    if not subject.raw.is_text or subject.must_be_numbers or subject.form == "duration":
+    if not subject.raw.is_text or subject.must_be_numbers or subject.form in ("duration", "feet"):
         return False
     if not numbers.unreadable.any():
         commas = subject.role == "nominal" and numbers.decimal == ","

@@ -1,8 +1,9 @@
 """Read new rows by the descriptions of a fitted table's columns. Nothing is inferred from them."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import Column, Level, as_level
-from dpmvs_dist.data.kinds import bulk
-from dpmvs_dist.data.kinds.subject import AS_SET
-from dpmvs_dist.data.meaning import codes, scales
-from dpmvs_dist.data.names import counted, listing, nearest, quoted, words
-from dpmvs_dist.data.reading import cells, clues
+from dpmvs_dist.data.meaning import clues, codes, scales
+from dpmvs_dist.data.names import counted, find_name, listing, nearest, quoted, words
+from dpmvs_dist.data.prepare.encode import from_latent, within_limits
+from dpmvs_dist.data.raw import RawColumn, RawTable
+from dpmvs_dist.data.reading import bulk, cells, one_hot
 from dpmvs_dist.data.reading.cells import ReadColumn
 from dpmvs_dist.data.reading.numbers import NumberReader, Numbers
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable
-from dpmvs_dist.data.reading.table import find_name
+from dpmvs_dist.data.reading.subject import AS_SET
+from dpmvs_dist.data.safe import printable
 from dpmvs_dist.errors import InputError
 
 _FAR = 10  # standard deviations of the fitted table
 _STEPS = 3  # a number further beyond a scale of two levels, such as 9 beside 1 and 2, is more likely a code
+_SURE = 5  # cells, of a new value and expected of an absent one
 _SCALE_WORDS = {"grade", "stage", "score", "level", "severity", "rating", "ecog", "nyha", "count"}
 _NEAREST = "is not a level of the fitted table, and is taken as the nearest one"
+_FAR_OUT = "lies far outside the fitted table; check its units, and that it is not a missing code"
+_NO_LEVEL = "is not a level of the fitted table, and is taken as missing"
+_NO_VALUE = "lies far off the scale of the fitted table, and is taken as missing"
 
 
 class LackingColumns(InputError):
@@ -43,12 +48,19 @@ class NewRows:
         self._general: dict[str, None] = {}
         self._first: dict[tuple[str, str], str] = {}  # by column and outcome, the first such cell
         self._counts: Counter[tuple[str, str]] = Counter()
+        self._recoded: list[str] = []
 
     def read(self, table: RawTable) -> list[ReadColumn]:
         """The fitted columns that the table has, in their fitted order, and then its other columns."""
         unused = {raw.name: raw for raw in table.columns}
-        found = _match(self._fitted, unused.keys())
         reader = NumberReader(table, self._decimal)
+        for column in self._fitted:
+            names = {name: find_name(name, unused) for name, _, _ in column.indicators}
+            if column.indicators and not find_name(column.name, unused):
+                _match([replace(column, name=name) for name in names], unused.keys())
+                held = {name: unused[own].cells.to_pandas() for name, own in names.items() if own}
+                unused[column.name] = one_hot.levels_of(column, held)
+        found = _match(self._fitted, unused.keys())
         pairs = [(one, raw) for one in self._fitted if (raw := unused.pop(found[one.name] or "", None))]
         plain, columns = bulk.new_numbers(pairs, reader), []
         for column, raw in pairs:
@@ -58,6 +70,11 @@ class NewRows:
                 else None
             )
             columns.append(read or cells.set_aside(column, raw, reader))
+        if self._recoded:
+            raise InputError(
+                f"the new rows are coded otherwise than the fitted table: {listing(self._recoded, 10)}.\n"
+                "Give them the fitted table's codes. To place the rows without a column, leave it empty."
+            )
         self._general |= dict.fromkeys(table.warnings)
         others = [(Column(name, "excluded", "not in the fitted table"), raw) for name, raw in unused.items()]
         return columns + [cells.set_aside(column, raw, reader) for column, raw in others]
@@ -75,15 +92,20 @@ class NewRows:
         """`numbers` are its cells, if they have been read with many other columns'."""
         raw = raw if numbers else cells.as_meant(column, replace(raw, declared=None))
         if column.has_text_levels:
-            read = cells.from_texts(column, raw, self._texts(column, cells.read_texts(column, raw), table))
+            texts = cells.read_texts(column, raw)
+            self._recoded += _other_coding(column, cells.spellings(texts))
+            read = cells.from_texts(column, raw, self._texts(column, texts, table))
         else:
             numbers = numbers or cells.read_numbers(column, raw, reader, column.decimal)
             cells.refuse_unreadable(numbers, raw, table, flags=False)
-            rows, outcome = _new_values(column, numbers.values)
-            if len(rows):
-                self._note(
-                    column, outcome, f"{table.where(rows[0])}: {as_level(numbers.values[rows[0]])}", rows
-                )
+            if column.levels:
+                seen, counts = np.unique(numbers.values[~np.isnan(numbers.values)], return_counts=True)
+                self._recoded += _other_coding(column, dict(zip(map(as_level, seen), counts, strict=True)))
+            rows = _not_values(column, numbers)
+            self._note(column, _NO_VALUE, table, rows, numbers.values)
+            numbers.values[rows] = np.nan
+            rows = _new_values(column, numbers.values)
+            self._note(column, _NEAREST if column.levels else _FAR_OUT, table, rows, numbers.values)
             if column.kind == "binary":
                 low, high = sorted(map(float, column.levels))
                 numbers.values[rows] = np.where(numbers.values[rows] > (low + high) / 2, high, low)
@@ -91,9 +113,7 @@ class NewRows:
             cells.refuse_outside_log(read, numbers, table)
         assert read.cells is not None
         rows = np.flatnonzero(np.asarray(pd.notna(read.held)) & ~read.cells.observed)
-        if len(rows):
-            outcome = "is not a level of the fitted table, and is taken as missing"
-            self._note(column, outcome, f"{table.where(rows[0])}: {quoted(read.stored[rows[0]])}", rows)
+        self._note(column, _NO_LEVEL, table, rows, read.held)
         return read
 
     def _texts(self, column: Column, texts: pa.Array, table: RawTable) -> pa.Array:
@@ -103,13 +123,16 @@ class NewRows:
             if find(text) is None and (scale := scale_with(column, [text])):
                 level, here = scale[scale.index(text) - 1 if scale[0] != text else 1], pc.equal(texts, text)
                 rows = np.flatnonzero(here.fill_null(False).to_numpy(zero_copy_only=False))
-                self._note(column, _NEAREST, f"{table.where(rows[0])}: {quoted(text)}", rows)
+                self._note(column, _NEAREST, table, rows, texts)
                 texts = pc.if_else(here, pa.scalar(level, texts.type), texts)
         return texts
 
-    def _note(self, column: Column, outcome: str, first: str, rows: np.ndarray) -> None:
-        self._first.setdefault((column.name, outcome), first)
-        self._counts[column.name, outcome] += len(rows)
+    def _note(self, column: Column, outcome: str, table: RawTable, rows: np.ndarray, held: Any) -> None:
+        if len(rows):
+            cell = held[rows[0]]
+            shown = as_level(cell) if isinstance(cell, float) else quoted(cell)
+            self._first.setdefault((column.name, outcome), f"{table.where(rows[0])}: {shown}")
+            self._counts[column.name, outcome] += len(rows)
 
 
 def scale_with(column: Column, new: Iterable[Level]) -> list[Level] | None:
@@ -121,7 +144,7 @@ def scale_with(column: Column, new: Iterable[Level]) -> list[Level] | None:
     if column.kind != "ordinal" and (column.kind != "binary" or unordered):
         return None
     if not column.has_text_levels:
-        steps = column.kind == "ordinal" or all(_continues(column, float(value)) for value in new)
+        steps = all(_continues(column, float(value)) for value in new)
         return sorted([*column.levels, *new]) if steps else None
     texts = [str(level) for level in (*column.levels, *new)]
     order = [] if codes.among_texts(dict.fromkeys(texts, 1)) else scales.known_order(texts, sure=False) or []
@@ -132,7 +155,11 @@ def scale_with(column: Column, new: Iterable[Level]) -> list[Level] | None:
 
 
 def _continues(column: Column, value: float) -> bool:
-    """Whether a number is another step of a binary column's scale, and no code for "other" or "unknown"."""
+    """Whether a number is another step of a column's scale, and no slip or code for "other" or "unknown"."""
+    if column.kind == "ordinal":
+        low, *_, high = sorted(map(float, column.levels))
+        reach = max(high - low, _STEPS * (high - low) / (len(column.levels) - 1))
+        return low - reach <= value <= high + reach and not value < 0 <= low
     (low, high), named = sorted(map(float, column.levels)), set(words(column.name))
     if named & {"sex", "gender"} or ((low, high) == (0, 1) and not named & _SCALE_WORDS):
         return False
@@ -157,11 +184,47 @@ def _match(fitted: list[Column], names: Collection[str]) -> dict[str, str | None
     return found
 
 
-def _new_values(column: Column, values: np.ndarray) -> tuple[np.ndarray, str]:
-    """The rows whose values the fit never met, and what becomes of them."""
+def _other_coding(column: Column, counts: Mapping[Any, int]) -> list[str]:
+    """The column's two codings, if a new value has taken the place of a fitted one that is surely absent.
+
+    A cohort may well have other grades, or come from other sites.
+    """
+    find = cells.level_finder(column.levels)
+    places = {level: find(str(level)) for level in counts}
+    strange = sum(rows for level, rows in counts.items() if places[level] is None)
+    absent = sum(rows for place, rows in enumerate(column.counts) if place not in places.values())
+    expected = absent / max(sum(column.counts), 1) * sum(counts.values())
+    if min(strange, expected) < _SURE or len(counts) != len(column.levels):
+        return []
+    if column.has_text_levels:
+        if clues.named_as_code(column.name) or scale_with(column, [k for k in counts if places[k] is None]):
+            return []
+    elif len(counts) == 2 and not _SCALE_WORDS.isdisjoint(words(column.name)):
+        return []
+    fitted, new = (" / ".join(map(printable, map(str, sorted(one)[:8]))) for one in (column.levels, counts))
+    return [f"{quoted(column.name)} was {fitted} and is {new}"]
+
+
+def _not_values(column: Column, numbers: Numbers) -> np.ndarray:
+    """The rows that hold a code for missing which the fitted table lacked, or no step of an ordered scale."""
+    values = numbers.values
+    if column.kind == "ordinal":
+        new = np.setdiff1d(values[~np.isnan(values)], column.levels)
+        return np.flatnonzero(np.isin(values, [one for one in new if not _continues(column, one)]))
+    if column.levels or "" in column.missing_codes or column.form != "plain":
+        return np.zeros(0, np.int64)
+    # The fitted table's range is not stored; nearly all of it lies within three standard deviations.
+    low, high = from_latent(column, np.array([[-3.0], [3.0]]), "auto")
+    beyond = (
+        (within_limits(column, values) == values) & (numbers.marks == 0) & ((values < low) | (values > high))
+    )
+    far = [one for one in np.unique(values[beyond]) if codes.is_far_code(one, low, high)]
+    return np.flatnonzero(beyond & np.isin(values, far))
+
+
+def _new_values(column: Column, values: np.ndarray) -> np.ndarray:
+    """The rows that are kept though the fit never met such values."""
     if column.levels:
         new = np.setdiff1d(values[~np.isnan(values)], column.levels)
-        return np.flatnonzero(np.isin(values, [one for one in new if scale_with(column, [one])])), _NEAREST
-    far = np.abs(values - column.centre) > _FAR * column.scale
-    rows = np.flatnonzero(far & (column.kind == "continuous" and not column.log))
-    return rows, "lies far outside the fitted table; check its units, and that it is not a missing code"
+        return np.flatnonzero(np.isin(values, [one for one in new if scale_with(column, [one])]))
+    return np.flatnonzero((np.abs(values - column.centre) > _FAR * column.scale) & (not column.log))

@@ -11,32 +11,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from dpmvs_dist.data.meaning.forms import LIMIT_FORMS
+from dpmvs_dist.data.meaning.missing import code_values, without_missing
 from dpmvs_dist.data.names import quoted
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable
+from dpmvs_dist.data.raw import RawColumn, RawTable, matches
 from dpmvs_dist.errors import InputError
 
-# "None" is not among them, since it is often a level; nor is "Na", which is sodium.
-MISSING_WORDS = frozenset(
-    {
-        "",
-        ".",
-        "NA",
-        "na",
-        "N/A",
-        "n/a",
-        "N/a",
-        "N.A.",
-        "n.a.",
-        "<NA>",
-        "NaN",
-        "nan",
-        "NAN",
-        "NaT",
-        "NULL",
-        "null",
-    }
-    | {"Null", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NV"}
-)
 # Letters and the degree sign, roughly. Arrow compiles a pattern at every call, and \pL takes it milliseconds.
 _LETTER = r"[A-Za-z°µ\x{C0}-\x{1FFF}\x{3040}-\x{D7FF}]"
 _PARTS = (
@@ -54,41 +33,6 @@ _BY_MARK = {
 _GROUPING = {".": r"[,' ]", ",": r"[.' ]"}
 _AMBIGUOUS = r"^[+-]?([1-9]\d{0,2}\.\d{3}|\d{1,3})$"  # 1.234 could be a thousand and more
 _SAMPLE, _SAMPLE_COLUMNS = 200, 300
-
-
-def is_missing_word(cell: str) -> bool:
-    return cell in MISSING_WORDS
-
-
-def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
-    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
-
-
-def without_missing(cells: pa.Array, codes: Sequence[str], levels: Sequence[str] = ()) -> pa.Array:
-    """The cells, null where they hold a word for missing or one of the user's codes.
-
-    Named `levels` are kept, unless a code is spelled exactly like one.
-    """
-    if pa.types.is_floating(cells.type):
-        return pc.if_else(pc.is_in(cells, pa.array(code_values(codes), pa.float64())), None, cells)
-    absent = pc.is_in(cells, pa.array(MISSING_WORDS, cells.type))
-    if codes:
-        spellings = pa.array([code.strip().lower() for code in codes], cells.type)
-        absent = pc.or_(absent, pc.is_in(pc.utf8_lower(cells), spellings))
-    if kept := [level for level in levels if level not in codes]:
-        absent = pc.and_not(absent, pc.is_in(cells, pa.array(kept, cells.type)))
-    return pc.if_else(absent, None, cells)
-
-
-def code_values(codes: Sequence[str]) -> list[float]:
-    """The codes that are numbers, so that -99 also matches -99.0."""
-    values = []
-    for code in codes:
-        try:
-            values.append(float(code.replace(",", ".")))
-        except ValueError:
-            continue
-    return values
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,18 @@
 """The groups compared on outcomes, corrected for doubtful memberships."""
 
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.followup.columns import Covariates, Outcome
+from dpmvs_dist.followup.columns import Covariates, Design, Outcome
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.linear import group_means
 from dpmvs_dist.followup.regression.overall import Overall
 from dpmvs_dist.posterior.estimates.estimate import Estimate
+from dpmvs_dist.posterior.naming import pairs
 
 PLAIN = ["plain", "plain_lower", "plain_upper"]
 ADJUSTED = ["adjusted", "adjusted_lower", "adjusted_upper"]
@@ -28,27 +29,42 @@ class Comparisons(NamedTuple):
     tests: pd.DataFrame  # lines of outcome_tests.csv
 
 
+def analyses(
+    estimate: Estimate,
+    seen: NDArray[np.bool_],
+    weights: Floats | None,
+    covariates: Covariates | None,
+    design: Design | None,
+) -> list[tuple[Correction, Floats]]:
+    """The corrected, the plain and any adjusted analysis of the seen rows, each with its covariates."""
+    ways = [
+        (way(estimate, seen, weights, design), np.zeros((len(seen), 0)))
+        for way in (Correction, Correction.plain)
+    ]
+    if covariates is not None:
+        ways.append((Correction(estimate, seen & covariates.complete, weights, design), covariates.design))
+    return ways
+
+
 def compare(
-    outcomes: list[Outcome], estimate: Estimate, weights: Floats | None, covariates: Covariates | None = None
+    outcomes: list[Outcome],
+    estimate: Estimate,
+    weights: Floats | None,
+    covariates: Covariates | None = None,
+    design: Design | None = None,
+    reference: int | None = None,
 ) -> Comparisons:
     groups, lines, differences, tests = range(estimate.n_groups), [], [], []
+    contrasts = [pair if reference else (pair[1], pair[0]) for pair in pairs(len(groups), reference)]
     for outcome in outcomes:
         seen, values, share = ~np.isnan(outcome.values), outcome.values[:, None], bool(outcome.levels)
         counts = [np.bincount(estimate.labels[rows] - 1, minlength=len(groups)) for rows in (seen, ~seen)]
         unit = (
             1.0 if share else float(np.abs(values[seen]).max(initial=0)) or 1.0
         )  # so that no square overflows
-        y, nothing = (
-            1.0 * (values == np.arange(len(outcome.levels))) if share else values / unit,
-            values[:, :0],
-        )
-        ways = [
-            (Correction(estimate, seen, weights), nothing),
-            (Correction.plain(estimate, seen, weights), nothing),
-        ]
-        if covariates is not None:
-            ways.append((Correction(estimate, seen & covariates.complete, weights), covariates.design))
-        means, overall = zip(*(group_means(by, y, design, share) for by, design in ways), strict=True)
+        y = 1.0 * (values == np.arange(len(outcome.levels))) if share else values / unit
+        ways = analyses(estimate, seen, weights, covariates, design)
+        means, overall = zip(*(group_means(by, y, z, share) for by, z in ways), strict=True)
         tests.append(overall_line(outcome.name, overall[0], *overall[2:]))
         for level, own, *others in zip(outcome.levels or [""], *means, strict=True):
             for k in groups:
@@ -56,7 +72,7 @@ def compare(
                 lines.append(
                     [outcome.name, level, k + 1, *figures[:7], counts[0][k], counts[1][k], *figures[7:]]
                 )
-            for a, b in combinations(groups, 2):
+            for a, b in contrasts:
                 figures = own.difference(a, b) + _beside([one.difference(a, b) for one in others])
                 differences.append([outcome.name, level, a + 1, b + 1, *(unit * value for value in figures)])
     adjusted = covariates is not None
@@ -74,7 +90,7 @@ def overall_line(name: str, overall: Overall, adjusted: Overall | None = None) -
 def with_levels(lines: list[list[Any]], columns: list[str]) -> pd.DataFrame:
     """A table whose levels stay as they are; otherwise 1 beside 1.5 would become 1.0."""
     table = pd.DataFrame(lines, columns=columns)
-    for name in {"level", "reference"} & set(columns):
+    for name in {"level", "arm", "reference"} & set(columns):
         table[name] = pd.Series([line[columns.index(name)] for line in lines], dtype=object)
     return table
 

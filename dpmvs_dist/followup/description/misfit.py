@@ -1,7 +1,7 @@
-"""The pairs of columns whose relation the model reproduces worst, by posterior predictive checks.
+"""Bivariate residuals: the pairs of columns whose relation the reported groups explain worst.
 
-Each pair makes a two-way table. Its discrepancy is Pearson's χ² against the replicates' mean table, which is
-first raked to the same margins, so that only the relation is judged.
+Each pair makes a two-way table. Its discrepancy is Pearson's χ² against the mean of the `replicates`, which
+is first raked to the same margins, so that only the relation is judged.
 """
 
 from collections.abc import Iterator
@@ -11,88 +11,52 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats, Ints
-from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.followup.description.replicates import Draw, Replicator
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
-from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
-from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.followup.description.parameters import fitted_columns
+from dpmvs_dist.followup.description.replicates import binned, replicates
+from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED, sampled_rows, spaced
 
 Counts = NDArray[np.floating]
 
 COLUMNS = ["variable", "other", "residual", "p", "p_adjusted", "observed", "expected", "measure", "rows"]
-MOST_ROWS, MOST_VARIABLES = 2000, 40
-REPLICATES = 200
-LABEL_DRAWS = 50  # that the replicates come from, if no column has latent cells
+MOST_ROWS, MOST_VARIABLES = 5000, 40
+REPLICATES, LABEL_DRAWS = 200, 20
 FEWEST_ROWS = 10  # that have both columns of a pair
 RAKINGS = 4
-SMOOTHING = 0.5  # on each expected count, so that a cell that is nearly empty cannot decide
+SMOOTHING = 0.5  # the least expected count, so that a cell that is nearly empty cannot decide
 
 
-def misfit_table(run: FittedRun, own: Posterior) -> tuple[pd.DataFrame, str]:
+def misfit_table(dataset: Dataset, estimate: Estimate, inclusion: Floats) -> tuple[pd.DataFrame, str]:
     """misfit.csv, worst first, and a sentence on any limit to what was checked."""
-    dataset = sampled(run)
-    if own.summary.get("view") == "scores":
-        return _nothing("the mixture was fitted to latent scores, and not to the columns")
     if len(dataset.variables) < 2:
-        return _nothing("the fit has one variable")
-    inclusion, rows = sampled_inclusion(own), sampled_rows(dataset.n_rows, MOST_ROWS)
-    variables = np.sort(np.argsort(-inclusion, kind="stable")[:MOST_VARIABLES])
-    table, rng = run.settings.latent(dataset).of_rows(rows), np.random.default_rng(SAMPLE_SEED)
-    model, draws = Replicator.of(table, variables), list(_draws(run, own, table, rows, variables, rng))
-    counts = np.bincount(np.arange(REPLICATES) % len(draws))
-    replicates = (
-        one for draw, count in zip(draws, counts, strict=False) for one in model.replicates(draw, count, rng)
+        return pd.DataFrame(
+            columns=COLUMNS
+        ), "No pair of columns was checked, since the fit has one variable."
+    rows, rng = sampled_rows(dataset.n_rows, MOST_ROWS), np.random.default_rng(SAMPLE_SEED)
+    variables, read = np.sort(np.argsort(-inclusion, kind="stable")[:MOST_VARIABLES]), fitted_columns(dataset)
+    cells = np.column_stack([read[j].values[rows] for j in variables])
+    ordered = np.array([dataset.variables[j].kind != "nominal" for j in variables])
+    measured = np.array([not read[j].levels for j in variables])
+    bins = np.column_stack([binned(*pair) for pair in zip(cells.T, ordered, strict=True)])
+    drawn = estimate.aligned[spaced(len(estimate.aligned), LABEL_DRAWS)][:, rows]
+    tables = (
+        table
+        for labels in np.where(drawn > 0, drawn, estimate.labels[rows])
+        for table in replicates(cells, bins, measured, labels, REPLICATES // len(drawn), rng)
     )
-    columns = [dataset.variables[j] for j in variables]
-    ordered = np.array([column.kind != "nominal" for column in columns])
-    lines = pair_checks(model.bins, replicates, [column.name for column in columns], ordered)
-    limits = [f"the {len(variables)} most probably informative variables"] * (
-        len(variables) < len(run.dataset.variables)
-    )
+    lines = pair_checks(bins, tables, [read[j].name for j in variables], ordered)
+    limits = [f"the {len(variables)} most probably informative variables"] * (len(variables) < len(read))
     limits += [f"a random {len(rows):,} rows"] * (len(rows) < dataset.n_rows)
     return lines, f"The check took {' and '.join(limits)}." * bool(limits)
 
 
-def _nothing(why: str) -> tuple[pd.DataFrame, str]:
-    return pd.DataFrame(columns=COLUMNS), f"No pair of columns was checked, since {why}."
-
-
-def _draws(
-    run: FittedRun, own: Posterior, table: LatentTable, rows: Ints, variables: Ints, rng: np.random.Generator
-) -> Iterator[Draw]:
-    """Latent cells are stored only in checkpoints. Without such cells, any draw of the labels serves."""
-    columns = np.flatnonzero(np.isin(table.owners, variables))
-    ones, inclusion = np.ones(len(rows)), sampled_inclusion(own)[variables]
-    if not len(columns):
-        phi = own.estimate_by.phi
-        for labels in phi[spaced(len(phi), LABEL_DRAWS)][:, rows]:
-            yield Draw(
-                _from_zero(labels), rng.random(len(variables)) < inclusion, table.lower[:, :0], ones, np.inf
-            )
-        return
-    for chain in (own.leading_chains or range(run.settings.chains))[:8]:
-        state = run.state(chain)
-        tailed = len(state.get("tails", ())) > 0
-        yield Draw(
-            _from_zero(state["labels"][rows]),
-            state["selected"][variables],
-            state["latent"][np.ix_(rows, columns)],
-            state["roots"][rows] ** 2 if tailed else ones,
-            float(state["tails"][0]) if tailed else np.inf,
-        )
-
-
-def _from_zero(labels: Ints) -> Ints:
-    return np.unique(labels, return_inverse=True)[1]
-
-
 def pair_checks(
-    bins: Ints, replicates: Iterator[Ints], names: list[str], ordered: NDArray[np.bool_]
+    bins: Ints, others: Iterator[Ints], names: list[str], ordered: NDArray[np.bool_]
 ) -> pd.DataFrame:
     """From (rows, variables) bins, −1 if missing. `p_adjusted` is against each replicate's worst pair."""
     tables, (first, second) = _TwoWay(bins), np.triu_indices(len(names), 1)
-    observed, drawn = tables.counts(bins), [tables.counts(one) for one in replicates]
+    observed, drawn = tables.counts(bins), [tables.counts(one) for one in others]
     expected = np.mean(drawn, axis=0)
     own, *theirs = (tables.discrepancies(one, expected)[first, second] for one in (observed, *drawn))
     rows, replicated = tables.by_pair(observed)[first, second].round().astype(int), np.array(theirs)
@@ -136,7 +100,7 @@ class _TwoWay:
         margins, raked = counts @ self._sums, expected + np.float32(1e-3)
         for _ in range(2 * RAKINGS):  # by rows and by columns in turn
             raked = (raked * (margins / (raked @ self._sums + np.float32(1e-9)))[:, self._owners]).T
-        return self.by_pair((counts - raked) ** 2 / (raked + SMOOTHING))
+        return self.by_pair((counts - raked) ** 2 / raked.clip(SMOOTHING))
 
     def strengths(self, counts: Counts) -> Floats:
         """(2, variables, variables): the correlation of the bins' numbers, and Cramér's V."""

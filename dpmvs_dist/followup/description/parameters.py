@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.followup.reading.design import Design
 from dpmvs_dist.followup.reading.unfitted import Outcome, level_numbers
 from dpmvs_dist.followup.regression.correction import Correction, weighted_shares
 from dpmvs_dist.followup.regression.intervals import mean_interval, share_interval
@@ -36,10 +37,12 @@ class _Quantity(NamedTuple):
     place: int = -1  # of the level
 
 
-def parameter_table(dataset: Dataset, estimate: Estimate, weights: Floats | None) -> pd.DataFrame:
+def parameter_table(
+    dataset: Dataset, estimate: Estimate, weights: Floats | None, design: Design | None = None
+) -> pd.DataFrame:
     """parameters.csv."""
     quantities, count = list(_quantities(dataset)), estimate.n_groups
-    counting = _Counting(estimate, weights, len(quantities))
+    counting = _Counting(estimate, weights, design, len(quantities))
     size, parts = (
         max(1, BLOCK_CELLS // max(dataset.n_rows, counting.draws * count)),
         [counting.shares()[:, None]],
@@ -85,9 +88,11 @@ def _marks(places: Floats, place: int) -> Floats:
 class _Counting:
     """How much each row counts in each group, and how the draws move rows between the groups."""
 
-    def __init__(self, estimate: Estimate, weights: Floats | None, quantities: int) -> None:
+    def __init__(
+        self, estimate: Estimate, weights: Floats | None, design: Design | None, quantities: int
+    ) -> None:
         self._estimate, self._weights, probabilities = estimate, weights, estimate.probabilities
-        self._by = Correction(estimate, np.ones(len(probabilities), dtype=bool), weights)
+        self._by = Correction(estimate, np.ones(len(probabilities), dtype=bool), weights, design)
         # A weight says something of its row's group, which the probabilities do not know. So in each group a
         # row has that group's mean weight, plus the part of its own that the probabilities do not explain.
         usual = self._by.weights @ self._by.members / self._by.sizes
@@ -105,7 +110,7 @@ class _Counting:
         share = weighted_shares(self._estimate, by.weights)
         parts = by.weights / by.weights.sum()
         variance = np.diag(by.covariance(parts[:, None] * (mark - share) for mark in marks)).clip(0)
-        ends = share_interval(share, variance, np.full(len(share), float(by.used.sum())))
+        ends = share_interval(share, variance, np.full(len(share), float(by.used.sum())), by.df)
         return np.array([share, *(ends if len(share) > 1 else (share, share)), np.sqrt(variance)])
 
     def means(self, cells: Floats, share: NDArray[np.bool_]) -> Floats:
@@ -121,12 +126,18 @@ class _Counting:
         mean, rows = self._counts.T @ cells / totals, totals**2 / squares.clip(1e-300)
         within = self._squares.T @ cells**2 - 2 * mean * (self._squares.T @ cells) + mean**2 * squares
         within *= np.where(share, 1, rows / (rows - 1).clip(0.5))
+        if design := self._by.design:
+            everyone, rows = np.arange(len(cells)), np.minimum(rows, np.where(share, np.inf, design.df + 1))
+            for k, counts in enumerate(self._counts.T):
+                within[k] = (
+                    design.deviations(everyone, counts[:, None] * (cells - mean[k] * held)) ** 2
+                ).sum(axis=0)
         sums, sizes = ((self._moves @ one).reshape(self.draws, *mean.shape) for one in (cells, held))
         variance = (within.clip(0) + (sums - mean * sizes).var(axis=0)) / totals**2
         mean, se = (mean + centre) * unit, np.sqrt(variance) * unit
         mean = np.where(share, mean.round(12), mean).clip(least, most)
         ends = (mean + np.array(mean_interval(0 * mean, variance, rows)) * unit).clip(least, most)
-        ends[..., share] = share_interval(mean[:, share], se[:, share] ** 2, rows[:, share])
+        ends[..., share] = share_interval(mean[:, share], se[:, share] ** 2, rows[:, share], self._by.df)
         return np.array([mean, *ends, se]).swapaxes(1, 2)
 
 

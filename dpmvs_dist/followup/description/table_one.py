@@ -15,6 +15,7 @@ from dpmvs_dist.followup.columns import MAX_LEVELS
 from dpmvs_dist.followup.description.parameters import BLOCK_CELLS, fitted_columns
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.reading.unfitted import Outcome, read_unfitted
+from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 SKEWED = 1.0  # a column whose skewness within the groups is beyond this gets medians
@@ -39,7 +40,11 @@ def table_one(
         block = numeric[start : start + size]
         lines = _centres(np.array([one.values for one in block]), sides, weights)
         centres.update(zip((one.name for one in block), lines, strict=True))
-    lines = [["", "", "n (%)", *counts.of_all()]]
+    sizes = np.array([side.sum() for side in sides])
+    shares = sizes / dataset.n_rows if weights is None else [1, *weighted_shares(estimate, weights)]
+    lines = [["", "", "n (%)", *map(_counted, sizes, shares)]]
+    if names := questions.naming(estimate.n_groups).names:
+        lines.insert(0, ["", "", "name", "", *names])
     for one in columns:
         missing = np.isnan(one.values)
         if one.levels:
@@ -72,8 +77,6 @@ def _unfitted(cells: pd.Series, options: ColumnOptions, nominal: bool) -> Outcom
         return Outcome(str(cells.name), np.full(len(cells), np.nan))
     if cells.dtype.kind in "iuf":
         nominal = nominal or (distinct <= FEW_VALUES and not (cells.dropna() % 1).any())
-    elif distinct == 1:
-        return Outcome(str(cells.name), np.where(cells.isna(), np.nan, 0), (str(cells.dropna().iloc[0]),))
     try:
         read = read_unfitted(cells, options, nominal, "", str)
     except InputError:
@@ -86,10 +89,6 @@ class _Counts:
 
     def __init__(self, estimate: Estimate, weights: Floats | None) -> None:
         self._labels, self._count, self._weights = estimate.labels - 1, estimate.n_groups, weights
-
-    def of_all(self) -> list[str]:
-        sizes, totals = self._tally(np.zeros(len(self._labels)), 1)
-        return [_counted(n, total / totals[0, 0]) for n, total in zip(sizes[0], totals[0], strict=True)]
 
     def by_level(self, column: Outcome) -> Iterator[tuple[object, list[str]]]:
         return zip(column.levels, self._cells(column.values, len(column.levels)), strict=True)

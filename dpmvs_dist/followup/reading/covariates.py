@@ -1,5 +1,6 @@
 """Covariates as the terms of a regression."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,12 +9,13 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level
-from dpmvs_dist.data.names import counted, quoted
+from dpmvs_dist.data.names import counted, fold, quoted
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.reading.unfitted import Outcome
 
 MAX_TERMS = 60
 ROWS_A_TERM = 3
+_CONTROL = re.compile(r"(placebo|control|ctrl|sham|usual|standard|untreated|obs|waitlist).*|none|no|false")
 
 
 class Term(NamedTuple):
@@ -75,3 +77,12 @@ def _check_terms(covariates: Covariates) -> None:
             f"covariate: column {quoted(name)} follows from the covariates before it, so their effects "
             "cannot be told apart.\nLeave one of them out."
         )
+
+
+def as_arms(treatment: Outcome) -> Covariates:
+    """Each arm of a treatment against the control: the level named as one, or else the first."""
+    control = next((k for k, level in enumerate(treatment.levels) if _CONTROL.fullmatch(fold(str(level)))), 0)
+    others = [k for k in range(len(treatment.levels)) if k != control]
+    terms = [Term(treatment.name, treatment.levels[k], treatment.levels[control]) for k in others]
+    values = treatment.values[:, None]
+    return Covariates(terms, np.where(np.isnan(values), np.nan, values == others))

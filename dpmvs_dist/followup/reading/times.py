@@ -13,14 +13,19 @@ from dpmvs_dist.data.column import Level, as_level
 from dpmvs_dist.data.names import counted, flag, fold, listing, quoted, words
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.followup.reading.unfitted import Outcome, Where, level_numbers, read_unfitted
+from dpmvs_dist.followup.reading.unfitted import Outcome, Where, as_in, level_numbers, read_unfitted
 
 _HAPPENED = re.compile(
     r"1|yes|y|true|t|event|dead|died|death|deceased|1:.+|relapsed?|recurred|recurrence|progress(ed|ion)|failed"
 )
 _CENSORED = re.compile(r"0|no|n|false|f|alive|living|censor(ed)?|noevent|0:.+")
-_NAMES_CENSORING = re.compile(r"cens|cnsr|alive|surviv(ed|or)")
+_YES, _NO = re.compile(r"1|yes|y|true|t"), re.compile(r"0|no|n|false|f")
+# A column of such a name is "yes" for the rows without an event, unless it also names the opposite.
+_NAMES_NO_EVENT = {"alive", "living", "survived", "surviving", "survivor", "censored", "cnsr", "free"}
+_NAMES_EVENT = {"dead", "died", "death", "deceased", "not", "non"}
+_NAMES_EITHER = re.compile(r"cens|alive")  # published tables code "cens" and "censor" both ways
 _TIME = re.compile(r".*time.*|(days?|weeks?|months?|years?|yrs|mos?|duration|t|fu|follow(up)?)\d*")
+_NEUTRAL = {"obs", "observed", "total", "n", "in", "of", "on", "study"}  # words that leave a time a time
 _SURVIVAL = re.compile(r"surv\w*|futime|(os|pfs|rfs|dfs|efs|dss|tte|ttp)(time)?")
 _STATUS = re.compile(r"\w*(status|event|cens|cnsr|death|dead|died|deceased|alive|vital)\w*|fustat|delta")
 # Beside a mere count of days these are as often a second outcome, so they count only beside a "time".
@@ -35,6 +40,7 @@ class Survival:
     event: Floats  # 1, 0 if censored, NaN if missing
     event_name: str = "event"
     event_level: Level = 1
+    levels: tuple[Level, ...] = (0, 1)  # of the event's column
 
     @property
     def complete(self) -> NDArray[np.bool_]:
@@ -42,18 +48,32 @@ class Survival:
 
 
 def read_survival(
-    times: pd.Series, marks: pd.Series, told: str | None, options: ColumnOptions, where: Where
+    times: pd.Series,
+    marks: pd.Series,
+    told: str | None,
+    options: ColumnOptions,
+    where: Where,
+    first: Survival | None = None,
 ) -> tuple[Survival, list[str | None]]:
-    """The times and events, and any warnings about them. `told` is the level that marks an event."""
+    """The times and events, and any warnings about them. `told` is the level that marks an event.
+
+    A second cohort's levels mean what they do in the `first`, unless it has none of those.
+    """
     read, name = _times(times, options, where), str(marks.name)
     if not (~np.isnan(read.values) & marks.notna().to_numpy()).any():
         raise InputError(
             f"survival: no row has both {quoted(read.name)} and {quoted(name)}.\nName other columns."
         )
-    if marks.nunique() == 1 and marks.dtype.kind not in "iuf":
-        status = Outcome(name, np.where(marks.isna(), np.nan, 0), (str(marks.dropna().iloc[0]),))
-    else:
-        status = read_unfitted(marks, options, True, "survival", where)
+    status = read_unfitted(marks, options, True, "survival", where)
+    if first is not None:
+        status = as_in(Outcome(name, first.event, first.levels), status)
+        if first.event_level in status.levels:
+            told = str(first.event_level)
+            if unknown := [quoted(level) for level in status.levels if level not in first.levels]:
+                raise InputError(
+                    f"survival: column {quoted(name)} has {listing(unknown)}, which the first cohort's lacks."
+                    "\nCode the event alike in both."
+                )
     place = _event_level(read.name, name, status.levels, told)
     event, level = np.where(np.isnan(status.values), np.nan, status.values == place), status.levels[place]
     warnings = [None if told else _reversed_warning(read.name, name, level, status.levels)]
@@ -62,7 +82,7 @@ def read_survival(
             f"column {quoted(read.name)} has {counted(read.censored, 'cell')} such as >60, read as 60. "
             f"Only {quoted(name)} says which rows are censored."
         )
-    return Survival(read.name, read.values, event, name, level), warnings
+    return Survival(read.name, read.values, event, name, level, status.levels), warnings
 
 
 def _times(cells: pd.Series, options: ColumnOptions, where: Where) -> Outcome:
@@ -96,6 +116,8 @@ def _event_level(time: str, name: str, levels: Sequence[Level], told: str | None
         return texts.index("2")
     events = [place for place, text in enumerate(texts) if _HAPPENED.fullmatch(text)]
     censored = [place for place, text in enumerate(texts) if _CENSORED.fullmatch(text)]
+    if _names_no_event(name) and any(_YES.fullmatch(text) or _NO.fullmatch(text) for text in texts):
+        events, censored = censored, events
     if len(texts) == 2 and len(censored) == 1:
         return 1 - censored[0]
     if len(texts) <= 2 and len(events) == 1:
@@ -109,12 +131,15 @@ def _event_level(time: str, name: str, levels: Sequence[Level], told: str | None
     )
 
 
+def _names_no_event(name: str) -> bool:
+    parts = set(words(name))
+    return bool(parts & _NAMES_NO_EVENT) and ("free" in parts or not parts & _NAMES_EVENT)
+
+
 def _reversed_warning(time: str, name: str, event: Level, levels: Sequence[Level]) -> str | None:
     """For a column whose name says that its 1 or "yes" may mark the rows without an event."""
     others = [level for level in levels if level != event]
-    if not (
-        others and _NAMES_CENSORING.search(fold(name)) and re.fullmatch("1|yes|y|true|t", fold(str(event)))
-    ):
+    if not (others and _NAMES_EITHER.search(fold(name)) and _YES.fullmatch(fold(str(event)))):
         return None
     return (
         f"{quoted(event)} in column {quoted(name)} is taken as an event. If it marks the censored rows, pass "
@@ -129,7 +154,15 @@ def censored_warning(name: str, values: Floats, frame: pd.DataFrame) -> str | No
     if seen.min() < 0 or not (survival or any(map(_TIME.fullmatch, parts))):
         return None
     stem = {part for part in parts if not _TIME.fullmatch(part)}
-    statuses = [_STATUS, _RELAPSE] if survival or re.search("time|follow", fold(name)) else [_STATUS]
+    timed = survival or re.search("time|follow", fold(name))
+    if not (
+        timed
+        or stem <= _NEUTRAL
+        or stem & {"to", "until"}
+        or any(one.fullmatch(word) for one in (_STATUS, _RELAPSE) for word in stem)
+    ):
+        return None  # days of some kind, such as bad_days or days_in_hospital, are a count
+    statuses = [_STATUS, _RELAPSE] if timed else [_STATUS]
     flags = [
         other
         for other in map(str, frame.columns)

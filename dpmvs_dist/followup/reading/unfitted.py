@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Level, as_level
 from dpmvs_dist.data.dataset import inspect_table
-from dpmvs_dist.data.names import flag, quoted, tidy
+from dpmvs_dist.data.names import flag, fold, quoted, tidy
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 
@@ -32,6 +32,8 @@ def level_numbers(column: Outcome) -> Floats:
 
 def read_unfitted(cells: pd.Series, options: ColumnOptions, nominal: bool, key: str, where: Where) -> Outcome:
     """Errors begin with `key`. Two values are levels, and so are any number of them if `nominal`."""
+    if cells.dtype.kind not in "iuf" and cells.nunique() == 1:
+        return Outcome(str(cells.name), np.where(cells.isna(), np.nan, 0), (str(cells.dropna().iloc[0]),))
     if cells.dtype.kind not in "iuf":
         return _from_text(cells, options, nominal, key, where)
     values = cells.to_numpy(np.float64, na_value=np.nan)
@@ -45,6 +47,22 @@ def read_unfitted(cells: pd.Series, options: ColumnOptions, nominal: bool, key: 
         return Outcome(str(cells.name), values)
     places = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
     return Outcome(str(cells.name), places, tuple(map(as_level, distinct)))
+
+
+def as_in(first: Outcome, second: Outcome) -> Outcome:
+    """A second cohort's column as numbers if the first's is, or else with the first's levels leading."""
+    if not first.levels:
+        numeric = second.levels and not any(isinstance(level, str) for level in second.levels)
+        return replace(second, values=level_numbers(second), levels=()) if numeric else second
+    known, own = ([fold(str(level)) for level in one.levels] for one in (first, second))
+    if not set(known) & set(own):
+        return second
+    levels = (
+        *first.levels,
+        *(level for level, text in zip(second.levels, own, strict=True) if text not in known),
+    )
+    places = [levels.index(one) if one in levels else known.index(fold(str(one))) for one in second.levels]
+    return replace(second, values=level_numbers(replace(second, levels=tuple(places))), levels=levels)
 
 
 def _from_text(cells: pd.Series, options: ColumnOptions, nominal: bool, key: str, where: Where) -> Outcome:

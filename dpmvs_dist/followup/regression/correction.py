@@ -6,10 +6,13 @@ mean of B's column k is 1 if k = l and 0 otherwise. So any analysis that would t
 can take the row once in every group, with these signed weights, provided that what it analyses is unrelated
 to the fitted columns within each group.
 
+That needs P to be right for the rows at hand. Those that have an outcome, or those of a second cohort, hold
+the groups in other shares than the fit's rows, so P is first moved to their own shares by Bayes's rule.
 P is of the sample, so B is made without the sampling weights, and they multiply it afterwards.
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -17,41 +20,67 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
+from dpmvs_dist.followup.reading.design import Design
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.thinning import spaced
 
 DRAWS = 400
 LEAST_ROWS = 2  # of a group's own rows that an analysis can use
+MOST_STEPS, SOLVED = 1000, 1e-8  # of the EM algorithm for the shares
+
+
+@dataclass(frozen=True)
+class Placed(Estimate):
+    """New rows, with the probabilities that a fit to other rows gives them."""
+
+    fitted: Estimate
 
 
 class Correction:
     """The rows of one analysis, and how much each counts in each group. Its arrays are of `rows` only."""
 
-    def __init__(self, estimate: Estimate, complete: NDArray[np.bool_], weights: Floats | None) -> None:
+    def __init__(
+        self,
+        estimate: Estimate,
+        complete: NDArray[np.bool_],
+        weights: Floats | None,
+        design: Design | None = None,
+    ) -> None:
+        self.design, self.df = design, design.df if design else np.inf
         self.weighted = weights is not None and bool(np.ptp(weights))
-        # Weights may stand for the incomplete rows too, as those for dropout do, so B is then of all rows.
-        self.rows = np.flatnonzero(complete | self.weighted)
-        given = weights if weights is not None and self.weighted else np.ones(len(complete))
-        self.weights = (complete * given)[self.rows].astype(np.float64)
-        self.used = self.weights > 0
-        self.labels, self._aligned = estimate.labels[self.rows] - 1, estimate.aligned
-        own = np.bincount(self.labels[self.used], minlength=estimate.n_groups) >= LEAST_ROWS
+        self.rows = np.flatnonzero(complete)
+        self.weights = (
+            weights[self.rows] if weights is not None and self.weighted else np.ones(len(self.rows))
+        )
+        self.used, self.labels = self.weights > 0, estimate.labels[self.rows] - 1
+        self._fit = estimate.fitted if isinstance(estimate, Placed) else estimate
+        self._unshared = 1.0 if isinstance(estimate, Placed) else 1 - complete.mean()
+        factors = _share_factors(estimate.probabilities[self.rows], self._fit.probabilities.mean(axis=0))
+        probabilities = _moved(estimate.probabilities[self.rows], factors)
         # A group too small to estimate would pass its noise on to the others.
-        probabilities = estimate.probabilities[self.rows]
-        self.probabilities = probabilities * (own | (probabilities.sum(axis=0) >= 1))
+        present = probabilities.sum(axis=0) >= 1
+        self.probabilities = probabilities * present
         self.sizes = self.probabilities.sum(axis=0).clip(1e-12)
-        inverse = np.linalg.pinv(self.probabilities.T @ self.probabilities, hermitian=True)
-        self.members = self.probabilities @ inverse * self.sizes  # B
-        self.enough = own & (self.weights @ self.members > 0)  # the groups that get figures
+        inverse = np.linalg.pinv(self.probabilities.T @ self.probabilities, hermitian=True) * self.sizes
+        self.members = self.probabilities @ inverse  # B
+        self._fit_members = _moved(self._fit.probabilities, factors) @ inverse
+        own = np.bincount(self.labels[self.used], minlength=estimate.n_groups) >= LEAST_ROWS
+        self.enough = own & present & (self.weights @ self.members > 0)  # the groups that get figures
         self.counted = self.weights[:, None] * self.members * self.enough
 
     @classmethod
-    def plain(cls, estimate: Estimate, complete: NDArray[np.bool_], weights: Floats | None) -> Self:
+    def plain(
+        cls,
+        estimate: Estimate,
+        complete: NDArray[np.bool_],
+        weights: Floats | None,
+        design: Design | None = None,
+    ) -> Self:
         """No correction: each row is surely in its most probable group."""
         labels = estimate.labels
         sure = np.eye(estimate.n_groups)[labels - 1]
         drawn = labels[None].astype(np.int16)
-        return cls(Estimate(labels, sure, np.zeros(len(labels)), drawn, labels), complete, weights)
+        return cls(Estimate(labels, sure, np.zeros(len(labels)), drawn, labels), complete, weights, design)
 
     @property
     def n_groups(self) -> int:
@@ -69,16 +98,23 @@ class Correction:
         kish = (self.weights @ self.members) ** 2 / (self.weights**2 @ self.members).clip(1e-12)
         return (np.minimum(kish, self.sizes) / doubt.clip(1e-12)).clip(1e-12)
 
-    def covariance(
-        self, influences: Iterable[Floats], modelled: Floats | None = None, stretch: Floats | float = 1.0
-    ) -> Floats:
+    def covariance(self, influences: Iterable[Floats], stretch: Floats | float = 1.0) -> Floats:
         """The covariance of an estimate whose error is Σ_i Σ_k B_ik u_ik.
 
         `influences` gives, for each group k in turn, the (rows, parameters) errors u_ik that the rows would
         make as members of k. The result is a sandwich, each row's term times `stretch`, plus what the draws
-        show of the fit's own uncertainty. Without weights, `modelled` replaces the part of the sandwich that
-        known groups would have too, so that sure memberships give a regression's usual standard errors.
+        show of the fit's own uncertainty.
         """
+        return self.covariances(influences, stretch)[0]
+
+    def with_model(self, whole: Floats, known: Floats, modelled: Floats) -> Floats:
+        """In a simple sample `modelled` replaces `known`, so that sure groups get the usual errors."""
+        return whole if self.weighted or self.design else modelled + _positive_part(whole - known)
+
+    def covariances(
+        self, influences: Iterable[Floats], stretch: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """The whole `covariance`, and the part of it that known groups would have too."""
         total, known, means = np.zeros((1, 1)), np.zeros((1, 1)), []
         for members, own in zip(self.members.T, influences, strict=True):
             counted = members[:, None] * own
@@ -87,40 +123,76 @@ class Correction:
         # shifts[k, l]: the mean error that a row of group l makes by counting in k instead.
         proper = np.einsum("kkx->kx", np.array(means))
         shifts = np.array(means) - proper
-        expected = sum(
-            b[:, None] * (self.probabilities @ s) for b, s in zip(self.members.T, shifts, strict=True)
-        )
-        terms = (total - expected) * np.reshape(stretch, (-1, 1))
-        shared = (self.probabilities @ proper).T @ expected  # P was fitted to these same rows
-        covariance = terms.T @ terms + shared + shared.T
-        if modelled is not None and not self.weighted:
-            covariance = modelled + _positive_part(covariance - known)
-        return covariance + self._doubt_of_the_fit(shifts, np.asarray(expected))
+        expected = _expected(self.members, self.probabilities, shifts)
+        terms, fitted = total - expected, self.probabilities @ proper  # P was fitted to these same rows
+        doubt = self._doubt_of_the_fit(shifts) + self._doubt_of_the_shares(shifts)
+        if self.design is None:
+            return _sandwich(terms * np.reshape(stretch, (-1, 1)), fitted, expected) + doubt, known
+        by_unit = _sandwich(*(self.design.deviations(self.rows, one) for one in (terms, fitted, expected)))
+        return by_unit + doubt, by_unit - _sandwich(terms, fitted, expected) + known
 
-    def _doubt_of_the_fit(self, shifts: Floats, expected: Floats) -> Floats:
+    def _doubt_of_the_fit(self, shifts: Floats) -> Floats:
         """The covariance that comes of estimating the probabilities.
 
-        The sandwich allows for each row's group being in doubt on its own. In the draws the rows also move
-        together, as the borders between groups do, and this is the excess.
+        The sandwich allows for each row's group being in doubt on its own. In the fit's draws the rows also
+        move together, as the borders between groups do, and this is the excess.
         """
+        members, probabilities = self._fit_members, self._fit.probabilities
+        shifts = shifts * (self.sizes / probabilities.sum(axis=0).clip(1e-12))[:, None]
+        expected = _expected(members, probabilities, shifts)
         errors = np.tensordot(self._drawn, shifts) - expected.sum(axis=0)
         alone = -expected.T @ expected
         for products, shift in zip(self._products, shifts.swapaxes(0, 1), strict=True):
             alone += shift.T @ products @ shift
         return _positive_part(errors.T @ errors / len(errors) - alone)
 
+    def _doubt_of_the_shares(self, shifts: Floats) -> Floats:
+        """The covariance that comes of estimating these rows' shares, where the fit has not done so."""
+        own = self.probabilities
+        information = own.T @ own - np.outer(self.sizes, self.sizes) / max(len(own), 1)  # on the log shares
+        slopes = np.einsum("kl,klx->lx", self.members.T @ own, shifts)
+        slopes -= own.T @ _expected(self.members, own, shifts)
+        return self._unshared * slopes.T @ np.linalg.pinv(information, 1e-8, hermitian=True) @ slopes
+
     @cached_property
     def _drawn(self) -> Floats:
-        """(draws, k, l): B's column k, summed over the rows that a draw puts in l. A stray counts by P."""
-        drawn = self._aligned[spaced(len(self._aligned), DRAWS)][:, self.rows]
-        sums = np.stack([(drawn == number) @ self.members for number in range(1, self.n_groups + 1)], axis=2)
+        """(draws, k, l): B's column k, summed over the fit's rows that a draw puts in l, and strays by P."""
+        members, drawn = self._fit_members, self._fit.aligned[spaced(len(self._fit.aligned), DRAWS)]
+        sums = np.stack([(drawn == number) @ members for number in range(1, self.n_groups + 1)], axis=2)
         for draw in np.flatnonzero((strays := drawn == 0).any(axis=1)):
-            sums[draw] += self.members[strays[draw]].T @ self.probabilities[strays[draw]]
+            sums[draw] += members[strays[draw]].T @ self._fit.probabilities[strays[draw]]
         return sums
 
     @cached_property
     def _products(self) -> list[Floats]:
-        return [(self.members.T * own) @ self.members for own in self.probabilities.T]
+        return [(self._fit_members.T * own) @ self._fit_members for own in self._fit.probabilities.T]
+
+
+def _sandwich(terms: Floats, fitted: Floats, expected: Floats) -> Floats:
+    return terms.T @ terms + fitted.T @ expected + expected.T @ fitted
+
+
+def _share_factors(probabilities: Floats, fitted: Floats) -> Floats:
+    """Each group's most likely share of these rows, over the `fitted` share that their probabilities assume.
+
+    One more row, divided as the fit's are, keeps every share above zero.
+    """
+    factors, fitted = np.ones(len(fitted)), fitted.clip(1e-12)
+    for _ in range(MOST_STEPS):
+        sizes = factors * ((1 / (probabilities @ factors)) @ probabilities)
+        factors, before = (sizes / fitted + 1) / (len(probabilities) + 1), factors
+        if np.abs(factors - before).max() < SOLVED:
+            break
+    return factors
+
+
+def _moved(probabilities: Floats, factors: Floats) -> Floats:
+    return probabilities * factors / (probabilities @ factors)[:, None]
+
+
+def _expected(members: Floats, probabilities: Floats, shifts: Floats) -> Floats:
+    """(rows, parameters): the error that each row makes, on average over its possible groups."""
+    return np.asarray(sum(b[:, None] * (probabilities @ s) for b, s in zip(members.T, shifts, strict=True)))
 
 
 def weighted_shares(estimate: Estimate, weights: Floats) -> Floats:

@@ -54,23 +54,53 @@ def group_means(by: Correction, y: Floats, covariates: Floats, share: bool) -> t
     pull, rows = z @ bread[count:, :count], by.effective_rows()
     blank, found = np.where(by.enough, 0.0, np.nan), []
     reported = means.clip(0, 1) / means.clip(0, 1).sum(axis=1, keepdims=True).clip(1e-12) if share else means
-    for mean, shown, own, rest in zip(means.T, reported.T, y.T, (y - z @ slopes).T, strict=True):
-        errors = (
-            (by.enough[k] * by.weights * (rest - mean[k]))[:, None] * (bread[k, :count] + pull)
-            for k in range(count)
-        )
-        covariance = by.covariance(errors, stretch=(1 - leverage) ** -0.5)
+    rests, kept = y - z @ slopes, np.flatnonzero(by.enough)
+
+    def errors(k: int, column: int) -> Floats:
+        residuals = by.enough[k] * by.weights * (rests[:, column] - means[k, column])
+        return residuals[:, None] * (bread[k, :count] + pull)
+
+    for j, (mean, shown, own, rest) in enumerate(zip(means.T, reported.T, y.T, rests.T, strict=True)):
+        covariance = by.covariance((errors(k, j) for k in range(count)), (1 - leverage) ** -0.5)
         variance = np.diag(covariance).clip(0)
         if share:  # covariates that explain the level make each row tell more
             before, after = (by.weights @ (one - by.probabilities @ mean) ** 2 + 1e-9 for one in (own, rest))
-            ends = share_interval(shown, variance, rows * min(before / after, 1e3))
+            ends = share_interval(shown, variance, rows * min(before / after, 1e3), by.df)
         else:
-            ends = mean_interval(shown, variance, rows)
+            ends = mean_interval(shown, variance, np.minimum(rows, by.df + 1))
         found.append(Means(shown + blank, ends[0] + blank, ends[1] + blank, covariance + blank))
-    kept = np.flatnonzero(by.enough)
+    if by.design:
+        free = np.flatnonzero(by.weights @ y > 0)[1:] if share else np.arange(1)  # shares sum to 1
+        if len(kept) < 2 or not len(free):
+            return found, Overall("Wald")
+        joint = by.covariance(
+            np.dstack([errors(k, j)[:, kept] for j in free]).reshape(len(y), -1) for k in range(count)
+        )
+        statistic = float(distances(means[np.ix_(kept, free)].ravel(), joint, len(free)))
+        return found, chi_square("Wald", statistic, (len(kept) - 1) * len(free), by.df)
     if share:
         return found, _pearson(by, y, z, influence[:, kept])
     return found, welch(means[kept, 0], found[0].covariance[np.ix_(kept, kept)], rows[kept])
+
+
+def effects_in_groups(by: Correction, y: Floats, arms: Floats, covariates: Floats) -> tuple[Floats, Floats]:
+    """By least squares, each group's differences of the arms from its control, and their covariance."""
+    y, arms, z, marks = by.of(y), by.of(arms), centred(by, covariates), np.eye(by.n_groups)
+
+    def design(k: int) -> Floats:
+        return np.hstack([np.kron(marks[k], arms), np.tile(marks[k], (len(y), 1)), z])
+
+    groups, count = list(enumerate(by.counted.T)), by.n_groups * arms.shape[1]
+    bread = np.linalg.pinv(sum((design(k).T * own) @ design(k) for k, own in groups), hermitian=True)
+    coefficients = bread @ sum(design(k).T @ (own * y) for k, own in groups)
+    leverage = sum(
+        own * by.probabilities[:, k] * (design(k) @ bread * design(k)).sum(axis=1) for k, own in groups
+    )
+    errors = (
+        (by.enough[k] * by.weights * (y - design(k) @ coefficients))[:, None] * (design(k) @ bread[:, :count])
+        for k, _ in groups
+    )
+    return coefficients[:count], by.covariance(errors, (1 - np.clip(leverage, 0, 0.99)) ** -0.5)
 
 
 def _pearson(by: Correction, y: Floats, z: Floats, influence: Floats) -> Overall:

@@ -7,20 +7,26 @@ from scipy.special import softmax
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.correction import Correction
+from dpmvs_dist.followup.regression.intervals import ENDLESS, Z
 from dpmvs_dist.followup.regression.linear import centred
 
 # Too slight to move a finite coefficient. It stops one that would run to infinity, as that of a level which
 # no row of a group has, at a standard error that shows it.
 RIDGE = 1e-6
+SOLVED = 0.25  # of a standard error: the most that one more Newton step may move a coefficient
 
 
 def log_odds(by: Correction, covariates: Floats) -> tuple[Floats, Floats]:
-    """(terms, groups) slopes, up to a constant for each term, and each term's (groups, groups) covariance."""
+    """(terms, groups, groups): the log odds ratio of one group against another, and its variance.
+
+    Both are NaN where the data give no figure. Near separation, a ratio rests on a corrected count that is
+    mostly the correction's noise. Once that count is within Z of its own errors from zero, the ratio's
+    interval has no end (Fieller), and on the log scale that is an error of 1 / Z.
+    """
     groups, terms = np.flatnonzero(by.enough), covariates.shape[1]
-    slopes = np.full((terms, by.n_groups), np.nan)
-    covariances = np.full((terms, by.n_groups, by.n_groups), np.nan)
+    found = np.full((2, terms, by.n_groups, by.n_groups), np.nan)
     if len(groups) < 2:
-        return slopes, covariances
+        return found[0], found[1]
     design = np.column_stack([np.ones(len(by.rows)), centred(by, covariates)])
     coefficients = _fitted(design[by.used], by.counted[by.used][:, groups])
     fitted, marks, size = softmax(design @ coefficients, axis=1), np.eye(len(groups)), coefficients.size
@@ -36,15 +42,20 @@ def log_odds(by: Correction, covariates: Floats) -> tuple[Floats, Floats]:
         residuals = by.enough[k] * by.weights[:, None] * ((groups == k) - fitted)
         return (design[:, :, None] * residuals[:, None]).reshape(-1, size) @ bread
 
-    whole = by.covariance(map(errors, range(by.n_groups)), bread).reshape(
-        terms + 1, len(groups), terms + 1, -1
-    )
-    # A sandwich does not show that a coefficient is endless; the information does.
-    endless = np.einsum("tatb->tab", bread.reshape(whole.shape))[1:]
-    endless = np.where(np.abs(endless) > 1e-3 / RIDGE, endless, 0)
-    slopes[:, groups] = coefficients[1:]
-    covariances[np.ix_(np.arange(terms), groups, groups)] = np.einsum("tatb->tab", whole)[1:] + endless
-    return slopes, covariances
+    def of_pairs(covariance: Floats) -> Floats:
+        blocks = np.einsum("tatb->tab", covariance.reshape(terms + 1, len(groups), terms + 1, -1))[1:]
+        own = np.einsum("taa->ta", blocks)
+        return own[:, :, None] + own[:, None] - 2 * blocks
+
+    whole, known = by.covariances(map(errors, range(by.n_groups)))
+    score = design.T @ (by.counted[:, groups] - counted * fitted)
+    step = (bread @ score.ravel()).reshape(score.shape)
+    logs, left = (one[1:, :, None] - one[1:, None] for one in (coefficients, step))
+    variance, usual = of_pairs(by.with_model(whole, known, bread)), of_pairs(bread)
+    # A sandwich does not show that a coefficient is endless; the information does, or a step still to take.
+    fixed = (usual < ENDLESS**2) & (left**2 < SOLVED**2 * usual) & (of_pairs(whole - known) < Z**-2)
+    found[np.ix_(np.arange(2), np.arange(terms), groups, groups)] = np.where(fixed, [logs, variance], np.nan)
+    return found[0], found[1]
 
 
 def _fitted(design: Floats, counted: Floats) -> Floats:

@@ -16,13 +16,21 @@ class Overall(NamedTuple):
     p: float = np.nan
 
 
-def chi_square(test: str, statistic: float, df: int) -> Overall:
-    return Overall(test, statistic, df, np.nan, chdtrc(df, statistic)) if df > 0 else Overall(test)
+def chi_square(test: str, statistic: float, df: int, design_df: float = np.inf) -> Overall:
+    """A variance from few sampling units makes it an F test, with Korn and Graubard's adjustment."""
+    if not 0 < df <= design_df:
+        return Overall(test)
+    if np.isinf(design_df):
+        return Overall(test, statistic, df, np.nan, chdtrc(df, statistic))
+    left = design_df - df + 1
+    statistic *= left / design_df / df
+    return Overall(f"{test} F", statistic, df, left, fdtrc(df, left, statistic))
 
 
-def distances(estimates: Floats, covariance: Floats) -> Floats:
-    """dᵀ V⁻¹ d for the groups' differences d from the first, of one quantity or between several."""
-    contrasts = np.eye(len(estimates))[1:] - np.eye(len(estimates))[:1]
+def distances(estimates: Floats, covariance: Floats, each: int = 1) -> Floats:
+    """dᵀ V⁻¹ d for the groups' differences d from the first. Each group has `each` lines of `estimates`."""
+    marks = np.eye(len(estimates) // each)
+    contrasts = np.kron(marks[1:] - marks[:1], np.eye(each))
     gaps = contrasts @ estimates
     return gaps.T @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
 

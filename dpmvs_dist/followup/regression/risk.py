@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.regression.correction import Correction
-from dpmvs_dist.followup.regression.intervals import Z
+from dpmvs_dist.followup.regression.intervals import quantile, wald
 from dpmvs_dist.posterior.thinning import spaced
 
 KNOTS = 24  # the times at which a curve's variance is worked out in full
@@ -52,6 +52,8 @@ class Curve:
     estimate: Floats
     lower: Floats
     upper: Floats
+    hazard: Floats
+    inverse: Floats  # of the number that each time leaves at risk; 0 if none
 
     def median(self) -> list[float]:
         """The median time and its interval, where the curve and its band fall to a half; NaN if never."""
@@ -72,19 +74,36 @@ def kaplan_meier(sets: RiskSets, group: int) -> Curve:
     product = np.cumprod(np.where(left > 1e-9, 1 - hazard, 0))
     estimate = isotonic_regression(product, increasing=False).x.clip(0, 1).round(12)
     se = np.sqrt(_variance(sets, group, hazard, inverse))  # of the cumulative hazard
-    total = -np.log(np.where(estimate > 0, estimate, np.nan))
+    z, total = quantile(sets.by.df), -np.log(np.where(estimate > 0, estimate, np.nan))
     with np.errstate(over="ignore", invalid="ignore"):
         # A cumulative hazard below its own standard error has no logarithm to speak of.
         most = np.maximum(total, se).clip(1e-300)
-        lower, upper = np.exp(-most * np.exp(Z * se / most)), np.exp(-total * np.exp(-Z * se / most))
-    return Curve(sets.times[:end], estimate, lower, upper)
+        lower, upper = np.exp(-most * np.exp(z * se / most)), np.exp(-total * np.exp(-z * se / most))
+    return Curve(sets.times[:end], estimate, lower, upper, hazard, inverse)
+
+
+def figures_at(sets: RiskSets, group: int, curve: Curve, time: float) -> list[float]:
+    """The survival at a time and the restricted mean up to it, with their intervals; NaN beyond the curve."""
+    if time > curve.times[-1] and curve.estimate[-1] > 0:
+        return [np.nan] * 6
+    now = np.searchsorted(curve.times, time, "right") - 1
+    areas = from_the_end(curve.estimate * np.diff(curve.times.clip(max=time), append=time))
+    errors = (sets.by.weights * _influences(sets, curve.hazard, curve.inverse * areas))[:, None]
+    variance = sets.by.covariance(errors * (k == group) for k in range(sets.by.n_groups)).item()
+    mean = np.clip(wald(areas[0], variance, sets.by.df)[:3], 0, time)
+    return [curve.estimate[now], curve.lower[now], curve.upper[now], *mean]
+
+
+def _influences(sets: RiskSets, hazard: Floats, factors: Floats) -> Floats:
+    """Each row's event less those expected of it, with each time's counted by its factor."""
+    place = sets.place.clip(max=len(hazard) - 1)
+    return sets.event * (sets.place < len(hazard)) * factors[place] - np.cumsum(hazard * factors)[place]
 
 
 def _variance(sets: RiskSets, group: int, hazard: Floats, inverse: Floats) -> Floats:
     """The sum of the rows' squared influences, scaled at some times to the correction's whole variance."""
     by, end = sets.by, len(hazard)
-    drift, place = np.cumsum(hazard * inverse), sets.place.clip(max=end - 1)
-    final = sets.event * (sets.place < end) * inverse[place] - drift[place]  # once a row has left
+    drift, final = np.cumsum(hazard * inverse), _influences(sets, hazard, inverse)
     squares = by.counted[:, group] ** 2
     staying = (squares.sum() - sets.by_time(squares).cumsum()).clip(0)
     simple = sets.by_time(squares * final**2).cumsum()[:end] + staying[:end] * drift**2

@@ -1,47 +1,26 @@
 """SciPy's BLAS and LAPACK, called from kernels on the leading blocks of row-major buffers.
 
-NumPy's own functions would allocate their results. Fortran reads a row-major matrix as its transpose,
-so "upper" in these calls is the lower triangle here.
+NumPy's own functions would allocate their results, and plain loops take three times as long: 6 ms and not 2
+for the scatter of a 300 × 300 table, which every iteration forms. Fortran reads a row-major matrix as its
+transpose, so "upper" in these calls is the lower triangle here.
 """
 
-import re
-from importlib import import_module
-from importlib.metadata import version
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.errors import InputError
-from dpmvs_dist.model.compiler.internals import cgutils
+from dpmvs_dist.model.compiler.cache import blas_integer_bits
 from dpmvs_dist.model.compiler.jit import kernel
-from dpmvs_dist.model.compiler.versions import blas_integer_bits
 
 _LEFT, _UPPER, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LUNT")
 
 
 class NotPositiveDefinite(ArithmeticError):
     """Rounding has made a covariance matrix singular."""
-
-
-def integer_type(name: str, arguments: str, declaration: str) -> Any:
-    """The type of a routine's integers, if it is declared as expected. A wrong call corrupts memory."""
-    bits = blas_integer_bits()
-    # A name of SciPy's own for the integer says nothing of its width, which its build then does.
-    known = {
-        "c": "char",
-        "i": rf"\w*blas_int|{'int64_t|npy_int64' if bits == 64 else 'int'}",
-        "d": r"double|\w+_d",
-    }
-    expected = ", ".join(rf"(const )?({known[code.replace('a', 'd')]})( const)? \*" for code in arguments)
-    if not re.search(rf"void \({expected}\)", declaration):
-        raise InputError(
-            f"SciPy {version('scipy')} declares {name} in a way that this version of dpmvs-dist does not "
-            f'know, so it cannot be called safely.\nInstall one that was tested: pip install "scipy==1.17.*"'
-        )
-    return types.int64 if bits == 64 else types.int32
 
 
 def _routine(module: str, name: str, arguments: str) -> Any:
@@ -52,7 +31,7 @@ def _routine(module: str, name: str, arguments: str) -> Any:
     """
     symbol = f"dpmvs_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.{module}", name))
-    integer = integer_type(name, arguments, repr(import_module(f"scipy.linalg.{module}").__pyx_capi__[name]))
+    integer = types.int64 if blas_integer_bits() == 64 else types.int32
     scalars = {"c": types.uint8, "i": integer, "d": types.float64}
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -83,23 +62,8 @@ def cross_products(left: Floats, right: Floats, first: int, last: int, out: Floa
     """out[first:last] = left[:, first:last]' right."""
     rows, width = right.shape
     source, target, stride = left[0, first:], out[first], left.shape[1]
-    _gemm(
-        (
-            _PLAIN,
-            _TRANSPOSED,
-            width,
-            last - first,
-            rows,
-            1.0,
-            right,
-            width,
-            source,
-            stride,
-            0.0,
-            target,
-            width,
-        )
-    )
+    count = last - first
+    _gemm((_PLAIN, _TRANSPOSED, width, count, rows, 1.0, right, width, source, stride, 0.0, target, width))
 
 
 @kernel
@@ -136,19 +100,6 @@ def factorise(matrix: Floats, size: int) -> None:
 @kernel
 def divide_by_factor(rows: Floats, factor: Floats, size: int) -> None:
     """rows[:, :size] becomes rows[:, :size] L⁻¹, for the lower-triangular L in `factor`."""
+    count, width = rows.shape
     if size:
-        _trsm(
-            (
-                _LEFT,
-                _UPPER,
-                _PLAIN,
-                _PLAIN,
-                size,
-                len(rows),
-                1.0,
-                factor,
-                factor.shape[1],
-                rows,
-                rows.shape[1],
-            )
-        )
+        _trsm((_LEFT, _UPPER, _PLAIN, _PLAIN, size, count, 1.0, factor, factor.shape[1], rows, width))

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.model.compiler.flock import can_lock
-from dpmvs_dist.model.compiler.versions import blaming_untested, blas_integer_bits, require_compiler
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
@@ -21,7 +21,7 @@ _TARGET_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 
 def _sources() -> list[Path]:
     """The model and the sampler, but for the layers above the kernels."""
-    above = {"warmup", "chain.py", "teams.py", "work.py"}
+    above = {"warmup", "chain.py", "fitter.py", "records.py", "work.py"}
     paths = [*_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("sampler/**/*.py")]
     return sorted(path for path in paths if above.isdisjoint(path.relative_to(_PACKAGE).parts))
 
@@ -59,7 +59,11 @@ def kernel_folder() -> Path:
     Numba misses an edit to a callee in another file, hence the source hash. The other parts are those
     that make Numba compile anew, so that a finished folder always loads.
     """
-    require_compiler()
+    if os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0"):
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and the sampler cannot run without being compiled.\n"
+            "Unset that environment variable, and try again."
+        )
     stamp = max(path.stat().st_mtime for path in _sources())
     install = f"{_PACKAGE} {stamp} {sys.version} {version('numba')} {blas_integer_bits()} {_processor()}"
     return cache_root() / f"{source_hash()}-{hashlib.sha256(install.encode()).hexdigest()[:8]}"
@@ -70,8 +74,15 @@ def compiling() -> Iterator[None]:
     """Hold other processes back meanwhile. Where nothing can be locked, each compiles for itself."""
     kernel_folder().mkdir(parents=True, exist_ok=True)
     lock = kernel_folder() / "lock"
-    with FileLock(lock) if can_lock(lock) else nullcontext(), blaming_untested():
+    with FileLock(lock) if can_lock(lock) else nullcontext():
         yield
+
+
+def blas_integer_bits() -> int:
+    """The width of the integers that SciPy's BLAS and LAPACK take, as its build records it."""
+    from scipy.__config__ import CONFIG
+
+    return 64 if CONFIG.get("Build Dependencies", {}).get("blas", {}).get("cython blas ilp64") else 32
 
 
 def _processor() -> str:

@@ -8,9 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
-
-from dpmvs_dist.model.compiler.internals import cgutils
 
 LANES, WIDE = 4, 16
 
@@ -72,8 +71,8 @@ def _dot_by(lanes: int) -> Callable[..., float]:
 
 
 # Both take (left, right, blocks), and give the dot product of the first `blocks` × LANES numbers, or × WIDE.
-# LLVM vectorises a plain loop 16 numbers at a time and leaves the rest scalar, which is most of the work at
-# the lengths met here. Explicit lanes also fix the order of the sum, whatever the processor.
+# The scan of the rows makes one for each row and component. Explicit lanes fix the order of the sum, whatever
+# the processor; a plain loop that does so takes 2.6 times as long for 16 numbers, and 4 times for 68.
 lane_dot, wide_dot = _dot_by(LANES), _dot_by(WIDE)
 
 
@@ -93,13 +92,3 @@ def _lane_product(adding: bool) -> Callable[..., float]:
 # Both take (out, start, factor, source, blocks). They put `factor` times the first `blocks` × LANES numbers
 # of `source` in out[start:], or add them there.
 lane_set, lane_add = _lane_product(adding=False), _lane_product(adding=True)
-
-
-@_operation
-def from_bits(_: Any, bits: Any) -> Any:
-    """The float whose 64 bits are those of an integer."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], ir.DoubleType())
-
-    return types.float64(types.int64), generate

@@ -7,7 +7,6 @@ import numba
 import numpy as np
 
 from dpmvs_dist.model.compiler.cache import kernel_folder
-from dpmvs_dist.model.compiler.versions import is_tested
 
 # Numba compiles a kernel once more for each literal that it is passed, such as 0 or False. It takes NumPy's
 # scalars for plain values, so kernels pass these in a literal's place.
@@ -26,18 +25,11 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-_TESTED = is_tested()
-
-
-def inner_options(tested: bool) -> dict[str, Any]:
-    if not tested:
-        return {"no_cpython_wrapper": True}
+INNER: dict[str, Any] = {"no_cpython_wrapper": True}
+if numba.__version__.startswith("0.68."):
     from dpmvs_dist.model.compiler.link_only import LinkOnlyCompiler
 
-    return {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
-
-
-INNER = inner_options(_TESTED)
+    INNER["pipeline_class"] = LinkOnlyCompiler
 
 
 def kernel(function: Function) -> Function:
@@ -57,12 +49,7 @@ def entry(function: Function) -> Function:
         return _compiled(function)
     callers_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
-        compiled = _compiled(function, cache=True, nogil=True)
-        if not _TESTED:
-            return compiled
-        from dpmvs_dist.model.compiler.quick_load import loading_quickly
-
-        return cast(Function, loading_quickly(compiled))
+        return _compiled(function, cache=True, nogil=True)
     finally:
         config.CACHE_DIR = callers_folder
 

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-
-from dpmvs_dist.model.compiler.internals import AttributeTemplate, cgutils
 
 Fields = TypeVar("Fields")
 

@@ -12,9 +12,6 @@ CHAIN_ERROR = 0.05
 FALSE_ALARM = 0.05
 MAX_POOLED_ERROR = 0.05
 BATCHES = 5
-# Groups are the same if no more than a few rows have had this share of their companions exchanged.
-OTHER_COMPANY, FEW_ROWS = 0.3, 0.05
-YARDSTICKS = 8
 
 
 def tolerance(chains: int, comparisons: int = 1) -> float:
@@ -41,15 +38,3 @@ def coclustering(labels: NDArray[Any]) -> NDArray[np.float32]:
         present = member[member.any(axis=1)].astype(np.float32)
         together += present.T @ present
     return together / np.float32(len(labels))
-
-
-def placed_differently(one: NDArray[np.float32], other: NDArray[np.float32]) -> float:
-    """The share of rows whose companions differ between two chains' co-clustering probabilities."""
-    changed = np.abs(one - other).sum(axis=1) / np.maximum(one, other).sum(axis=1)
-    return float(np.mean(changed > OTHER_COMPANY))
-
-
-def same_groups(together: NDArray[np.float32]) -> bool:
-    """Whether the chains put the rows together alike. Of many, each is compared with the first few."""
-    pairs = ((one, other) for k, one in enumerate(together[:YARDSTICKS]) for other in together[k + 1 :])
-    return all(placed_differently(*pair) <= FEW_ROWS for pair in pairs)

@@ -1,7 +1,7 @@
 """The verdict on a set of chains, and the reasons for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from dpmvs_dist.posterior.checks.agreement import (
     MAX_POOLED_ERROR,
     coclustering,
     pooled_error,
-    same_groups,
     tolerance,
 )
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS, Mixing, measure_mixing
-from dpmvs_dist.posterior.checks.stuck import LEAST_ITERATIONS, seldom_crossing, settled_apart
+from dpmvs_dist.posterior.estimates.consensus import SAME_ANSWER, agreement
 from dpmvs_dist.posterior.wording.english import listed
 
 MIN_DRAWS = 100  # in each chain
+MIXING_RHAT, MIXING_AGREEMENT = 1.2, 0.8
 COLUMNS = ["quantity", "rhat", "ess_bulk", "ess_tail", "chain_range", "tolerance", "mcse", "passed", "note"]
 ONE_CHAIN = "One chain cannot be checked against another, so it may be stuck without showing it."
 
@@ -33,7 +33,6 @@ class Evidence:
     scalars: dict[str, NDArray[Any]]
     gamma: NDArray[np.bool_]
     phi: NDArray[Any]  # the labels of a sample of rows
-    iterations: int = 0  # that the draws span
 
 
 @dataclass(frozen=True)
@@ -43,20 +42,27 @@ class Convergence:
     iteration: int
     table: pd.DataFrame  # diagnostics.csv
     problems: list[str]  # plain sentences; none if converged
-    # By chain, and empty if there were too few draws to compare. One chain counts as its two halves.
-    inclusion: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
-    coclustering: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0, 0), np.float32))
-    groups_agree: bool = False  # the chains put the rows together alike, whatever their variables
-    stuck: bool = False  # the chains have settled apart
+    agreement: float = 0.0  # of two halves of the chains, on a sample of the rows; see `consensus.agreement`
+    passed: bool = False  # every check
+    alone: bool = False  # there is one chain, so its two halves were compared, which shows no convergence
 
     @property
     def converged(self) -> bool:
-        return not self.problems
+        return self.passed and not self.alone
 
     @property
-    def settled(self) -> bool:
-        """Running on would not change the verdict: converged, stuck, or a lone chain whose halves agree."""
-        return self.stuck or self.problems in ([], [ONE_CHAIN])
+    def conclusive(self) -> bool:
+        """Whether running on could show no more."""
+        return self.passed
+
+    @property
+    def groups_agree(self) -> bool:
+        return self.converged or (self.agreement >= SAME_ANSWER and not self.alone)
+
+    @property
+    def mixing(self) -> bool:
+        """Whether the chains are on their way to converging, and not each in a mode of its own."""
+        return self.passed or (self.max_rhat <= MIXING_RHAT and self.agreement >= MIXING_AGREEMENT)
 
     @property
     def max_rhat(self) -> float:
@@ -66,18 +72,9 @@ class Convergence:
     def min_ess(self) -> float:
         return float(self.table[["ess_bulk", "ess_tail"]].min().min())
 
-    @property
-    def shortfall(self) -> float:
-        """How many times as many draws convergence would take, were the chains to go on mixing so.
-
-        The effective sample size grows with the draws, and R-hat's excess over 1 shrinks as their inverse.
-        """
-        needs = [MIN_ESS / max(self.min_ess, 1e-9), (self.max_rhat - 1) / (MAX_RHAT - 1)]
-        return 1.0 if self.converged else float(np.nanmax([1.0, *needs]))
-
     def headline(self) -> str:
         """One short line for progress displays."""
-        verdict = "converged" if self.converged else "stuck" if self.stuck else "not converged"
+        verdict = "converged" if self.converged else "not converged"
         if np.isnan(self.max_rhat) or np.isnan(self.min_ess):
             return verdict if self.converged else f"{verdict}: too few draws to tell"
         rhat = f"{self.max_rhat:.3f}" if self.max_rhat < 100 else "above 100"
@@ -104,17 +101,10 @@ def judge(evidence: Evidence | None, names: Sequence[str], iteration: int) -> Co
     row_line, row_problems = _check_coclustering(together)
     if draws >= MIN_DRAWS:
         problems = row_problems + variable_problems + _mixing_problems(mixing)
-    if len(evidence.gamma) == 1:
-        problems.insert(0, ONE_CHAIN)
     lines = [*(_mixing_line(*item) for item in mixing.items()), row_line, *variable_lines]
-    comparable = len(evidence.gamma) > 1 and draws >= MIN_DRAWS
-    groups_agree = not problems or (comparable and same_groups(together))
-    least_ess = min((m.ess_bulk for m in mixing.values() if m.ess_bulk > 0), default=np.inf)
-    stuck = (bool(problems) and comparable and evidence.iterations >= LEAST_ITERATIONS) and (
-        seldom_crossing(evidence.iterations, least_ess, inclusion, groups_agree)
-        or settled_apart(evidence.scalars, evidence.gamma, evidence.phi, groups_agree)
-    )
-    return Convergence(iteration, _table(lines), problems, inclusion, together, groups_agree, stuck)
+    alone, halves = len(evidence.gamma) == 1, agreement(_comparable(evidence.phi)) or 0.0
+    passed = draws >= MIN_DRAWS and all(line["passed"] for line in lines)
+    return Convergence(iteration, _table(lines), [ONE_CHAIN] * alone + problems, halves, passed, alone)
 
 
 def _comparable(values: NDArray[Any]) -> NDArray[Any]:

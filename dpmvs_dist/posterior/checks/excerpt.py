@@ -44,11 +44,6 @@ class Excerpt:
             self.gamma.extend(later.gamma)
             self.phi.extend(later.phi)
 
-    @property
-    def spacing(self) -> int:
-        """Iterations from one draw to the next."""
-        return (self.last - self.first) // max(self.scalars.seen - 1, 1)
-
     def count(self, upto: int) -> int:
         """How many draws have iteration ≤ upto. Kept iterations are evenly spaced."""
         if upto >= self.last:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 
 MAX_RHAT = 1.01
@@ -34,6 +33,8 @@ class Mixing:
 
 def measure_mixing(values: NDArray[Any]) -> Mixing:
     """Diagnose a (chains, draws) array."""
+    from arviz_stats.base import array_stats  # slow to import, so the driver does that while the fits run
+
     if values.shape[1] < 4 or not np.isfinite(values).all():
         return Mixing()
     # Splitting an odd chain would drop its middle draw, which may be the only one that differs.

@@ -6,18 +6,16 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
-from dpmvs_dist.posterior.thinning import sampled_rows
-from dpmvs_dist.sampler.records import WATCHED_ROWS, Draws
+from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, FIRST_CHECK, Settings
 
 __all__ = ["Convergence", "Monitor", "check_lengths", "next_check", "one_thread"]
 
-CHECK_GROWTH = 1.25
+CHECK_GROWTH = 1.4
 
 
 def next_check(iteration: int, warmup: int) -> int:
@@ -57,11 +55,6 @@ class Monitor:
         self._names = list(variable_names)
         self._records = [Excerpt(chains) for _ in range(chains)]
 
-    @property
-    def rows(self) -> NDArray[np.int64]:
-        """Those whose co-clustering is compared."""
-        return sampled_rows(self._records[0].n_rows, WATCHED_ROWS)
-
     def add(self, chain: int, draws: Draws | Excerpt) -> None:
         """Take a chain's next draws, or what its actor has kept of them."""
         if isinstance(draws, Excerpt):
@@ -75,17 +68,10 @@ class Monitor:
         with one_thread():
             return judge(self._evidence(count) if count else None, self._names, upto)
 
-    def components(self, upto: int) -> float:
-        """The mean number of components in the same draws."""
-        count = min(record.count(upto) for record in self._records)
-        place = self._records[0].names.index("n_clusters")
-        return float(np.mean([record.scalars.first(count)[:, place] for record in self._records]))
-
     def _evidence(self, count: int) -> Evidence:
         scalars = np.stack([record.scalars.first(count) for record in self._records])
         return Evidence(
             draws=count,
-            iterations=count * self._records[0].spacing,
             scalars={name: scalars[:, :, k] for k, name in enumerate(self._records[0].names)},
             gamma=np.stack([record.gamma.first(count) for record in self._records]),
             phi=np.stack([record.phi.first(count) for record in self._records]),

@@ -1,6 +1,7 @@
 """From label draws to the reported groups: a number for every row, its probabilities, and the outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from dpmvs_dist.arrays import Floats
+from dpmvs_dist.posterior.estimates.consensus import FIRM, support
 from dpmvs_dist.posterior.estimates.counting import count_groups
 from dpmvs_dist.posterior.estimates.partitions import (
     Labels,
@@ -39,6 +41,17 @@ class Estimate:
     outlier_probability: NDArray[np.float64]  # (rows,): of lying in a stray cluster
     aligned: NDArray[np.int16]  # (draws, rows): each draw in these numbers, 0 for a stray cluster
     partition: Labels  # (rows,), from 1: the method's own partition, strays as clusters of their own
+    # (fits, draws, rows): the labels of independent fits, as they were drawn
+    refound: NDArray[Any] = field(default_factory=lambda: np.zeros((0, 0, 0)), repr=False, kw_only=True)
+
+    @cached_property
+    def support(self) -> Floats:
+        """How well independent fits find each group again; NaN for a lone group, or without such fits."""
+        return support(self.labels, self.refound)
+
+    @property
+    def firm(self) -> NDArray[np.bool_]:
+        return self.support >= FIRM
 
     @property
     def n_groups(self) -> int:
@@ -68,6 +81,12 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
         start = partition if partition.any() else _typical_draw(partitions)
         estimate = _by_mode(partitions, start, positions)
     return estimate if estimate.n_groups == 1 else _unlumped(partitions, estimate, positions)
+
+
+def estimate_from(phi: NDArray[Any], partition: Labels, positions: Floats) -> Estimate:
+    """The groups of a partition that is given, with each row's shares of the draws that are aligned to it."""
+    partitions = Partitions(phi)
+    return _estimate(partitions, align(partitions, partition), partition, positions)
 
 
 def _by_mode(partitions: Partitions, start: Labels, positions: Floats) -> Estimate:

@@ -69,8 +69,10 @@ def likest_group(overlap: NDArray[Any], group_sizes: NDArray[Any]) -> Labels:
 
 def reported_numbers(drawn: Labels, labels: Labels) -> Labels:
     """For each cluster of a draw, the number of the reported cluster that it is like, or 0 for a stray."""
-    overlap = np.zeros((drawn.max() + 1, labels.max()))
-    np.add.at(overlap, (drawn, labels - 1), 1)
+    shape = int(drawn.max()) + 1, int(labels.max())
+    overlap = np.bincount(
+        drawn.astype(np.int64) * shape[1] + labels - 1, minlength=shape[0] * shape[1]
+    ).reshape(shape)
     sizes, group_sizes = overlap.sum(axis=1), overlap.sum(axis=0)
     likest = likest_group(overlap, group_sizes)
     # The smallest groups dip under the least size in some draws, and are still themselves.

@@ -9,7 +9,7 @@ from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.prediction.component_probabilities import log_kernel
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.factors import Evidence
-from dpmvs_dist.scores.lens import Scores
+from dpmvs_dist.scores.reduction import Scores
 from dpmvs_dist.scores.scoring import Measured
 
 

@@ -1,6 +1,6 @@
 """The fitted table with its missing cells filled."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from dpmvs_dist.data.prepare.encode import Cuts, cut_points
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, lens_of, sampled
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, reduction_of, sampled
 from dpmvs_dist.sampler.records import Mixture
-from dpmvs_dist.scores.lens import Scores
 from dpmvs_dist.scores.margins import Margins
+from dpmvs_dist.scores.reduction import Scores
 
 AVERAGED_DRAWS = 400
 AVERAGED_SPACING = 3
@@ -23,31 +23,29 @@ SCORE_DRAWS = 48  # under scores a draw gives expected values, so fewer are enou
 SPACING = 25  # between multiple imputations, which the pooling rules take to be independent
 
 
-def impute(
-    run: FittedRun, draws: int | None = None, chains: Sequence[int] | None = None
-) -> list[pd.DataFrame]:
+def impute(run: FittedRun, draws: int | None = None) -> list[pd.DataFrame]:
     """`draws` completed tables for multiple imputation; without it, one table of best guesses."""
     if draws is not None and draws < 1:
         raise InputError(f"cannot make {draws} completed tables.\nAsk for 1 or more, or leave --draws out.")
-    lens = lens_of(run)
-    if lens is None or lens.sampled is run.dataset:
-        return _by_the_sampler(run, draws, chains)
-    if lens.scores is not None:
-        mixtures = draw_mixtures(run, draws or SCORE_DRAWS, SPACING, chains)
+    reduction = reduction_of(run)
+    if reduction is None or reduction.sampled is run.dataset:
+        return _by_the_sampler(run, draws)
+    if reduction.scores is not None:
+        mixtures = draw_mixtures(run, draws or SCORE_DRAWS, SPACING)
         if draws is None:
-            return [run.dataset.complete(likeliest_cells(lens.scores, mixtures), "frequency")]
-        latents = drawn_cells(lens.scores, mixtures, np.random.default_rng(run.settings.seed))
+            return [run.dataset.complete(likeliest_cells(reduction.scores, mixtures), "frequency")]
+        latents = drawn_cells(reduction.scores, mixtures, np.random.default_rng(run.settings.seed))
         return [run.dataset.complete(latent, "frequency") for latent in latents]
     # The sampler holds only the screened columns. The others are filled from the scores of one population.
     scores, rng = Scores.fitted(Margins(run.dataset)), np.random.default_rng(run.settings.seed)
     rest = [likeliest_cells(scores, [None])] if draws is None else drawn_cells(scores, [None] * draws, rng)
     tables = [run.dataset.complete(latent, "frequency") for latent in rest]
-    for table, own in zip(tables, _by_the_sampler(run, draws, chains), strict=True):
+    for table, own in zip(tables, _by_the_sampler(run, draws), strict=True):
         table[own.columns] = own
     return tables
 
 
-def _by_the_sampler(run: FittedRun, draws: int | None, chains: Sequence[int] | None) -> list[pd.DataFrame]:
+def _by_the_sampler(run: FittedRun, draws: int | None) -> list[pd.DataFrame]:
     dataset = sampled(run)
     cuts = run.settings.resolved(dataset).cuts
     assert cuts is not None
@@ -56,8 +54,7 @@ def _by_the_sampler(run: FittedRun, draws: int | None, chains: Sequence[int] | N
     values = dataset.values()
     zeros = {j: values.iloc[:, table.owners[j]].dropna().eq(0).mean() for j in table.inflated}
     latents = (
-        _all_latent(one, table, zeros, dataset, cuts, rng)
-        for one in draw_mixtures(run, count, spacing, chains)
+        _all_latent(one, table, zeros, dataset, cuts, rng) for one in draw_mixtures(run, count, spacing)
     )
     if draws is not None:
         return [dataset.complete(latent, cuts) for latent in latents]

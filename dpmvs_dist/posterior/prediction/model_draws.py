@@ -1,14 +1,14 @@
-"""Draws of the whole model, which a run does not store: copies of its chains are run on to get them."""
+"""Draws of the whole model, latent cells included: copies of the chains are run on to get them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.sampler.records import ChainState, Mixture
-from dpmvs_dist.scores.lens import Lens
+from dpmvs_dist.sampler.records import BriefFit, ChainState, Mixture
+from dpmvs_dist.scores.reduction import Reduction
 from dpmvs_dist.settings import Settings
 
 COPY_STREAM = 1_000_003  # keeps the copies' random numbers apart from those of the chains themselves
@@ -25,25 +25,25 @@ class FittedRun(Protocol):
 
     def state(self, chain: int) -> ChainState: ...
 
+    def fits(self) -> list[BriefFit]: ...
 
-def lens_of(run: FittedRun) -> Lens | None:
-    """A run's lens. One that has none was fitted to its table as it is."""
-    return getattr(run, "lens", None)
+
+def reduction_of(run: FittedRun) -> Reduction | None:
+    """A run's reduction. One that has none was fitted to its table as it is."""
+    return getattr(run, "reduction", None)
 
 
 def sampled(run: FittedRun) -> Dataset:
     """The table that the run's states and draws are of."""
-    return run.dataset if (lens := lens_of(run)) is None else lens.sampled
+    return run.dataset if (reduction := reduction_of(run)) is None else reduction.sampled
 
 
-def draw_mixtures(
-    run: FittedRun, count: int, spacing: int, chains: Sequence[int] | None = None
-) -> Iterator[Mixture]:
+def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]:
     """`count` draws, `spacing` iterations apart, shared among the chains. A run always gives the same."""
     from dpmvs_dist.sampler.chain import Chain  # loads Numba, which summaries do without
 
     table, spec = run.settings.latent(sampled(run)), run.settings.chain_spec(sampled(run))
-    numbers = chains or range(run.settings.chains)
+    numbers = range(run.settings.chains)
     for number, share in zip(numbers, np.bincount(np.arange(count) % len(numbers)), strict=False):
         chain = Chain(table, spec, number, run.state(number))
         if chain.iteration <= spec.warmup:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from dpmvs_dist.arrays import Ints
-from dpmvs_dist.data.artefacts.suspect import Flags, Suspect
+from dpmvs_dist.arrays import Bools, Ints
+from dpmvs_dist.data.artefacts.suspect import Suspect
 from dpmvs_dist.posterior.separation.verdicts import Separation
 
 MOST, NEARLY_ALL = 0.6, 0.85  # shares of a group's rows, or of a suspect's
 LUCK = 1e-4
 
 
-def counted_once(suspects: Sequence[Suspect], labels: Ints, usable: Flags) -> Ints:
+def counted_once(suspects: Sequence[Suspect], labels: Ints, usable: Bools) -> Ints:
     """The `usable` rows, with one for each case in a group: copies would make any dip look significant."""
     rows = np.flatnonzero(usable)
     for suspect in suspects:
@@ -47,7 +47,7 @@ def _touches(separation: Separation, group: int) -> bool:
 
 
 def _explains(
-    suspect: Suspect, members: Flags, joined: bool, touches: bool, selected: Collection[str]
+    suspect: Suspect, members: Bools, joined: bool, touches: bool, selected: Collection[str]
 ) -> bool:
     """A group that gaps part from all others stands, whatever its copies, its shape or its missing cells."""
     concerned = suspect.strata >= 0
@@ -65,7 +65,7 @@ def _explains(
     return inside >= MOST and inside >= 2 * outside and (caught >= 0.25 or inside >= NEARLY_ALL)
 
 
-def _holds_whole_cases(strata: Ints, members: Flags) -> bool:
+def _holds_whole_cases(strata: Ints, members: Bools) -> bool:
     sizes = np.bincount(strata[strata >= 0])
     own = np.bincount(strata[members & (strata >= 0)], minlength=len(sizes))
     mates = (own * (sizes - 1)).sum()
@@ -74,7 +74,7 @@ def _holds_whole_cases(strata: Ints, members: Flags) -> bool:
     return bool(copied and together >= MOST + (1 - MOST) * members.mean() / 2)
 
 
-def _follows_levels(strata: Ints, members: Flags) -> bool:
+def _follows_levels(strata: Ints, members: Bools) -> bool:
     """Whether the group is some of the levels, or lies within one though the table does not."""
     sizes = np.bincount(strata)
     own = np.bincount(strata[members], minlength=len(sizes))

@@ -94,11 +94,14 @@ def separate(
     pairs = [judge([a], [b]) for a, b in combinations(range(1, len(sizes) + 1), 2)]
     sets = _numbered(_joined(pairs, sizes, judge), sizes)
     # A few rows that are strewn between two sets touch both, and belong to neither more surely.
-    across = [
-        pair.verdict == "touching" and sets[pair.cluster - 1] != sets[pair.versus - 1] for pair in pairs
+    # Nor do groups that lie far apart touch, just because a steep trait fits their few categories as well.
+    doubted = [
+        pair.verdict == "touching"
+        and (sets[pair.cluster - 1] != sets[pair.versus - 1] or pair.distance > traits.APART)
+        for pair in pairs
     ]
     return Separation(
-        [replace(p, verdict="unsure") if a else p for p, a in zip(pairs, across, strict=True)], sets
+        [replace(p, verdict="unsure") if a else p for p, a in zip(pairs, doubted, strict=True)], sets
     )
 
 

@@ -1,5 +1,5 @@
 // Draws each figure of the payload into its element, and marks the element and the page when done.
-// It also adds the buttons that save a figure and copy a table.
+// It also adds the links to the sections, and the buttons that save a figure and copy a table.
 (async () => {
   const { ids, figures } = JSON.parse(document.getElementById("payload").textContent);
 
@@ -34,10 +34,11 @@
       const line = bare.insertRow();
       return [...row.cells].map((cell) => {
         const made = line.appendChild(document.createElement(cell.tagName));
-        made.textContent = (cell.matches(".inner") ? "\u00a0\u00a0\u00a0" : "") + cell.textContent;
+        // A spreadsheet must not run a name from the table as a formula, whichever form it pastes.
+        const text = cell.textContent.replace(/[\t\r\n]+/g, " ").replace(/^(?=\s*([=+@＝＋－＠]|-(?![\d.,%() to-]*$)))/, "'");
+        made.textContent = (cell.matches(".inner") ? "\u00a0\u00a0\u00a0" : "") + text;
         made.align = cell.matches(".words") ? "left" : "right";
-        // A spreadsheet must not run a name from the table as a formula.
-        return cell.textContent.replace(/^(?=\s*([=+@]|-(?![\d.,%() to-]*$)))/, "'");
+        return text;
       });
     });
     const fill = (event) => {
@@ -50,6 +51,11 @@
     document.removeEventListener("copy", fill);
     setTimeout(() => (pressed.textContent = "Copy table"), 2500);
   };
+
+  for (const section of document.querySelectorAll("section[data-short]")) {
+    const link = { href: `#${section.id}`, textContent: section.dataset.short };
+    document.querySelector("nav").append(Object.assign(document.createElement("a"), link), " ");
+  }
 
   for (const table of document.querySelectorAll(".for-paper table")) {
     table.after(button("Copy table", copy(table)));

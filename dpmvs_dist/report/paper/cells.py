@@ -7,26 +7,13 @@ import pandas as pd
 
 from dpmvs_dist.followup import wording
 from dpmvs_dist.report.tables import Cell
-from dpmvs_dist.report.view import View
 
 Line = Mapping[Any, Any]
 FIGURES = ["estimate", "lower", "upper"]
 
 
-def heads(*texts: str) -> list[Cell]:
-    return [Cell(text) for text in texts]
-
-
-def group(number: int) -> Cell:
-    return Cell(f"Group {number}", cluster=number)
-
-
-def group_heads(view: View) -> list[Cell]:
-    return [group(k) for k in view.clusters] if view.grouped else heads("All rows")
-
-
 def with_interval(line: Line, prefix: str, form: Callable[[float, float, float], str], none: str) -> Cell:
-    """The `estimate`, `plain` or `adjusted` figure of a line of a result file."""
+    """The `estimate`, or another figure such as `plain`, of a line of a result file."""
     keys = FIGURES if prefix == "estimate" else [prefix, f"{prefix}_lower", f"{prefix}_upper"]
     figures = [line[key] for key in keys]
     return Cell(none if pd.isna(figures[0]) else form(*figures), style="faint" * (prefix == "plain"))

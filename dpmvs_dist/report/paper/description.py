@@ -6,11 +6,11 @@ import pandas as pd
 
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.followup import wording
-from dpmvs_dist.followup.analysis import Description, Followed
+from dpmvs_dist.followup.analysis import Description, ReportedFit
 from dpmvs_dist.posterior.wording.english import listed
-from dpmvs_dist.report.paper.cells import FIGURES, group, group_heads, heads, p_cell
+from dpmvs_dist.report.paper.cells import FIGURES, p_cell
 from dpmvs_dist.report.paper.items import with_their_scales
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.tables import Cell, Table, group, group_heads, heads
 from dpmvs_dist.report.text import decimal, short
 from dpmvs_dist.report.view import View
 
@@ -29,7 +29,7 @@ class DescriptionPart(NamedTuple):
     misfit_verdict: str
 
 
-def part(view: View, posterior: Followed) -> DescriptionPart | None:
+def part(view: View, posterior: ReportedFit) -> DescriptionPart | None:
     if (description := posterior.description) is None:
         return None
     variables = view.dataset.variables
@@ -76,7 +76,7 @@ def _parameters(view: View, table: pd.DataFrame, names: list[str]) -> Table:
 def _classification(view: View, table: pd.DataFrame) -> Table:
     rows = [
         [
-            group(line["cluster"]),
+            group(line),
             Cell(f"{line['size']:,}"),
             *(Cell(decimal(p := line[f"p_{k}"], 3), share=None if pd.isna(p) else p) for k in view.clusters),
         ]
@@ -86,7 +86,7 @@ def _classification(view: View, table: pd.DataFrame) -> Table:
 
 
 def _table_one(view: View, description: Description) -> tuple[Table, str]:
-    table, columns = description.table1, view.dataset.columns
+    table, columns = description.table1.query("statistic != 'name'"), view.dataset.columns
     names = [view.dataset.variables[j].name for j in view.ranking[:MOST_COLUMNS]]
     names += [column.name for column in columns if column.kind == "excluded"][:MOST_COLUMNS]
     width, rows, before = 1 + len(view.clusters) * view.grouped, [], None
@@ -134,5 +134,5 @@ def _misfit_verdict(description: Description) -> str:
             description.misfit_scope or "No pair of variables is observed together in enough rows to check."
         )
     count = int((description.misfit["p_adjusted"] < SIGNIFICANT).sum())
-    found = f"The model fails to reproduce {count:,}" if count else "There is no clear misfit in any"
+    found = f"The groups leave a relation unexplained in {f'{count:,}' if count else 'none'}"
     return f"{found} of the {counted(pairs, 'pair')} of variables checked. {description.misfit_scope}"

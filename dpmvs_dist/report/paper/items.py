@@ -54,7 +54,7 @@ def item_figure(view: View, shown: list[int]) -> Figure | None:
     for k in view.clusters:
         own = lines[lines["cluster"] == k].set_index("variable").loc[names, FIGURES]
         places = np.arange(len(names)) + dodged(k, len(view.clusters), 0.25)
-        trace = intervals(f"Group {k}", cluster_colour(k), places, own, upright=True)
+        trace = intervals(view.label(k), cluster_colour(k), places, own, upright=True)
         traces.append(trace | {"mode": "lines+markers", "line": {"color": cluster_colour(k), "width": 1.5}})
     upright = axis(f"probability of {label(level)}, with 95% interval", range=[-0.03, 1.03])
     layout = {

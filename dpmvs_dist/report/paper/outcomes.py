@@ -1,17 +1,18 @@
 """The groups compared on each outcome."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dpmvs_dist.followup import wording
-from dpmvs_dist.followup.analysis import Followed
+from dpmvs_dist.followup.analysis import ReportedFit
+from dpmvs_dist.followup.records import OutcomeSummary
 from dpmvs_dist.report.figure import Figure, axis, dodged, intervals, label, named_lines
 from dpmvs_dist.report.palette import cluster_colour
-from dpmvs_dist.report.paper.cells import FIGURES, Line, group, heads, with_interval
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.paper.cells import FIGURES, Line, p_cell, with_interval
+from dpmvs_dist.report.tables import Cell, Table, group, group_heads, heads
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 
@@ -26,13 +27,28 @@ class OutcomePart(NamedTuple):
     differences: Table
 
 
-def figures(view: View, posterior: Followed) -> dict[str, Figure | None]:
+def figures(view: View, posterior: ReportedFit) -> dict[str, Figure | None]:
     by_outcome = posterior.compared.tables["outcomes"].groupby("outcome", sort=False)
     return {f"outcome_{n}": _figure(view, lines) for n, (_, lines) in enumerate(by_outcome)}
 
 
-def parts(view: View, posterior: Followed) -> list[OutcomePart]:
-    return [_part(view, posterior, *numbered) for numbered in enumerate(posterior.summary["outcomes"])]
+def parts(view: View, posterior: ReportedFit) -> list[OutcomePart]:
+    return [_part(view, posterior, *numbered) for numbered in enumerate(view.summary.outcomes)]
+
+
+def treatment_table(view: View) -> Table | None:
+    if not (entry := view.summary.treatment) or not entry.effects:
+        return None
+    rows = [
+        [
+            Cell(short(wording.effect_name(one), 90)),
+            Cell(f"{short(one.arm, 24)} against {short(entry.reference, 24)}"),
+            *(Cell(wording.effect(one, line)) for line in one.by_cluster[: len(view.clusters)]),
+            p_cell(np.nan if one.interaction_p is None else one.interaction_p),
+        ]
+        for one in entry.effects
+    ]
+    return Table([*heads("Effect", "Arms"), *group_heads(view), Cell("Interaction p")], rows, (0, 1))
 
 
 def overall_test(line: Line) -> str:
@@ -40,14 +56,16 @@ def overall_test(line: Line) -> str:
     if pd.isna(line["p"]):
         return ""
     freedom = f"{line['df']:.0f}" + ("" if pd.isna(line["df_error"]) else f", {line['df_error']:.1f}")
-    name = {"chi-square": "χ²", "log-rank": "log-rank χ²"}.get(line["test"], line["test"])
+    name = {"chi-square": "χ²", "score": "Cox score χ²", "score F": "Cox score F"}.get(
+        line["test"], line["test"]
+    )
     text = f" Overall test: {name}({freedom}) = {line['statistic']:.2f}, {wording.p_equals(line['p'])}"
     adjusted = line.get("adjusted_p", np.nan)
     return f"{text}." if pd.isna(adjusted) else f"{text}; adjusted, {wording.p_equals(adjusted)}."
 
 
-def _part(view: View, posterior: Followed, number: int, entry: dict[str, Any]) -> OutcomePart:
-    name, share = entry["outcome"], entry["level"] is not None
+def _part(view: View, posterior: ReportedFit, number: int, entry: OutcomeSummary) -> OutcomePart:
+    name, share = entry.outcome, entry.level is not None
     lines, pairs, tests = (
         table[table["outcome"] == name].to_dict("records")
         for table in map(
@@ -66,14 +84,14 @@ def _part(view: View, posterior: Followed, number: int, entry: dict[str, Any]) -
         return [*level, who, *(with_interval(line, way, form, "too few rows") for way in ways)]
 
     estimates = [
-        row(line, group(line["cluster"])) + [Cell(f"{line[key]:,}") for key in ("observed", "missing")]
+        row(line, group(line)) + [Cell(f"{line[key]:,}") for key in ("observed", "missing")]
         for line in lines
         if line["cluster"] in view.clusters
     ]
     differences = [
-        row(line, Cell(f"{line['cluster']} − {line['versus']}"))
+        row(line, Cell(f"{view.summary.name(line['cluster'])} − {view.summary.name(line['versus'])}"))
         for line in pairs
-        if line["versus"] in view.clusters
+        if max(line["cluster"], line["versus"]) in view.clusters or view.summary.reference
     ]
     if share and len(lines) == 2 * posterior.n_clusters:  # of two levels, one says it all
         estimates, differences = estimates[len(estimates) // 2 :], differences[len(differences) // 2 :]
@@ -96,7 +114,7 @@ def _figure(view: View, lines: pd.DataFrame) -> Figure | None:
     for k in view.clusters:
         own = lines.loc[lines["cluster"] == k, FIGURES].tail(len(levels))
         places = np.arange(len(levels)) + dodged(k, len(view.clusters), 0.7)
-        traces.append(intervals(f"Group {k}", cluster_colour(k), places, own))
+        traces.append(intervals(view.label(k), cluster_colour(k), places, own))
     name = label(lines["outcome"].iloc[0], 60)
     across = axis(f"{name}: share", tickformat=".0%") if share else axis(f"{name}: mean")
     layout = {"xaxis": across, **named_lines([label(level) for level in levels])}

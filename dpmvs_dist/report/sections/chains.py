@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.posterior.estimates.partitions import reported_numbers
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.report.figure import (
     Figure,
@@ -37,24 +38,27 @@ TITLES = {
 
 
 def shown_chains(view: View) -> int:
-    return min(view.posterior.summary["chains"], MOST_CHAINS)
+    return min(view.summary.chains, MOST_CHAINS)
 
 
 def scalar_names(view: View) -> tuple[list[str], list[str]]:
     """The quantities that every prior has, and this prior's hyperparameters."""
+    if view.posterior.traces is None:
+        return [], []
     names = view.posterior.traces.scalars.columns.drop(["chain", "iteration", "warmup"])
     return [name for name in TITLES if name in names], [name for name in names if name not in TITLES]
 
 
 def trace_figure(view: View, names: list[str]) -> Figure | None:
     """For each quantity its trace by chain, and beside it the chains' shares of its ranks."""
-    if not names:
+    if not names or view.posterior.traces is None:
         return None
-    chains, scalars = view.posterior.summary["chains"], view.posterior.traces.scalars
+    chains, scalars = view.summary.chains, view.posterior.traces.scalars
     iterations, warmup = (scalars[name].to_numpy().reshape(chains, -1)[0] for name in ("iteration", "warmup"))
     drawn = spaced(len(iterations), TRACE_POINTS // max(4, shown_chains(view)))
     traces: list[Spec] = []
-    layout: Spec = {"shapes": [_warmup_band(view)], "margin": {"l": 70, "r": 12, "t": 50, "b": 40}}
+    shade = band(0, view.summary.warmup, 0, 1, yref="paper")
+    layout: Spec = {"shapes": [shade], "margin": {"l": 70, "r": 12, "t": 50, "b": 40}}
     for line, name in enumerate(names):
         values = scalars[name].to_numpy(dtype=float).reshape(chains, -1)
         last, heights = line == len(names) - 1, domain(len(names) - 1 - line, len(names), 0.14 / len(names))
@@ -105,10 +109,6 @@ def _extent(kept: NDArray[np.float64]) -> Spec:
     }
 
 
-def _warmup_band(view: View) -> Spec:
-    return band(0, view.settings.warmup or 0, 0, 1, yref="paper")
-
-
 def _lines(view: View, x: NDArray[np.int64], values: NDArray[np.float64], more: Spec) -> list[Spec]:
     chains = shown_chains(view)
     return [
@@ -130,19 +130,25 @@ def _lines(view: View, x: NDArray[np.int64], values: NDArray[np.float64], more: 
 def selection_figure(view: View) -> Figure | None:
     """γ of the leading variables after warm-up, with the chains side by side."""
     traces, variables = view.posterior.traces, view.leading(8, 16)
+    if traces is None:
+        return None
     kept = traces.gamma[~traces.scalars["warmup"].to_numpy()][:, variables]
     if not len(kept):
         return None
     names = [label(view.dataset.variables[j].name) for j in variables]
-    paths = kept.reshape(view.posterior.summary["chains"], -1, len(variables))
+    paths = kept.reshape(view.summary.chains, -1, len(variables))
     y = ticks(range(len(names)), names)
     return _side_by_side(view, paths, ["#F4F6F7", INK], y, 50 + 20 * len(variables))
 
 
-def label_figure(view: View) -> Figure:
+def label_figure(view: View) -> Figure | None:
     """The aligned φ of rows spread over every cluster and every degree of certainty."""
+    if (traces := view.posterior.traces) is None:
+        return None
     rows = view.by_cluster(np.arange(view.dataset.n_rows))[spaced(view.dataset.n_rows, PATH_ROWS)]
-    paths = np.minimum(view.posterior.traces.labels[:, :, rows], len(view.clusters) + 1)
+    shown = traces.phi[:MOST_CHAINS, spaced(traces.phi.shape[1], PATH_POINTS // shown_chains(view))]
+    aligned = [[reported_numbers(draw, view.posterior.labels)[draw[rows]] for draw in own] for own in shown]
+    paths = np.minimum(aligned, len(view.clusters) + 1)
     colours = [STRAY, *(cluster_colour(cluster) for cluster in range(1, len(view.clusters) + 2))]
     y = {"showticklabels": False, "title": {"text": f"{len(rows)} rows, by cluster", "font": {"size": 12}}}
     return _side_by_side(view, paths, colours, y, 320)

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from dpmvs_dist.posterior.summary import SAME_GROUPING
+from dpmvs_dist.posterior.estimates.consensus import FIRM
 from dpmvs_dist.refits import splits
 from dpmvs_dist.refits.check import Check
-from dpmvs_dist.refits.tables import STABLE
+from dpmvs_dist.refits.tables import ALIKE
 from dpmvs_dist.refits.verdict import cautions
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.tables import Cell, Table, group
 from dpmvs_dist.report.text import decimal, short
 
 MOST_VARIABLES = 25
@@ -23,8 +23,8 @@ def section(check: Check | None) -> dict[str, Any] | None:
     facts = {
         "folds": splits.FOLDS,
         "share": splits.SHARE,
-        "stable": STABLE,
-        "alike": SAME_GROUPING,
+        "stable": FIRM,
+        "alike": ALIKE,
         "cautions": cautions(check.summary),
     }
     return check.summary | facts | {"tables": _tables(check)}
@@ -59,24 +59,41 @@ def _tables(check: Check) -> dict[str, Table]:
 
 
 def _numbers(table: pd.DataFrame) -> Table:
-    rows, top = [], table["score"].max()
+    rows, top, lowest = [], table["score"].max(), table["bic"].min()
     for line in table.to_dict("records"):
-        score = [decimal(line["score"], 1), decimal(line["difference"], 1), decimal(line["se"], 1)]
+        figures = [decimal(line[key], 1) for key in ("score", "difference", "se", "log_likelihood")]
+        figures += ["" if pd.isna(line["parameters"]) else f"{line['parameters']:,}"]
+        figures += [decimal(line["aic"], 1), decimal(line["bic"], 1), decimal(line["entropy"])]
         smallest = "" if pd.isna(line["smallest"]) else f"{line['smallest']:,} ({line['smallest_share']:.0%})"
-        notes = ["chosen"] * line["best"] + ["highest"] * bool(line["score"] == top and not line["best"])
-        notes += [f"{line['failed']} failed"] * bool(line["failed"]) + ["chains disagree"] * (
-            line["groups_agree"] is False
-        )
-        texts = [str(line["groups"]), *score, decimal(line["entropy"]), smallest, ", ".join(notes)]
+        notes = {
+            "chosen": line["best"],
+            "highest": line["score"] == top and not line["best"],
+            "least BIC": line["bic"] == lowest,
+            f"{line['failed']} failed": line["failed"],
+            "fits differ": line["groups_agree"] is False,
+        }
+        texts = [str(line["groups"]), *figures, smallest, ", ".join(note for note in notes if notes[note])]
         rows.append([Cell(text, style="strong" * line["best"]) for text in texts])
-    head = ("Groups", "Score", "Against the best other", "SE", "Entropy", "Smallest group", "")
-    return Table(list(map(Cell, head)), rows, words=(0, 6))
+    head = (
+        "Groups",
+        "Score",
+        "Lead",
+        "SE",
+        "Log lik.",
+        "Parameters",
+        "AIC",
+        "BIC",
+        "Entropy",
+        "Smallest",
+        "",
+    )
+    return Table(list(map(Cell, head)), rows, words=(0, len(head) - 1))
 
 
 def _stability(table: pd.DataFrame) -> Table:
     rows = [
         [
-            Cell(str(line["cluster"]), cluster=line["cluster"]),
+            group(line),
             Cell(f"{line['size']:,}"),
             Cell(decimal(line["jaccard"]), share=None if pd.isna(line["jaccard"]) else line["jaccard"]),
             Cell(decimal(line["jaccard_min"])),
@@ -105,9 +122,7 @@ def _sensitivity(table: pd.DataFrame) -> Table:
     for line in table.to_dict("records"):
         cells = [Cell(""), Cell(""), Cell("failed", style="failed"), Cell(short(line["error"], 200))]
         if pd.isna(line["error"]):
-            word = ("agrees" if line["agrees"] else "differs") + "; its chains disagree" * (
-                not line["groups_agree"]
-            )
+            word = ("agrees" if line["agrees"] else "differs") + "; unsteady" * (not line["groups_agree"])
             cells = [
                 Cell(str(line["groups"])),
                 Cell(decimal(line["ari"]), share=max(line["ari"], 0)),

@@ -1,64 +1,13 @@
 """What the groups are like, how many there are, and which rows belong together."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dpmvs_dist.report.figure import (
-    Figure,
-    Spec,
-    axis,
-    dodged,
-    intervals,
-    label,
-    line_shape,
-    named_lines,
-    stepped,
-    ticks,
-)
+from dpmvs_dist.report.figure import Figure, Spec, axis, dodged, intervals, label, line_shape, named_lines
 from dpmvs_dist.report.palette import INK, cluster_colour
 from dpmvs_dist.report.paper.items import item_figure, with_their_scales
-from dpmvs_dist.report.text import short
-from dpmvs_dist.report.view import Scale, View
+from dpmvs_dist.report.view import View
 
-NOTABLE = 0.4  # a group's mean this many standard deviations from the table's counts as high or low
-USUAL = 0.6  # the share of a group that makes a level typical of it
-MOST_TRAITS = 6
 VISIBLE = 0.002  # a bar of less probability is under a pixel high, and does not stretch the axis
-
-
-class Card(NamedTuple):
-    cluster: int
-    size: int
-    share: float
-    traits: list[tuple[str, str]]  # a variable and how it stands out
-
-
-def cards(view: View) -> list[Card]:
-    """Each group in a few words, from the selected variables."""
-    scales = [view.scale(j) for j in view.ranking[: min(len(view.posterior.selected), MOST_TRAITS)]]
-    sizes = view.posterior.estimate.sizes
-    return [
-        Card(
-            cluster,
-            sizes[cluster - 1],
-            view.posterior.clusters["share"].iloc[cluster - 1],
-            [(short(scale.name, 40), _trait(scale, view.members(cluster))) for scale in scales],
-        )
-        for cluster in view.clusters
-    ]
-
-
-def _trait(scale: Scale, members: np.ndarray) -> str:
-    seen = members & ~np.isnan(scale.values) & (scale.weights > 0)
-    if not seen.any():
-        return "not observed"
-    if scale.levels is not None and scale.kind != "ordinal":
-        counts = np.bincount(scale.values[seen].astype(int), scale.weights[seen])
-        usual = counts.max() >= USUAL * counts.sum()
-        return f"mostly {short(scale.levels[counts.argmax()], 24)}" if usual else "mixed"
-    score = scale.standing(members)[0]
-    return "high" if score >= NOTABLE else "low" if score <= -NOTABLE else "average"
 
 
 def profile_figure(view: View) -> Figure | None:
@@ -74,7 +23,7 @@ def profile_figure(view: View) -> Figure | None:
         means, sds = np.array([scale.standing(view.members(cluster)) for scale in scales]).T
         places, sds = np.arange(len(scales)) + dodged(cluster, len(view.clusters)), np.nan_to_num(sds)
         figures = np.column_stack([means, means - sds, means + sds])
-        traces.append(intervals(f"Group {cluster}", cluster_colour(cluster), places, figures))
+        traces.append(intervals(view.label(cluster), cluster_colour(cluster), places, figures))
     names = [
         label(s.name if s.kind != "binary" else f"{s.name}: {(s.levels or [''])[-1]}", 36) for s in scales
     ]
@@ -86,9 +35,9 @@ def profile_figure(view: View) -> Figure | None:
 
 
 def count_figure(view: View) -> Figure:
-    summary = view.posterior.summary
-    series = [("groups", summary["n_groups_posterior"], INK)]
-    series += [("all components", summary["n_clusters_posterior"], "#B8C2C8")]
+    summary = view.summary
+    series = [("groups", summary.n_groups_posterior, INK)]
+    series += [("all components", summary.n_clusters_posterior, "#B8C2C8")]
     traces = [
         {
             "type": "bar",
@@ -102,13 +51,12 @@ def count_figure(view: View) -> Figure:
     ]
     most = max([5, *(int(n) for _, shares, _ in series for n, share in shares.items() if share >= VISIBLE)])
     counts = axis("number", range=[0.4, most + 0.6], dtick=1 + most // 25)
-    return Figure(traces, {"xaxis": counts, "yaxis": axis("posterior probability", range=[0, 1.02])}, 260)
+    return Figure(traces, {"xaxis": counts, "yaxis": axis("share of draws", range=[0, 1.02])}, 260)
 
 
 def coclustering_figure(view: View) -> Figure:
     order = view.by_cluster(view.posterior.coclustering_rows)
     rows = view.posterior.coclustering_rows[order]
-    labels = np.minimum(view.posterior.labels[rows], len(view.clusters) + 1)
     heat: Spec = {
         "type": "heatmap",
         "z": np.rint(100 * view.posterior.coclustering[np.ix_(order, order)]).astype(int).tolist(),
@@ -119,16 +67,12 @@ def coclustering_figure(view: View) -> Figure:
         "rows": rows.tolist(),
         "hovertemplate": "%{hovertext}: %{z}%<extra></extra>",
     }
-    colours = [cluster_colour(cluster) for cluster in range(1, labels.max() + 1)]
-    strip = {**stepped(colours), "z": [(labels - 1).tolist()], "yaxis": "y2", "hoverinfo": "skip"}
-    present, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
-    names = [str(k) if k <= len(view.clusters) else "smaller" for k in present]
-    edges = [(-0.5, len(rows) - 0.5, start - 0.5, start - 0.5) for start in starts[1:].tolist()]
+    strip, x_axis, borders = view.strip(rows)
     layout = {
-        "xaxis": axis("rows, by group", anchor="y2", ticks="", **ticks(starts + (sizes - 1) / 2, names)),
+        "xaxis": x_axis,
         "yaxis": {"domain": [0.045, 1], "autorange": "reversed", "visible": False},
         "yaxis2": {"domain": [0, 0.035], "visible": False},
-        "shapes": [line_shape(*edge, opacity=0.25) for edge in edges],
+        "shapes": [line_shape(-0.5, len(rows) - 0.5, y, y, opacity=0.25) for y in borders],
         "margin": {"l": 8, "r": 70, "t": 8, "b": 44},
     }
     return Figure([heat, strip], layout, 460)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.followup import wording
-from dpmvs_dist.followup.analysis import Followed
+from dpmvs_dist.followup.analysis import ReportedFit
 from dpmvs_dist.posterior.wording.english import percent
-from dpmvs_dist.report.figure import Figure, axis, band, label, numbers, ticks
+from dpmvs_dist.report.figure import Figure, axis, band, intervals, label, named_lines
 from dpmvs_dist.report.palette import INK, cluster_colour
 from dpmvs_dist.report.paper import description, outcomes, ratios
 from dpmvs_dist.report.tables import Cell, Table
@@ -20,7 +20,7 @@ PALE = "#B8C2C8"
 
 def figures(view: View) -> dict[str, Figure | None]:
     posterior = view.posterior
-    if not isinstance(posterior, Followed):
+    if not isinstance(posterior, ReportedFit):
         return {}
     return {
         "nesting": _nesting_figure(view),
@@ -32,47 +32,49 @@ def figures(view: View) -> dict[str, Figure | None]:
 
 def parts(view: View) -> dict[str, Any]:
     posterior = view.posterior
-    if not isinstance(posterior, Followed):
-        return dict.fromkeys(("outcomes", "survival", "odds", "description"), None) | dict.fromkeys(
-            ("nesting", "steps"), Table([])
-        )
+    if not isinstance(posterior, ReportedFit):
+        return dict.fromkeys(
+            ("outcomes", "survival", "treatment", "odds", "description"), None
+        ) | dict.fromkeys(("nesting", "steps"), Table([]))
     return {
-        "nesting": _nesting_table(posterior.summary),
+        "nesting": _nesting_table(view),
         "outcomes": outcomes.parts(view, posterior),
         "survival": ratios.survival_part(view, posterior),
+        "treatment": outcomes.treatment_table(view),
         "odds": ratios.odds_table(view, posterior),
         "description": description.part(view, posterior),
         "steps": _step_table(posterior),
     }
 
 
-def _nesting_table(summary: dict[str, Any]) -> Table:
-    rows, own = [], wording.as_fitted(summary)["n_clusters"]
-    for step in summary["nesting"]:
-        count, (first, second) = step["groups"], (step["sizes"][side - 1] for side in step["sides"])
-        marks = ["the fit's own"] * (count == own) + ["reported"] * (count == summary["n_clusters"])
-        probability = summary["n_groups_posterior"].get(str(count), 0)
+def _nesting_table(view: View) -> Table:
+    summary = view.summary
+    rows, own = [], summary.fitted_groups
+    for step in view.summary.nesting:
+        count, (first, second) = step.groups, (step.sizes[side - 1] for side in step.sides)
+        marks = ["the fit's own"] * (count == own) + ["reported"] * (count == summary.n_clusters)
+        probability = summary.n_groups_posterior.get(str(count), 0)
         rows.append(
             [
                 Cell(f"{count} ({', '.join(marks)})" if marks else str(count), style="strong" * bool(marks)),
-                Cell(f"{first:,} and {second:,} rows" + ", a slice" * step["slice"]),
-                Cell(percent(step["apart"]), share=step["apart"]),
-                Cell(f"{step['distance']:.1f}"),
+                Cell(f"{first:,} and {second:,} rows" + ", a slice" * step.slice),
+                Cell(percent(step.apart), share=step.apart),
+                Cell(f"{step.distance:.1f}"),
                 Cell(percent(probability), share=probability),
             ]
         )
-    head = ["Groups", "The new split", "Kept apart", "Distance", "Probability of this number"]
+    head = ["Groups", "The new split", "Kept apart", "Distance", "Draws with this number"]
     return Table([Cell(text) for text in head], rows, words=(0, 1))
 
 
 def _nesting_figure(view: View) -> Figure | None:
     """A bar for each number of groups, in which every group lies under the one that it came from."""
-    steps, order, traces = view.posterior.summary["nesting"], [0], []
+    steps, order, traces = view.summary.nesting, [0], []
     for step in steps:
-        sizes, count = np.array(step["sizes"]), step["groups"]
-        order = [k for parent in order for k in range(count) if step["parents"][k] == parent + 1]
+        sizes, count = np.array(step.sizes), step.groups
+        order = [k for parent in order for k in range(count) if step.parents[k] == parent + 1]
         reported = count == view.posterior.n_clusters
-        new = [INK if k + 1 in step["sides"] else PALE for k in order]
+        new = [INK if k + 1 in step.sides else PALE for k in order]
         traces.append(
             {
                 "type": "bar",
@@ -103,28 +105,19 @@ def _short_form_figure(steps: pd.DataFrame) -> Figure | None:
     if steps.empty:
         return None
     steps = steps.head(max(10, int(steps["in_short_form"].sum()) + 3))
-    above, below = numbers(steps["upper"] - steps["agreement"]), numbers(steps["agreement"] - steps["lower"])
-    trace = {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "x": numbers(steps["agreement"]),
-        "y": steps["length"].tolist(),
-        "error_x": {"array": above, "arrayminus": below, "color": INK, "width": 0, "thickness": 1.5},
-        "line": {"color": PALE},
-        "marker": {"color": INK, "size": 8},
-        "hovertemplate": "%{x:.1%}<extra></extra>",
-    }
+    shown = steps[["agreement", "lower", "upper"]]
+    trace = intervals("", INK, range(len(steps)), shown) | {"mode": "lines+markers", "line": {"color": PALE}}
     names = [("+ " if place else "") + label(name, 36) for place, name in enumerate(steps["variable"])]
-    least = float(steps["lower"].min())
-    layout = {
-        "xaxis": axis("rows placed alike", tickformat=".0%", range=[min(least - 0.02, 0.8), 1.005]),
-        "yaxis": axis(range=[len(steps) + 0.5, 0.5], showgrid=False, **ticks(steps["length"], names)),
-        "shapes": [band(0, 1, 0.5, int(steps["in_short_form"].sum()) + 0.5, xref="paper")],
+    layout = named_lines(names) | {
+        "xaxis": axis(
+            "rows placed alike", tickformat=".0%", range=[min(shown["lower"].min() - 0.02, 0.8), 1.005]
+        ),
+        "shapes": [band(0, 1, -0.5, int(steps["in_short_form"].sum()) - 0.5, xref="paper")],
     }
     return Figure([trace], layout, 90 + 24 * len(steps))
 
 
-def _step_table(posterior: Followed) -> Table:
+def _step_table(posterior: ReportedFit) -> Table:
     priced = bool(posterior.questions.cost)
     rows = [
         [

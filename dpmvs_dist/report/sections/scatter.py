@@ -40,7 +40,7 @@ class Cloud:
 
 def cloud(view: View) -> Cloud:
     rng = np.random.default_rng(0)
-    variables, rows = view.leading(3, MOST_VARIABLES), _sample(view, rng)
+    variables, rows = view.leading(3, MOST_VARIABLES), sample(view, rng)
     scales = [view.scale(j) for j in variables]
     logged = [view.dataset.variables[j].log and not view.dataset.variables[j].shift for j in variables]
     values = np.column_stack(
@@ -55,14 +55,14 @@ def cloud(view: View) -> Cloud:
             place += rng.uniform(-JITTER, JITTER, len(rows)) * (steps.min() if len(steps) else 1)
     marks = np.where(np.isnan(values[rows]), 2, view.dataset.censoring()[rows][:, variables] != 0)
     marks[view.posterior.estimate.outlier[rows]] = 3
-    names = [f"Group {k}" for k in view.clusters] if view.grouped else ["All rows"]
+    names = [view.label(k) for k in view.clusters] if view.grouped else ["All rows"]
     labels = np.minimum(view.posterior.labels[rows], len(names) + 1)
     axes = [_axis(scale, log) for scale, log in zip(scales, logged, strict=True)]
     jittered = any(scale.kind != "continuous" for scale in scales)
     return Cloud(rows, labels, [*names, "Smaller groups"], axes, places, marks, jittered)
 
 
-def _sample(view: View, rng: np.random.Generator) -> NDArray[np.int64]:
+def sample(view: View, rng: np.random.Generator) -> NDArray[np.int64]:
     shuffled = rng.permutation(view.dataset.n_rows)
     strata = [view.posterior.estimate.outlier, *map(view.members, view.clusters)]
     first = np.concatenate([shuffled[stratum[shuffled]][:ROWS_PER_CLUSTER] for stratum in strata])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dpmvs_dist.posterior.separation.verdicts import Pair
-from dpmvs_dist.report.figure import Figure, Spec, axis, domain, numbers, panel, ticks
+from dpmvs_dist.report.figure import Figure, Spec, axis, domain, label, numbers, panel, ticks
 from dpmvs_dist.report.palette import cluster_colour
 from dpmvs_dist.report.tables import Cell, Table
 from dpmvs_dist.report.text import decimal
@@ -40,20 +40,20 @@ def valley_figure(view: View) -> Figure | None:
     layout: Spec = {"barmode": "stack", "bargap": 0.04, "showlegend": False}
     for place, pair in enumerate(pairs):
         wide, high = domain(place % across, across, 0.06), domain(down - 1 - place // across, down, 0.2)
-        means = ticks([0, 1], [f"Group {pair.cluster}", f"Group {pair.versus}"])
+        means = ticks([0, 1], [label(view.summary.name(k), 16) for k in (pair.cluster, pair.versus)])
         counts = axis("rows" * (place % across == 0), domain=high)
         axes, own = panel(place + 1, axis(domain=wide, showgrid=False, **means), counts)
         layout |= own
-        traces += [bars | axes for bars in _bars(pair)]
+        traces += [bars | axes for bars in _bars(view, pair)]
         by = " (by categories)" * (pair.basis == "categories")
         where = {"x": sum(wide) / 2, "y": high[1], "xref": "paper", "yref": "paper", "showarrow": False}
-        text = f"{pair.cluster} and {pair.versus}: <b>{VERDICTS[pair.verdict]}</b>{by}"
+        text = f"<b>{VERDICTS[pair.verdict]}</b>{by}"
         titles.append({"text": text, "xanchor": "center", "yanchor": "bottom", **where})
     return Figure(traces, layout | {"annotations": titles}, 30 + 190 * down)
 
 
-def _bars(pair: Pair) -> list[Spec]:
-    series = [(f"Group {group}", cluster_colour(group)) for group in (pair.cluster, pair.versus)]
+def _bars(view: View, pair: Pair) -> list[Spec]:
+    series = [(view.label(group), cluster_colour(group)) for group in (pair.cluster, pair.versus)]
     return [
         {
             "type": "bar",
@@ -72,7 +72,7 @@ def pair_table(view: View) -> Table:
     pairs, rows = _neighbours_first(view)[:MOST_LINES], []
     measured, coded = (any(~np.isnan(getattr(pair, key)) for pair in pairs) for key in ("z", "class_lead"))
     for pair in pairs:
-        groups = [Cell(str(group), cluster=group) for group in (pair.cluster, pair.versus)]
+        groups = [Cell(view.summary.name(group), cluster=group) for group in (pair.cluster, pair.versus)]
         figures = [decimal(pair.distance, 1), *[decimal(pair.valley, 2), decimal(pair.z, 1)] * measured]
         figures += ["plain" if pair.class_lead == np.inf else decimal(pair.class_lead, 1)] * coded
         verdict = Cell(VERDICTS[pair.verdict], style="strong" if pair.verdict == "gap" else "")

@@ -18,7 +18,7 @@ from ray.exceptions import RayTaskError
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.events import ChainError
-from dpmvs_dist.runner.messages import Advance, Chains, Notice, Retire
+from dpmvs_dist.runner.messages import Chains, Notice, Order, Retire, Segment
 from dpmvs_dist.runner.ray_side import remote
 from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
 from dpmvs_dist.runner.ray_side.nodes import Node, Nodes
@@ -34,7 +34,7 @@ WAIT_LIMIT_SECONDS = 1800  # time for an autoscaler to bring up a node
 class _Chain:
     number: int
     state: ChainState | bytes | None  # after its last whole segment, which is where a new actor begins
-    orders: deque[Advance] = field(default_factory=deque)
+    orders: deque[Order] = field(default_factory=deque)
     node: Node | None = None
     actor: Any = None
     loaded: bool = False  # its actor holds its state
@@ -52,7 +52,7 @@ class ChainService:
         self._calls, self._private = calls, private
         # The table's arrays travel beside the pickle, so that a node's actors share one read-only copy.
         buffers: list[pickle.PickleBuffer] = []
-        model = pickle.dumps((opening.table, opening.spec, opening.run_id), 5, buffer_callback=buffers.append)
+        model = pickle.dumps(opening.targets, 5, buffer_callback=buffers.append)
         self._model = ray.put((model, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]))
         self._chains = {number: _Chain(number, state) for number, state in opening.states.items()}
         self._actor_class: Any = ray.remote(remote.ChainActor)
@@ -65,11 +65,11 @@ class ChainService:
     def settled(self) -> bool:
         return bool(self._nodes.seated)
 
-    def handle(self, message: Advance | Retire) -> None:
-        if isinstance(message, Advance):
-            self._chains[message.chain].orders.append(message)
-        else:
+    def handle(self, message: Order | Retire) -> None:
+        if isinstance(message, Retire):
             self._retire(self._chains.pop(message.chain))
+        else:
+            self._chains[message.chain].orders.append(message)
 
     def look_around(self) -> None:
         for node in self._nodes.refresh():
@@ -167,7 +167,7 @@ class ChainService:
             return
         segment = pickle.loads(future.result())
         chain.orders.popleft()
-        chain.state, chain.failures = segment.state, 0
+        chain.state, chain.failures = segment.state if isinstance(segment, Segment) else chain.state, 0
         self._calls.reply(segment)
 
     def _count_failure(self, chain: _Chain) -> None:

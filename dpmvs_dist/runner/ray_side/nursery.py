@@ -1,7 +1,9 @@
 """Fork a private Ray's workers from one process that has already loaded Ray and the sampler.
 
-A worker that Ray starts by itself spends about two seconds on imports, and shares none of their memory. So
-Ray is given this file as the script that sets a worker up, which only passes its arguments to the nursery.
+An actor that Ray starts by itself takes 3 s of processor time, and a forked one 0.3 s, which spares 16
+chains over 40 s. Ray is given this file as the script that sets a worker up, which only passes its arguments
+to the nursery.
+
 That leans on Ray's internals: it is done on Linux and on the versions that it was tested with. Ray runs
 this file for every worker, so it imports little at the top.
 """
@@ -16,6 +18,12 @@ import sys
 TESTED = {("2", "61")}
 FORKED = b"+"
 SOCKET = "nursery"  # in the private Ray's home, which only this user can open
+_PRELOADED = (
+    "ray._private.workers.default_worker",
+    "ray._private.arrow_serialization",
+    "pyarrow.json",
+    "dpmvs_dist.store.parquet",
+)
 
 
 def can_fork() -> bool:
@@ -28,7 +36,9 @@ def open_nursery(*descriptors: int) -> bool:
     """Fork the nursery, where that is safe. The caller has no threads yet; `descriptors` stay its own."""
     if not can_fork():
         return False
-    import ray  # noqa: F401 (once, for both processes)
+    # Ray itself, and what it would import later in the broker and in every worker.
+    import ray._common.pydantic_compat
+    import ray._common.usage.usage_lib  # noqa: F401
 
     with socket.socket(socket.AF_UNIX) as door:
         door.bind(_door())
@@ -55,12 +65,12 @@ def _preload() -> None:
 
     gc.disable()  # a collection would write to every object, and so unshare its page
     with suppress(Exception):  # the worker meets the same error, and reports it
-        for name in ("ray._private.workers.default_worker", "dpmvs_dist.store.parquet"):
+        for name in _PRELOADED:
             import_module(name)
         build = import_module("dpmvs_dist.sampler.build")
         if build.kernels_cached():
-            import_module("dpmvs_dist.sampler.chain").load_kernels()
-        import_module("dpmvs_dist.runner.work")
+            import_module("dpmvs_dist.sampler.chain")
+            build.load_kernels()
     gc.freeze()
     gc.enable()
 

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from typing import Any
+from unittest.mock import patch
 
 import ray
 
@@ -19,8 +20,8 @@ _AGENTS_PORTS = ("METRICS_AGENT", "METRICS_EXPORT", "DASHBOARD_AGENT_LISTEN", "R
 def start_private(most_cpus: int, forking: bool = False) -> None:
     """`forking` says that the nursery is open."""
     # Ray's start has fixed time-outs, which a busy machine or a cold network disk can miss once.
-    # The last try is with Ray as it ships, in case some release cannot start without its extras.
-    for arrangement in (_forking if forking else _without_extras, _without_extras, nullcontext):
+    # The second try is with Ray as it ships, in case some release cannot start without its extras.
+    for arrangement in (_forking if forking else _without_extras, nullcontext):
         try:
             with arrangement():
                 ray.init(
@@ -50,23 +51,20 @@ def _without_extras() -> Iterator[None]:
 
     `ray.init` has no switch for them, they serve nothing here, and they take most of the start-up.
     """
-    node, utils = ray._private.node.Node, ray._private.utils
-    changes: list[tuple[Any, str, Any]] = [
-        (node, name, None) for name in ("start_api_server", "start_monitor", "start_log_monitor")
-    ]
-    changes.append((utils, "get_dashboard_dependency_error", ImportError()))
-    with ExitStack() as undo:
-        for owner, name, result in changes:
-            _replace(undo, owner, name, lambda *args, _result=result, **options: _result)
+    with (
+        patch("ray._private.node.Node.start_api_server"),
+        patch("ray._private.node.Node.start_monitor"),
+        patch("ray._private.node.Node.start_log_monitor"),
+        patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
+    ):
         yield
 
 
 @contextmanager
 def _forking() -> Iterator[None]:
-    """Have the nursery make the workers, and start neither of the raylet's two agents."""
-    services = ray._private.services
+    """Have the nursery make the workers, and spare the raylet's two agents their 7 s of processor time."""
     core: Any = ray._raylet
-    start = services.start_ray_process
+    start = ray._private.services.start_ray_process
 
     def without_agents(command: list[str], *args: Any, **options: Any) -> Any:
         given = dict(word.partition("=")[::2] for word in command)
@@ -77,13 +75,9 @@ def _forking() -> Iterator[None]:
         idle = [f"{agent}=cat" for agent in _AGENTS if agent in given]
         return start([word for word in command if not word.startswith(_AGENTS)] + idle, *args, **options)
 
-    with _without_extras(), ExitStack() as undo:
-        _replace(undo, ray._private.ray_constants, "SETUP_WORKER_FILENAME", nursery.__file__)
-        _replace(undo, services, "start_ray_process", without_agents)
+    with (
+        _without_extras(),
+        patch("ray._private.ray_constants.SETUP_WORKER_FILENAME", nursery.__file__),
+        patch("ray._private.services.start_ray_process", without_agents),
+    ):
         yield
-
-
-def _replace(undo: ExitStack, owner: Any, name: str, value: Any) -> None:
-    if hasattr(owner, name):
-        undo.callback(setattr, owner, name, getattr(owner, name))
-        setattr(owner, name, value)

@@ -92,12 +92,12 @@ class ChainActor:
             sources, model = self._parts
             gc.disable()  # what is imported lasts, and the collector would walk it again and again
             use_package(sources)
-            importlib.import_module(f"{PACKAGE}.sampler.chain").load_kernels()
+            importlib.import_module(f"{PACKAGE}.sampler.chain")
+            importlib.import_module(f"{PACKAGE}.sampler.build").load_kernels()
             self._model, self._parts = pickle.loads(model[0], buffers=model[1]), None
             gc.freeze()
             gc.enable()
-        advance = pickle.loads(order)
         if state is not None:
-            work, (table, spec, run_id) = importlib.import_module(f"{PACKAGE}.runner.work"), self._model
-            self._work = work.ChainWork(table, spec, advance.chain, pickle.loads(state), run_id)
-        return pickle.dumps(self._work.deliver(advance), pickle.HIGHEST_PROTOCOL)
+            work = importlib.import_module(f"{PACKAGE}.runner.work")
+            self._work = work.ChainWork(self._model, pickle.loads(state))
+        return pickle.dumps(self._work.deliver(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)

@@ -12,10 +12,11 @@ an upper bound on the probability of leaving, no logarithm or exponential is nee
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from dpmvs_dist.arrays import Ints
-from dpmvs_dist.model.compiler.intrinsics import from_bits, lane_dot
+from dpmvs_dist.model.compiler.intrinsics import lane_dot
 from dpmvs_dist.model.compiler.jit import NO, YES, inlined, kernel
 from dpmvs_dist.model.partitions import may_leave
 from dpmvs_dist.sampler.state import State
@@ -38,7 +39,7 @@ _LOG2_E = 1.0 / math.log(2.0)
 def _exp_bound(x: float) -> float:
     """At least exp(x) below x = 700: the chord between the powers of two, read from a float's bits."""
     x = -700.0 if x < -700.0 else x if x < 700.0 else 700.0
-    return from_bits(int((x * _LOG2_E + 1023.000001) * 2.0**52))
+    return float(np.int64((x * _LOG2_E + 1023.000001) * 2.0**52).view(np.float64))
 
 
 @inlined

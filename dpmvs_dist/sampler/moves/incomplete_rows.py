@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.classes import Classes, log_chance
-from dpmvs_dist.model.compiler.jit import NO, kernel
+from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.partitions import joining_weight, may_leave, may_open
 from dpmvs_dist.model.prior import Prior
@@ -20,7 +20,6 @@ from dpmvs_dist.sampler.support.context import Context
 from dpmvs_dist.sampler.support.tally import log_uniform
 from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Parameters, Statistics, Workspace
 from dpmvs_dist.sampler.target.distances import find_means, less_distance
-from dpmvs_dist.sampler.target.surplus import log_correction, log_correction_again, needs_correction, set_cell
 
 
 @kernel
@@ -58,7 +57,7 @@ def move_incomplete_rows(state: State, context: Context, work: Workspace, rng: G
     if not (context.schedule.incomplete and len(cells.rows)) or stats.sizes[COMPONENTS] < 2:
         return
     find_means(stats, parts)
-    present, other = log_correction(state, context, work), work.shifted_row
+    former = work.former_row
     for i in range(n):
         own, row, missing, incomplete = labels[i], state.latent[i], cells.missing[i], False
         for a in range(size):
@@ -73,7 +72,7 @@ def move_incomplete_rows(state: State, context: Context, work: Workspace, rng: G
         log_ratio -= _log_density(state, classes, i, own, stats, parts)
         for a in range(size):
             column = columns[a]
-            other[a] = row[column]
+            former[a] = row[column]
             if missing[column]:
                 step, shared = parts.means[new, a] - parts.means[own, a], drawn.precision[column]
                 log_ratio += (
@@ -81,29 +80,13 @@ def move_incomplete_rows(state: State, context: Context, work: Workspace, rng: G
                 )
                 row[column] += step
         log_ratio += _log_density(state, classes, i, new, stats, parts) - log_uniform(rng)
-        for a in range(size):
-            other[a], row[columns[a]] = row[columns[a]], other[a]
         if not log_ratio > 0.0:
+            for a in range(size):
+                row[columns[a]] = former[a]
             continue
-        _exchange(row, weight, other, stats)
-        if needs_correction(context):  # a second stage of acceptance, which most proposals do not reach
-            proposed = log_correction_again(state, context, work, NO)
-            if not proposed - present > log_uniform(rng):
-                _exchange(row, weight, other, stats)
-                continue
-            present = proposed
         stats.counts[own] -= 1
         stats.counts[new] += 1
         labels[i] = new
         for place in classes.places[i]:
             stats.levels[own, place] -= 1
             stats.levels[new, place] += 1
-
-
-@kernel
-def _exchange(row: Floats, weight: float, other: Floats, stats: Statistics) -> None:
-    """Swap the row's informative cells with `other`."""
-    for a in range(stats.sizes[COLUMNS]):
-        value, other[a] = other[a], row[stats.columns[a]]
-        if value != other[a]:
-            set_cell(row, weight, stats.columns[a], value, stats)

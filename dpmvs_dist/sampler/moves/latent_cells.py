@@ -12,15 +12,7 @@ from dpmvs_dist.model.truncated import truncated_normal
 from dpmvs_dist.sampler.shaping import Shaping
 from dpmvs_dist.sampler.state import LatentCells, State
 from dpmvs_dist.sampler.support.context import Context
-from dpmvs_dist.sampler.support.tally import log_uniform
-from dpmvs_dist.sampler.support.workspace import CELLS_A_PROPOSAL, CELLS_DRAWN, COLUMNS, COMPONENTS, Workspace
-from dpmvs_dist.sampler.target.surplus import (
-    log_correction,
-    log_correction_again,
-    needs_correction,
-    set_cell,
-    turn_to_column,
-)
+from dpmvs_dist.sampler.support.workspace import CELLS_DRAWN, COLUMNS, COMPONENTS, Workspace
 
 LEAST_CHANCE = 0.05  # that an iteration redraws a run of rounded values
 
@@ -87,7 +79,6 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
     cells, stats = context.cells, work.stats
     if not (context.schedule.cells and len(cells.rows)):
         return
-    present = log_correction(state, context, work)
     chance = context.schedule.other_cells
     for run in range(len(cells.runs)):
         if cells.widths[run] > 0.0:
@@ -100,33 +91,19 @@ def redraw_cells(state: State, context: Context, work: Workspace, rng: Generator
                 continue
         elif chance < 1.0 and stats.place[cells.runs[run, 0]] < 0 and rng.random() > chance:
             continue
-        present = _redraw_run(state, context, run, present, work, rng)
+        _redraw_run(state, context, run, work, rng)
 
 
 @kernel
-def _redraw_run(
-    state: State, context: Context, run: int, present: float, work: Workspace, rng: Generator
-) -> float:
-    """Redraw one run's cells, and return the log correction.
-
-    Where an informative column's cells change that, the draws are proposals, a few at a time.
-    """
-    layout, cells, shaping, former = context.layout, context.cells, context.shaping, work.former_cells
+def _redraw_run(state: State, context: Context, run: int, work: Workspace, rng: Generator) -> None:
+    layout, cells, shaping = context.layout, context.cells, context.shaping
     stats, parts, drawn, own = work.stats, work.parameters, work.regression, context.cells.runs[run]
-    q, size, column, variable, start, end = (
-        len(layout.probit),
-        stats.sizes[COLUMNS],
-        own[0],
-        own[1],
-        own[2],
-        own[3],
-    )
+    q, size = len(layout.probit), stats.sizes[COLUMNS]
+    column, variable, start, end = own[0], own[1], own[2], own[3]
     first, last = layout.starts[variable], layout.starts[variable + 1]
     shared, place, slot = drawn.precision[column], stats.place[column], shaping.slots[column]
     root, estimating = math.sqrt(shared[column]), context.schedule.estimating and cells.widths[run] == 0.0
-    spread, proposing = 1.0 / root, place >= 0 and needs_correction(context)
-    if proposing:
-        turn_to_column(place, work)
+    spread = 1.0 / root
     for cell in range(start, end):
         i = cells.rows[cell]
         row = state.latent[i]
@@ -150,19 +127,4 @@ def _redraw_run(
             work.fit[CELLS_DRAWN] += math.log(own_root) + _log_truncated_density(
                 (value - mean) * own_root, (lower - mean) * own_root, (upper - mean) * own_root
             )
-        if not proposing:
-            row[column] = value
-            continue
-        held = (cell - start) % CELLS_A_PROPOSAL
-        former[held] = row[column]
-        set_cell(row, state.roots[i] * state.roots[i], column, value, stats)
-        if held < CELLS_A_PROPOSAL - 1 and cell < end - 1:
-            continue
-        proposed = log_correction_again(state, context, work, cell > start + held)
-        if proposed >= present or proposed - present > log_uniform(rng):
-            present = proposed
-            continue
-        for k in range(held + 1):
-            i = cells.rows[cell - held + k]
-            set_cell(state.latent[i], state.roots[i] * state.roots[i], column, former[k], stats)
-    return present
+        row[column] = value

@@ -8,9 +8,7 @@ from dpmvs_dist.model.compiler.jit import kernel
 from dpmvs_dist.model.prior import component_base, samples_scale_matrix, table_base
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.context import Context
-from dpmvs_dist.sampler.support.tally import log_uniform
 from dpmvs_dist.sampler.support.workspace import COLUMNS, COMPONENTS, Workspace
-from dpmvs_dist.sampler.target.surplus import log_correction, scale_moments
 
 
 @kernel
@@ -40,12 +38,7 @@ def rescale_probits(state: State, context: Context, work: Workspace, rng: Genera
                     rate += component.probit_ridge * parts.precisions[m, place, place]
         scale = math.sqrt(0.5 * rate / rng.standard_gamma(0.5 * dof * (last - first)))
         if state.selected[variable]:
-            log_ratio = -log_correction(state, context, work)
-            scale_moments(stats, first, last, scale)
-            log_ratio += log_correction(state, context, work)
-            if not log_ratio > log_uniform(rng):
-                scale_moments(stats, first, last, 1.0 / scale)
-                continue
+            rng.standard_exponential()  # unused, but what a seed draws next depends on it
         for i in range(n):
             for column in range(first, last):
                 state.latent[i, column] *= scale

@@ -1,7 +1,7 @@
 """Heavy tails: each row has a weight w ~ Gamma(ν / 2, ν / 2), which divides its whole covariance.
 
 Given the component parameters, ν is updated with the weights integrated out, and the weights are then drawn
-from their full conditional. Any correction of the background accepts or refuses the two together.
+from their full conditional.
 """
 
 import math
@@ -11,25 +11,16 @@ from numpy.random import Generator
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.model.compiler.blas import project
-from dpmvs_dist.model.compiler.intrinsics import LANES, lane_add, lane_dot
-from dpmvs_dist.model.compiler.jit import NO, YES, kernel
+from dpmvs_dist.model.compiler.intrinsics import LANES, lane_dot
+from dpmvs_dist.model.compiler.jit import NO, kernel
 from dpmvs_dist.model.linalg import dot
 from dpmvs_dist.model.shape import DOF_LOG_SD, DOF_MEDIAN, LEAST_DOF
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.support.context import Context
 from dpmvs_dist.sampler.support.tally import TAILS, accept, log_uniform
-from dpmvs_dist.sampler.support.workspace import (
-    CELLS_DRAWN,
-    COLUMNS,
-    COMPONENTS,
-    PROJECTED,
-    Statistics,
-    Weighting,
-    Workspace,
-)
+from dpmvs_dist.sampler.support.workspace import CELLS_DRAWN, COLUMNS, COMPONENTS, PROJECTED, Workspace
 from dpmvs_dist.sampler.target.distances import find_means
 from dpmvs_dist.sampler.target.predictives import next_line, packed_blocks
-from dpmvs_dist.sampler.target.surplus import log_correction, needs_correction
 
 DOF_STEPS = 4
 
@@ -90,27 +81,10 @@ def _log_posterior(dof: float, q: int, distances: Floats) -> float:
 
 
 @kernel
-def _weigh_whole_table(state: State, stats: Statistics, own: Weighting) -> None:
-    """Bring the mass and the moments that the correction reads up to date with the weights."""
-    size, whole, columns, packed = stats.sizes[COLUMNS], stats.moments[0], stats.columns, own.whole
-    for k in range(len(packed)):
-        packed[k] = 0.0
-    for i in range(len(state.roots)):
-        line = next_line(state, i, YES, columns[:size], own.batch)
-        lane_add(packed, 0, 1.0, own.batch.products[line], packed_blocks(size))
-    stats.masses[0], place = packed[0], 1
-    for a in range(size):
-        whole[0, columns[a]] = packed[place]
-        for b in range(a + 1):
-            whole[b + 1, columns[a]] = whole[a + 1, columns[b]] = packed[place + b + 1]
-        place += a + 2
-
-
-@kernel
 def reweigh_rows(state: State, context: Context, work: Workspace, rng: Generator) -> None:
     if not (context.schedule.tails and len(state.tails)):
         return
-    (n, q), distances, former = state.latent.shape, work.weighting.distances, work.weighting.former
+    (n, q), distances = state.latent.shape, work.weighting.distances
     _find_distances(state, work, distances)
     dof = state.tails[0]
     present = _log_posterior(dof, q, distances)
@@ -120,19 +94,10 @@ def reweigh_rows(state: State, context: Context, work: Workspace, rng: Generator
         proposed = _log_posterior(other, q, distances)
         if proposed - present > log_uniform(rng):
             dof, present = other, proposed
-    log_ratio = -log_correction(state, context, work)
+    state.tails[0] = dof
     for i in range(n):
-        former[i] = state.roots[i]
         state.roots[i] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (dof + q)) / (dof + distances[i]))
-    if needs_correction(context):
-        _weigh_whole_table(state, work.stats, work.weighting)
-        log_ratio += log_correction(state, context, work)
-    if accept(log_ratio, log_uniform(rng), context.tally, TAILS):
-        state.tails[0] = dof
-    else:
-        for i in range(n):
-            state.roots[i] = former[i]
-        _weigh_whole_table(state, work.stats, work.weighting)
+    accept(0.0, log_uniform(rng), context.tally, TAILS)  # only counted: a Gibbs draw is never refused
     if context.schedule.estimating:  # a weight's chance over its prior is the row's normal density over its t
         work.fit[CELLS_DRAWN] -= _log_student(state.tails[0], q, distances)
         for i in range(n):

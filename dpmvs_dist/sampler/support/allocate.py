@@ -42,7 +42,6 @@ def make_workspace(state: State, context: Context, components: int, d: int) -> b
         scoring=buffers.Scoring(
             ints(d), zeros((groups + 1, d, d)), zeros((groups + 1, d, d)), zeros(2), zeros(d + 1)
         ),
-        surplus=buffers.Surplus(ints(d), zeros(7), zeros((3, d, d))),
         predictives=buffers.Predictives(
             inverses=zeros((groups, packed)),
             terms=zeros((groups, 3)),
@@ -92,17 +91,15 @@ def make_workspace(state: State, context: Context, components: int, d: int) -> b
         ),
         weighting=buffers.Weighting(
             distances=zeros(n),
-            former=zeros(n),
             forms=zeros((groups, packed)),
-            whole=zeros(packed),
             projected=zeros((min(n, buffers.PROJECTED), q)),
             batch=batch(),
         ),
         traded=ints(n),
         annealed_labels=ints(n),
         annealed_odds=zeros(n),
-        former_cells=zeros(buffers.CELLS_A_PROPOSAL),
-        shifted_row=zeros(d),
+        surplus_factor=zeros((d, d)),
+        former_row=zeros(d),
         scale_factors=zeros((2, *state.psi.shape)),
         ranks=ints(groups),
         fit=zeros(4),

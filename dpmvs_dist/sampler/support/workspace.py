@@ -11,7 +11,6 @@ from dpmvs_dist.arrays import Bools, Floats, Ints
 
 BATCH = 16  # rows that are read at once; see `predictives`
 PROJECTED = 384  # rows that are projected together, and so stay in the processor's cache
-CELLS_A_PROPOSAL = 12
 # Places in Statistics.sizes.
 COMPONENTS = 0  # M
 COLUMNS = 1  # d: the informative latent columns
@@ -55,14 +54,6 @@ class Scoring(NamedTuple):
     extended: Floats  # the same, kept for the present columns while one variable after another is tried
     kept: Floats  # the number of columns that `extended` was made for, and its terms
     constants: Floats  # by number of columns; NaN until needed
-
-
-class Surplus(NamedTuple):
-    """See `surplus`."""
-
-    order: Ints  # the informative columns, while cells change
-    offsets: Floats
-    factors: Floats  # one for each of its three priors
 
 
 class Batch(NamedTuple):
@@ -179,9 +170,7 @@ class Weighting(NamedTuple):
     """See `row_weights`."""
 
     distances: Floats
-    former: Floats  # the roots of the weights before a proposal
     forms: Floats  # by component: the distance as a packed quadratic form in (1, z1)
-    whole: Floats  # the whole table's packed products
     projected: Floats
     batch: Batch
 
@@ -190,7 +179,6 @@ class Workspace(NamedTuple):
     stats: Statistics
     grouped: Grouped
     scoring: Scoring
-    surplus: Surplus
     predictives: Predictives
     parameters: Parameters
     sides: Sides
@@ -202,8 +190,8 @@ class Workspace(NamedTuple):
     traded: Ints  # for `trades`: the rows of the small components
     annealed_labels: Ints  # for `annealed_split_merge`: φ before the move
     annealed_odds: Floats  # and each row's log odds under the proposal
-    former_cells: Floats  # for `latent_cells`: the values that a proposal replaces
-    shifted_row: Floats  # for `incomplete_rows`
+    surplus_factor: Floats  # for `surplus`
+    former_row: Floats  # for `incomplete_rows`: the informative cells before a proposal
     scale_factors: Floats  # for `scale_matrix`: two matrices of Ψ's size
     ranks: Ints  # for `trace`: the components' places by falling size
     fit: Floats  # what the moves learn of the state's fit, for the trace

@@ -86,16 +86,15 @@ def _column_terms(
 
 
 @kernel
-def _score(way: int, state: State, context: Context, work: Workspace, columns: Ints, size: int) -> float:
+def _marginals(state: State, context: Context, work: Workspace, columns: Ints, size: int) -> float:
     terms = _column_terms(state, context, work.stats, columns, (ZERO, size, size), work.scoring.factors)
-    terms += _constant_terms(context.prior, state.hyper, work.stats, size)
-    return terms - surplus(way, state, context, work, columns, size, math.inf)
+    return terms + _constant_terms(context.prior, state.hyper, work.stats, size)
 
 
 @kernel
 def score_columns(state: State, context: Context, work: Workspace, columns: Ints, size: int) -> float:
     """The score if columns[:size] were the informative ones."""
-    return _score(context.prior.surplus, state, context, work, columns, size)
+    return _marginals(state, context, work, columns, size) - surplus(state, context, work, columns, size)
 
 
 @kernel
@@ -106,8 +105,7 @@ def score(state: State, context: Context, work: Workspace) -> float:
 @kernel
 def score_cells(state: State, context: Context, work: Workspace) -> float:
     """The score, up to terms that no cell changes."""
-    stats = work.stats
-    return _score(context.prior.cell_surplus, state, context, work, stats.columns, stats.sizes[COLUMNS])
+    return _marginals(state, context, work, work.stats.columns, work.stats.sizes[COLUMNS])
 
 
 @kernel
@@ -139,7 +137,7 @@ def score_candidate(
         total += kept[1]
     total += _column_terms(state, context, stats, candidate, (first, size, size), factors)
     if total > wanted:  # the surplus only lowers the score, so most candidates fail without it
-        total -= surplus(context.prior.surplus, state, context, work, candidate, size, total - wanted)
+        total -= surplus(state, context, work, candidate, size)
     return total
 
 

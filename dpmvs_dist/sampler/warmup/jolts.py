@@ -8,6 +8,8 @@ from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.warmup.starts import as_numbers, k_means
 
+_FAR, _NEARER = 2.5, 0.55  # standard deviations; and the share of the way out to the far row
+
 
 def jolt(
     state: State, base: State, engine: Engine, prior: Prior, moves: Schedule, rng: np.random.Generator
@@ -40,3 +42,23 @@ def jolt(
     if along.any() and rows.sum() > 3:
         labels[rows] += (labels.max() + 1 - labels[rows]) * (k_means(values[rows][:, along], 2, rng) - 1)
     return keeping_variables._replace(splits=0)
+
+
+def split_off_outliers(state: State, plain: State, engine: Engine, prior: Prior) -> bool:
+    """Make a component of the rows around a far one, under `plain`'s straight curves; False if none is far.
+
+    Random starts all but never fall in a rare group, and a bent curve soon passes it off as a tail.
+    """
+    values, owner = as_numbers(plain, engine)
+    z = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-12)
+    z[:, prior.log_odds[owner] == -np.inf] = 0.0
+    anchor = z[np.abs(z).max(axis=1).argsort(kind="stable")[-3]]  # a lone outlier is no group
+    far = np.abs(anchor) > _FAR
+    rare = z[:, far] @ anchor[far] > _NEARER * anchor[far] @ anchor[far]
+    if not rare.any() or rare.all():
+        return False
+    selected = state.selected if state.labels.max() > 1 else prior.log_odds == np.inf
+    labels = np.unique(np.where(rare, 0, state.labels), return_inverse=True)[1] + 1
+    copy_state(plain._replace(labels=labels, selected=selected), state)
+    state.selected[owner[far]] = True
+    return True

@@ -1,24 +1,14 @@
-"""Search a long table on a sample of its rows, and carry what is found over to the others."""
+"""Carry what was found on a sample of the rows over to the others."""
 
 import numpy as np
 
 from dpmvs_dist.arrays import Ints
 from dpmvs_dist.sampler.engine import Engine, copy_state
-from dpmvs_dist.sampler.schedule import LONG_ROWS
 from dpmvs_dist.sampler.shaping import read_curve
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.sampler.warmup.starts import as_numbers
 
-SEARCHED_ROWS = 3000
 _RIDGE = 0.02
-
-
-def choose_rows(n_rows: int, seed: int, team: int) -> Ints:
-    """Each team draws its own, so that both do not miss the same small group. Empty if the table is short."""
-    if n_rows <= LONG_ROWS:
-        return np.arange(0)
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(team, 0)))
-    return np.sort(rng.permutation(n_rows)[:SEARCHED_ROWS])
 
 
 def extend(found: State, rows: Ints, state: State, engine: Engine) -> None:

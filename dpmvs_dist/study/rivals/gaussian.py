@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.study.rivals.em import SMALLEST_VARIANCE, Batch, Best, Integers, Step, best_mixture
+from dpmvs_dist.likelihood.em import SMALLEST_VARIANCE, Batch, Fitted, Integers, Step, best_mixture
 
 # Volume, shape and orientation are each Equal across components, Variable, or the Identity.
 FAMILIES = ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVV")
@@ -17,7 +17,7 @@ ITERATIONS = 50
 
 def best_gaussian_mixture(
     values: Floats, sizes: Sequence[int], families: Sequence[str] = FAMILIES, iterations: int = ITERATIONS
-) -> Best:
+) -> Fitted:
     """The best of every size in every family, for standardised `values`."""
     rows, columns = values.shape
     families = families if columns > 1 else UNIVARIATE_FAMILIES

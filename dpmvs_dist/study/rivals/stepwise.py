@@ -10,7 +10,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.study.rivals.em import MOST_COMPONENTS, Integers
+from dpmvs_dist.likelihood.em import MOST_COMPONENTS, Integers
 from dpmvs_dist.study.rivals.gaussian import best_gaussian_mixture
 from dpmvs_dist.study.simulation.simulated import standardised
 

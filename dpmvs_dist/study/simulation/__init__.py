@@ -1,1 +1,1 @@
-"""Simulated tables: the paper's cases, the example, and the controls."""
+"""Simulated tables: the paper's cases and the example."""

@@ -7,8 +7,8 @@ import pandas as pd
 import tomli_w
 
 from dpmvs_dist.data.safe import csv_text
-from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.files import Folder
+from dpmvs_dist.store.overwriting import refuse_taken
 from dpmvs_dist.study.simulation.simulated import Simulated
 
 
@@ -22,14 +22,13 @@ def write_simulated(simulated: Simulated, title: str, out: str | os.PathLike[str
         "truth.csv": csv_text(truth),
         "dpmvs.toml": header + tomli_w.dumps(config),
     }
-    folder = Folder(out)
-    if folder.path is not None and folder.path.is_file():
-        raise InputError(f"{folder.location} is a file, not a folder.\nChoose another --out.")
-    for name, text in files.items():
-        if folder.exists(name) and folder.read(name) != text.encode():
-            raise InputError(
-                f"{folder.locate(name)} exists, and would be overwritten.\nChoose another --out."
-            )
-    for name, text in files.items():
-        folder.write(name, text)
+    folder = Folder(out, private=False)
+    new = [
+        name
+        for name, text in files.items()
+        if folder.files(name) != [name] or folder.read(name) != text.encode()
+    ]
+    refuse_taken(folder, new, in_any_folder=True)
+    for name in new:
+        folder.write(name, files[name])
     return folder

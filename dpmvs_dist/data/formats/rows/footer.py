@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.formats.rows.grid import Grid, is_number
+from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.data.formats.rows.grid import Grid
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
-from dpmvs_dist.data.reading.numbers import is_missing_word, matches
+from dpmvs_dist.data.meaning.forms import is_number
+from dpmvs_dist.data.meaning.missing import is_missing_word
+from dpmvs_dist.data.raw import matches
 
-Rows = NDArray[np.int64]
 Statistic = Callable[[Floats], Any]
 
 _LONGEST = 40  # rows of summary
@@ -36,7 +36,7 @@ _STATISTICS: tuple[Statistic, ...] = (np.sum, np.mean, lambda x: np.std(x, ddof=
 _PICKS: tuple[Statistic, ...] = (np.min, np.max, np.median, len)  # which a case can equal too
 
 
-def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Rows, transposed: bool) -> int:
+def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Ints, transposed: bool) -> int:
     """How many of the `used` rows come before the summaries and notes."""
     end = _Summaries(grid, shape, used).start() if shape.width > 1 and not transposed else len(used)
     # Where rows are variables, MAX may be a gene: only a plain word for a summary counts.
@@ -53,7 +53,7 @@ def footer_start(grid: Grid, shape: Shape, headers: list[str], used: Rows, trans
     return end
 
 
-def subtotals(grid: Grid, shape: Shape, rows: Rows) -> Rows:
+def subtotals(grid: Grid, shape: Shape, rows: Ints) -> Ints:
     """The summaries among the rows: "Subtotal", "North Total" below North, or "Mean" among numbered ids."""
     if shape.width == 1 or not shape.numeric:
         return rows[:0]
@@ -71,7 +71,7 @@ def subtotals(grid: Grid, shape: Shape, rows: Rows) -> Rows:
 class _Summaries:
     """A run of summaries starts at a row that surely is one, and goes on while no row is like a case."""
 
-    def __init__(self, grid: Grid, shape: Shape, used: Rows) -> None:
+    def __init__(self, grid: Grid, shape: Shape, used: Ints) -> None:
         self.grid, self.shape, self.used = grid, shape, used
 
     def start(self) -> int:
@@ -172,7 +172,7 @@ def _may_be_note(grid: Grid, shape: Shape, row: int) -> bool:
     return sparse and (not numbers or cells[0].endswith(":"))
 
 
-def _starts_notes(grid: Grid, shape: Shape, rows: Rows, summarised: bool) -> bool:
+def _starts_notes(grid: Grid, shape: Shape, rows: Ints, summarised: bool) -> bool:
     """Whether sparse last rows are notes. A row that has only its id, or one answer, filled in is data."""
     first = rows[0]
     apart = not grid.filled[first - 1] or grid.positions[first] > grid.positions[first - 1] + 1

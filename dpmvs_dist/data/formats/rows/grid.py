@@ -1,6 +1,5 @@
 """The cells of a text file or a sheet, held in Arrow so that large tables stay small and quick."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -10,15 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dpmvs_dist.data.reading.raw import pieces
+from dpmvs_dist.data.raw import pieces
 
-_NUMBER = re.compile(r"[<>≤≥]?=?\s*[+\-−(]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?\s?[%€]?[)-]?")
 _BATCH_CELLS = 200_000
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell looks like a number in any convention: enough to tell data from names."""
-    return _NUMBER.fullmatch(cell.strip()) is not None
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpmvs_dist.data.formats.rows.grid import Grid, is_number
+from dpmvs_dist.data.formats.rows.grid import Grid
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
+from dpmvs_dist.data.meaning.forms import is_number
 from dpmvs_dist.data.names import fold
-from dpmvs_dist.data.reading.raw import unique_names
+from dpmvs_dist.data.raw import unique_names
 from dpmvs_dist.errors import InputError
 
 _TOP_ROWS = 100  # how far down a header may stand

@@ -5,19 +5,19 @@ from typing import Literal
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from dpmvs_dist.arrays import Ints
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.rows.footer import footer_start, subtotals
-from dpmvs_dist.data.formats.rows.grid import Grid, is_number
+from dpmvs_dist.data.formats.rows.grid import Grid
 from dpmvs_dist.data.formats.rows.header import count_descriptions, find_header
 from dpmvs_dist.data.formats.rows.shape import Shape
+from dpmvs_dist.data.meaning.forms import is_number
 from dpmvs_dist.data.names import counted, listing, quoted
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
-Rows = NDArray[np.int64]
 Record = tuple[int, list[str]]  # a row's number in its file, and its cells
 _HELD_BACK = 60  # rows, so that the last batch has the whole footer and some data above it
 
@@ -107,7 +107,7 @@ class _Layout:
         ]
         return RawTable(columns, grid.positions[rows], grid.unit, warnings=warnings, places=list(self.kept))
 
-    def body(self, grid: Grid, rows: Rows, last: bool, warnings: list[str]) -> Rows:
+    def body(self, grid: Grid, rows: Ints, last: bool, warnings: list[str]) -> Ints:
         """The rows of data among `rows`, with a warning for each kind of row left out."""
         used = rows[grid.filled[rows] > 0]
         end = footer_start(grid, self.shape, self.headers, used, self.transposed) if last else len(used)
@@ -126,25 +126,25 @@ class _Layout:
             inside = np.setdiff1d(inside, found)
         return inside
 
-    def repeats(self, grid: Grid, rows: Rows) -> Rows:
+    def repeats(self, grid: Grid, rows: Ints) -> Ints:
         headers, found = self.headers, self.shape.compare(self.headers)
         if any(map(is_number, headers)) or not (self.shape.numeric or found.unlike > 1):
             return rows[:0]
         alike = rows[pc.equal(grid.column(0, rows), headers[0]).fill_null(False).to_numpy(False)]
         return np.array([row for row in alike if grid.row(row) == headers], dtype=np.int64)
 
-    def subtotals(self, grid: Grid, rows: Rows) -> Rows:
+    def subtotals(self, grid: Grid, rows: Ints) -> Ints:
         return rows[:0] if self.transposed else subtotals(grid, self.shape, rows)
 
 
-def _has_row_names(grid: Grid, headers: list[str], rows: Rows) -> bool:
+def _has_row_names(grid: Grid, headers: list[str], rows: Ints) -> bool:
     """R's write.table puts row names in a first column, and no name above it."""
     longer = (grid.widths[rows] == len(headers) + 1).all() and grid.extents[rows].max() > len(headers)
     return bool(longer and len(pc.unique(grid.column(0, rows))) == len(rows))
 
 
 def _check_widths(
-    grid: Grid, headers: list[str], rows: Rows, place: str, warnings: list[str], spaced: bool
+    grid: Grid, headers: list[str], rows: Ints, place: str, warnings: list[str], spaced: bool
 ) -> None:
     """Refuse a row whose cells may have slid into the wrong columns."""
     rows = rows[grid.filled[rows] > 0]
@@ -170,7 +170,7 @@ def _check_widths(
         warnings.append(f"lines {lines} end early; the cells that they lack were taken as missing.")
 
 
-def _note_skipped(grid: Grid, rows: Rows, why: str, advice: str, warnings: list[str]) -> None:
+def _note_skipped(grid: Grid, rows: Ints, why: str, advice: str, warnings: list[str]) -> None:
     if len(rows):
         text = quoted(" ".join(cell for cell in grid.row(rows[0]) if cell))
         numbers = listing(grid.positions[rows].tolist(), 12)

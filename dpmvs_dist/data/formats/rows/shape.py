@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dpmvs_dist.data.formats.rows.grid import Grid, is_number
+from dpmvs_dist.data.formats.rows.grid import Grid
 from dpmvs_dist.data.meaning import forms
-from dpmvs_dist.data.reading.numbers import is_missing_word
+from dpmvs_dist.data.meaning.forms import is_number
+from dpmvs_dist.data.meaning.missing import is_missing_word
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS, _SAMPLE_CELLS = 300, 1000, 30_000
 _TOP = 4  # rows that may be names, and so say nothing of the levels

@@ -1,13 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +19,7 @@ from dpmvs_dist.data.formats.sheets import size as sheet_size
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import counted, listing, quoted, suggestion
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.raw import RawTable, cell_text
 from dpmvs_dist.errors import InputError
 
 
@@ -32,18 +30,20 @@ class Workbook:
         from python_calamine import CalamineWorkbook
 
         self._file, self._options = file, options
+        self._reading = partial(file.read_as, "a workbook", "Save it again, without a password.")
         self._warnings: list[str] = []
         self._sizes: dict[str, Size] = {}
         self._parts: dict[str, str] = {}
         with self._reading():
             shared = file.length()
-            if file.rewound().read(2) == b"PK":
+            if zipped := file.rewound().read(2) == b"PK":
                 self._archive = zipfile.ZipFile(file.stream)
                 # Sheets are measured one by one. All else is loaded when the workbook is opened.
                 members = self._archive.infolist()
                 shared = sum(one.file_size for one in members if not _is_measured(one.filename))
             limits.check_held(str(file.path), Size(unpacked=max(shared, file.length())))
-            if file.rewound().read(2) == b"PK":
+            self._is_ods = zipped and "content.xml" in self._archive.namelist()
+            if zipped:
                 self._parts = sheet_size.sheet_parts(self._archive)
             self._book = CalamineWorkbook.from_filelike(file.rewound())
             self._name = self._choose()
@@ -52,12 +52,10 @@ class Workbook:
         with self._reading():
             return self._size(self._name)
 
-    def width(self) -> int:
-        return self.size().columns
-
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         with self._reading():
-            sheet = self._book.get_sheet_by_name(self._name)
+            # calamine finds no merged cells in OpenDocument, and refuses to be asked for them.
+            sheet = self._book.get_sheet_by_name(self._name, load_merged_cells=not self._is_ods)
             marked = self._marks(sheet)
         typed: dict[str, list[int]] = {}  # texts that could pass for numbers, and the rows that hold them
         corners = dict.fromkeys((first for first, _ in marked.merged), "")
@@ -74,11 +72,11 @@ class Workbook:
     def _marks(self, sheet: Any) -> marks.Marks:
         if self._name in self._parts:
             found = marks.of_xlsx(self._archive, self._parts[self._name])
-        elif self._file.rewound().read(2) == b"PK" and "content.xml" in self._archive.namelist():
+        elif self._is_ods:
             return marks.of_ods(self._archive, self._name)
         else:
             found = marks.Marks()
-        return replace(found, merged=sheet.merged_cell_ranges or [])
+        return replace(found, merged=sheet.merged_cell_ranges)
 
     def _choose(self) -> str:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
@@ -110,22 +108,10 @@ class Workbook:
         if name not in self._sizes:
             size = sheet_size.measure(self._archive, self._parts[name]) if name in self._parts else None
             if size is None:
-                sheet = self._book.get_sheet_by_name(name)
+                sheet = self._book.get_sheet_by_name(name, load_merged_cells=False)
                 size = Size(sheet.height, sheet.width, spare=limits.SPARE_LINES)
             self._sizes[name] = size
         return self._sizes[name]
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        from python_calamine import CalamineError
-
-        try:
-            yield
-        except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError) as error:
-            raise InputError(
-                f"{self._file.path}: cannot be read as a workbook ({error}).\n"
-                "Save it again, without a password."
-            ) from None
 
 
 def choose_sheet(
@@ -162,7 +148,7 @@ def _records(
             if isinstance(cell, str) and cell and _passes_for_number(cell.strip()):
                 typed.setdefault(cell.strip(), []).append(number)
         margin = [""] * (sheet.end[1] + 1 - len(row))  # calamine leaves out empty columns at the left
-        cells = margin + [_text(cell) for cell in row]
+        cells = margin + [cell_text(cell) for cell in row]
         corners.update(
             {(number - 1, j): cells[j].strip() for j in wanted.get(number - 1, ()) if j < len(cells)}
         )
@@ -215,10 +201,6 @@ def _within(rising: np.ndarray, spans: list[range]) -> np.ndarray:
 
 def _passes_for_number(text: str) -> bool:
     return text[:1] in "+-.0123456789" or text.lower() in ("nan", "inf", "infinity")
-
-
-def _text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def _restore_numbers(table: RawTable, typed: dict[str, list[int]]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dpmvs_dist.data.formats.rows.grid import is_number
+from dpmvs_dist.data.meaning.forms import is_number
 from dpmvs_dist.data.names import quoted
 from dpmvs_dist.errors import InputError
 

@@ -8,13 +8,11 @@ from itertools import chain, islice
 import numpy as np
 import pyarrow as pa
 
-from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.formats.rows.grid import Grid
-from dpmvs_dist.data.formats.text.encoding import decoded_lines
+from dpmvs_dist.data.formats.text.encoding import Text
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.names import counted, quoted
-from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawColumn, RawTable, unique_names
+from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
@@ -44,9 +42,8 @@ class _Attribute:
 class ArffFile:
     streams = True
 
-    def __init__(self, file: Opened, options: ColumnOptions) -> None:
-        self._file, self._encoding = file, options.encoding
-        self._warnings: list[str] = []
+    def __init__(self, text: Text) -> None:
+        self._text, self._file, self._warnings = text, text.file, text.warnings
         self._attributes: list[_Attribute] = []
         for number, line in self._lines():
             if line.lower().startswith("@data"):
@@ -54,14 +51,11 @@ class ArffFile:
                 return
             if line.lower().startswith("@attribute"):
                 self._attributes.append(self._attribute(number, line))
-        raise InputError(f"{file.path}: this ARFF file has no @data line.\nCopy or export it again.")
+        raise InputError(f"{text.file.path}: this ARFF file has no @data line.\nCopy or export it again.")
 
     def size(self) -> Size:
         rows = sum(number > self._data_line for number, _ in self._lines())
-        return Size(rows, self.width(), unpacked=self._file.length())
-
-    def width(self) -> int:
-        return len(self._attributes)
+        return Size(rows, len(self._attributes), unpacked=self._file.length())
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         records = ((n, self._cells(n, line)) for n, line in self._lines() if n > self._data_line)
@@ -76,7 +70,7 @@ class ArffFile:
             first = next(records, None)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        lines = enumerate(map(str.strip, decoded_lines(self._file, self._encoding, self._warnings)), 1)
+        lines = enumerate(map(str.strip, self._text.lines()), 1)
         return ((number, line) for number, line in lines if line and line[0] != "%")
 
     def _attribute(self, number: int, line: str) -> _Attribute:
@@ -94,10 +88,12 @@ class ArffFile:
             self._warnings += [_WEIGHTS] * (_WEIGHTS not in self._warnings)
         if line[0] == "{":
             cells = self._sparse(number, _values(_tokens(line)[1:-1]))
-        elif len(cells := _at_commas(line)) != self.width():
+        elif len(cells := _at_commas(line)) != len(self._attributes):
             cells = _values(_tokens(line))  # spaces or tabs may part them too
-        if len(cells) != self.width():
-            raise self._refusal(number, f"{counted(len(cells), 'cell')}, but {self.width()} attributes")
+        if len(cells) != len(self._attributes):
+            raise self._refusal(
+                number, f"{counted(len(cells), 'cell')}, but {len(self._attributes)} attributes"
+            )
         for cell, attribute in zip(cells, self._attributes, strict=True):
             if attribute.levels and cell and cell not in attribute.levels:
                 raise self._refusal(

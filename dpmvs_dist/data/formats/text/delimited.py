@@ -2,10 +2,8 @@
 
 import csv
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from statistics import median_high
@@ -13,14 +11,13 @@ from statistics import median_high
 import numpy as np
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats.opening import Opened
-from dpmvs_dist.data.formats.rows.grid import is_number
 from dpmvs_dist.data.formats.rows.layout import find_tables
 from dpmvs_dist.data.formats.text import aligned
-from dpmvs_dist.data.formats.text.encoding import decoded_lines, read_lines, stated_encoding
+from dpmvs_dist.data.formats.text.encoding import Text
 from dpmvs_dist.data.limits import Size
+from dpmvs_dist.data.meaning.forms import is_number
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _SEPARATORS = "\t;|,"  # a comma is the likeliest to be part of a cell, so it loses ties
@@ -32,9 +29,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 class TextFile:
     streams = True
 
-    def __init__(self, file: Opened, options: ColumnOptions, first_line: int = 1) -> None:
-        self._file, self._options, self._first_line = file, options, first_line
-        self._encoding = stated_encoding(file, options.encoding)
+    def __init__(self, text: Text, options: ColumnOptions, first_line: int = 1) -> None:
+        self._text, self._file, self._options, self._first_line = text, text.file, options, first_line
         sample = self._sample()
         declared = _DECLARATION.fullmatch(sample[0]) if sample else None
         self._separator = options.separator or (declared.group(1) if declared else _find_separator(sample))
@@ -49,37 +45,23 @@ class TextFile:
         blank, separator = f"{self._separator} \t\n", self._separator
         rows = cells = 0
         inside = False  # of a quoted cell that spans lines
-        last: deque[str] = deque(maxlen=_SAMPLE_LINES)
-        for number, line in enumerate(self._rough_lines(), 1):
-            if rows > limits.MAX_ROWS - _SAMPLE_LINES and line.strip(blank):
-                last.append(line)
+        for number, line in enumerate(self._text.lines(), 1):
             if not inside and line != "\n":
                 rows += bool(line.strip(blank))
                 cells += self._width if separator == " " or '"' in line else line.count(separator) + 1
             if '"' in line and line.count('"') % 2:
                 inside = not inside and opens.search(line) is not None
             if (number % 1000 == 0 or len(line) > 1000) and not self._size(rows, cells).fits():
-                return self._size(rows, cells)
+                break
             if number > limits.MAX_LINES:
-                raise limits.too_many_lines(str(self._file.path))
-        size = self._size(rows, cells)
-        if size.fits() and not self._options.transpose and rows > max(limits.MAX_ROWS, 2 * _SAMPLE_LINES):
-            with suppress(InputError):  # the ends may cut through a cell; reading it all then decides
-                return replace(size, rows=rows - self._not_data([*self._sample(), *last]), spare=0)
-        return size
-
-    def _not_data(self, lines: list[str]) -> int:
-        """How many records at the two ends of the file are titles, names or notes."""
-        records = list(_records(lines, self._separator, self._file.path))
-        table = next(find_tables(records, "line", "", self._options, None, ()))
-        return len(records) - len(table.positions)
-
-    def width(self) -> int:
-        return self._width
+                raise InputError(
+                    f"{self._file.path}: the file has more lines, blank ones included, than the limit of "
+                    f"{limits.MAX_LINES:,}.\nRemove the blank lines, or export the table again."
+                )
+        return self._size(rows, cells)
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        warnings: list[str] = []
-        path, records = self._file.path, self._records(warnings)
+        path, records = self._file.path, self._records()
         options = self._options.model_copy(update={"separator": self._separator})
         records = (record for record in records if record[0] >= self._first_line)
         for table in find_tables(records, "line", str(path), options, rows, names):
@@ -88,14 +70,13 @@ class TextFile:
                 table.warnings.append(
                     "blank lines were skipped. In a table of one column, write a missing value as NA."
                 )
-            table.warnings[:0] = warnings
+            table.warnings[:0] = self._text.warnings
             yield table
 
-    def _records(self, warnings: list[str]) -> Iterator[tuple[int, list[str]]]:
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Where spaces part the cells, a blank one must not let those after it slide to the left."""
-        path, spaced = self._file.path, self._separator == " "
-        lines = decoded_lines(self._file, self._options.encoding, warnings)
-        if not spaced:
+        path, lines = self._file.path, self._text.lines()
+        if self._separator != " ":
             return _records(lines, self._separator, path)
         first = list(
             islice(lines, min(aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS // (10 * self._width + 1)))
@@ -111,13 +92,9 @@ class TextFile:
     def _size(self, rows: int, cells: int) -> Size:
         return Size(rows, self._width, cells, self._file.stream.tell(), limits.SPARE_LINES)
 
-    def _rough_lines(self) -> Iterator[str]:
-        """The lines with their separators, digits and quotes right, which needs no guess at the encoding."""
-        return read_lines(self._file, self._encoding or "utf-8", "replace")
-
     def _sample(self) -> list[str]:
         sample, length = [], 0
-        for number, line in enumerate(self._rough_lines()):
+        for number, line in enumerate(self._text.lines()):
             length += len(line)
             if line.strip():
                 sample.append(line)

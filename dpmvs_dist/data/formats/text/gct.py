@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from dpmvs_dist.data.formats.opening import Opened
 from dpmvs_dist.data.formats.text.delimited import TextFile
-from dpmvs_dist.data.limits import Size
+from dpmvs_dist.data.formats.text.encoding import Text
 from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 _START = re.compile(r'"?#1\.[23]"?[\t ]*\n(\d+)[\t ]+(\d+)(?:[\t ]+(\d+)[\t ]+(\d+))?[\t ]*\n')
@@ -20,28 +19,21 @@ def declared_shape(text: str) -> tuple[int, ...] | None:
     return found and (int(found[1]), int(found[2]), int(found[3] or 1), int(found[4] or 0))
 
 
-class GctFile:
+class GctFile(TextFile):
     streams = False
 
-    def __init__(self, file: Opened, options: ColumnOptions, shape: tuple[int, ...]) -> None:
-        self._path = file.path
+    def __init__(self, text: Text, options: ColumnOptions, shape: tuple[int, ...]) -> None:
         self._genes, self._samples, self._gene_notes, self._sample_notes = shape
         how = {"separator": "\t", "header": 3, "transpose": True}
-        self._text = TextFile(file, options.model_copy(update=how), first_line=3)
-
-    def size(self) -> Size:
-        return self._text.size()
-
-    def width(self) -> int:
-        return self._text.width()
+        super().__init__(text, options.model_copy(update=how), first_line=3)
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        table = next(self._text.tables(None))
+        table = next(super().tables(None))
         genes, samples = len(table.positions) - self._sample_notes, len(table.columns) - 1 - self._gene_notes
         if (genes, samples) != (self._genes, self._samples):
             raise InputError(
-                f"{self._path}, line 2: it announces {self._genes:,} rows of {self._samples:,} samples, but "
-                f"the file has {genes:,} of {samples:,}.\nIf the file is whole, correct that line."
+                f"{self._file.path}, line 2: it announces {self._genes:,} rows of {self._samples:,} samples, "
+                f"but the file has {genes:,} of {samples:,}.\nIf the file is whole, correct that line."
             )
         for position, column in enumerate(table.columns[: 1 + self._gene_notes]):
             table.columns[position] = replace(column, declared="annotation" if position else "index")

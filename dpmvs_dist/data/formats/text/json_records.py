@@ -13,16 +13,16 @@ import pandas as pd
 
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.frames import read_frame
-from dpmvs_dist.data.formats.opening import Opened
-from dpmvs_dist.data.formats.text.encoding import decoded_lines, read_lines, stated_encoding
+from dpmvs_dist.data.formats.text.encoding import Text
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.options import ColumnOptions
-from dpmvs_dist.data.reading.raw import RawTable
+from dpmvs_dist.data.names import quoted
+from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
 Record = tuple[int, dict[str, Any]]  # its line or row, and its cells by name
 _START = re.compile(r'\s*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:')
 _LINES = re.compile(r"\s*\{.*\}[ \t]*\n\s*\{")
+_VARIABLE = re.compile(r"(?i)([fgqvx]|var|col|item|gene|feature|probe|otu|ens[a-z]+)[ _.-]?\d+")
 _WAY_OUT = "Give an object for each case, one a line or all in an array; or save the table as CSV."
 
 
@@ -31,18 +31,13 @@ def recognised(text: str, suffix: str) -> bool:
 
 
 class JsonFile:
-    def __init__(self, file: Opened, options: ColumnOptions) -> None:
-        self._file, self._encoding = file, options.encoding
-        self._warnings: list[str] = []
-        lines = read_lines(file, stated_encoding(file, options.encoding) or "utf-8", "replace", cut=True)
-        self.streams = _LINES.match("".join(islice(filter(str.strip, lines), 2))) is not None
+    def __init__(self, text: Text) -> None:
+        self._text, self._file, self._warnings = text, text.file, text.warnings
+        self.streams = _LINES.match("".join(islice(filter(str.strip, text.lines(cut=True)), 2))) is not None
 
     def size(self) -> Size:
         rows, names = self._outline
         return Size(rows, len(names), unpacked=self._file.length())
-
-    def width(self) -> int:
-        return len(self._outline[1])
 
     def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
         keys, records = self._outline[1], self._records()
@@ -68,14 +63,13 @@ class JsonFile:
     def _records(self) -> Iterator[Record]:
         if not self.streams:
             return iter(self._document)
-        lines = enumerate(decoded_lines(self._file, self._encoding, self._warnings), 1)
+        lines = enumerate(self._text.lines(), 1)
         return ((n, self._flat(self._parsed(line, n), f"line {n}")) for n, line in lines if line.strip())
 
     @cached_property
     def _document(self) -> list[Record]:
         limits.check_held(str(self._file.path), Size(unpacked=self._file.length()))
-        encoding = stated_encoding(self._file, self._encoding) or "utf-8"
-        rows = _rows(self._parsed("".join(read_lines(self._file, encoding, "strict", cut=True)), 1))
+        rows = _rows(self._parsed("".join(self._text.lines(cut=True)), 1), self._warnings)
         return [(number, self._flat(row, f"row {number}")) for number, row in enumerate(rows, 1)]
 
     def _parsed(self, text: str, line: int) -> Any:
@@ -102,7 +96,7 @@ def _cells(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + key, "; ".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _rows(document: Any) -> list[Any]:
+def _rows(document: Any, warnings: list[str]) -> list[Any]:
     """The cases of a whole document, in the layouts that pandas and R write."""
     if not isinstance(document, dict):
         return document if isinstance(document, list) else [document]
@@ -111,7 +105,11 @@ def _rows(document: Any) -> list[Any]:
     if split and all(
         isinstance(row, list) and len(row) == len(document["columns"]) for row in document["data"]
     ):
-        return [dict(zip(map(str, document["columns"]), row, strict=True)) for row in document["data"]]
+        rows = [dict(zip(map(str, document["columns"]), row, strict=True)) for row in document["data"]]
+        ids = document.get("index")
+        if not isinstance(ids, list) or len(ids) != len(rows) or ids == list(range(len(rows))):
+            return rows
+        return [{"index": label} | row for label, row in zip(ids, rows, strict=True)]
     tables = [one for one in values if isinstance(one, list) and one and isinstance(one[0], dict)]
     if len(tables) == 1:
         return tables[0]
@@ -119,8 +117,32 @@ def _rows(document: Any) -> list[Any]:
         return [dict(zip(document, row, strict=True)) for row in zip(*values, strict=True)]
     if values and all(isinstance(one, dict) for one in values):
         inner = list(dict.fromkeys(key for one in values for key in one))
-        # Either set of keys could name the columns. There are mostly more cases than those.
-        if len(inner) > len(values):
+        if _holds_columns(document, inner, warnings):
             return [{"index": key} | {name: one.get(key) for name, one in document.items()} for key in inner]
         return [{"index": key} | one for key, one in document.items()]
     return [document]
+
+
+def _holds_columns(document: dict[str, dict[str, Any]], inner: list[str], warnings: list[str]) -> bool:
+    """Whether an object of objects has one for each column, as pandas writes it by default, or each case."""
+    outer = list(document)
+    by_outer = [[one.get(key) for key in inner] for one in document.values()]
+    mixed = [sum(map(_is_mixed, lines)) for lines in (by_outer, zip(*by_outer, strict=True))]
+    if all(key.isdigit() for key in inner) and not all(key.isdigit() for key in outer):
+        return True
+    if min(mixed) == 0 < max(mixed):  # a column holds one type, and a case may hold several
+        return mixed[0] == 0
+    if len(outer) <= len(inner):
+        return True
+    stems = [{re.sub(r"\d+", "", key) for key in keys} for keys in (outer, inner)]
+    serial = len(stems[0]) == 1 < len(stems[1]) and not _VARIABLE.fullmatch(outer[0])
+    columns = not (serial or (stems[0] == {""} and stems[1] != {""}))
+    warnings.append(
+        f"the file does not say which keys name the cases. {quoted((inner if columns else outer)[0])} was "
+        "taken as a case; if it is a variable, pass --transpose."
+    )
+    return columns
+
+
+def _is_mixed(cells: Sequence[Any]) -> bool:
+    return len({isinstance(cell, str) for cell in cells if cell is not None}) > 1

@@ -1,0 +1,1 @@
+"""Finite mixtures by maximum likelihood, for the class enumeration table and the study's rivals."""

@@ -1,0 +1,1 @@
+"""A Methods paragraph that can be pasted into a paper. Every statement comes from this run."""
