@@ -51,7 +51,7 @@ def imputation_scores(case: Simulated, settings: Settings, folder: str) -> dict[
     run, _ = fit(case.data, case, settings, f"{folder}/whole")
     hidden = case.data.isna().to_numpy()
     truth = case.complete.to_numpy()[hidden]
-    draws = np.sort([table.to_numpy(float)[hidden] for table in impute(run, IMPUTATIONS)], axis=0)
+    draws = np.sort([table.to_numpy(float)[hidden] for table in impute(run, IMPUTATIONS).tables], axis=0)
     tail = (IMPUTATIONS + 1) // 20
     covered = (draws[tail - 1] <= truth) & (truth <= draws[-tail])
     ordinal = np.broadcast_to(case.data.columns.isin(case.options.ordinal), hidden.shape)[hidden]
@@ -65,7 +65,7 @@ def imputation_scores(case: Simulated, settings: Settings, folder: str) -> dict[
     return {
         "coverage": covered.mean(),
         "coverage_not_ordinal": covered[~ordinal].mean(),
-        "rmse": rmse(impute(run)[0]),
+        "rmse": rmse(impute(run).tables[0]),
         "rmse_iterative": rmse(rival),
         "rmse_column_mean": rmse(case.data.fillna(case.data.mean())),
     }

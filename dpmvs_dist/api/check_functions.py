@@ -86,7 +86,7 @@ def validate(
     target = scratch.path if out is None else out
     begun = checking.begin_validation(folder, posterior, frames.as_source(data), options, target, length)
     validation = finish_validation(begun, placement, progress)
-    for message in validation.findings.warnings:
+    for message in filter(None, [validation.findings.unlike, *validation.findings.warnings]):
         warnings.warn(message, DataWarning, stacklevel=2)
     return validation
 

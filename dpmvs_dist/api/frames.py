@@ -14,6 +14,7 @@ import pyarrow as pa
 from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.data.formats.frames import read_frame
 from dpmvs_dist.data.meaning import durations, lengths
+from dpmvs_dist.data.names import find_name
 from dpmvs_dist.data.reading.counts import read_counts
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.contents import INDEX
@@ -56,6 +57,14 @@ def with_ids(source: pd.DataFrame | Path, fitted: pd.Index, dataset: Dataset) ->
 def own_columns(dataset: Dataset, width: int) -> list[Column]:
     """The columns that stand for a frame's `width` columns; any before them were made in reading."""
     return dataset.columns[-width:]
+
+
+def in_order(new: Dataset, frame: pd.DataFrame) -> Dataset:
+    """New rows whose last columns stand for the frame's own, as a fitted table's do."""
+    held = {column.name: column for column in new.columns}
+    names = [raw.name for raw in read_frame(frame.head(1)).columns][-frame.shape[1] :]
+    own = [held.pop(find_name(name, held) or name) for name in names]
+    return replace(new, columns=[*held.values(), *own])
 
 
 def new_index(frame: pd.DataFrame, new: Dataset) -> pd.Index:
@@ -117,7 +126,7 @@ def filled_like(original: pd.DataFrame, dataset: Dataset, completed: pd.DataFram
         missing = dataset.frame[column.name].isna().to_numpy()
         if column.name in marks:
             column = replace(column, kind="binary", levels=tuple(marks[column.name]))
-        if column.modelled and missing.any():
+        if column.modelled and (missing & completed[column.name].notna().to_numpy()).any():
             filled = _filled(original.iloc[:, position], completed[column.name], missing, column)
             result.isetitem(position, filled.array)
         elif column.name == dataset.counts_column:
@@ -127,18 +136,21 @@ def filled_like(original: pd.DataFrame, dataset: Dataset, completed: pd.DataFram
 
 def _filled(original: pd.Series, completed: pd.Series, missing: np.ndarray, column: Column) -> pd.Series:
     cells, new = original.to_numpy(dtype=object, copy=True), completed.to_numpy(dtype=object)
+    given, missing = ~missing, missing & completed.notna().to_numpy()
     if column.levels:
         # A level is written as the caller writes it: True, "yes", or a category.
         categories = getattr(original.dtype, "categories", ())
         spelling = {str(level): level for level in categories} | dict(
-            zip(new[~missing], cells[~missing], strict=True)
+            zip(new[given], cells[given], strict=True)
         )
         cells[missing] = [spelling.get(level, level) for level in new[missing]]
     elif original.dtype.kind == "m":
         cells[missing] = pd.to_timedelta(new[missing].astype(float), "s").to_numpy(object)
     elif column.form == "duration" and original.dtype.kind == "O":
-        fields = str(cells[~missing][0]).count(":") + 1
+        fields = str(next(iter(cells[given]), "::")).count(":") + 1
         cells[missing] = [durations.as_text(length, fields, digits=0) for length in new[missing]]
+    elif column.form == "clock":
+        cells[missing] = [durations.as_text(round(60 * hours) % 1440, 2) for hours in new[missing]]
     elif column.form == "feet":
         cells[missing] = [lengths.as_text(length) for length in new[missing]]
     else:

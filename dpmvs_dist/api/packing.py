@@ -46,7 +46,7 @@ def with_groups(run: RunFolder, posterior: "ReportedFit", summary: dict[str, Any
 def anonymous(
     run: RunFolder, posterior: "ReportedFit", summary: dict[str, Any], table: pd.DataFrame
 ) -> tuple[Files, pd.DataFrame]:
-    """As `with_groups`, and the table, with rows numbered and no cell of a column that is not modelled.
+    """As `with_groups`, and the table, with rows numbered and no cell of a column that the fit does not use.
 
     It is made anew of the parts that are known to hold neither, and not by striking them out of a copy.
     """
@@ -65,7 +65,7 @@ def anonymous(
     table = table.reset_index(drop=True).copy()
     table.attrs = {}
     for position, column in enumerate(frames.own_columns(dataset, table.shape[1])):
-        if not column.modelled:
+        if not column.used:
             table.isetitem(position, dataset.frame[column.name].to_numpy())
     return files, table
 
@@ -77,7 +77,7 @@ def _sources(run: RunFolder) -> Files:
 
 def _without_unmodelled(dataset: Dataset) -> Dataset:
     """Those columns stay, but empty, so that the others keep their places."""
-    blank = {c.name for c in dataset.columns if not c.modelled and c.name != dataset.counts_column}
+    blank = {c.name for c in dataset.columns if not c.used and c.name != dataset.counts_column}
     cells = {
         name: np.full(dataset.n_rows, np.nan) if name in blank else one for name, one in dataset.frame.items()
     }

@@ -16,6 +16,9 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.reading.new_rows import LackingColumns
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.wording import alike
+from dpmvs_dist.inference import unbegun
+from dpmvs_dist.posterior.prediction.impute import Imputed, NewCells, impute
+from dpmvs_dist.posterior.prediction.likeness import Likeness
 from dpmvs_dist.posterior.prediction.model_draws import reduction_of, sampled
 from dpmvs_dist.posterior.prediction.predict import predictor
 from dpmvs_dist.posterior.tables import membership_table
@@ -35,6 +38,9 @@ def new_rows(
     except LackingColumns as error:
         refusal, lacking = str(error), error.names
     steps, length = posterior().short_form, len(fitted.variables) - len(lacking)
+    # A count's depth and an item's rank mean nothing without the others, nor an effect without its cause.
+    if any(one.family or one.adjusts for one in fitted.columns if one.name in lacking):
+        raise InputError(refusal)
     if not 0 < length <= len(steps) or steps["variable"][:length].isin(lacking).any():
         hint = " Or give only the first variables of results/short_form.csv." * (len(steps) > 0)
         raise InputError(refusal + hint)
@@ -58,6 +64,30 @@ def _widened(new: Dataset, fitted: Dataset, lacking: list[str], notice: str) -> 
     )
 
 
+def likeness(run: RunFolder, posterior: "ReportedFit") -> Callable[[Dataset], str | None]:
+    """From one batch after another to any alarm about all the rows so far."""
+    reduction = reduction_of(run)
+    own = Likeness(reduction.adjusted, posterior)
+
+    def alarm(new: Dataset) -> str | None:
+        own.add(reduction.adjust(new))
+        return own.alarm()
+
+    return alarm
+
+
+def completed(
+    run: RunFolder, posterior: "ReportedFit", draws: int | None, new: Dataset | None = None
+) -> Imputed:
+    """The fitted table or `new` rows, with their missing cells filled."""
+    if new is None:
+        return impute(unbegun.fitted(run), draws)
+    imputed = impute(unbegun.fitted(run), draws, NewCells(new, model_of(run, posterior.own).mixtures))
+    return imputed._replace(
+        notes=[*filter(None, [likeness(run, posterior)(new)]), *new.warnings, *imputed.notes]
+    )
+
+
 def placer(run: RunFolder, posterior: "ReportedFit") -> Callable[[Dataset], pd.DataFrame]:
     """From a batch of `new_rows` to its memberships of the reported groups."""
     place, regrouping = predictor(run, model_of(run, posterior.own)), posterior.regrouping
@@ -65,9 +95,7 @@ def placer(run: RunFolder, posterior: "ReportedFit") -> Callable[[Dataset], pd.D
         return lambda new: posterior.summary.named(place(new))
 
     def regrouped(new: Dataset) -> pd.DataFrame:
-        table = run.settings.latent(
-            new if (reduction := reduction_of(run)) is None else reduction.of(new), sampled(run)
-        )
+        table = run.settings.latent(reduction_of(run).of(new), sampled(run))
         own, cells = place(new), regrouping.layout.cells(table)
         shares = [f"p_{k + 1}" for k in range(posterior.own.n_clusters)]
         chances = regrouping.parts(own[shares].to_numpy(), cells) @ regrouping.groups

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
@@ -10,15 +11,15 @@ import dpmvs_dist
 from dpmvs_dist.api import frames, packing, pipeline
 from dpmvs_dist.api.alerts import ConvergenceWarning, DataWarning
 from dpmvs_dist.api.config import FILE_KEYS, changing, from_keywords
-from dpmvs_dist.api.placing import new_rows, placer
+from dpmvs_dist.api.placing import completed, likeness, new_rows, placer
 from dpmvs_dist.api.scratch import Scratch
 from dpmvs_dist.data.safe import printable
+from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.brief import brief
 from dpmvs_dist.followup.questions import stored_questions
 from dpmvs_dist.followup.reading.joining import joining
 from dpmvs_dist.followup.wording import answers
 from dpmvs_dist.inference.unbegun import fitted
-from dpmvs_dist.posterior.prediction.impute import impute
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording.advice import Python, next_step
 from dpmvs_dist.posterior.wording.findings import basis
@@ -272,12 +273,14 @@ class Result:
         source = frames.as_source(data)
         options = from_keywords(Settings(), file_options, FILE_KEYS).columns
         batches = new_rows(self._run.dataset, source, options, lambda: self._posterior)
-        place, parts = placer(self._run, self._posterior), []
+        place, compare, parts = placer(self._run, self._posterior), likeness(self._run, self._posterior), []
         for new in batches:
             parts.append(place(new))
-        for message in new.warnings:
+            alarm = compare(new)
+        for message in filter(None, [alarm, *new.warnings]):
             warnings.warn(message, DataWarning, stacklevel=2)
         table = pd.concat(parts, ignore_index=True)
+        table.attrs = {"unlike": alarm} if alarm else {}
         if isinstance(source, pd.DataFrame):
             table.index = frames.new_index(source, new)
         elif new.id_column is not None:
@@ -285,15 +288,33 @@ class Result:
         return table.iloc[:, 1:]
 
     @overload
-    def impute(self, draws: None = None) -> pd.DataFrame: ...
+    def impute(
+        self, draws: None = None, *, data: frames.Table | None = None, **file_options: Any
+    ) -> pd.DataFrame: ...
 
     @overload
-    def impute(self, draws: int) -> list[pd.DataFrame]: ...
+    def impute(
+        self, draws: int, *, data: frames.Table | None = None, **file_options: Any
+    ) -> list[pd.DataFrame]: ...
 
-    def impute(self, draws: int | None = None) -> pd.DataFrame | list[pd.DataFrame]:
-        """The table with best guesses for its missing values; or `draws` tables for multiple imputation."""
-        filled = impute(fitted(self._run), draws)
-        tables = [frames.filled_like(self._table, self._run.dataset, one) for one in filled]
+    def impute(
+        self, draws: int | None = None, *, data: frames.Table | None = None, **file_options: Any
+    ) -> pd.DataFrame | list[pd.DataFrame]:
+        """The table with best guesses for its missing values; or `draws` tables for multiple imputation.
+
+        With `data`, those new rows are filled instead.
+        """
+        if not isinstance(draws, Integral | None):
+            raise InputError("draws must be a whole number.\nTo fill new rows, pass them as data=.")
+        source = self._table if data is None else frames.as_source(data)
+        options = from_keywords(Settings(), file_options, FILE_KEYS).columns
+        new = None if data is None else self._run.dataset.like(source, options)
+        tables, notes = completed(self._run, self._posterior, draws, new)
+        for message in notes:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        if isinstance(source, pd.DataFrame) and not (new and new.transposed):
+            rows = self._run.dataset if new is None else frames.in_order(new, source)
+            tables = [frames.filled_like(source, rows, one) for one in tables]
         return tables[0] if draws is None else tables
 
     def to_arviz(self) -> "DataTree":

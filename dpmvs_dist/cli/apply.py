@@ -53,7 +53,7 @@ def predict_command(
     """
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.display.progress import busy
-    from dpmvs_dist.api.placing import new_rows, placer
+    from dpmvs_dist.api.placing import likeness, new_rows, placer
     from dpmvs_dist.data.names import counted
     from dpmvs_dist.data.options import ColumnOptions
 
@@ -63,7 +63,7 @@ def predict_command(
     posterior = cache(lambda: _fitted(folder))  # not merged for a file that can be refused without it
     batches = new_rows(folder.dataset, data, options, posterior)
     fitted = posterior()
-    place = placer(folder, fitted)
+    place, compare = placer(folder, fitted), likeness(folder, fitted)
     sizes: Counter[int] = Counter()
     strays = 0
     with table_writer(out) as write:
@@ -72,7 +72,9 @@ def predict_command(
             with busy("Placing the rows"):
                 write(table := place(new))
             sizes.update(table["cluster"].value_counts().to_dict())
-            strays += int(table["outlier"].sum())
+            strays, alarm = strays + int(table["outlier"].sum()), compare(new)
+    if alarm:
+        _report(out, alarm, last=False)
     for warning in new.warnings:
         warn(warning)
     shares = ", ".join(f"{size:,} in cluster {k}" for k, size in sorted(sizes.items()))
@@ -80,9 +82,11 @@ def predict_command(
     _report(out, f"Placed {counted(sizes.total(), 'row')}: {shares}.{remark}")
 
 
+@columns.taking(columns.FILE_FLAGS)
 def impute_command(
     run: Run,
     out: OutFile,
+    data: Annotated[Path | None, typer.Argument(metavar="[DATA]", help="New rows to fill instead.")] = None,
     draws: Annotated[
         int | None,
         typer.Option(
@@ -91,23 +95,31 @@ def impute_command(
             help="Stack K completed tables, numbered in a `draw` column. Default: one table of best guesses.",
         ),
     ] = None,
+    **file_flags: Any,
 ) -> None:
-    """Write the fitted table with its missing cells filled."""
+    """Write the fitted table, or new rows, with the missing cells filled."""
     import pandas as pd
 
     from dpmvs_dist.api import pipeline
     from dpmvs_dist.api.display.progress import busy
+    from dpmvs_dist.api.placing import completed
     from dpmvs_dist.data.names import counted, listing, quoted
-    from dpmvs_dist.inference.unbegun import fitted
-    from dpmvs_dist.posterior.prediction.impute import impute
+    from dpmvs_dist.data.options import ColumnOptions
 
     folder = pipeline.open_run(run)
-    _check_target(out, folder)
-    _fitted(folder)
+    options = columns.with_flags(ColumnOptions(), **file_flags)
+    _check_target(out, folder, data, options.catalog)
+    new = None if data is None else folder.dataset.like(data, options)
+    posterior = _fitted(folder)
     with busy("Filling the missing cells"):
-        tables = impute(fitted(folder), draws)
-    table, done = tables[0], f"Filled {counted(int(folder.dataset.missing().sum()), 'missing cell')}"
-    if left := [quoted(name) for name in table.columns[table.isna().any()]]:
+        tables, notes = completed(folder, posterior, draws, new)
+    for remark in notes:
+        warn(remark)
+    table, rows = tables[0], new or folder.dataset
+    variables = table.columns.isin([column.name for column in rows.variables])
+    empty = table.isna().to_numpy()
+    done = f"Filled {counted(int(rows.missing().sum() - empty[:, variables].sum()), 'missing cell')}"
+    if left := [quoted(name) for name in table.columns[empty.any(axis=0) & ~variables]]:
         warn(f"missing cells remain in columns that are not modelled: {listing(left)}.")
     if draws is not None:
         key = "draw"
@@ -171,8 +183,8 @@ def _check_target(out: Path, run: "RunFolder", *inputs: Path | str | None) -> No
         raise InputError(f"cannot write {out}: {cause}.\nName another .csv or .parquet file with --out.")
 
 
-def _report(out: Path, done: str) -> None:
+def _report(out: Path, done: str, last: bool = True) -> None:
     if out == STANDARD_OUTPUT:
         note(done)
     else:
-        say(f"{done}\nWrote {out}")
+        say(done + f"\nWrote {out}" * last)

@@ -159,10 +159,10 @@ def _validate(
 def _print_validation(folder: "ValidationFolder", validation: "Validation", strict: bool) -> None:
     from dpmvs_dist.refits.validation import paragraphs
 
-    for warning in validation.findings.warnings:
-        warn(warning)
     for paragraph in paragraphs(validation.findings):
         say_paragraph(paragraph.replace("dpmvs-dist resume RUN", pasteable("resume", folder.location)))
+    for warning in validation.findings.warnings:
+        warn(warning)
     say(f"\nReport:  {folder.folder.locate('report.html')}")
     say(f"Results: {folder.location}")
     if strict and not validation.findings.refit.converged:

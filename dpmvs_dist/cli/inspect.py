@@ -67,7 +67,11 @@ def print_columns(dataset: "Dataset") -> None:
     console.note(f"{_overview(dataset)} `dpmvs-dist inspect` shows how each is read.")
     remarks = defaultdict(list)
     for column in dataset.columns:
-        if not column.modelled:
+        if column.adjusts:
+            remarks[
+                f"Adjusted for, as {'levels' if column.kind in ('binary', 'nominal') else 'a scale'}"
+            ].append(column.name)
+        elif not column.modelled:
             remarks[f"{'An id' if column.kind == 'id' else 'Left out'} ({column.reason})"].append(column.name)
         elif _is_taken_as_ordered(column):
             remarks["Taken as ordered (pass --nominal for codes that have no order)"].append(column.name)
@@ -90,7 +94,7 @@ def _overview(dataset: "Dataset") -> str:
 
 
 def _is_taken_as_ordered(column: "Column") -> bool:
-    return column.kind == "ordinal" and column.reason == "few values"
+    return column.kind == "ordinal" and column.reason == "few values" and not column.family
 
 
 def _print_table(dataset: "Dataset") -> None:
@@ -113,12 +117,13 @@ def _print_table(dataset: "Dataset") -> None:
 
 
 def _why(column: "Column") -> str:
+    reason = "; ".join(filter(None, ["adjusted for" * column.adjusts, column.family, column.reason]))
     levels = [str(level) if len(str(level)) <= 20 else f"{str(level)[:17]}..." for level in column.levels]
     if not levels:
-        return column.reason
+        return reason
     shown = levels if len(levels) <= 7 else [*levels[:3], "...", levels[-1]]
     count = "" if shown == levels else f" ({len(levels)} levels)"
-    return f"{column.reason}: {(' < ' if column.kind == 'ordinal' else ', ').join(shown)}{count}"
+    return f"{reason}: {(' < ' if column.kind == 'ordinal' else ', ').join(shown)}{count}"
 
 
 def _as_json(dataset: "Dataset") -> dict[str, Any]:
@@ -147,14 +152,16 @@ def _decisions(dataset: "Dataset", options: "ColumnOptions") -> dict[str, Any]:
     # An outcome is not modelled, but its numbers may be codes.
     settings["nominal"] += [name for name in options.nominal if name in settings["exclude"]]
     settings["exclude"] = [name for name in settings["exclude"] if name not in options.nominal]
-    for column in dataset.variables:
+    used = [column for column in dataset.columns if column.used]
+    settings["circular"] = {column.name: column.period for column in used if column.period}
+    for column in used:
         for key, limit in (("lower", column.lower), ("upper", column.upper)):
             settings[key].pop(column.name, None)
             if limit is not None:
                 settings[key][column.name] = limit
         if column.kind == "ordinal" and column.has_text_levels:
             settings["levels"][column.name] = list(column.levels)
-    settings["log"] = [column.name for column in dataset.variables if column.log]
+    settings["log"] = [column.name for column in used if column.log]
     return {key: value for key, value in settings.items() if value not in (None, [], {})}
 
 

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 Kind = Literal["continuous", "ordinal", "binary", "nominal", "id", "excluded"]
 Level = int | float | str
-# Cells such as "1 - Not at all"; a box where blank means no; cells such as 25:06; cells such as 5'11".
-Form = Literal["plain", "numbered", "ticked", "duration", "feet"]
+# Cells such as "1 - Not at all"; a box where blank means no; cells such as 25:06; cells such as 5'11";
+# times of day, which are read as hours.
+Form = Literal["plain", "numbered", "ticked", "duration", "feet", "clock"]
+COUNTS, RANKING = "counts", "ranking"
 
 UNTICKED = "(blank)"
 
@@ -36,10 +38,30 @@ class Column:
     form: Form = "plain"
     # Of a variable that the file holds as one-hot columns: each one's name, and its cells for no and yes.
     indicators: tuple[tuple[str, Level, Level], ...] = ()
+    adjusts: bool = False  # its effect is taken out of the variables, of which it is not one
+    family: str = ""  # COUNTS that are thinned to one depth, or RANKING and a number
+    period: float | None = None  # of a circle, which the model sees as a line from `start`
+    start: float = 0.0
+    origin: float = 0.0  # where the user's own numbers begin on it, such as 0 or −180
+
+    @property
+    def used(self) -> bool:
+        """Whether the fit needs its cells."""
+        return self.kind not in ("id", "excluded")
 
     @property
     def modelled(self) -> bool:
-        return self.kind not in ("id", "excluded")
+        return self.used and not self.adjusts
+
+    @property
+    def ranked(self) -> bool:
+        return self.family.startswith(RANKING)
+
+    def on_line(self, values: Any) -> Any:
+        return values if self.period is None else self.start + (values - self.start) % self.period
+
+    def on_circle(self, values: Any) -> Any:
+        return values if self.period is None else self.origin + (values - self.origin) % self.period
 
     @property
     def has_text_levels(self) -> bool:

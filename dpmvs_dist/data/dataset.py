@@ -56,7 +56,7 @@ def inspect_table(source: Source, options: ColumnOptions | None = None) -> "Data
     dataset = _assemble(table, columns, id_column, table.warnings, name)
     dataset.counts_column, dataset.refusal = options.counts, table.obstacle
     dataset.taken_codes = tuple(code for read in columns for code in read.taken)
-    vars(dataset)["_cells"] = [read.cells for read in columns if read.cells]  # as the frame would give them
+    vars(dataset)["cells"] = [read.cells for read in columns if read.cells]  # as the frame would give them
     dataset.warnings += artefact_warnings(dataset.suspects())
     return dataset
 
@@ -89,6 +89,11 @@ class Dataset:
         """The modelled columns, in the order of the latent table."""
         return [column for column in self.columns if column.modelled]
 
+    @cached_property
+    def covariates(self) -> list[Column]:
+        """The columns to adjust for."""
+        return [column for column in self.columns if column.adjusts]
+
     @property
     def id_name(self) -> str:
         return self.id_column or "row"
@@ -101,7 +106,7 @@ class Dataset:
         return self.frame[self.id_column]
 
     @cached_property
-    def _cells(self) -> list[CodedColumn]:
+    def cells(self) -> list[CodedColumn]:
         frame = (
             self.frame
             if len(self.columns) == self.frame.shape[1]
@@ -148,7 +153,7 @@ class Dataset:
         A column with levels holds members of `Column.levels`: floats if those are numbers.
         """
         data = {}
-        for column, cells in zip(self.variables, self._cells, strict=True):
+        for column, cells in zip(self.variables, self.cells, strict=True):
             if column.has_text_levels:
                 data[column.name] = np.array([*column.levels, np.nan], dtype=object)[
                     encode.level_codes(cells)
@@ -159,22 +164,26 @@ class Dataset:
 
     def codes(self) -> NDArray[np.int64]:
         """(n, p): each cell's position in its column's levels; −1 if missing, or if continuous."""
-        pairs = zip(self.variables, self._cells, strict=True)
+        pairs = zip(self.variables, self.cells, strict=True)
         none = np.full(self.n_rows, -1)
         return np.column_stack(
             [encode.level_codes(cells) if column.levels else none for column, cells in pairs]
         )
 
+    def coded(self) -> NDArray[np.float64]:
+        """(n, p): each cell as `CodedColumn.values` has it."""
+        return np.column_stack([cells.values for cells in self.cells])
+
     def censoring(self) -> NDArray[np.int8]:
         """(n, p): −1 if left-censored, +1 if right-censored, otherwise 0."""
-        return np.column_stack([cells.censoring for cells in self._cells])
+        return np.column_stack([cells.censoring for cells in self.cells])
 
     def missing(self) -> NDArray[np.bool_]:
-        return np.ascontiguousarray(np.isnan([cells.values for cells in self._cells]).T)
+        return np.ascontiguousarray(np.isnan([cells.values for cells in self.cells]).T)
 
     def latent(self, cuts: Cuts, exact: bool = False) -> LatentTable:
         """Each cell's range. With `exact`, ordinal and censored cells are points (the paper's DPM-cont)."""
-        return encode.latent_table(self.variables, self._cells, cuts, exact)
+        return encode.latent_table(self.variables, self.cells, cuts, exact)
 
     def like(self, source: Source, options: ColumnOptions | None = None) -> "Dataset":
         """New rows, with this table's kinds, scaling, levels and cuts. `options` says how to open a file."""
@@ -186,7 +195,7 @@ class Dataset:
         """As `like`, a batch at a time. Each batch has the warnings of all the rows so far."""
         options = options or ColumnOptions()
         reader, first = NewRows(self.columns, options.decimal), 1
-        for table, name in read_batches(source, options, [one.name for one in self.variables], whole):
+        for table, name in read_batches(source, options, [c.name for c in self.columns if c.used], whole):
             columns = reader.read(table)
             has_id = any(read.column.name == self.id_column for read in columns)
             batch = _assemble(table, columns, self.id_column if has_id else None, reader.warnings(), name)
@@ -195,16 +204,28 @@ class Dataset:
 
     def complete(self, latent: NDArray[np.float64], cuts: Cuts) -> pd.DataFrame:
         """The frame with the variables' missing cells filled from (n, q) latent values."""
+        return self.filled(self.from_latent(latent, cuts))
+
+    def from_latent(self, latent: NDArray[np.float64], cuts: Cuts) -> NDArray[np.float64]:
+        """As `coded`, with each missing cell from (n, q) latent values."""
+        coded, start = self.coded(), 0
+        for j, column in enumerate(self.variables):
+            if (missing := np.isnan(coded[:, j])).any():
+                coded[missing, j] = encode.from_latent(
+                    column, latent[missing, start : start + column.width], cuts
+                )
+            start += column.width
+        return coded
+
+    def filled(self, coded: NDArray[np.float64]) -> pd.DataFrame:
+        """The frame with the variables' missing cells taken from (n, p) `coded` ones."""
         filled = dict(self.frame.items())
-        start = 0
-        for column, cells in zip(self.variables, self._cells, strict=True):
-            missing = ~cells.observed
-            if missing.any():
-                values = encode.from_latent(column, latent[missing, start : start + column.width], cuts)
-                filled[column.name] = _filled(column, self.frame[column.name], cells, values)
+        for column, cells, values in zip(self.variables, self.cells, coded.T, strict=True):
+            if not cells.observed.all():
+                own = column.on_circle(values[~cells.observed])
+                filled[column.name] = _filled(column, self.frame[column.name], cells, own)
             if column.indicators:
                 filled |= one_hot.filled(column, filled.pop(column.name), self.frame)
-            start += column.width
         if self.counts_column is not None:
             filled[self.counts_column] = pd.Series(1, self.frame.index)  # each case now has its own row
         return pd.DataFrame(filled)
@@ -241,7 +262,7 @@ class Dataset:
     def fingerprint(self) -> str:
         """A hash of the ids and of all that the model sees, whatever the format of the file."""
         digest = hashlib.sha256(json.dumps(self.ids.astype("string").fillna("").tolist()).encode())
-        for column, cells in zip(self.variables, self._cells, strict=True):
+        for column, cells in zip(self.variables, self.cells, strict=True):
             digest.update(json.dumps([column.name, column.kind, column.levels, column.log]).encode())
             digest.update(np.where(cells.observed, cells.values + 0.0, np.inf).astype("<f8").tobytes())
             digest.update(cells.censoring.tobytes())

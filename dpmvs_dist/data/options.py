@@ -40,6 +40,9 @@ class ColumnOptions(BaseModel):
     lower: dict[str, float] = {}
     upper: dict[str, float] = {}
     levels: dict[str, Texts] = {}  # lowest first; makes the column ordinal unless it has another role
+    circular: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = {}  # each one's period
+    adjust: Texts = ()  # columns whose effect is taken out of the variables
+    rarefy: bool | None = None  # thin counts to one depth; None: where the table looks like such counts
 
     transpose: bool | None = None  # each column of the file is a case; None: only where the format says so
     sheet: str | None = None  # a name, or a position from 1

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpmvs_dist.data.artefacts.design import is_batch
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.data.findings import layouts, redundancy, sideways, values
+from dpmvs_dist.data.findings import families, layouts, redundancy, sideways, values
 from dpmvs_dist.data.meaning import purpose
 from dpmvs_dist.data.names import counted, flag, listing, quoted
 from dpmvs_dist.data.options import ROLES, ColumnOptions
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.raw import RawColumn, RawTable
 from dpmvs_dist.data.reading import bulk, one_hot
-from dpmvs_dist.data.reading.cells import ReadColumn
+from dpmvs_dist.data.reading.cells import ReadColumn, are_whole
 from dpmvs_dist.data.reading.infer import read_column
 from dpmvs_dist.data.reading.numbers import NumberReader
 from dpmvs_dist.data.reading.settings import matched, missing_codes
@@ -58,7 +59,7 @@ def read_columns(
     table.obstacle = values.wild_cell(columns, table)
     if options.counts is not None:
         table.obstacle = table.obstacle or layouts.copied_measurements(columns, table, options.counts)
-    columns = _without_redundant(columns, options, table)
+    columns = _without_redundant(families.with_families(columns, options, table.warnings), options, table)
     values.about_serial_numbers(columns, table.warnings)
     values.about_codes(columns, table.warnings)
     values.about_boxes(columns, table.warnings)
@@ -73,11 +74,13 @@ def _read_each(table: RawTable, options: ColumnOptions) -> list[ReadColumn]:
     codes = missing_codes(options, [raw.name for raw in table.columns])
     purposes = purpose.find(table.columns)
     reasons = {name: family.reason for name, (family, sure) in purposes.items() if sure}
-    plain = bulk.read_plain(
-        [raw for raw in table.columns if raw.name not in purposes], reader, options, codes
-    )
+    purposes = {name: found for name, found in purposes.items() if name not in options.adjust}
+    apart = {*purposes, *options.adjust, *options.circular}
+    plain = bulk.read_plain([raw for raw in table.columns if raw.name not in apart], reader, options, codes)
     columns = [
-        plain.get(raw.name)
+        _covariate(raw, table, reader, options, codes[raw.name])
+        if raw.name in options.adjust
+        else plain.get(raw.name)
         or read_column(raw, table, reader, options, codes[raw.name], reasons.get(raw.name))
         for raw in table.columns
     ]
@@ -86,6 +89,22 @@ def _read_each(table: RawTable, options: ColumnOptions) -> list[ReadColumn]:
         reader.guesses[name] for read in columns if (name := read.column.name) in reader.guesses
     ]
     return columns
+
+
+def _covariate(
+    raw: RawColumn, table: RawTable, reader: NumberReader, options: ColumnOptions, codes: tuple[str, ...]
+) -> ReadColumn:
+    """A column to adjust for. Batches are levels, though they be numbered or dated."""
+    said = len(table.warnings)
+    read = read_column(raw, table, reader, options, codes)
+    if not options.role(raw.name) and (
+        not read.cells or (is_batch(read.column) and are_whole(read.cells.values[read.cells.observed]).all())
+    ):
+        del table.warnings[said:]
+        read = read_column(raw, table, reader, options.model_copy(update={"nominal": (raw.name,)}), codes)
+    if not read.cells:
+        raise InputError(f"adjust: column {quoted(raw.name)} is {read.column.reason}.\nName another column.")
+    return replace(read, column=replace(read.column, adjusts=True), cells=None, suspects=())
 
 
 def _warn_of_purposes(
@@ -116,10 +135,10 @@ def _without_redundant(
 ) -> list[ReadColumn]:
     """A variable that is made of one-hot columns comes first, like all that the source lacks."""
     columns, warnings, joined = list(columns), table.warnings, list[ReadColumn]()
-    positions = [position for position, read in enumerate(columns) if read.cells]
+    positions = [position for position, read in enumerate(columns) if read.cells and not read.column.ranked]
     variables = [columns[position].column for position in positions]
     typed = {name for role in ROLES for name in getattr(options, role)}
-    for found in redundancy.find(variables, [read.cells for read in columns if read.cells], typed):
+    for found in redundancy.find(variables, [own for j in positions if (own := columns[j].cells)], typed):
         names = [variables[j].name for j in found.dropped]
         if not names:
             warnings.append(f"{found.reason}. If one was computed from the rest, --exclude it.")

@@ -25,10 +25,11 @@ from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.groups import with_groups
 from dpmvs_dist.posterior.marks import marks
-from dpmvs_dist.posterior.prediction.model_draws import FittedRun, sampled
+from dpmvs_dist.posterior.prediction.model_draws import FittedRun, reduction_of, sampled
 from dpmvs_dist.posterior.prediction.user_columns import measurable, sampled_inclusion
 from dpmvs_dist.posterior.records import ChosenNumber, OwnGroups
 from dpmvs_dist.posterior.result import Posterior
+from dpmvs_dist.posterior.separation.known import followed_columns
 from dpmvs_dist.posterior.tables import cluster_tables
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.posterior.wording.findings import concluded
@@ -87,7 +88,9 @@ def follow(run: FittedRun, own: Posterior, questions: Questions) -> ReportedFit:
     ]
     more = {"chosen": _chosen(own, questions), "weights": _weighting(posterior, questions, asked.weights)}
     read = {"missing_codes": list(dataset.taken_codes), "followup_warnings": asked.warnings + unused}
-    summary = ReportedSummary.of(posterior.summary, followup, comparisons.summary, more, read)
+    outcomes = set(questions.columns) - set(questions.covariate)
+    follows = {"follows": followed_columns(dataset, posterior.labels, outcomes)}
+    summary = ReportedSummary.of(posterior.summary, followup, comparisons.summary, more, read, follows)
     posterior = replace(posterior, summary=concluded(summary))
     return ReportedFit(
         **{field.name: getattr(posterior, field.name) for field in fields(Posterior)},
@@ -162,7 +165,7 @@ def described(run: FittedRun, posterior: ReportedFit) -> ReportedFit:
                 estimate,
                 weights,
             ),
-            *misfit_table(dataset, estimate, posterior.variables["inclusion"].to_numpy()),
+            *misfit_table(reduction_of(run).adjusted, estimate, posterior.variables["inclusion"].to_numpy()),
         )
     return replace(posterior, description=description)
 

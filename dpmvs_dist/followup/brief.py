@@ -8,9 +8,9 @@ from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.safe import printable
 from dpmvs_dist.followup.records import ReportedSummary
 from dpmvs_dist.followup.wording import p_equals
-from dpmvs_dist.posterior.wording.advice import Python, Shell, next_step
+from dpmvs_dist.posterior.wording.advice import Python, Shell, followed, next_step
 from dpmvs_dist.posterior.wording.english import listed
-from dpmvs_dist.posterior.wording.findings import basis
+from dpmvs_dist.posterior.wording.findings import basis, beyond
 
 MOST_WORDS = 120
 MOST_GROUPS, MOST_MARKS, WIDTH = 10, 3, 110
@@ -18,8 +18,9 @@ MOST_GROUPS, MOST_MARKS, WIDTH = 10, 3, 110
 
 def brief(summary: ReportedSummary, spell: Shell | Python, report: str | None) -> list[str]:
     """The table gives up marks, and then its smallest groups, until the whole is short enough."""
-    above = [summary.finding, basis(summary)]
-    below = [*_tests(summary), f"Next: {next_step(summary, spell)}", *[f"Report: {report}"] * bool(report)]
+    above = [summary.finding, " ".join([basis(summary), *beyond(summary)])]
+    below = [*followed(summary, spell), *_tests(summary), f"Next: {next_step(summary, spell)}"]
+    below += [f"Report: {report}"] * bool(report)
     if summary.n_clusters == 1:
         return [*above, *below]
     most = min(summary.n_clusters, MOST_GROUPS)

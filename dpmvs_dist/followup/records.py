@@ -129,6 +129,7 @@ class PlacedCohort(ComparisonSummary):
     exactly: int | None
     usable: bool
     warnings: list[str]
+    unlike: str | None = None  # the alarm, if the cohort looks like no mix of the groups
     methods: str = ""  # the run's paragraph
 
 

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,16 +36,19 @@ def prepare(
     dataset: Dataset, settings: Settings, notice: Notice = silent
 ) -> tuple[list[Settings], Reduction | None]:
     """Resolved settings for each view that is to be tried, and any reduction, which serves both."""
+    with one_thread():
+        whole = Reduction.of_table(dataset)
+    dataset = whole.adjusted
     if settings.view == "columns":
-        return [settings.resolved(dataset)], None
+        return [settings.resolved(dataset)], whole.of_view("columns")
     if settings.view == "scores":
         _check_scores(dataset, settings)
     elif reason := _why_untried(dataset, settings):
-        return [_in_view(settings, Reduction(dataset), reason)], None
+        return [_in_view(settings, whole, reason)], whole.of_view("columns")
     notice(f"Finding the scores of {counted(len(dataset.variables), 'column')}.")
     with one_thread():
         margins = Margins(dataset)
-        by_scores = Reduction(dataset, Scores.fitted(margins))
+        by_scores = replace(whole, scores=Scores.fitted(margins))
         if settings.view == "scores":
             return [_in_view(settings, by_scores, "as was asked")], by_scores
         kept = (
@@ -52,8 +56,8 @@ def prepare(
         )
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": secrets.randbelow(2**31)})
-    both = [_in_view(settings, reduction, None) for reduction in (Reduction(dataset, kept=kept), by_scores)]
-    return both, Reduction(dataset, by_scores.scores, kept)
+    both = [_in_view(settings, reduction, None) for reduction in (replace(whole, kept=kept), by_scores)]
+    return both, replace(by_scores, kept=kept)
 
 
 def are_blank(fits: Mapping[str, Sequence[BriefFit]]) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpmvs_dist.arrays import Floats
+from dpmvs_dist.data.column import COUNTS
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.estimates.estimate import Estimate
@@ -40,6 +41,8 @@ def with_groups(
         firm=estimate.firm.tolist(),
         marks=marks(dataset, estimate, selected),
         artefacts=explained(found, labels, separation, selected),
+        adjusted_for=[column.name for column in dataset.covariates],
+        rarefied=any(column.family == COUNTS for column in dataset.variables),
     )
     rows = membership_table(
         dataset, estimate.probabilities, outlier=outlier, outlier_probability=estimate.outlier_probability

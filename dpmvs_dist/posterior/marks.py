@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.records import Mark
 from dpmvs_dist.posterior.tables import is_measured
@@ -25,7 +25,7 @@ def marks(
     kept = ~estimate.outlier * (1.0 if weights is None else weights)
     members = (estimate.labels == np.arange(1, estimate.n_groups + 1)[:, None]) * kept
     found: list[dict[str, tuple[float, Mark]]] = [{} for _ in members]
-    for name, level, cells in _candidates(dataset, set(selected)) if len(members) > 1 else ():
+    for column, level, cells in _candidates(dataset, set(selected)) if len(members) > 1 else ():
         seen = ~np.isnan(cells) & (kept > 0)
         if not seen.any() or np.ptp(cells[seen]) == 0:
             continue
@@ -38,19 +38,20 @@ def marks(
             mean, rest = (cells @ side / side.sum() for side in (own, others))
             # A level marks the groups that have it, since "less often red" says little among many colours.
             strength = (abs(mean - rest) if level is None else mean - rest) / spread
-            if strength > best.get(name, (NOTABLE,))[0]:
-                best[name] = strength, Mark(variable=name, level=level, own=mean * scale, others=rest * scale)
+            if strength > best.get(name := column.name, (NOTABLE,))[0]:
+                mean, rest = column.on_circle(np.array([mean, rest]) * scale)
+                best[name] = strength, Mark(variable=name, level=level, own=mean, others=rest)
     return [[mark for _, mark in sorted(one.values(), key=lambda it: -it[0])[:MOST_MARKS]] for one in found]
 
 
-def _candidates(dataset: Dataset, selected: set[str]) -> Iterator[tuple[str, str | None, Floats]]:
+def _candidates(dataset: Dataset, selected: set[str]) -> Iterator[tuple[Column, str | None, Floats]]:
     """Each measurement, and each level of a category as 0 and 1; NaN where the cell is missing."""
     values = dataset.values()
     for column in [one for one in dataset.variables if one.name in selected] or dataset.variables:
         cells = values[column.name]
         if is_measured(column):
-            yield column.name, None, cells.to_numpy(np.float64)
+            yield column, None, cells.to_numpy(np.float64)
             continue
         for level in column.levels:
             text = level if isinstance(level, str) else f"{level:.12g}"
-            yield column.name, text, np.where(cells.isna(), np.nan, cells == level)
+            yield column, text, np.where(cells.isna(), np.nan, cells == level)

@@ -95,6 +95,9 @@ class Groups(Record, Naming):
     distinct: list[int] = []  # each group's set
     most_distinct: int = 1  # sets, if every pair that is too small to judge were parted
     artefacts: list[Artefact] = []
+    follows: list[str] = []  # the excluded columns that the groups follow, the closest first
+    adjusted_for: list[str] = []
+    rarefied: bool = False  # whether counts were thinned to one depth
     marks: list[list[Mark]] = []
     chosen: ChosenNumber | None = None
     preferred_number: int | None = None  # by the run's latest check

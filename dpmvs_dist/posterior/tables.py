@@ -67,6 +67,7 @@ def cluster_tables(
     for column, numeric in zip(dataset.variables, measured, strict=True):
         if numeric:
             counts, means, sds = next(figures)
+            means = column.on_circle(means)
             wide[f"{column.name}_mean"], wide[f"{column.name}_sd"] = means, sds
             own = zip(counts.astype(int).tolist(), means.tolist(), sds.tolist(), strict=True)
             profiles = [{"observed": count, "mean": mean, "sd": sd} for count, mean, sd in own]

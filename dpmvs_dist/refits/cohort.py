@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dpmvs_dist.data.column import Column, as_level
+from dpmvs_dist.data.column import COUNTS, Column, as_level
 from dpmvs_dist.data.dataset import Dataset, read_dataset
 from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.names import fold
@@ -21,13 +21,18 @@ _COUNT = re.compile(r"n|counts?|freq(uency)?|cases")
 def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[Dataset, ColumnOptions]:
     """The cohort, and the options of its reading. Its cells mean what they would in the run's table."""
     # A nominal column keeps a cell that is none of its levels as it is written.
-    keeping = [replace(one, kind="nominal") if one.modelled and one.levels else one for one in fitted.columns]
+    keeping = [replace(one, kind="nominal") if one.used and one.levels else one for one in fitted.columns]
     new = replace(fitted, columns=keeping).like(source, options)
     told: dict[str, Any] = {key: [] for key in ("continuous", "ordinal", "nominal", "log")}
     told |= {"lower": {}, "upper": {}, "levels": {}, "id": [new.id_column] if new.id_column else []}
     counts = _count_columns(fitted, new)[:1]
-    frame = new.frame[[*told["id"], *counts, *(column.name for column in fitted.variables)]].copy()
-    for column in fitted.variables:
+    used = [column for column in fitted.columns if column.used]
+    frame = new.frame[[*told["id"], *counts, *(column.name for column in used)]].copy()
+    # A cohort that is all of one sex, say, has no such effect to take out.
+    constant = [column.name for column in fitted.covariates if frame[column.name].nunique() < 2]
+    told["adjust"] = [column.name for column in fitted.covariates if column.name not in constant]
+    told["circular"] = {column.name: column.period for column in used if column.period}
+    for column in used:
         if column.log:
             told["log"].append(column.name)
         if column.levels:
@@ -36,8 +41,10 @@ def own_table(fitted: Dataset, source: Source, options: ColumnOptions) -> tuple[
         told["continuous"].append(column.name)
         for side, limit in (("lower", column.lower), ("upper", column.upper)):
             told[side] |= {} if limit is None else {column.name: limit}
-    own = ColumnOptions(**told, decimal=".", counts=counts[0] if counts else None)
-    return replace(read_dataset(frame, own), source_name=new.source_name), own
+    own = ColumnOptions(**told, decimal=".", counts=counts[0] if counts else None, rarefy=False)
+    read, counted = read_dataset(frame, own), {column.name for column in used if column.family == COUNTS}
+    columns = [replace(one, family=COUNTS) if one.name in counted else one for one in read.columns]
+    return replace(read, columns=columns, source_name=new.source_name), own
 
 
 def _count_columns(fitted: Dataset, new: Dataset) -> list[str]:

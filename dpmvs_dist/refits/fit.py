@@ -29,6 +29,7 @@ from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.fitter import THOROUGH, Fitter
 from dpmvs_dist.sampler.records import BriefFit, Mixture
+from dpmvs_dist.scores.reduction import Reduction
 
 # Which brief fits each part makes. Other settings get those that a run begins with.
 FITS = {"numbers": THOROUGH[:2], "subsamples": THOROUGH[:1], "settings": range(FIRST_FITS)}
@@ -96,9 +97,10 @@ def _grouped(dataset: Dataset, refit: Refit) -> Figures:
 
 def _enumerated(dataset: Dataset, refit: Refit) -> Figures:
     """Latent classes by maximum likelihood. Unless all variables are items, the groups are the model's."""
-    table, count = dataset.values(), refit.settings.exactly or 1
-    items = [column.name for column in dataset.variables if column.levels]
-    codes = dataset.codes()[:, table.columns.isin(items)]
+    adjusted = Reduction.of_table(dataset).adjusted
+    table, count = adjusted.values(), refit.settings.exactly or 1
+    items = [column.name for column in adjusted.variables if column.levels]
+    codes = adjusted.codes()[:, table.columns.isin(items)]
     table = table.assign(**dict(zip(items, np.where(codes < 0, np.nan, codes).T, strict=True)))
     best = maximum_likelihood(table, items, count, refit.settings.seed or 0)
     figures = {} if best is None else {"log_likelihood": best.log_likelihood, "parameters": best.parameters}
@@ -134,8 +136,7 @@ def _scored(dataset: Dataset, refit: Refit) -> Figures:
 
 def log_densities(run: FittedRun, new: Dataset) -> Floats:
     """Each row's log posterior predictive density, up to a constant that is the same for every number."""
-    seen = new if (reduction := reduction_of(run)) is None else reduction.of(new)
-    table = run.settings.latent(seen, sampled(run))
+    table = run.settings.latent(reduction_of(run).of(new), sampled(run))
     return _log_mean_densities(draw_mixtures(run, DRAWS, SPACING), table, run.settings.seed)
 
 

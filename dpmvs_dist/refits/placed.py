@@ -63,7 +63,7 @@ def _warnings(run: FittedRun, new: Dataset, own: Dataset) -> list[str]:
     lines = [
         f"column {quoted(column.name)} is left out of the fresh fit: {column.reason}."
         for column in own.columns
-        if not column.modelled and column.name not in (own.id_column, own.counts_column)
+        if not column.used and column.name not in (own.id_column, own.counts_column)
     ]
     if (counts := run.dataset.counts_column) and not own.counts_column:
         lines.append(f"there is no column {quoted(counts)}, so each row counts as one case.")
@@ -132,6 +132,7 @@ def _profiles(dataset: Dataset, estimate: Estimate, weights: np.ndarray | None) 
             for k in range(1, estimate.n_groups + 1):
                 own = used & (estimate.labels == k)
                 figures = moments(values[own], weights[own]) | ({"sd": np.nan} if column.levels else {})
+                figures["mean"] = column.on_circle(figures["mean"])
                 lines.append({"variable": column.name, "level": level, "cluster": k, **figures})
     return pd.DataFrame(lines)
 

@@ -104,12 +104,12 @@ def plan(run: FittedRun, options: Options, groups: int, psu: str | None = None) 
 
 def is_items(dataset: Dataset) -> bool:
     """Whether every variable has levels, as in a latent class analysis."""
-    return all(column.levels for column in dataset.variables)
+    return all(column.levels and not column.family for column in dataset.variables)
 
 
 def screening(run: FittedRun) -> int:
     """How many columns the run's screening kept; 0 if it had none."""
-    return 0 if (reduction := reduction_of(run)) is None or reduction.kept is None else len(reduction.kept)
+    return 0 if (kept := reduction_of(run).kept) is None else len(kept)
 
 
 def _numbers(options: Options, found: int, rows: int) -> range:

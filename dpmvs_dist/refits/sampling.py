@@ -1,6 +1,6 @@
 """A whole fit in one process and in memory, as a worker makes it. It reads and writes no file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,10 +72,11 @@ def sample(reduction: Reduction, settings: Settings, splits: int | None = None) 
 
 
 def viewed(dataset: Dataset, settings: Settings, kept: int) -> tuple[Reduction, Settings]:
-    """A run's view of other rows. The scores or the `kept` columns are found anew, from these rows alone."""
+    """A run's view of other rows. Any adjustment, scores or `kept` columns come of these rows alone."""
+    margins = Margins((whole := Reduction.of_table(dataset)).adjusted)
     if settings.view == "scores":
-        return Reduction(dataset, Scores.fitted(Margins(dataset))), settings
+        return replace(whole, scores=Scores.fitted(margins)), settings
     if not kept:
-        return Reduction(dataset), settings
-    reduction = Reduction(dataset, kept=np.sort(screening_order(dataset, Margins(dataset))[:kept]))
+        return whole, settings
+    reduction = replace(whole, kept=np.sort(screening_order(whole.adjusted, margins)[:kept]))
     return reduction, reduction.adapted(settings)

@@ -1,6 +1,7 @@
 """A second cohort beside the first: its placed rows, and whether a fresh fit finds the same groups."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -96,6 +97,8 @@ def conclude(stored: Mapping[str, Any], placed: dict[str, pd.DataFrame], fresh: 
         refit=refit,
     )
     replicated, verdict = _verdict(summary)
+    if about.unlike:
+        replicated, verdict = False, f"{about.unlike} {re.sub('^Replicated', 'Apart from that', verdict)}"
     crossed = pd.DataFrame(counts, columns=[f"refit_{k + 1}" for k in range(counts.shape[1])])
     made = {
         "memberships": rows.assign(refit_cluster=fresh.labels),

@@ -12,7 +12,7 @@ from dpmvs_dist.data.safe import printable
 from dpmvs_dist.followup import wording
 from dpmvs_dist.posterior.checks.mixing import MAX_RHAT, MIN_ESS
 from dpmvs_dist.posterior.separation.verdicts import CLEAR, SHALLOWEST
-from dpmvs_dist.posterior.wording import findings
+from dpmvs_dist.posterior.wording import advice, findings
 from dpmvs_dist.refits.check import Check
 from dpmvs_dist.report import tables
 from dpmvs_dist.report.figure import Figure, label
@@ -42,6 +42,7 @@ def _page(view: View, check: Check | None, methods: str) -> str:
         view=view,
         summary=view.summary,
         words=findings,
+        advice=advice,
         asked=wording,
         figures=figures,
         points=scatter.cloud(view.sampled),

@@ -100,6 +100,8 @@ class View:
         """The same groups in the sampler's own variables, which the traces and the checks are of."""
         if self.reduction is None or self.reduction.sampled is self.dataset:
             return self
+        if not self.reduction.narrows:
+            return View(self.posterior, self.reduction.sampled, self.settings)
         own = pd.DataFrame({"inclusion": sampled_inclusion(self.posterior)})
         return View(replace(self.posterior, variables=own), self.reduction.sampled, self.settings)
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmvs_dist.adjustment.table import Adjustment
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.scores.factors import FactorModel
@@ -44,27 +45,45 @@ class Scores:
 
 @dataclass(frozen=True)
 class Reduction:
-    """The scores, or the columns that screening kept, or else the table as it is."""
+    """After any adjustment: the scores, or the columns that screening kept, or else all the columns."""
 
     dataset: Dataset
     scores: Scores | None = None
     kept: Ints | None = None  # places among the table's variables, in order
+    adjustment: Adjustment | None = None
+
+    @classmethod
+    def of_table(cls, dataset: Dataset) -> Self:
+        """All its columns, with the adjustment that they call for."""
+        return cls(dataset, adjustment=Adjustment(dataset) or None)
 
     def of_view(self, view: str) -> "Reduction | None":
         """That view's part of a reduction that holds both; None if it sees the table as it is."""
-        if view == "scores":
-            return Reduction(self.dataset, self.scores)
-        return None if self.kept is None else Reduction(self.dataset, kept=self.kept)
+        own = replace(self, kept=None) if view == "scores" else replace(self, scores=None)
+        return own if own.narrows or own.adjustment else None
+
+    @property
+    def narrows(self) -> bool:
+        """Whether the sampler's variables are others than the user's."""
+        return self.scores is not None or self.kept is not None
+
+    @property
+    def adjusted(self) -> Dataset:
+        return self.adjustment.table if self.adjustment else self.dataset
+
+    def adjust(self, new: Dataset) -> Dataset:
+        return self.adjustment.of(new) if self.adjustment else new
 
     @cached_property
     def sampled(self) -> Dataset:
         """The fitted rows as the sampler sees them."""
         if self.scores is None:
-            return self.of(self.dataset)
+            return self.adjusted if self.kept is None else narrowed(self.adjusted, self.kept)
         return ScoreTable.of(self.dataset, self.scores.ranges)
 
     def of(self, new: Dataset) -> Dataset:
         """Rows that were read like the fitted table, as the sampler would see them."""
+        new = self.adjust(new)
         if self.scores is not None:
             return ScoreTable.of(new, self.scores.scoring.ranges(self.scores.measure(new)))
         return new if self.kept is None else narrowed(new, self.kept)
@@ -79,6 +98,7 @@ class Reduction:
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         held: dict[str, NDArray[Any] | None] = {"kept": self.kept}
+        held |= self.adjustment.arrays() if self.adjustment else {}
         if (scores := self.scores) is not None:
             held |= vars(scores.scoring.model) | {"values": scores.values, "ranges": scores.ranges}
             held |= {"usual": scores.scoring.usual, "shrinkage": scores.scoring.shrinkage}
@@ -86,12 +106,12 @@ class Reduction:
 
     @classmethod
     def from_arrays(cls, dataset: Dataset, held: dict[str, NDArray[Any]]) -> Self:
-        scores = None
+        whole, scores = cls(dataset, adjustment=Adjustment(dataset, held) or None), None
         if "loadings" in held:
             model = FactorModel(held["means"], held["loadings"], held["noise"])
             scoring = Scoring(model, held["usual"], held["shrinkage"])
-            scores = Scores(Margins(dataset), scoring, held["values"], held["ranges"])
-        return cls(dataset, scores, held.get("kept"))
+            scores = Scores(Margins(whole.adjusted), scoring, held["values"], held["ranges"])
+        return replace(whole, scores=scores, kept=held.get("kept"))
 
 
 def narrowed(dataset: Dataset, variables: Ints) -> Dataset:

@@ -91,13 +91,13 @@ def test_predictions_and_imputations_repeat_and_leave_the_folder_alone(run, own,
 
     before, new = contents(), run.dataset.like(hide(make_table(2, 5)[0], 3))
     pd.testing.assert_frame_equal(predict(run, own, new), predict(run, own, new), check_exact=True)
-    pd.testing.assert_frame_equal(impute(run, 3)[2], impute(run, 3)[2], check_exact=True)
+    pd.testing.assert_frame_equal(impute(run, 3).tables[2], impute(run, 3).tables[2], check_exact=True)
     assert contents() == before
 
 
 @pytest.mark.parametrize("draws", [None, 3])
 def test_filled_tables_are_valid_and_keep_the_observed_cells(run, draws):
-    given, tables = run.dataset.frame, impute(run, draws)
+    given, tables = run.dataset.frame, impute(run, draws).tables
     assert len(tables) == (draws or 1)
     for table in tables:
         assert table.notna().all(axis=None) and (table["dose"] >= 0).all()
@@ -107,9 +107,9 @@ def test_filled_tables_are_valid_and_keep_the_observed_cells(run, draws):
 
 def test_imputations_use_the_other_columns_and_carry_their_uncertainty(run):
     truth, gaps = make_table(0, 150)[0]["size"], run.dataset.frame["size"].isna()
-    errors = (impute(run)[0]["size"] - truth)[gaps]
+    errors = (impute(run).tables[0]["size"] - truth)[gaps]
     assert np.sqrt(np.mean(errors**2)) < 7  # 38 from the column's mean, 10 from the group's, 4.5 at best
-    spread = np.std([table["size"][gaps] for table in impute(run, 30)], axis=0)
+    spread = np.std([table["size"][gaps] for table in impute(run, 30).tables], axis=0)
     assert 3.5 < spread.mean() < 7
 
 

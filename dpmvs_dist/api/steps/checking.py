@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from dpmvs_dist.api import pipeline
 from dpmvs_dist.api.config import read_config
 from dpmvs_dist.api.pipeline import Location, Placement
-from dpmvs_dist.api.placing import placer
+from dpmvs_dist.api.placing import likeness, placer
 from dpmvs_dist.data.formats.source import Source
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
@@ -121,7 +121,7 @@ def begin_validation(
     about, tables = beside(run, posterior, new, own, placer(run, posterior)(new))
     checked, check = pipeline.with_check(run, posterior)
     view = View(checked, run.dataset, run.settings, run.reduction)
-    about = about.but(methods=paragraph(view, check))
+    about = about.but(methods=paragraph(view, check), unlike=likeness(run, posterior)(new))
     questions = Questions(clusters=posterior.n_clusters if posterior.summary.regrouped else None)
     refit = first_files(own, settings, reduction if reduction.arrays() else None) | pipeline.asking(questions)
     folder.create(about.entries(), tables, refit)

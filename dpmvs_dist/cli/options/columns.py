@@ -36,6 +36,11 @@ COLUMN_FLAGS = {
     "upper": Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")],
     "levels": Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")],
     "missing": Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
+    "circular": Annotated[Many, _column("--circular", "COL=PERIOD", "Wraps round, as hours do at 24.")],
+    "adjust": Annotated[Many, _column("--adjust", "COL", "Find the groups beyond this column's effect.")],
+    "rarefy": Annotated[
+        bool | None, _column("--rarefy/--no-rarefy", "", "Thin counts to one total a row. Default: detected.")
+    ],
     "counts": Annotated[str | None, _column("--counts", "COL", "Each row stands for this many cases. Once.")],
 }
 FILE_FLAGS = {
@@ -78,7 +83,7 @@ def with_flags(base: "ColumnOptions", **flags: Any) -> "ColumnOptions":
     from dpmvs_dist.data.options import ColumnOptions
 
     given = {key: value for key, value in flags.items() if value is not None}
-    for key in given.keys() & {"lower", "upper"}:
+    for key in given.keys() & {"lower", "upper", "circular"}:
         given[key] = dict(_limit(key, text) for text in given[key])
     if "levels" in given:
         given["levels"] = dict(_levels(text) for text in given["levels"])

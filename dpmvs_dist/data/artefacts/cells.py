@@ -138,6 +138,32 @@ def _decimals(values: Floats) -> Floats:
     return np.sum([np.abs(small - small.round(places)) > 2e-7 * np.abs(small) for places in range(7)], axis=0)
 
 
+def carried_forward(table: Table) -> Iterator[Suspect]:
+    """Along a series of visits a value that repeats is seldom seen to change again."""
+    measured = {c.name: values for c, values in table.numbers.items() if len(c.levels or range(10)) >= 7}
+    series: dict[str, list[str]] = {}
+    for name in measured:
+        series.setdefault(re.sub(r"\d+", "", name), []).append(name)
+    rows, columns = np.zeros(len(table.values), dtype=bool), list[str]()
+    for visits in [own for own in series.values() if len(own) >= 3] or [list(measured)] * (
+        len(measured) >= 3
+    ):
+        steps = np.diff([measured[name] for name in visits], axis=0)
+        same, changed = steps == 0, np.abs(steps) > 0
+        stay, leave = (same[:-1] & same[1:]).any(axis=0).sum(), (same[:-1] & changed[1:]).any(axis=0).sum()
+        # Rows that never change may be a style of answering, and a floor holds those who reach it.
+        late, lasts = same[-2:].all(axis=0) & changed.any(axis=0), measured[visits[-1]]
+        if stay > leave and late.sum() >= FEWEST and len(np.unique(lasts[late])) > 3:
+            rows, columns = rows | same[-1], columns + visits
+    if rows.any():
+        fact = (
+            f"{counted(int(rows.sum()), 'row')} repeat their last value to the end of {names(columns)}, "
+            "as if it had been carried forward"
+        )
+        way_out = "If so, empty the repeats; the model allows for missing cells."
+        yield Suspect("carried_forward", tuple(columns), "rows", marked(rows), fact, way_out)
+
+
 def two_units(table: Table) -> Iterator[Suspect]:
     """A column in two clumps that a known conversion lays on each other, in rows that are otherwise alike."""
     found = {

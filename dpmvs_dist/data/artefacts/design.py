@@ -96,7 +96,7 @@ def _are_cases(table: Table, column: Column, strata: Ints) -> bool:
         return False
     if column.name == table.id_column:
         return True
-    if _named(column, _CASE) and not _is_batch(column):
+    if _named(column, _CASE) and not is_batch(column):
         return count >= 12 and table.explained(strata).median() > 0.2
     many = count >= 25 and 2 <= rows / count <= 20 and column.kind in ("id", "excluded", "nominal")
     is_text = table.frame[column.name].dtype.kind not in "iuf"
@@ -121,7 +121,7 @@ def _imputed_rows(table: Table, column: Column, copies: Ints) -> Ints | None:
     return None
 
 
-def _is_batch(column: Column) -> bool:
+def is_batch(column: Column) -> bool:
     """As are "assay_batch" and "site_id", but not "tumour_site" or "hospital_days"."""
     own = words(column.name)
     while len(own) > 1 and (own[-1] in _LABELS or own[-1].isdigit()):
@@ -131,7 +131,7 @@ def _is_batch(column: Column) -> bool:
 
 def batches(table: Table) -> Iterator[Suspect]:
     """Only its name tells a batch from a diagnosis: the groups follow both."""
-    for column in filter(_is_batch, table.columns):
+    for column in (one for one in table.columns if is_batch(one) and not one.adjusts):
         strata = _levels(table, column)
         if not 2 <= strata.max() + 1 <= min(MOST_BATCHES, len(strata) / FEWEST):
             continue
@@ -139,8 +139,7 @@ def batches(table: Table) -> Iterator[Suspect]:
         fact = f"{names([column.name])} seems to name batches or sites"
         if shifted := int((shares > BATCH_EFFECT + 4 / len(strata)).sum()):
             fact += f" that differ much in {counted(shifted, 'variable')}"
-        way_out = "If that is technical, take each batch's mean from its measurements, or fit one at a time."
-        way_out += f" Pass {flag('exclude', column.name)} in any case." * column.modelled
+        way_out = f"If that is technical, pass {flag('adjust', column.name)} to find the groups beyond it."
         yield Suspect("batch", (column.name,), "levels", strata, fact, way_out, warn=bool(shifted))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dpmvs_dist.data.artefacts.answering import answering_styles
-from dpmvs_dist.data.artefacts.cells import filled_values, two_units
+from dpmvs_dist.data.artefacts.cells import carried_forward, filled_values, two_units
 from dpmvs_dist.data.artefacts.design import batches, missing_patterns, repeated_rows, rows_of_one_case
 from dpmvs_dist.data.artefacts.sums import fixed_sums
 from dpmvs_dist.data.artefacts.suspect import Suspect, Table
@@ -14,6 +14,7 @@ TESTS = (
     rows_of_one_case,
     repeated_rows,
     filled_values,
+    carried_forward,
     two_units,
     answering_styles,
     batches,

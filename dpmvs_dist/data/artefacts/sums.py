@@ -14,7 +14,11 @@ TIGHT = 0.25  # the sum's spread, over the spread that independent columns would
 
 def fixed_sums(table: Table) -> Iterator[Suspect]:
     """A share that the reader has set aside is still one of its set."""
-    numeric = [c for c in table.columns if c.kind != "id" and table.frame[c.name].dtype.kind in "iuf"]
+    numeric = [
+        c
+        for c in table.columns
+        if c.kind != "id" and not c.ranked and table.frame[c.name].dtype.kind in "iuf"
+    ]
     values = table.frame[[column.name for column in numeric]].to_numpy(dtype=float, na_value=np.nan)
     for members, total in summing_sets(values):
         columns, sums = tuple(numeric[j].name for j in members), values[:, members].sum(axis=1)

@@ -47,6 +47,12 @@ def seconds(text: str) -> float | None:
     return None
 
 
+def hours(text: str) -> float | None:
+    """Of a time of day."""
+    found = seconds(text)
+    return None if found is None else found / (60 if text.count(":") == 1 else 3600)
+
+
 def as_text(length: float, fields: int = 3, digits: int = 6) -> str:
     """A number of seconds as h:mm:ss or m:ss, with at most so many decimal `digits`."""
     minutes, rest = divmod(round(abs(length), digits), 60)

@@ -20,6 +20,8 @@ from dpmvs_dist.data.raw import RawColumn, RawTable, matches, to_text
 from dpmvs_dist.data.reading.numbers import NumberReader, Numbers
 from dpmvs_dist.errors import InputError
 
+MEASURED = {"duration": durations.seconds, "feet": lengths.inches, "clock": durations.hours}
+
 
 @dataclass(frozen=True)
 class ReadColumn:
@@ -114,7 +116,7 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
     """The cells as numbers. Words such as ND or >ULOQ are censored at the column's limit, if it has one."""
     if not raw.is_text:
         return reader.read(raw, column.missing_codes)
-    if column.form in ("duration", "feet"):
+    if column.form in MEASURED:
         raw, column, decimal = _in_one_unit(raw, column), replace(column, missing_codes=()), "."
         reader = NumberReader(RawTable([raw], np.zeros(0, np.int64), separator=","), ".")
     elif column.form == "numbered":
@@ -134,7 +136,7 @@ def read_numbers(column: Column, raw: RawColumn, reader: NumberReader, decimal: 
 def _in_one_unit(raw: RawColumn, column: Column) -> RawColumn:
     """Codes for missing go first: 16:39 is not the code 999."""
     encoded = without_missing(raw.cells, column.missing_codes).dictionary_encode()
-    measure, found = durations.seconds if column.form == "duration" else lengths.inches, []
+    measure, found = MEASURED[column.form], []
     for text in encoded.dictionary.to_pylist():
         length = measure(bare := text.lstrip("<>= "))
         found.append(text if length is None else f"{text.removesuffix(bare)}{length!r}")
@@ -259,7 +261,7 @@ def number_cells(column: Column, values: np.ndarray, marks: np.ndarray) -> Coded
         known = ~np.isnan(values) if column.kind == "ordinal" else levels[closest] == values
         return CodedColumn(np.where(known, closest, np.nan), np.zeros_like(marks))
     if column.lower is None and column.upper is None:
-        return CodedColumn(values, marks)
+        return CodedColumn(column.on_line(values), marks)
     exact, marks = marks == 0, marks.copy()
     if column.lower is not None:
         marks[exact & (values <= column.lower)] = -1

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from dpmvs_dist.data.column import TakenCode
-from dpmvs_dist.data.meaning import clues, durations, forms, lengths, lists, scales
+from dpmvs_dist.data.meaning import circles, clues, durations, forms, lengths, lists, scales
 from dpmvs_dist.data.meaning.codes import far_codes
 from dpmvs_dist.data.names import flag, quoted
 from dpmvs_dist.data.options import ColumnOptions
@@ -55,6 +55,8 @@ def _read(subject: Subject, purpose: str | None) -> ReadColumn | list[TakenCode]
     as_levels = subject.order or subject.role in ("binary", "nominal")
     if not as_levels and subject.raw.is_text and lengths.are_feet(subject.present):
         subject.form = "feet"
+    elif not as_levels and _is_clock(subject):
+        subject.form, subject.period = "clock", min(subject.period or circles.DAY, circles.DAY)
     elif not as_levels and _are_durations(subject):
         subject.form = "duration"
     if subject.free:
@@ -88,6 +90,16 @@ def _codes(subject: Subject, numbers: Numbers) -> list[TakenCode]:
     ]
 
 
+def _is_clock(subject: Subject) -> bool:
+    """Times of day that were set as circular, or that lie around midnight as no time stamp does."""
+    if not subject.raw.is_text or not (found := durations.meaning(subject.name, subject.present)):
+        return False
+    if subject.period or found == "length" or subject.raw.declared in ("index", "annotation"):
+        return bool(subject.period)
+    hours = np.array([durations.hours(text) for text in subject.present[:5000].to_pylist()], dtype=float)
+    return subject.role in (None, "continuous") and circles.wraps(hours[~np.isnan(hours)], circles.DAY)
+
+
 def _are_durations(subject: Subject) -> bool:
     """Times of day count only if the user asks for numbers."""
     if not subject.raw.is_text:
@@ -107,7 +119,8 @@ def _are_durations(subject: Subject) -> bool:
     else:
         subject.warnings.append(
             f"column {quoted(name)}: cells such as {example} are taken as times of day, and set aside. "
-            f"If they are durations, pass {flag('continuous', name)}"
+            f"To model them, pass {flag('circular', name + '=24')}; or {flag('continuous', name)} if they "
+            "are durations."
         )
     return found == "either"
 
@@ -210,7 +223,7 @@ def _has_labelled_numbers(subject: Subject) -> bool:
 
 def _is_text(subject: Subject, numbers: Numbers) -> bool:
     """Whether the cells that are not numbers are the rule, rather than slips in a numeric column."""
-    if not subject.raw.is_text or subject.must_be_numbers or subject.form in ("duration", "feet"):
+    if not subject.raw.is_text or subject.must_be_numbers or subject.form in cells.MEASURED:
         return False
     if not numbers.unreadable.any():
         commas = subject.role == "nominal" and numbers.decimal == ","

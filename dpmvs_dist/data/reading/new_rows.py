@@ -64,11 +64,7 @@ class NewRows:
         pairs = [(one, raw) for one in self._fitted if (raw := unused.pop(found[one.name] or "", None))]
         plain, columns = bulk.new_numbers(pairs, reader), []
         for column, raw in pairs:
-            read = (
-                self._variable(column, raw, table, reader, plain.get(column.name))
-                if column.modelled
-                else None
-            )
+            read = self._variable(column, raw, table, reader, plain.get(column.name)) if column.used else None
             columns.append(read or cells.set_aside(column, raw, reader))
         if self._recoded:
             raise InputError(
@@ -172,7 +168,7 @@ def _continues(column: Column, value: float) -> bool:
 def _match(fitted: list[Column], names: Collection[str]) -> dict[str, str | None]:
     """Each fitted column's name among the new rows."""
     found = {column.name: find_name(column.name, names) for column in fitted}
-    lacking = [column.name for column in fitted if column.modelled and found[column.name] is None]
+    lacking = [column.name for column in fitted if column.used and found[column.name] is None]
     if lacking:
         close = nearest(lacking[0], set(names) - set(found.values()))
         guess = f"Is {quoted(close)} meant as {quoted(lacking[0])}? " if close else ""
@@ -215,6 +211,7 @@ def _not_values(column: Column, numbers: Numbers) -> np.ndarray:
         return np.zeros(0, np.int64)
     # The fitted table's range is not stored; nearly all of it lies within three standard deviations.
     low, high = from_latent(column, np.array([[-3.0], [3.0]]), "auto")
+    low, high = (column.origin, column.origin + column.period) if column.period else (low, high)
     beyond = (
         (within_limits(column, values) == values) & (numbers.marks == 0) & ((values < low) | (values > high))
     )
@@ -227,4 +224,6 @@ def _new_values(column: Column, values: np.ndarray) -> np.ndarray:
     if column.levels:
         new = np.setdiff1d(values[~np.isnan(values)], column.levels)
         return np.flatnonzero(np.isin(values, [one for one in new if scale_with(column, [one])]))
-    return np.flatnonzero((np.abs(values - column.centre) > _FAR * column.scale) & (not column.log))
+    return np.flatnonzero(
+        (np.abs(column.on_line(values) - column.centre) > _FAR * column.scale) & (not column.log)
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpmvs_dist.data.column import Column, as_level
-from dpmvs_dist.data.meaning import clues, codes, durations
+from dpmvs_dist.data.meaning import circles, clues, codes, durations
 from dpmvs_dist.data.names import counted, flag, quoted
 from dpmvs_dist.data.reading import cells, hints
 from dpmvs_dist.data.reading.cells import ReadColumn
@@ -22,7 +22,7 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
         if len(distinct) and distinct[0].is_integer() and not numbers.marks.any():
             return with_one_value(subject)
         return subject.aside(["empty", "one observed value", "constant"][min(len(observed), 2)])
-    timed = subject.form in ("duration", "feet")  # in seconds or inches, it is no id, date or code
+    timed = subject.form in cells.MEASURED  # in seconds, hours or inches, it is no id, date or code
     if subject.free and not timed and (found := _not_measurements(subject, observed, distinct)):
         return found
     if numbers.decimal == "," and subject.reader.mark_beside(subject.raw) == ".":
@@ -30,6 +30,8 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
             f"column {quoted(subject.name)} is read with decimal commas, though the others have points. "
             f"If its cells are lists, pass {flag('exclude', subject.name)}"
         )
+    if period := subject.period or (subject.free and not timed and circles.period_of(subject.name, observed)):
+        return subject.finished(cells.from_numbers(_circular(subject, numbers, period), numbers))
     suspects = [] if timed else _suspects(subject, numbers, distinct, counts)
     column = _with_levels(subject, numbers, distinct, counts) or _continuous(subject, numbers, suspects)
     column = replace(column, decimal=numbers.decimal, missing_codes=subject.codes_of_labels())
@@ -42,6 +44,28 @@ def from_numbers(subject: Subject, numbers: Numbers) -> ReadColumn:
     if column.kind == "continuous" and not suspects:
         hints.about_measurements(read, numbers, subject.warnings)
     return subject.finished(replace(read, suspects=tuple(suspects)))
+
+
+def _circular(subject: Subject, numbers: Numbers, period: float) -> Column:
+    if numbers.marks.any():
+        raise subject.refuse(
+            "it wraps round, but has cells such as <1", "Correct them: a circle has no limit."
+        )
+    observed = numbers.values[~np.isnan(numbers.values)]
+    if not subject.period:
+        subject.warnings.append(
+            f"column {quoted(subject.name)} wraps round at {period:g}, like a clock or compass, and is "
+            f"read so. If it does not, pass {flag('continuous', subject.name)}"
+        )
+    reason = f"{'times of day, as hours; ' * (subject.form == 'clock')}wraps round at {period:g}"
+    return replace(
+        subject.describe("continuous", reason),
+        decimal=numbers.decimal,
+        missing_codes=subject.codes_of_labels(),
+        period=period,
+        start=circles.cut(observed, period),
+        origin=-period / 2 if observed.min() < 0 else 0.0,
+    )
 
 
 def _not_measurements(subject: Subject, observed: np.ndarray, distinct: np.ndarray) -> ReadColumn | None:

@@ -25,10 +25,12 @@ def matched(options: ColumnOptions, names: list[str], left_out: Collection[str])
         return tidy(name)
 
     update: dict[str, tuple | dict] = {}
-    for key in (*ROLES, "log"):
+    for key in (*ROLES, "log", "adjust"):
         update[key] = tuple(dict.fromkeys(match(key, name) for name in getattr(options, key)))
-    for key in ("lower", "upper", "levels"):
+    for key in ("lower", "upper", "levels", "circular"):
         update[key] = {match(key, name): value for name, value in getattr(options, key).items()}
+    # A covariate of the follow-up is kept out of the fit by `exclude`, and may be adjusted for as well.
+    update["exclude"] = tuple(name for name in update["exclude"] if name not in update["adjust"])
     options = options.model_copy(update=update)
     for name, mentions in Counter(name for named in update.values() for name in named).items():
         if mentions > 1:
@@ -42,6 +44,11 @@ def _check_consistent(options: ColumnOptions, name: str) -> None:
         raise InputError(
             f"column {quoted(name)} is set as both {roles[0]} and {roles[1]}.\nKeep one of them."
         )
+    others = ("id", "ordinal", "binary", "nominal", "levels", "log", "lower", "upper")
+    for key, rivals in (("adjust", ("id",)), ("circular", others)):
+        for rival in rivals:
+            if name in getattr(options, key) and name in getattr(options, rival):
+                raise InputError(f"column {quoted(name)} has both {key} and {rival} set.\nKeep one of them.")
     lower, upper = options.lower.get(name, -np.inf), options.upper.get(name, np.inf)
     if lower >= upper:
         raise InputError(

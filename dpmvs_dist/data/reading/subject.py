@@ -33,7 +33,8 @@ class Subject:
         self.lower, self.upper = options.lower.get(name), options.upper.get(name)
         self.log = name in options.log
         self.order = tuple(tidy(level) for level in options.levels.get(name, ()))
-        self.role = options.role(name) or ("ordinal" if self.order else None)
+        self.period = options.circular.get(name)
+        self.role = options.role(name) or ("ordinal" if self.order else "continuous" if self.period else None)
         self.must_be_numbers = (
             self.role == "continuous" or self.log or (self.lower, self.upper) != (None, None)
         )

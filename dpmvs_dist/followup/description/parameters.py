@@ -51,8 +51,11 @@ def parameter_table(
         block = quantities[start : start + size]
         cells = np.array([q.values if q.place < 0 else _marks(q.values, q.place) for q in block]).T
         parts.append(counting.means(cells, np.array([q.place >= 0 for q in block])))
+    circles = {column.name: column for column in dataset.variables if column.period}
     names = np.array([("", "", "share"), *(q[:3] for q in quantities)], dtype=object).repeat(count, axis=0)
     figures = np.concatenate(parts, axis=1).reshape(4, -1)
+    for name, column in circles.items():
+        figures[:3, names[:, 0] == name] = column.on_circle(figures[:3, names[:, 0] == name])
     columns: list[Any] = [names[:, 0], pd.Series(names[:, 1], dtype=object)]
     columns += [np.tile(np.arange(1, count + 1), len(quantities) + 1), *figures, names[:, 2]]
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))

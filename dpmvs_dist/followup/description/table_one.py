@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.dataset import Column, Dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import MAX_LEVELS
@@ -35,10 +35,11 @@ def table_one(
     counts, read = _Counts(estimate, weights), dict(_columns(dataset, options, questions))
     columns = [one for one in read.values() if one is not None]
     numeric, size = [one for one in columns if not one.levels], max(1, BLOCK_CELLS // dataset.n_rows)
-    centres: dict[str, Line] = {}
+    centres, described = dict[str, Line](), {column.name: column for column in dataset.columns}
     for start in range(0, len(numeric), size):
         block = numeric[start : start + size]
-        lines = _centres(np.array([one.values for one in block]), sides, weights)
+        own = [described[one.name] for one in block]
+        lines = _centres(np.array([one.values for one in block]), own, sides, weights)
         centres.update(zip((one.name for one in block), lines, strict=True))
     sizes = np.array([side.sum() for side in sides])
     shares = sizes / dataset.n_rows if weights is None else [1, *weighted_shares(estimate, weights)]
@@ -115,7 +116,7 @@ def _counted(count: float, share: float) -> str:
     return f"{count:.0f} ({100 * share:.1f}%)" if math.isfinite(share) else f"{count:.0f}"
 
 
-def _centres(cells: Floats, sides: list[Rows], weights: Floats | None) -> list[Line]:
+def _centres(cells: Floats, columns: list[Column], sides: list[Rows], weights: Floats | None) -> list[Line]:
     """For (columns, rows) numbers, each column's statistic and then its cell for each side."""
     unit = np.abs(np.nan_to_num(cells)).max(axis=1).clip(1e-300)  # so that no power overflows
     moments = np.array([_moments(cells[:, rows] / unit[:, None], weights, rows) for rows in sides])
@@ -128,6 +129,10 @@ def _centres(cells: Floats, sides: list[Rows], weights: Floats | None) -> list[L
         figures[..., skewed] = [_quartiles(cells[skewed][:, rows], weights, rows) for rows in sides]
         between = figures[0, 2] - figures[0, 1]
         spreads = np.where(skewed & (between > 0), between, spreads)
+    for j, column in enumerate(columns):
+        if column.period and column.modelled:
+            places = figures[:, : 3 if skewed[j] else 1, j]
+            places[:] = column.on_circle(places)
     whole = np.nansum(cells % 1, axis=1) == 0
     lines: list[Line] = []
     for skew, spread, integers, own in zip(

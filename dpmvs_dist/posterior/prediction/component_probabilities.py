@@ -19,7 +19,7 @@ from dpmvs_dist.sampler.records import Curve, Mixture
 
 Indices = NDArray[np.int64]
 
-BATCH_FLOATS = 1_000_000
+BATCH_FLOATS, DRAWING_PARTICLES = 1_000_000, 16
 # A new cluster's Student's t is reached by reweighting a normal with this multiple of its shape.
 WIDENING = 3.0
 
@@ -161,19 +161,54 @@ def _unknown_columns(cells: Rectangles, d: int) -> tuple[Indices, int]:
     return columns, int((rank < 3).sum(axis=1).max())
 
 
+def _given(normals: _Normals, known: Floats, columns: Indices) -> tuple[Floats, Floats, Floats]:
+    """By row and cluster: the mean and covariance of the row's `columns` given the rest, and its distance."""
+    own, shared = normals.gradients(known)
+    own, shared = np.pad(own, ((0, 0), (0, 0), (0, 1))), np.take_along_axis(shared, columns, axis=1)
+    gradient = shared[:, None] + np.take_along_axis(own, np.minimum(columns, normals.d)[:, None], axis=2)
+    covariance = np.linalg.inv(normals.precision_of(columns))
+    mean = (covariance @ gradient[..., None])[..., 0]
+    return mean, covariance, normals.distances(known) - (gradient * mean).sum(axis=2)
+
+
+def drawn_latent(mixture: Mixture, cells: Rectangles, labels: Indices, rng: np.random.Generator) -> Floats:
+    """(rows, latent columns): a draw in each row's rectangle and cluster, by resampling GHK points."""
+    normals, order = _Normals(mixture), np.concatenate([mixture.informative, mixture.others])
+    cells = cells.through(mixture.curves)[0].reordered(order)
+    latent = np.where(unknown := cells.lower < cells.upper, 0.0, cells.lower)
+    for batch in _batches(unknown.sum(axis=1), len(mixture.weights), normals.d, DRAWING_PARTICLES):
+        own = Rectangles(cells.lower[batch], cells.upper[batch], cells.pivot[batch], cells.level[batch])
+        columns, rows = _unknown_columns(own, normals.d)[0], np.arange(len(batch))
+        mean, covariance, distances = (
+            one[rows, labels[batch]] for one in _given(normals, latent[batch], columns)
+        )
+        lower, upper, pivot = (one[rows[:, None], columns] for one in (own.lower, own.upper, own.pivot))
+        pivots, shape = pivot[:, :, None] == columns[:, None, :], (len(batch), DRAWING_PARTICLES)
+        contrast, spreads = np.eye(columns.shape[1]) - pivots, None
+        if np.isfinite(normals.dof):
+            exact = latent.shape[1] - columns.shape[1]
+            spreads = np.sqrt((normals.dof + distances[:, None]) / rng.chisquare(normals.dof + exact, shape))
+        points, log_weights = sample_rectangles(
+            (contrast @ mean[..., None])[..., 0],
+            contrast @ covariance @ contrast.swapaxes(1, 2),
+            lower,
+            upper,
+            rng.uniform(1e-9, 1 - 1e-9, (columns.shape[1], *shape)),
+            spreads,
+        )
+        chosen = (log_weights + rng.gumbel(size=shape)).argmax(axis=1)
+        latent[batch[:, None], columns] = (points + pivots @ points)[rows, :, chosen]
+    latent = latent[:, np.argsort(order)]
+    for j, curve in mixture.curves.items():
+        latent[:, j] = curve.inverse()(latent[:, j])
+    return latent
+
+
 def _log_integral(normals: _Normals, cells: Rectangles, known: Floats, uniforms: Floats) -> Floats:
     """log ∫ f(z) over the unknown cells, but for `log_scales`."""
     d, rows = normals.d, np.arange(len(known))[:, None]
     columns, steps = _unknown_columns(cells, d)
-    own, shared = normals.gradients(known)
-    own, shared = np.pad(own, ((0, 0), (0, 0), (0, 1))), shared[rows, columns]
-    gradient = shared[:, None] + np.take_along_axis(own, np.minimum(columns, d)[:, None], axis=2)
-    covariance = np.linalg.inv(normals.precision_of(columns))
-    mean = (covariance @ gradient[..., None])[..., 0]
-    distances, size = (
-        normals.distances(known) - (gradient * mean).sum(axis=2),
-        known.shape[1] - columns.shape[1],
-    )
+    (mean, covariance, distances), size = _given(normals, known, columns), known.shape[1] - columns.shape[1]
     log_unbounded = log_kernel(distances, size, normals.dof) + 0.5 * np.linalg.slogdet(covariance)[1]
     spreads = None
     if np.isfinite(normals.dof):  # each particle takes a weight for the row, given its exact cells

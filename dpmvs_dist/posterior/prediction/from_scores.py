@@ -9,6 +9,7 @@ from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.prediction.component_probabilities import log_kernel
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.factors import Evidence
+from dpmvs_dist.scores.ranges import Ranges
 from dpmvs_dist.scores.reduction import Scores
 from dpmvs_dist.scores.scoring import Measured
 
@@ -45,11 +46,11 @@ def noisy_memberships(mixture: Mixture, measured: Measured) -> Floats:
 
 
 def drawn_cells(
-    scores: Scores, mixtures: Iterable[Mixture | None], rng: np.random.Generator
+    scores: Scores, cells: Ranges, mixtures: Iterable[Mixture | None], rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """For each draw, a latent table from which `Dataset.complete` fills the missing cells."""
-    model, cells = scores.scoring.model, scores.margins.own
-    evidence, seen = model.evidence(cells), cells.observed.sum(axis=0).clip(1)
+    """For each draw, a latent table from which `Dataset.complete` fills the missing `cells`."""
+    model = scores.scoring.model
+    evidence, seen = model.evidence(cells), scores.margins.own.observed.sum(axis=0).clip(1)
     for mixture in mixtures:
         mean, covariance = _factors(scores, evidence, mixture)
         factors = mean + (_root(covariance) @ rng.standard_normal(mean.shape)[..., None])[..., 0]
@@ -59,10 +60,10 @@ def drawn_cells(
         yield scores.margins.to_latent(signal + np.sqrt(model.noise) * rng.standard_normal(cells.shape))
 
 
-def likeliest_cells(scores: Scores, mixtures: Iterable[Mixture | None]) -> Floats:
+def likeliest_cells(scores: Scores, cells: Ranges, mixtures: Iterable[Mixture | None]) -> Floats:
     """Likewise, with each missing cell at its median, or for a category its likeliest level."""
     model = scores.scoring.model
-    evidence, count, total = model.evidence(scores.margins.own), 0, np.zeros(scores.values.shape)
+    evidence, count, total = model.evidence(cells), 0, np.zeros((cells.shape[0], scores.values.shape[1]))
     for mixture in mixtures:
         count, total = count + 1, total + _factors(scores, evidence, mixture)[0]
     return scores.margins.to_latent(model.means + total / count @ model.loadings.T, np.sqrt(model.noise))
@@ -83,7 +84,7 @@ def fitted_cells(scores: Scores, columns: Sequence[int], rng: np.random.Generato
 
 
 def _factors(scores: Scores, evidence: Evidence, mixture: Mixture | None) -> tuple[Floats, Floats]:
-    """The mean and covariance of each fitted row's factors, given its cells and any component that it has."""
+    """The mean and covariance of each row's factors, given its cells and any component that it has."""
     if mixture is None:
         return evidence.posterior()
     (means, covariances), scale = component_normals(mixture), scores.scoring.scale

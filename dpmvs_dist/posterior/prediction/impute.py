@@ -1,6 +1,8 @@
-"""The fitted table with its missing cells filled."""
+"""The fitted table, or new rows, with the missing cells filled."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,57 +10,137 @@ import pandas as pd
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.column import Column
 from dpmvs_dist.data.dataset import Dataset
+from dpmvs_dist.data.findings.skips import find_skips
 from dpmvs_dist.data.prepare.encode import Cuts, cut_points
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells
+from dpmvs_dist.posterior.prediction.component_probabilities import (
+    DRAWING_PARTICLES,
+    Rectangles,
+    drawn_latent,
+    log_memberships,
+)
+from dpmvs_dist.posterior.prediction.from_scores import drawn_cells, likeliest_cells, noisy_memberships
+from dpmvs_dist.posterior.prediction.interval_probabilities import stratified_uniforms
 from dpmvs_dist.posterior.prediction.model_draws import FittedRun, draw_mixtures, reduction_of, sampled
 from dpmvs_dist.sampler.records import Mixture
 from dpmvs_dist.scores.margins import Margins
-from dpmvs_dist.scores.reduction import Scores
+from dpmvs_dist.scores.reduction import Scores, narrowed
 
 AVERAGED_DRAWS = 400
 AVERAGED_SPACING = 3
 SCORE_DRAWS = 48  # under scores a draw gives expected values, so fewer are enough
 SPACING = 25  # between multiple imputations, which the pooling rules take to be independent
+NEW_DRAWS = 100  # that are averaged for new rows; they are independent
 
 
-def impute(run: FittedRun, draws: int | None = None) -> list[pd.DataFrame]:
+class NewCells(NamedTuple):
+    rows: Dataset  # read like the fitted table
+    mixtures: list[Mixture]  # the run's stored draws
+
+
+class Imputed(NamedTuple):
+    tables: list[pd.DataFrame]
+    notes: list[str]
+
+
+def impute(run: FittedRun, draws: int | None = None, new: NewCells | None = None) -> Imputed:
     """`draws` completed tables for multiple imputation; without it, one table of best guesses."""
     if draws is not None and draws < 1:
         raise InputError(f"cannot make {draws} completed tables.\nAsk for 1 or more, or leave --draws out.")
-    reduction = reduction_of(run)
-    if reduction is None or reduction.sampled is run.dataset:
-        return _by_the_sampler(run, draws)
+    reduction, rng = reduction_of(run), np.random.default_rng(run.settings.seed)
+    rows, adjusted = (
+        (run.dataset, reduction.adjusted) if new is None else (new.rows, reduction.adjust(new.rows))
+    )
     if reduction.scores is not None:
-        mixtures = draw_mixtures(run, draws or SCORE_DRAWS, SPACING)
-        if draws is None:
-            return [run.dataset.complete(likeliest_cells(reduction.scores, mixtures), "frequency")]
-        latents = drawn_cells(reduction.scores, mixtures, np.random.default_rng(run.settings.seed))
-        return [run.dataset.complete(latent, "frequency") for latent in latents]
-    # The sampler holds only the screened columns. The others are filled from the scores of one population.
-    scores, rng = Scores.fitted(Margins(run.dataset)), np.random.default_rng(run.settings.seed)
-    rest = [likeliest_cells(scores, [None])] if draws is None else drawn_cells(scores, [None] * draws, rng)
-    tables = [run.dataset.complete(latent, "frequency") for latent in rest]
-    for table, own in zip(tables, _by_the_sampler(run, draws), strict=True):
-        table[own.columns] = own
-    return tables
+        mixtures = _on_scores(
+            run, reduction.scores, new and new._replace(rows=adjusted), draws or SCORE_DRAWS, rng
+        )
+        filled = _by_scores(reduction.scores, adjusted, mixtures, draws, rng)
+    elif reduction.kept is None:
+        filled = _by_the_mixture(run, new and new._replace(rows=adjusted), draws, rng)
+    else:  # the mixture has only the screened columns, so the others come of the scores of one population
+        filled = _by_scores(
+            Scores.fitted(Margins(reduction.adjusted)), adjusted, [None] * (draws or 1), draws, rng
+        )
+        screened = _by_the_mixture(
+            run, new and new._replace(rows=narrowed(adjusted, reduction.kept)), draws, rng
+        )
+        for whole, own in zip(filled, screened, strict=True):
+            whole[:, reduction.kept] = own
+    if reduction.adjustment:
+        filled = reduction.adjustment.restored(rows, filled, rng if draws else None)
+    return _less_skipped(run.dataset, rows, [rows.filled(one) for one in filled])
 
 
-def _by_the_sampler(run: FittedRun, draws: int | None) -> list[pd.DataFrame]:
+def _less_skipped(fitted: Dataset, rows: Dataset, tables: list[pd.DataFrame]) -> Imputed:
+    """Where the answer that skips a question was itself missing, its imputed value decides."""
+    notes = []
+    for skip in find_skips(fitted.frame, fitted.columns):
+        names = list(skip.columns)
+        empty = [rows.frame[names].isna() & skip.rows(table)[:, None] for table in tables]
+        for table, own in zip(tables, empty, strict=True):
+            table[names] = table[names].mask(own)
+        notes += [skip.describe(cells)] if (cells := int(empty[0].sum().sum())) else []
+    return Imputed(tables, notes)
+
+
+def _by_scores(
+    scores: Scores,
+    rows: Dataset,
+    mixtures: Iterable[Mixture | None],
+    draws: int | None,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    cells = scores.margins.ranges(rows)
+    latents = (
+        drawn_cells(scores, cells, mixtures, rng) if draws else [likeliest_cells(scores, cells, mixtures)]
+    )
+    return [rows.from_latent(latent, "frequency") for latent in latents]
+
+
+def _on_scores(
+    run: FittedRun, scores: Scores, new: NewCells | None, count: int, rng: np.random.Generator
+) -> Iterable[Mixture]:
+    if new is None:
+        return draw_mixtures(run, count, SPACING)
+    measured = scores.measure(new.rows)
+    return _with_labels(new.mixtures, count, lambda one: noisy_memberships(one, measured), rng)
+
+
+def _with_labels(
+    mixtures: list[Mixture], count: int, memberships: Callable[[Mixture], Floats], rng: np.random.Generator
+) -> Iterator[Mixture]:
+    """`count` draws, each with the new rows in components that it has."""
+    places, times = np.unique(np.arange(count) * len(mixtures) // count, return_counts=True)
+    for place, repeats in zip(places, times, strict=True):
+        logs = memberships(mixtures[place])[:, :-1]
+        for _ in range(repeats):
+            yield replace(mixtures[place], labels=(logs + rng.gumbel(size=logs.shape)).argmax(axis=1))
+
+
+def _by_the_mixture(
+    run: FittedRun, new: NewCells | None, draws: int | None, rng: np.random.Generator
+) -> list[Floats]:
     dataset = sampled(run)
     cuts = run.settings.resolved(dataset).cuts
     assert cuts is not None
-    table, rng = run.settings.latent(dataset), np.random.default_rng(run.settings.seed)
-    count, spacing = (AVERAGED_DRAWS, AVERAGED_SPACING) if draws is None else (draws, SPACING)
-    values = dataset.values()
+    table, values, rows = run.settings.latent(dataset), dataset.values(), dataset if new is None else new.rows
     zeros = {j: values.iloc[:, table.owners[j]].dropna().eq(0).mean() for j in table.inflated}
-    latents = (
-        _all_latent(one, table, zeros, dataset, cuts, rng) for one in draw_mixtures(run, count, spacing)
-    )
-    if draws is not None:
-        return [dataset.complete(latent, cuts) for latent in latents]
-    return [dataset.complete(best_guess(latents, dataset.latent(cuts)), cuts)]
+    if new is None:
+        mixtures = draw_mixtures(run, draws or AVERAGED_DRAWS, SPACING if draws else AVERAGED_SPACING)
+    else:
+        cells = Rectangles.of(run.settings.latent(rows, dataset))
+        uniforms = stratified_uniforms(rng, cells.lower.shape[1] + 1, DRAWING_PARTICLES)
+        placed = _with_labels(
+            new.mixtures, draws or NEW_DRAWS, lambda one: log_memberships(one, cells, uniforms), rng
+        )
+        mixtures = (replace(one, latent=drawn_latent(one, cells, one.labels, rng)) for one in placed)
+    latents: Iterable[Floats] = (_all_latent(one, table, zeros, dataset, cuts, rng) for one in mixtures)
+    return [
+        rows.from_latent(one, cuts)
+        for one in (latents if draws else [best_guess(latents, rows.latent(cuts))])
+    ]
 
 
 def _all_latent(

@@ -31,8 +31,8 @@ def sample_rectangles(
     the standard deviations.
     """
     factor = np.linalg.cholesky(covariance)
-    noise = np.zeros((*mean.shape, uniforms.shape[1]))
-    log_weights = np.zeros((*mean.shape[:-1], uniforms.shape[1]))
+    noise = np.zeros((*mean.shape, uniforms.shape[-1]))
+    log_weights = np.zeros((*mean.shape[:-1], uniforms.shape[-1]))
     for j in range(mean.shape[-1]):
         centre = mean[..., j, None]
         if j:

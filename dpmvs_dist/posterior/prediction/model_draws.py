@@ -28,14 +28,14 @@ class FittedRun(Protocol):
     def fits(self) -> list[BriefFit]: ...
 
 
-def reduction_of(run: FittedRun) -> Reduction | None:
-    """A run's reduction. One that has none was fitted to its table as it is."""
-    return getattr(run, "reduction", None)
+def reduction_of(run: FittedRun) -> Reduction:
+    """A run that stores none was fitted to its table as it is."""
+    return getattr(run, "reduction", None) or Reduction(run.dataset)
 
 
 def sampled(run: FittedRun) -> Dataset:
     """The table that the run's states and draws are of."""
-    return run.dataset if (reduction := reduction_of(run)) is None else reduction.sampled
+    return reduction_of(run).sampled
 
 
 def draw_mixtures(run: FittedRun, count: int, spacing: int) -> Iterator[Mixture]:

@@ -40,10 +40,9 @@ def predictor(run: FittedRun, model: StoredModel) -> Callable[[Dataset], pd.Data
 
 def _memberships(run: FittedRun, model: StoredModel, new: Dataset) -> tuple[Floats, Floats]:
     reduction, rng = reduction_of(run), np.random.default_rng(run.settings.seed)
-    if reduction is None or reduction.scores is None:
-        table = run.settings.latent(new if reduction is None else reduction.of(new), sampled(run))
-        return average_memberships(model, table, rng)
-    measured = reduction.scores.measure(new)
+    if reduction.scores is None:
+        return average_memberships(model, run.settings.latent(reduction.of(new), sampled(run)), rng)
+    measured = reduction.scores.measure(reduction.adjust(new))
     ranges = reduction.scores.scoring.ranges(measured)
     noisy = (ranges[1] < ranges[2]).any(axis=1)
     points = LatentTable.from_bounds(ranges[1][~noisy], ranges[2][~noisy])

@@ -38,7 +38,7 @@ def in_user_columns(
     posterior = replace(posterior, summary=summary.but(view_reason=settings.view_reason))
     if others:
         posterior = _with_other_answer(posterior, renumbered(consensus(Sample.of_fits(others).phi)) + 1)
-    if reduction is None or reduction.sampled is reduction.dataset:
+    if reduction is None or not reduction.narrows:
         return posterior
     own = posterior.variables
     entries: dict[str, Any] = {
@@ -115,18 +115,17 @@ class Measurable:
 def measurable(run: FittedRun, posterior: Posterior, state: ChainState, informative: Ints) -> Measurable:
     """`state` and `informative` are the sampler's. Under scores, the best markers stand in for its table."""
     reduction = reduction_of(run)
-    if reduction is None or reduction.scores is None:
-        kept = (
-            np.arange(len(run.dataset.variables))
-            if reduction is None or reduction.kept is None
-            else reduction.kept
-        )
+    if reduction.scores is None:
+        kept = np.arange(len(run.dataset.variables)) if reduction.kept is None else reduction.kept
         return Measurable(kept, run.settings.latent(sampled(run)), state, informative)
     margins, labels = reduction.scores.margins, posterior.labels[None]
     ranking = _varied(margins.own.centres()[:, margins.starts[:-1]], posterior.labels)
     kept = ranking[:MOST_CANDIDATES]
     columns = [column for j in kept for column in range(*margins.starts[j : j + 2])]
-    cells, table = margins.own.of_columns(np.array(columns)), narrowed(run.dataset, kept).latent("frequency")
+    cells, table = (
+        margins.own.of_columns(np.array(columns)),
+        narrowed(reduction.adjusted, kept).latent("frequency"),
+    )
     latent = fitted_cells(reduction.scores, columns, np.random.default_rng(SAMPLE_SEED))
     leading = np.arange(min(len(kept), max(labels.max(), len(latent) // ROWS_AN_INFORMATIVE)))
     table = replace(table, lower=cells.lower, upper=cells.upper)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dpmvs_dist.data.names import shell_quoted
+from dpmvs_dist.data.names import quoted, shell_quoted
 from dpmvs_dist.posterior.records import Summary
 from dpmvs_dist.posterior.wording.findings import artefact_lines
 
@@ -11,8 +11,8 @@ from dpmvs_dist.posterior.wording.findings import artefact_lines
 class Shell:
     run: str = "RUN"
 
-    def __call__(self, command: str, **options: int) -> str:
-        flags = "".join(f" --{key} {value}" for key, value in options.items())
+    def __call__(self, command: str, **options: int | str) -> str:
+        flags = "".join(f" --{key} {shell_quoted(str(value))}" for key, value in options.items())
         if command == "launch":
             return f"launch again with{flags}"
         return f"`dpmvs-dist {command} {shell_quoted(self.run)}{flags}`"
@@ -22,14 +22,24 @@ class Shell:
 class Python:
     run: str | None  # None if the result has no folder
 
-    def __call__(self, command: str, **options: int) -> str:
-        keywords = [f"{key}={value}" for key, value in options.items()]
+    def __call__(self, command: str, **options: int | str) -> str:
+        keywords = [f"{key}={value!r}" for key, value in options.items()]
         if command == "report":
             return f"result.follow_up({', '.join(keywords)})"
         if command == "launch" or (command == "resume" and self.run is None):
             return f"fit again with {', '.join(keywords) or 'more time'}"
         arguments = ["result" if self.run is None else repr(self.run), *keywords]
         return f"dpmvs_dist.{command}({', '.join(arguments)})"
+
+
+def followed(summary: Summary, spell: Shell | Python = Shell()) -> list[str]:
+    """The excluded column that the groups follow most closely, unless it is already named as an artefact."""
+    named = {name for entry in summary.artefacts for name in entry.columns}
+    return [
+        f"The groups follow {quoted(name)}. To look beyond it, {spell('launch', adjust=name)}."
+        for name in summary.follows[:1]
+        if name not in named
+    ]
 
 
 def next_step(summary: Summary, spell: Shell | Python = Shell()) -> str:

@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.posterior.records import Summary, Verdict
 from dpmvs_dist.posterior.wording.english import listed, percent
 
@@ -11,6 +11,10 @@ AnySummary = TypeVar("AnySummary", bound=Summary)
 # What a group is, in the singular and the plural, for each cause.
 _CAUSES = {
     "filled_value": ("is the rows with a filled-in value", "are the rows with a filled-in value"),
+    "carried_forward": (
+        "is the rows with a value carried forward",
+        "are the rows with a value carried forward",
+    ),
     "two_units": ("is the rows in another unit", "are the rows in another unit"),
     "same_answer": ("is a style of answering", "are styles of answering"),
     "extreme_answers": ("is a style of answering", "are styles of answering"),
@@ -63,6 +67,12 @@ def artefact_lines(summary: Summary, evidence: bool = True) -> list[str]:
         f"{_groups(groups, summary)} {_CAUSES[cause][len(groups) > 1]}{f': {fact}' * evidence}. {advice}"
         for (cause, fact, advice), groups in by_cause.items()
     ]
+
+
+def beyond(summary: Summary) -> list[str]:
+    """What was taken out of the table before its groups were sought."""
+    causes = [*map(quoted, summary.adjusted_for), *["each row's total count"] * summary.rarefied]
+    return [f"Adjusted for {listed(causes)}."] * bool(causes)
 
 
 def _verdict(summary: Summary) -> Verdict:

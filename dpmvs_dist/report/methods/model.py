@@ -40,6 +40,7 @@ def sentences(view: View) -> list[str]:
         f"variable{'s' * (kinds.total() > 1)} by a {mixture} with variable selection "
         f"(after Storlie et al., 2018), in dpmvs-dist {__version__}.",
         f"We used {PRIORS[settings.prior].removesuffix('.')}.",
+        *_adjustments(view),
     ]
     if settings.view == "scores":
         return [
@@ -49,7 +50,7 @@ def sentences(view: View) -> list[str]:
             "values taken as missing at random, and any categorical or censored ones as ranges of a latent "
             "Gaussian. A score that was measured worse than usual entered the mixture as an interval.",
         ]
-    if sampled is not dataset:
+    if view.reduction and view.reduction.narrows:
         found.append(
             f"The variables were first screened for two peaks and for correlation. The "
             f"{len(sampled.variables)} kept had the prior inclusion probability that they had among all."
@@ -59,6 +60,25 @@ def sentences(view: View) -> list[str]:
     if logged := [column.name for column in sampled.variables if column.log]:
         found.append(f"We modelled {names(logged)} on a log scale.")
     return found + (_shapes(view) if learned else []) + _cells(view.sampled, classed)
+
+
+def _adjustments(view: View) -> list[str]:
+    variables, found = view.dataset.variables, []
+    if circles := [column.name for column in variables if column.period]:
+        found.append(f"We opened the circular {names(circles)} into a line where the data were sparsest.")
+    if view.summary.rarefied:
+        found.append("Each row's counts were first thinned at random to a common depth.")
+    if ranked := [column.name for column in variables if column.ranked]:
+        found.append(
+            f"The ranks {names(ranked)} were replaced by one draw of their utilities under Thurstone's model."
+        )
+    if view.summary.adjusted_for:
+        found.append(
+            f"The effect of {names(view.summary.adjusted_for)} on each variable was estimated by a mixture "
+            "of regressions with common slopes, then held fixed and taken out; the groups are described in "
+            "unadjusted units."
+        )
+    return found
 
 
 def _shapes(view: View) -> list[str]:

@@ -18,6 +18,7 @@ from dpmvs_dist.inference import plan, views
 from dpmvs_dist.posterior.checks.monitor import Convergence, Monitor, check_lengths, one_thread
 from dpmvs_dist.posterior.collect import Sample
 from dpmvs_dist.posterior.estimates.consensus import SAME_ANSWER, consensus
+from dpmvs_dist.posterior.prediction.model_draws import reduction_of
 from dpmvs_dist.runner.driving.fitting import Fitting
 from dpmvs_dist.runner.driving.signals import Interrupts
 from dpmvs_dist.runner.driving.track import Track
@@ -164,7 +165,7 @@ class _Driver:
             return {view: self._fitting.of(view, count)[-plan.VIEW_FITS :] for view in both}
 
         def choose() -> None:
-            view, reason = views.choose(fits(), self._run.reduction is not None)
+            view, reason = views.choose(fits(), reduction_of(self._run).narrows)
             self._run.choose_view(view, reason)
             self._listener.notice(view_line(view, reason))
             self._listener.so_far(partial(_groups_among, self._fits), len(self._fits))
