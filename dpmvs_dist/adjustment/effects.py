@@ -22,7 +22,7 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.model.intervals import draw_between
 
 THROW = 1000  # of the dice, beyond those of the other steps
-SLIGHT = 0.01  # a ridge that matters only where a level has no observed cell
+SLIGHT = 1e-4  # a ridge that matters only where a level has no observed cell
 CENSORED_ROUNDS, CANDIDATES = 30, 200
 DETERMINED = 1e-3  # the share of a column's spread that must be left
 MORE_EVEN = 2.0  # the lead, as a χ², by which the log scale is taken
@@ -38,7 +38,7 @@ class Effects(Step):
         rows, rng = ~np.isnan(terms).any(axis=1), np.random.default_rng(0)
         centre = terms[rows].mean(axis=0)
         terms = np.column_stack([np.ones(rows.sum()), terms[rows] - centre])
-        logs = self._logs(terms, rows)
+        logs = self._logs(terms, rows, rng)
         cells = self._regressands(self.fitted, logs)[rows]
         sides = np.repeat(self.fitted.censoring()[rows], np.diff(self._starts), axis=1)
         usual, residuals = _censored_regression(terms, cells, sides, 0, rng)
@@ -122,20 +122,20 @@ class Effects(Step):
                 parts.append((values - column.centre) / column.scale)
         return np.hstack(parts)
 
-    def _logs(self, terms: Floats, rows: Bools) -> Bools:
+    def _logs(self, terms: Floats, rows: Bools, rng: np.random.Generator) -> Bools:
         """The variables whose effect is a factor."""
         told = np.array([column.log and not column.levels for column in self.fitted.variables])
         free = np.array([not (column.levels or column.period) for column in self.fitted.variables])
         free &= np.fmin.reduce(self.fitted.coded()) > 0
-        ridge, uneven = np.full(terms.shape[1], SLIGHT), []
+        uneven, sides = [], self.fitted.censoring()[rows]
         for logs in (told, told | free):
             cells = self._regressands(self.fitted, logs)[rows][:, self._starts[:-1]]
-            cells -= np.nansum(cells, axis=0) / (~np.isnan(cells)).sum(axis=0).clip(1)
-            sizes = np.abs(cells - terms @ regress(terms, cells, ridge))
+            sizes = np.abs(_censored_regression(terms, cells, sides, 0, rng)[1])
             sizes /= np.nansum(sizes, axis=0).clip(1e-12) / (~np.isnan(sizes)).sum(axis=0).clip(1)
+            trend = terms[:, 1:] @ regress(terms, sizes, np.full(terms.shape[1], SLIGHT))[1:]
             uneven.append(
-                2 * np.nansum((terms[:, 1:] @ regress(terms, sizes, ridge)[1:] + 0 * sizes) ** 2, axis=0)
-            )
+                2 * (trend**2).sum(axis=0, where=~np.isnan(sizes))
+            )  # those sizes' variance is near ½
         return told | (uneven[0] > uneven[1] + MORE_EVEN)
 
 
@@ -143,7 +143,7 @@ def _censored_regression(
     terms: Floats, cells: Floats, sides: np.ndarray, groups: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Coefficients and residuals, by stochastic EM. The last terms are `groups`, which give way."""
-    ridge = np.concatenate([[1e-9], np.full(terms.shape[1] - groups - 1, 1e-4), np.ones(groups)])
+    ridge = np.concatenate([[1e-9], np.full(terms.shape[1] - groups - 1, SLIGHT), np.ones(groups)])
     drawn, columns = cells.copy(), np.flatnonzero(sides.any(axis=0))
     limits, sides = cells[:, columns], sides[:, columns]
     for _ in range(CENSORED_ROUNDS * bool(len(columns))):

@@ -50,7 +50,7 @@ class _Mixtures(NamedTuple):
 def hidden_groups(residuals: Floats, terms: Floats, rng: np.random.Generator) -> Ints:
     """A draw of each row's group, from the `residuals` of the variables on `terms`, which has a constant."""
     rows, best = rng.permutation(len(terms))[:MOST_ROWS], (0.0, np.ones((len(terms), 1)))
-    for points in _spaces(residuals, rows, rng):
+    for points in _spaces(residuals, terms, rows, rng):
         points = points - terms @ np.linalg.lstsq(terms[rows], points[rows], rcond=None)[0]
         gain, found = _grown(points[rows], terms[rows], rng)
         if gain > best[0]:
@@ -58,12 +58,14 @@ def hidden_groups(residuals: Floats, terms: Floats, rng: np.random.Generator) ->
     return (rng.random((len(terms), 1)) > best[1].cumsum(axis=1)[:, :-1]).sum(axis=1)
 
 
-def _spaces(residuals: Floats, rows: Ints, rng: np.random.Generator) -> Iterator[Floats]:
+def _spaces(residuals: Floats, terms: Floats, rows: Ints, rng: np.random.Generator) -> Iterator[Floats]:
     """Groups lie along the leading axes, or in the few columns that they make flat."""
     cells = np.nan_to_num(residuals)
     spread = np.sqrt((cells**2).sum(axis=0) / (~np.isnan(residuals)).sum(axis=0).clip(1)).clip(1e-12)
     cells, most = cells / spread, max(1, min(DIMENSIONS[1], len(rows) // 10))
-    flattest = np.argsort((cells**4).sum(axis=0) / (cells**2).sum(axis=0).clip(1e-12))
+    # Two peaks leave little kurtosis beyond the square of the skewness, which varies with their shares.
+    skewness = terms @ np.linalg.lstsq(terms, cells**3, rcond=None)[0]
+    flattest = np.argsort((cells**4 - skewness**2).sum(axis=0) / (cells**2).sum(axis=0).clip(1e-12))
     if cells.shape[1] <= most:
         yield (cells := _filled(residuals / spread, rng))
     axes = cells @ np.linalg.svd(cells[rows], full_matrices=False)[2][:most].T
