@@ -1,6 +1,7 @@
 """A table as its source holds it, before any column has a kind."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -53,6 +54,15 @@ class RawTable:
         if self.unit == "case" and self.columns[0].declared == "index":
             return f"case {quoted(self.columns[0].cells[row].as_py())}"
         return f"{self.unit} {self.positions[row]}"
+
+    def batches(self, rows: int | None) -> Iterator["RawTable"]:
+        """Its parts of so many `rows`, or else itself."""
+        if rows is None:
+            yield self
+            return
+        for part in np.split(np.arange(len(self.positions)), range(rows, len(self.positions), rows)):
+            columns = [replace(column, cells=column.cells.take(part)) for column in self.columns]
+            yield replace(self, columns=columns, positions=self.positions[part], warnings=[*self.warnings])
 
 
 def pieces(cells: pa.Array, length: int) -> list[pa.Array]:

@@ -9,9 +9,9 @@ import pytest
 import rdata
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats import arrow, r_files, statistical
-from dpmvs_dist.data.formats.sheets import workbook
-from dpmvs_dist.data.formats.text import delimited
+from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.formats.rows.grid import Grid
+from dpmvs_dist.data.raw import RawColumn
 from dpmvs_dist.errors import InputError
 from tests.data import test_other_formats, test_r_files
 from tests.data.tables import mixed, noise, read, read_text, warned
@@ -21,13 +21,14 @@ WRITERS = test_other_formats.WRITERS | {
     "csv.gz": lambda frame, path: frame.to_csv(path, index=False),
     "rds": lambda frame, path: rdata.write_rds(path, test_r_files.for_r(frame)),
 }
-READERS = (arrow.ArrowFile, delimited.TextFile, r_files.RFile, statistical.StatisticalFile, workbook.Workbook)
 
 
 @pytest.fixture
 def unread(monkeypatch):
-    for reader in READERS:
-        monkeypatch.setattr(reader, "tables", lambda *_: pytest.fail("the cells were read"))
+    admit = Opened.admit
+    monkeypatch.setattr(Opened, "admit", lambda *a, **k: (admit(*a, **k), pytest.fail("it was admitted")))
+    for holder in (Grid, RawColumn):
+        monkeypatch.setattr(holder, "__init__", lambda *_, **__: pytest.fail("the cells were read"))
 
 
 @pytest.mark.parametrize("suffix", WRITERS)

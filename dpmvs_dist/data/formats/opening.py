@@ -1,4 +1,4 @@
-"""From a path to a stream of its unpacked bytes, and what every format's reader does with one."""
+"""From a path to a stream of its unpacked bytes, and what is asked of its reader."""
 
 import bz2
 import gzip
@@ -8,14 +8,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.limits import Size
-from dpmvs_dist.data.names import listing, nearest, quoted
-from dpmvs_dist.data.raw import RawTable
+from dpmvs_dist.data.names import listing, nearest, quoted, suggestion
+from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 
 FORMATS = "CSV, TSV, JSON, ARFF, GCT, Parquet, Feather, Excel, OpenDocument, SPSS, Stata, SAS or R data"
@@ -28,27 +28,48 @@ _UNPACKERS |= {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-class Reader(Protocol):
-    """One file's table."""
-
-    streams: bool  # whether a batch can be read without holding the whole file
-
-    def size(self) -> Size:
-        """How large it is, found in little time and memory. Counting may stop at the first limit passed."""
-
-    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        """Its rows, in batches of about `rows` or else in one. `names` help to find the header."""
-
-
 @dataclass
 class Opened:
-    """A file's content."""
+    """A file's content, and what is wanted of it. A format's reader is a function from this to tables."""
 
     path: Path
+    options: ColumnOptions
+    fitted: Sequence[str] | None  # the variables that new rows should have; None if the table is to be fitted
+    whole: bool  # in one table, and not in batches
+    stack: ExitStack
     stream: IO[bytes]
     suffix: str  # of the file inside, if it was packed
     packed: bool
-    stack: ExitStack
+    warnings: list[str] = field(default_factory=list)  # that hold for every batch
+
+    def admit(self, size: Size, streams: bool = False) -> int | None:
+        """Refuse a table that is too large, before its cells are read. Gives the rows of a batch, if any.
+
+        A reader that `streams` can give a batch without holding the whole file.
+        """
+        place, options = str(self.path), self.options
+        if self.fitted is None:
+            limits.check_shape(place, size, len({*options.id, *options.exclude}), bool(options.transpose))
+            limits.check_held(place, size)
+        elif options.transpose:
+            limits.check_held(place, size, "Split its cases among several files.")
+        elif not streams:
+            limits.check_held(place, size, "Save it as CSV or Parquet, which are read a part at a time.")
+        return None if self.whole else limits.batch_rows(size.columns)
+
+    def choose(self, names: list[str], noun: str) -> str:
+        """The one of its tables that was asked for, by name or position, or else the first."""
+        if (wanted := self.options.sheet) is None:
+            if others := listing([quoted(name) for name in names[1:]]):
+                self.warnings.append(
+                    f"read the {noun} {quoted(names[0])}. Pass --sheet for another: {others}."
+                )
+            return names[0]
+        if wanted in names:
+            return wanted
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise InputError(f"{self.path}: there is no {noun} {quoted(wanted)}.\n{suggestion(wanted, names)}")
 
     def rewound(self) -> IO[bytes]:
         self.stream.seek(0)
@@ -75,12 +96,12 @@ class Opened:
 
 
 @contextmanager
-def opened(path: Path, bounded: bool) -> Iterator[Opened]:
-    """The file, or the one that is packed in it. Unless `bounded`, it may be of any size."""
+def opened(path: Path, options: ColumnOptions, fitted: Sequence[str] | None, whole: bool) -> Iterator[Opened]:
+    """The file, or the one that is packed in it."""
     with ExitStack() as stack:
         stream = stack.enter_context(_open(path))
         if not stream.seekable():  # a pipe
-            stream = _copied(stream, path, bounded, stack)
+            stream = _copied(stream, path, fitted is None, stack)
         start = stream.read(8)
         stream.seek(0)
         unpacker = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
@@ -92,7 +113,7 @@ def opened(path: Path, bounded: bool) -> Iterator[Opened]:
             elif zipped:
                 stream, name = _only_member(stack.enter_context(zipfile.ZipFile(stream)), path)
             suffix = Path(name).suffix.lower() or path.suffix.lower()
-            yield Opened(path, stream, suffix, bool(unpacker or zipped), stack)
+            yield Opened(path, options, fitted, whole, stack, stream, suffix, bool(unpacker or zipped))
         except _DAMAGE as error:
             if not (unpacker or zipped):
                 raise

@@ -8,8 +8,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from dpmvs_dist.data import limits
-from dpmvs_dist.data.formats.detect import open_table
+from dpmvs_dist.data.formats.detect import read_file
 from dpmvs_dist.data.formats.frames import read_frame
+from dpmvs_dist.data.formats.opening import opened
 from dpmvs_dist.data.formats.transpose import holds_names, transposed
 from dpmvs_dist.data.limits import Size
 from dpmvs_dist.data.options import ColumnOptions
@@ -24,18 +25,14 @@ _FRAME = "data frame"
 def read_raw(source: Source, options: ColumnOptions) -> tuple[RawTable, str]:
     """The table, and a name for it that gives away no folder. One that is too large is refused unread."""
     aside, turn = len({*options.id, *options.exclude}), bool(options.transpose)
+    place = name = _FRAME
     if isinstance(source, pd.DataFrame):
-        place = name = _FRAME
         limits.check_shape(place, Size(*source.shape), aside, turn)
         if source.shape[not turn] - aside > limits.MAX_LATENT_COLUMNS:  # a narrower one is copied less often
             limits.check_held(place, Size(*source.shape))
-        table = read_frame(source)
     else:
         place, name = str(path := _path(source)), path.name
-        with open_table(path, options) as reader:
-            limits.check_shape(place, size := reader.size(), aside, turn)
-            limits.check_held(place, size)
-            table = next(reader.tables(None))
+    [table] = _batches(source, options, None, whole=True)
     table = _upright(table, options, place)
     has_id = table.unit == "case" and table.columns[0].declared == "index"
     limits.check_shape(place, Size(len(table.positions), len(table.columns)), aside + has_id)
@@ -58,22 +55,17 @@ def read_batches(
 
 
 def _batches(
-    source: Source, options: ColumnOptions, names: Sequence[str], whole: bool
+    source: Source, options: ColumnOptions, names: Sequence[str] | None, whole: bool
 ) -> Generator[RawTable, None, None]:
     if isinstance(source, pd.DataFrame):
         step = len(source) if whole else limits.batch_rows(source.shape[1])
         for start in range(0, max(len(source), 1), max(step, 1)):
             yield read_frame(source.iloc[start : start + step], start)
         return
-    path = _path(source)
-    with open_table(path, options, bounded=False) as reader:
-        size = reader.size()
-        if options.transpose:
-            limits.check_held(str(path), size, "Split its cases among several files.")
-        elif not reader.streams:
-            way_out = "Save it as CSV or Parquet, which are read a part at a time."
-            limits.check_held(str(path), size, way_out)
-        yield from reader.tables(None if whole else limits.batch_rows(size.columns), names)
+    with opened(_path(source), options, names, whole) as file:
+        for table in read_file(file):
+            table.warnings[:0] = dict.fromkeys(file.warnings)
+            yield table
 
 
 def _has_in_rows(table: RawTable, names: set[str]) -> bool:

@@ -1,7 +1,7 @@
 """SPSS, Stata and SAS files, with their value labels and their own missing codes."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -58,90 +58,67 @@ def program(content: bytes, suffix: str) -> str | None:
     return "sas7bcat" if suffix == ".sas7bcat" else marked or _SUFFIXES.get(suffix)
 
 
-class StatisticalFile:
-    streams = True
+def tables(file: Opened, program: str) -> Iterator[RawTable]:
+    import pyreadstat
 
-    def __init__(self, file: Opened, program: str, options: ColumnOptions) -> None:
-        if program == "sas7bcat":
-            raise InputError(
-                f"{file.path}: this holds only labels.\nName the .sas7bdat table, and pass this as --catalog."
-            )
-        self._file, self._program = file, program
-        self._encoding: dict[str, Any] = (
-            {"encoding": options.encoding} if options.encoding and program != "por" else {}
+    if program == "sas7bcat":
+        raise InputError(
+            f"{file.path}: this holds only labels.\nName the .sas7bdat table, and pass this as --catalog."
         )
-        self._catalog = _catalog(file.path, options) if program in _SAS else None
-        kind = f"a .{program} file" + f" with {self._catalog}" * bool(self._catalog)
-        self._reading = partial(file.read_as, kind, "Export it again, or pass --encoding.")
+    named = file.options.encoding
+    encoding: dict[str, Any] = {"encoding": named} if named and program != "por" else {}
+    path = _catalog(file.path, file.options) if program in _SAS else None
 
-    def size(self) -> Size:
-        with self._reading():
-            meta = self._read(metadataonly=True, output_format="dict")[1]
-            rows, columns, spare = meta.number_rows, meta.number_columns, 0
-            if (rows is None or rows <= 0) and columns:  # a transport file does not say
-                first = meta.column_names[0]
-                most = min(limits.MAX_ROWS, limits.MAX_CELLS // columns) + 2
-                cells = self._read(usecols=[first], row_limit=most, disable_datetime_conversion=True)[0]
-                rows, spare = len(cells), int(len(cells) == most)
-        return Size(rows or 0, columns, unpacked=self._file.length(), spare=spare)
-
-    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        import pyreadstat
-
-        with self._reading():
-            catalog = (
-                pyreadstat.read_sas7bcat(str(self._catalog), **self._encoding)[1].value_labels
-                if self._catalog
-                else {}
-            )
-            for done in count(0, rows or 1):
-                warnings: list[str] = []
-                frame, meta = self._rows(done, rows or 0, warnings)
-                if done and frame.empty:
-                    return
-                table = read_frame(frame, done)
-                table.warnings += warnings
-                if self._program in _SAS:
-                    labels = _sas_labels(meta, catalog, self._catalog, table.warnings)
-                else:
-                    labels = {
-                        name: meta.value_labels.get(own, {}) for name, own in meta.variable_to_label.items()
-                    }
-                pairs = zip(table.columns, frame, strict=True)
-                table.columns = [
-                    _described(column, name, meta, labels.get(name, {})) for column, name in pairs
-                ]
-                yield table
-                if len(frame) != rows:
-                    return
-
-    def _rows(self, offset: int, limit: int, warnings: list[str]) -> tuple[pd.DataFrame, Any]:
-        import pyreadstat
-
-        try:
-            frame, meta = self._read(row_offset=offset, row_limit=limit)
-        except (OverflowError, ValueError, pyreadstat.PyreadstatError):
-            warnings.append("a date lies outside the calendar, so dates are kept as the file's own numbers.")
-            return self._read(row_offset=offset, row_limit=limit, disable_datetime_conversion=True)
-        # pyreadstat makes times of day of these, which drops whole days.
-        formats = {name: own or "" for name, own in meta.original_variable_types.items()}
-        timed = [
-            name
-            for name, own in formats.items()
-            if _DURATION_FORMAT.fullmatch(own) or _TIME_FORMAT.fullmatch(own)
-        ]
-        if timed and len(frame):
-            plain = self._read(
-                row_offset=offset, row_limit=limit, usecols=timed, disable_datetime_conversion=True
-            )
-            frame[timed] = plain[0][timed]
-        return frame, meta
-
-    def _read(self, **how: Any) -> tuple[Any, Any]:
-        import pyreadstat
-
+    def read(**how: Any) -> tuple[Any, Any]:
         # By default pyreadstat turns user-defined and tagged missing codes into NaN.
-        return getattr(pyreadstat, f"read_{self._program}")(self._file.rewound(), **self._encoding, **how)
+        return getattr(pyreadstat, f"read_{program}")(file.rewound(), **encoding, **how)
+
+    kind = f"a .{program} file" + f" with {path}" * bool(path)
+    with file.read_as(kind, "Export it again, or pass --encoding."):
+        meta = read(metadataonly=True, output_format="dict")[1]
+        rows = file.admit(_size(read, meta, file.length()), streams=True)
+        labels = {name: meta.value_labels.get(own, {}) for name, own in meta.variable_to_label.items()}
+        if program in _SAS:
+            catalog = pyreadstat.read_sas7bcat(str(path), **encoding)[1].value_labels if path else {}
+            labels = _sas_labels(meta, catalog, path, file.warnings)
+        for done in count(0, rows or 1):
+            frame = _frame(partial(read, row_offset=done, row_limit=rows or 0), meta, file.warnings)
+            if done and frame.empty:
+                return
+            table = read_frame(frame, done)
+            pairs = zip(table.columns, frame, strict=True)
+            table.columns = [_described(column, name, meta, labels.get(name, {})) for column, name in pairs]
+            yield table
+            if len(frame) != rows:
+                return
+
+
+def _size(read: Callable, meta: Any, length: int) -> Size:
+    if (meta.number_rows or 0) > 0 or not meta.number_columns:
+        return Size(meta.number_rows or 0, meta.number_columns, unpacked=length)
+    # A transport file does not say how many rows it has.
+    most = min(limits.MAX_ROWS, limits.MAX_CELLS // meta.number_columns) + 2
+    rows = len(read(usecols=meta.column_names[:1], row_limit=most, disable_datetime_conversion=True)[0])
+    return Size(rows, meta.number_columns, unpacked=length, spare=int(rows == most))
+
+
+def _frame(read: Callable, meta: Any, warnings: list[str]) -> pd.DataFrame:
+    from pyreadstat import PyreadstatError
+
+    try:
+        frame = read()[0]
+    except (OverflowError, ValueError, PyreadstatError):
+        warnings.append("a date lies outside the calendar, so dates are kept as the file's own numbers.")
+        return read(disable_datetime_conversion=True)[0]
+    # pyreadstat makes times of day of these, which drops whole days.
+    timed = [
+        name
+        for name, own in meta.original_variable_types.items()
+        if _DURATION_FORMAT.fullmatch(own or "") or _TIME_FORMAT.fullmatch(own or "")
+    ]
+    if timed and len(frame):
+        frame[timed] = read(usecols=timed, disable_datetime_conversion=True)[0][timed]
+    return frame
 
 
 def _catalog(path: Path, options: ColumnOptions) -> Path | None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from dpmvs_dist.data.raw import pieces
 
+Record = tuple[int, list[str]]  # a row's number in its file, and its cells
 _BATCH_CELLS = 200_000
 
 
@@ -27,7 +28,7 @@ class Grid:
     unit: Literal["line", "row"]
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[int, list[str]]], unit: Literal["line", "row"]) -> "Grid":
+    def from_rows(cls, rows: Iterable[Record], unit: Literal["line", "row"]) -> "Grid":
         """From (number, cells) pairs, each with at least one cell."""
         positions: list[int] = []
         lengths: list[int] = []
@@ -69,7 +70,7 @@ class Grid:
         return f"{self.unit} {self.positions[index]}"
 
 
-def _batched(rows: Iterable[tuple[int, list[str]]]) -> Iterator[list[tuple[int, list[str]]]]:
+def _batched(rows: Iterable[Record]) -> Iterator[list[Record]]:
     """A few rows at a time: as Python's strings, cells take several times the memory."""
     batch, cells = [], 0
     for row in rows:

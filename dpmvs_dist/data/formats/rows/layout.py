@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from dpmvs_dist.arrays import Ints
 from dpmvs_dist.data import limits
 from dpmvs_dist.data.formats.rows.footer import footer_start, subtotals
-from dpmvs_dist.data.formats.rows.grid import Grid
+from dpmvs_dist.data.formats.rows.grid import Grid, Record
 from dpmvs_dist.data.formats.rows.header import count_descriptions, find_header
 from dpmvs_dist.data.formats.rows.shape import Shape
 from dpmvs_dist.data.meaning.forms import is_number
@@ -18,7 +18,6 @@ from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.data.raw import RawColumn, RawTable, unique_names
 from dpmvs_dist.errors import InputError
 
-Record = tuple[int, list[str]]  # a row's number in its file, and its cells
 _HELD_BACK = 60  # rows, so that the last batch has the whole footer and some data above it
 
 

@@ -53,7 +53,7 @@ def find_fields(lines: list[str]) -> list[Span] | None:
     return fields if len(fields) > 1 and not crowded else None
 
 
-def records(lines: Iterable[str], fields: list[Span], path: Path) -> Iterator[tuple[int, list[str]]]:
+def records(lines: Iterable[str], path: Path, fields: list[Span]) -> Iterator[tuple[int, list[str]]]:
     """Each line that is not blank, with its number."""
     in_data = False
     for number, line in enumerate(lines, 1):

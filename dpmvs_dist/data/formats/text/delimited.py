@@ -3,14 +3,17 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from statistics import median_high
 
 import numpy as np
 
 from dpmvs_dist.data import limits
+from dpmvs_dist.data.formats.opening import Opened
+from dpmvs_dist.data.formats.rows.grid import Record
 from dpmvs_dist.data.formats.rows.layout import find_tables
 from dpmvs_dist.data.formats.text import aligned
 from dpmvs_dist.data.formats.text.encoding import Text
@@ -23,90 +26,59 @@ from dpmvs_dist.errors import InputError
 _SEPARATORS = "\t;|,"  # a comma is the likeliest to be part of a cell, so it loses ties
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n?', re.IGNORECASE)
-_QUOTED = re.compile(r'"[^"]*"')
 
 
-class TextFile:
-    streams = True
-
-    def __init__(self, text: Text, options: ColumnOptions, first_line: int = 1) -> None:
-        self._text, self._file, self._options, self._first_line = text, text.file, options, first_line
-        sample = self._sample()
-        declared = _DECLARATION.fullmatch(sample[0]) if sample else None
-        self._separator = options.separator or (declared.group(1) if declared else _find_separator(sample))
-        bare = [_QUOTED.sub("x", line) for line in sample]
-        widths = [
-            len(line.split() if self._separator == " " else line.split(self._separator)) for line in bare
-        ]
-        self._width = median_high(widths or [0])
-
-    def size(self) -> Size:
-        opens = re.compile(f'(^|{re.escape(self._separator)}) *"')
-        blank, separator = f"{self._separator} \t\n", self._separator
-        rows = cells = 0
-        inside = False  # of a quoted cell that spans lines
-        for number, line in enumerate(self._text.lines(), 1):
-            if not inside and line != "\n":
-                rows += bool(line.strip(blank))
-                cells += self._width if separator == " " or '"' in line else line.count(separator) + 1
-            if '"' in line and line.count('"') % 2:
-                inside = not inside and opens.search(line) is not None
-            if (number % 1000 == 0 or len(line) > 1000) and not self._size(rows, cells).fits():
-                break
-            if number > limits.MAX_LINES:
-                raise InputError(
-                    f"{self._file.path}: the file has more lines, blank ones included, than the limit of "
-                    f"{limits.MAX_LINES:,}.\nRemove the blank lines, or export the table again."
-                )
-        return self._size(rows, cells)
-
-    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        path, records = self._file.path, self._records()
-        options = self._options.model_copy(update={"separator": self._separator})
-        records = (record for record in records if record[0] >= self._first_line)
-        for table in find_tables(records, "line", str(path), options, rows, names):
-            table.separator = self._separator
-            if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
-                table.warnings.append(
-                    "blank lines were skipped. In a table of one column, write a missing value as NA."
-                )
-            table.warnings[:0] = self._text.warnings
-            yield table
-
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """Where spaces part the cells, a blank one must not let those after it slide to the left."""
-        path, lines = self._file.path, self._text.lines()
-        if self._separator != " ":
-            return _records(lines, self._separator, path)
-        first = list(
-            islice(lines, min(aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS // (10 * self._width + 1)))
-        )
-        sample, lines = [line for line in first if line.strip()], chain(first, lines)
-        if aligned.is_ragged(sample):
-            if aligned.has_single_spaces(sample):
-                return _records(lines, " ", path, runs=False)
-            if fields := aligned.find_fields(sample):
-                return aligned.records(lines, fields, path)
-        return _records(lines, " ", path)
-
-    def _size(self, rows: int, cells: int) -> Size:
-        return Size(rows, self._width, cells, self._file.stream.tell(), limits.SPARE_LINES)
-
-    def _sample(self) -> list[str]:
-        sample, length = [], 0
-        for number, line in enumerate(self._text.lines()):
-            length += len(line)
-            if line.strip():
-                sample.append(line)
-            enough = len(sample) == _SAMPLE_LINES or (length > _SAMPLE_CHARACTERS and len(sample) > 4)
-            if enough or length > 5 * limits.MAX_LINE or number > limits.MAX_LINES:
-                break
-        return sample
+def tables(text: Text, options: ColumnOptions, first_line: int = 1) -> Iterator[RawTable]:
+    file, sample = text.file, _first(filter(str.strip, text.lines()), _SAMPLE_LINES, _SAMPLE_CHARACTERS)
+    declared = _DECLARATION.fullmatch(sample[0]) if sample else None
+    separator = options.separator or (declared.group(1) if declared else _find_separator(sample))
+    split = _splitter(text) if separator == " " else partial(_records, separator=separator)
+    rows = file.admit(_size(split(text.lines(), file.path), file), streams=first_line == 1)
+    records = (record for record in split(text.lines(), file.path) if record[0] >= first_line)
+    options = options.model_copy(update={"separator": separator})
+    for table in find_tables(records, "line", str(file.path), options, rows, file.fitted or ()):
+        table.separator = separator
+        if len(table.columns) == 1 and (np.diff(table.positions) > 1).any():
+            table.warnings.append(
+                "blank lines were skipped. In a table of one column, write a missing value as NA."
+            )
+        yield table
 
 
-def _records(
-    lines: Iterable[str], separator: str, path: Path, runs: bool = True
-) -> Iterator[tuple[int, list[str]]]:
+def _first(lines: Iterable[str], most: int, characters: int) -> list[str]:
+    """The first lines; fewer if they are long."""
+    sample = []
+    for line in islice(lines, most):
+        sample.append(line)
+        if (characters := characters - len(line)) < 0 and len(sample) > 4:
+            break
+    return sample
+
+
+def _splitter(text: Text) -> Callable[[Iterable[str], Path], Iterator[Record]]:
+    """Where spaces part the cells, a blank one must not let those after it slide to the left."""
+    sample = _first(filter(str.strip, text.lines()), aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS)
+    if aligned.is_ragged(sample):
+        if aligned.has_single_spaces(sample):
+            return partial(_records, separator=" ", runs=False)
+        if fields := aligned.find_fields(sample):
+            return partial(aligned.records, fields=fields)
+    return partial(_records, separator=" ")
+
+
+def _size(records: Iterable[Record], file: Opened) -> Size:
+    """Counting stops at the first limit that is passed."""
+    rows, cells, widths = 0, 0, []
+    for _, record in records:
+        rows, cells = rows + any(map(str.strip, record)), cells + len(record)
+        if len(widths) < _SAMPLE_LINES:
+            widths.append(len(record))
+        if not Size(rows, 0, cells, file.stream.tell(), limits.SPARE_LINES).fits():
+            break
+    return Size(rows, median_high(widths or [0]), cells, file.stream.tell(), limits.SPARE_LINES)
+
+
+def _records(lines: Iterable[str], path: Path, separator: str, runs: bool = True) -> Iterator[Record]:
     """Each record that is not a blank line, with the line it starts on. `runs` of spaces count as one."""
     taken: list[str] = []  # the lines of the record that is being read
 
@@ -121,7 +93,8 @@ def _records(
     try:
         for record in csv.reader(noted(), delimiter=separator, skipinitialspace=runs):
             if len(taken) > 1:
-                _check_quotes(taken, separator)
+                # A cell may span lines only if its quotes are in good order; elsewhere stray ones do no harm.
+                list(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
             if len(record) > 1 or taken[0].strip():
                 yield start, record
             start += len(taken)
@@ -136,11 +109,6 @@ def _records(
             f"{path}, line {start}: a quotation mark opens here and swallows the lines after it.\n"
             'Close it or remove it; inside a quoted cell, write it twice ("").'
         ) from None
-
-
-def _check_quotes(lines: list[str], separator: str) -> None:
-    """A cell may span lines only if its quotes are in good order; elsewhere stray quotes do no harm."""
-    list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -19,9 +19,9 @@ _SAMPLE = 16_384  # bytes
 class Text:
     """A file in the encoding that the user names; or else in UTF-8, or the likeliest other."""
 
-    def __init__(self, file: Opened, named: str | None) -> None:
-        self.file, self.warnings = file, list[str]()
-        self._encoding = named or self._detected()
+    def __init__(self, file: Opened) -> None:
+        self.file = file
+        self._encoding = file.options.encoding or self._detected()
 
     def lines(self, cut: bool = False) -> Iterator[str]:
         """The lines from the start, whatever ends them. No other use may be made of the file meanwhile.
@@ -37,6 +37,11 @@ class Text:
                     raise InputError(
                         f"{path}, line {number}: the line is longer than the limit of {limits.MAX_LINE:,} "
                         "characters.\nCheck that the table has a line for each row, or save it as Parquet."
+                    )
+                if number > limits.MAX_LINES and self.file.fitted is None and not cut:
+                    raise InputError(
+                        f"{path}: the file has more lines, blank ones included, than the limit of "
+                        f"{limits.MAX_LINES:,}.\nRemove the blank lines, or export the table again."
                     )
                 # Padding, and the end-of-file mark of old Windows programs.
                 yield line.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
@@ -71,7 +76,7 @@ class Text:
         ]
         encoding = "cp1252" if western else best.encoding
         example = re.findall(r'[^\n\r,;\t"]{0,20}[^\0-\x7f][^\n\r,;\t"]{0,20}', sample.decode(encoding))[0]
-        self.warnings.append(
+        self.file.warnings.append(
             f"the file is not UTF-8, and was read as {encoding}. "
             f"If {quoted(example)} looks wrong, pass --encoding."
         )

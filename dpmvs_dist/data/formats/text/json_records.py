@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from dpmvs_dist.data.names import quoted
 from dpmvs_dist.data.raw import RawTable
 from dpmvs_dist.errors import InputError
 
-Record = tuple[int, dict[str, Any]]  # its line or row, and its cells by name
 _START = re.compile(r'\s*(\[\s*)?\{\s*"(\\.|[^"\\])*"\s*:')
 _LINES = re.compile(r"\s*\{.*\}[ \t]*\n\s*\{")
 _VARIABLE = re.compile(r"(?i)([fgqvx]|var|col|item|gene|feature|probe|otu|ens[a-z]+)[ _.-]?\d+")
@@ -30,61 +29,41 @@ def recognised(text: str, suffix: str) -> bool:
     return suffix in (".json", ".jsonl", ".ndjson") or _START.match(text) is not None
 
 
-class JsonFile:
-    def __init__(self, text: Text) -> None:
-        self._text, self._file, self._warnings = text, text.file, text.warnings
-        self.streams = _LINES.match("".join(islice(filter(str.strip, text.lines(cut=True)), 2))) is not None
+def tables(text: Text) -> Iterator[RawTable]:
+    file, length = text.file, text.file.length()
+    streams = _LINES.match("".join(islice(filter(str.strip, text.lines(cut=True)), 2))) is not None
+    unit: Literal["line", "row"] = "line" if streams else "row"
+    if not streams:
+        limits.check_held(str(file.path), Size(unpacked=length))
+        document = _rows(_parsed("".join(text.lines(cut=True)), 1, file.path), file.warnings)
 
-    def size(self) -> Size:
-        rows, names = self._outline
-        return Size(rows, len(names), unpacked=self._file.length())
+    def records() -> Iterator[tuple[int, dict[str, Any]]]:
+        lines = ((n, _parsed(line, n, file.path)) for n, line in enumerate(text.lines(), 1) if line.strip())
+        for number, record in lines if streams else enumerate(document, 1):
+            if not isinstance(record, dict):
+                raise InputError(
+                    f"{file.path}, {unit} {number}: this is not an object with names.\n{_WAY_OUT}"
+                )
+            yield number, dict(_cells(record, ""))
 
-    def tables(self, rows: int | None, names: Sequence[str] = ()) -> Iterator[RawTable]:
-        keys, records = self._outline[1], self._records()
-        if not keys:
-            raise InputError(f"{self._file.path}: there is no table here.\n{_WAY_OUT}")
-        while batch := list(islice(records, rows)):
-            cells = {key: pd.Series([record.get(key) for _, record in batch], dtype=object) for key in keys}
-            table = read_frame(pd.DataFrame(cells))
-            table.warnings[:0] = dict.fromkeys(self._warnings)
-            positions = np.array([number for number, _ in batch])
-            yield replace(table, positions=positions, unit="line" if self.streams else "row")
+    keys, count = dict[str, Any](), 0  # every key that any record has
+    for _, record in records():
+        keys |= record
+        count += 1
+    if not keys:
+        raise InputError(f"{file.path}: there is no table here.\n{_WAY_OUT}")
+    rows, rest = file.admit(Size(count, len(keys), unpacked=length), streams), records()
+    while batch := dict(islice(rest, rows)):
+        cells = {key: pd.Series([record.get(key) for record in batch.values()], dtype=object) for key in keys}
+        yield replace(read_frame(pd.DataFrame(cells)), positions=np.array(list(batch)), unit=unit)
 
-    @cached_property
-    def _outline(self) -> tuple[int, list[str]]:
-        """The number of records, and every key that any of them has."""
-        keys: dict[str, Any] = {}
-        rows = 0
-        for _, record in self._records():
-            keys.update(record)
-            rows += 1
-        return rows, list(keys)
 
-    def _records(self) -> Iterator[Record]:
-        if not self.streams:
-            return iter(self._document)
-        lines = enumerate(self._text.lines(), 1)
-        return ((n, self._flat(self._parsed(line, n), f"line {n}")) for n, line in lines if line.strip())
-
-    @cached_property
-    def _document(self) -> list[Record]:
-        limits.check_held(str(self._file.path), Size(unpacked=self._file.length()))
-        rows = _rows(self._parsed("".join(self._text.lines(cut=True)), 1), self._warnings)
-        return [(number, self._flat(row, f"row {number}")) for number, row in enumerate(rows, 1)]
-
-    def _parsed(self, text: str, line: int) -> Any:
-        try:
-            return json.loads(text.rstrip())
-        except (ValueError, RecursionError) as error:
-            place, cause = line + getattr(error, "lineno", 1) - 1, getattr(error, "msg", error)
-            raise InputError(
-                f"{self._file.path}, line {place}: this is not JSON ({cause}).\n{_WAY_OUT}"
-            ) from None
-
-    def _flat(self, record: Any, where: str) -> dict[str, Any]:
-        if not isinstance(record, dict):
-            raise InputError(f"{self._file.path}, {where}: this is not an object with names.\n{_WAY_OUT}")
-        return dict(_cells(record, ""))
+def _parsed(text: str, line: int, path: Path) -> Any:
+    try:
+        return json.loads(text.rstrip())
+    except (ValueError, RecursionError) as error:
+        place, cause = line + getattr(error, "lineno", 1) - 1, getattr(error, "msg", error)
+        raise InputError(f"{path}, line {place}: this is not JSON ({cause}).\n{_WAY_OUT}") from None
 
 
 def _cells(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
