@@ -48,12 +48,11 @@ def _parquet(file: Opened) -> Stored:
     opened = parquet.ParquetFile(file.rewound(), buffer_size=BLOCK // 64, pre_buffer=False)
     about, schema = opened.metadata, opened.schema_arrow
     if written := (about.metadata or {}).get(b"ARROW:schema"):  # which alone knows categories of numbers
-        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written))).with_metadata(
-            schema.metadata or {}
-        )
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     size = Size(about.num_rows, len(schema), unpacked=unpacked)
-    return schema, size, opened.iter_batches(min(limits.batch_rows(len(schema)), _STEP), use_threads=False)
+    step = _STEP if file.whole else min(limits.batch_rows(len(schema)), _STEP)
+    return schema, size, opened.iter_batches(step, use_threads=False)
 
 
 def _ipc(file: Opened, layout: str) -> Stored:
@@ -67,7 +66,7 @@ def _ipc(file: Opened, layout: str) -> Stored:
     limits.check_held(str(file.path), Size(unpacked=file.length()))
     stream = file.rewound()
     whole = pa.ipc.open_stream(stream).read_all() if layout == "stream" else feather.read_table(stream)
-    return whole.schema, Size(*whole.shape, unpacked=whole.nbytes), whole.to_batches()
+    return whole.schema, Size(whole.num_rows, whole.num_columns, unpacked=whole.nbytes), whole.to_batches()
 
 
 def _table(part: pa.Table, schema: pa.Schema, done: int, rows: int) -> RawTable:

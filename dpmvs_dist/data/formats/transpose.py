@@ -78,12 +78,8 @@ def _naming_column(columns: list[RawColumn], options: ColumnOptions) -> RawColum
     if labelled or _share_of_numbers(first) < 0.5:
         return first
     # Wavelengths, times and numbered items run in order.
-    texts = to_text(first.cells).to_pylist()
-    try:
-        steps = np.diff([float(text.replace(",", ".")) for text in texts])
-    except (ValueError, AttributeError):
-        return None
-    return first if len(steps) >= 7 and ((steps > 0).all() or (steps < 0).all()) else None
+    texts = [text or "" for text in to_text(first.cells).to_pylist()]
+    return first if len(texts) > 7 and any(map(clues.count_upwards, (texts, texts[::-1]))) else None
 
 
 def _about_variables(columns: list[RawColumn]) -> list[str]:

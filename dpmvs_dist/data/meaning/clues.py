@@ -125,6 +125,18 @@ def number_rows(values: Floats, distinct: Floats) -> bool:
     return bool(span <= len(values) * (2 if rising else 1.05) or ties > 15)
 
 
+def count_upwards(cells: list[str]) -> bool:
+    """Whether numbers rise in equal steps, or for long, as years, wavelengths and column numbers do."""
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return False
+    if len(steps) >= 7:
+        return bool(steps.min() > 0)
+    equal = len(set(steps)) == 1 and (steps[0] == 1 or (len(steps) > 1 and steps[0] > 0))
+    return equal and all(cell.isdigit() for cell in cells)
+
+
 def few_valued(counts: Ints) -> bool:
     """Whether ties are so common that the values are levels. Units play no part in this."""
     inner = counts[1:-1]  # ties at either end may be censoring

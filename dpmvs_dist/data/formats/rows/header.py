@@ -1,19 +1,21 @@
 """The rows at the top: which give the names, and which of those below them only describe the columns."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dpmvs_dist.data.formats.rows.grid import Grid
 from dpmvs_dist.data.formats.rows.shape import Shape, is_comment, is_prose
+from dpmvs_dist.data.meaning.clues import count_upwards
 from dpmvs_dist.data.meaning.forms import is_number
 from dpmvs_dist.data.names import fold
 from dpmvs_dist.data.raw import unique_names
 from dpmvs_dist.errors import InputError
 
 _TOP_ROWS = 100  # how far down a header may stand
+_NO_CELL = re.compile(r'[-–—=_:]+|\{".*\}')
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _is_data(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> bool:
         data = found.like > found.unlike + found.texts
     elif numbers:
         headed = not cells[0] and all(map(str.isdigit, numbers))  # row names have no name above them
-        data = found.like > found.unlike or not (headed or _counts_upwards(numbers))
+        data = found.like > found.unlike or not (headed or count_upwards(numbers))
     else:
         recurring = _recurring(grid, row)
         data = found.like + bool(found.placeholders) > 1 and found.like >= 3 * found.unlike
@@ -135,18 +137,6 @@ def _is_sparse_data(grid: Grid, shape: Shape, row: int) -> bool:
 def _has_repeats(cells: list[str]) -> bool:
     names = [cell for cell in cells if cell]
     return len(set(names)) < len(names)
-
-
-def _counts_upwards(cells: list[str]) -> bool:
-    """Whether numbers rise in equal steps, or for long, as years, wavelengths and column numbers do."""
-    try:
-        steps = np.diff([float(cell) for cell in cells])
-    except ValueError:
-        return False
-    if len(steps) >= 7:
-        return bool(steps.min() > 0)
-    equal = len(set(steps)) == 1 and (steps[0] == 1 or (len(steps) > 1 and steps[0] > 0))
-    return equal and all(cell.isdigit() for cell in cells)
 
 
 def _stacked(grid: Grid, shape: Shape, row: int, warnings: list[str]) -> Header | None:
@@ -210,46 +200,20 @@ def _joined(tiers: list[list[str]]) -> list[str]:
     return names
 
 
-def _is_import_codes(cells: list[str], shape: Shape) -> bool:
-    return all(re.fullmatch(r'\{".*\}', cell) for cell in cells if cell) and sum(map(bool, cells)) > 1
-
-
-def _is_rule(cells: list[str], shape: Shape) -> bool:
-    drawn = [cell for cell in cells if cell]
-    return len(drawn) > 1 and all(re.fullmatch(r"[-–—=_:]+", c) and c not in shape.codes for c in drawn)
-
-
-def _is_units(cells: list[str], shape: Shape) -> bool:
-    """Words but no number where numbers belong. A lone word must be all that the row holds but dashes."""
-    found = shape.compare(cells)
-    if found.numbers or not found.texts or found.like > found.texts / 2:
+def _describes(cells: list[str], shape: Shape) -> bool:
+    """Whether a row is a drawn rule, import codes, units or questions: no number, and unlike its columns."""
+    found, held = shape.compare(cells), [cell for cell in cells if cell]
+    if len(held) > 1 and all(_NO_CELL.fullmatch(cell) and cell not in shape.codes for cell in held):
+        return True
+    if found.numbers or found.like > found.texts / 2:
         return False
-    held = [cell for cell in cells if cell.strip("-–—")]
-    if found.texts == 1 and len(held) == 1:
-        return shape.width > 1 and not held[0][0].isdigit()
-    return found.texts > 1 or found.unlike > 1 or (bool(found.unlike) and any(map(is_prose, held)))
-
-
-def _is_questions(cells: list[str], shape: Shape) -> bool:
-    """Texts that are none of their columns' levels."""
-    found = shape.compare(cells)
-    if found.numbers or found.like:
-        return False
-    return found.unlike > 2 or (found.unlike == 2 and (not cells[0] or any(map(is_prose, cells))))
-
-
-_DESCRIPTIONS: tuple[Callable[[list[str], Shape], bool], ...] = (
-    _is_import_codes,
-    _is_rule,
-    _is_units,
-    _is_questions,
-)
+    words, odd = [cell for cell in held if cell.strip("-–—")], found.texts + found.unlike
+    if found.texts == len(words) == 1:
+        return shape.width > 1 and not words[0][0].isdigit()
+    telling = any(map(is_prose, words)) or not (cells[0] or found.texts)
+    return found.texts > 1 or odd > 2 or (odd == 2 and telling)
 
 
 def count_descriptions(grid: Grid, shape: Shape, used: Sequence[int]) -> int:
     """How many of the first rows below the header describe the columns. Data must follow them."""
-    for count, row in enumerate(used[:6]):
-        cells = grid.row(row, shape.width)
-        if not any(test(cells, shape) for test in _DESCRIPTIONS):
-            return count
-    return 0
+    return next((k for k, row in enumerate(used[:6]) if not _describes(grid.row(row, shape.width), shape)), 0)

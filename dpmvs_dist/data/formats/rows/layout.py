@@ -30,12 +30,27 @@ def find_tables(
     names: Sequence[str],
 ) -> Iterator[RawTable]:
     """The table in batches of about `rows`, or else in one. A row with all the `names` is its header."""
-    layout = None
-    for batch, last in _batches(records, rows):
-        grid = Grid.from_rows(batch, unit)
-        layout = layout or _Layout(grid, place, options, names)
-        if table := layout.table(grid, last):
-            yield table
+    kept: dict[int, str] = {}  # each column's name, by its position
+    for number, (batch, last) in enumerate(_batches(records, rows)):
+        grid, first, warnings = Grid.from_rows(batch, unit), 0, list[str]()
+        if not number:  # the top of a file speaks for all of it
+            shape, given, first = _top(grid, place, options, names, warnings)
+            headers = given or [""] * shape.width
+        body = _body(grid, shape, headers, first, last, bool(options.transpose), warnings)
+        if not len(body):
+            if kept:
+                continue
+            raise InputError(f"{place}: there are no rows of data below the header.\nExport the table again.")
+        if not kept and given and _has_row_names(grid, headers, body):
+            headers = ["", *headers]
+        _check_widths(grid, headers, body, place, warnings, spaced=options.separator == " ")
+        cells = grid.columns(len(headers), body)
+        if not kept:
+            places = [j for j, name in enumerate(headers) if name or cells[j].null_count < len(body)]
+            kept = dict(zip(places, unique_names([headers[j] for j in places], warnings), strict=True))
+        index = next((j for j in places[:1] if given and not headers[j]), None)
+        columns = [RawColumn(name, cells[j], "index" if j == index else None) for j, name in kept.items()]
+        yield RawTable(columns, grid.positions[body], unit, warnings=warnings, places=places)
 
 
 def _batches(records: Iterable[Record], rows: int | None) -> Iterator[tuple[Iterable[Record], bool]]:
@@ -59,81 +74,47 @@ def _batches(records: Iterable[Record], rows: int | None) -> Iterator[tuple[Iter
     yield held, True
 
 
-class _Layout:
-    """What the top of a file says about all of it."""
+def _top(
+    grid: Grid, place: str, options: ColumnOptions, known: Sequence[str], warnings: list[str]
+) -> tuple[Shape, list[str] | None, int]:
+    """The typical row, the names if there are any, and the first row of data."""
+    if not grid.filled.any():
+        raise InputError(f"{place}: there is no table here.\nCheck that this is the file you meant.")
+    shape = Shape.of(grid, options.missing)
+    header = find_header(grid, shape, place, options.header, known, warnings)
+    above = np.flatnonzero(grid.filled[: header.start])
+    _note_skipped(grid, above, "above the header", warnings, "If the header is there, pass --header.")
+    used = header.stop + np.flatnonzero(grid.filled[header.stop :])
+    # Where rows are variables, one of words is a variable like any other.
+    count = count_descriptions(grid, shape, used.tolist()) if header.names and not options.transpose else 0
+    _note_skipped(grid, used[:count], "as units or descriptions below the header", warnings)
+    return shape, header.names, int(used[count]) if count else header.stop
 
-    def __init__(self, grid: Grid, place: str, options: ColumnOptions, known: Sequence[str]) -> None:
-        if not grid.filled.any():
-            raise InputError(f"{place}: there is no table here.\nCheck that this is the file you meant.")
-        self.place, self.shape = place, Shape.of(grid, options.missing)
-        self.warnings: list[str] = []
-        header = find_header(grid, self.shape, place, options.header, known, self.warnings)
-        self.named, self.headers = header.names is not None, header.names or [""] * self.shape.width
-        above = np.flatnonzero(grid.filled[: header.start])
-        _note_skipped(
-            grid, above, "above the header", "If the header is there, pass --header.", self.warnings
-        )
-        used = header.stop + np.flatnonzero(grid.filled[header.stop :])
-        # Where rows are variables, one of words is a variable like any other.
-        self.transposed, self.spaced = bool(options.transpose), options.separator == " "
-        count = (
-            count_descriptions(grid, self.shape, used.tolist()) if self.named and not self.transposed else 0
-        )
-        _note_skipped(grid, used[:count], "as units or descriptions below the header", "", self.warnings)
-        self.first = int(used[count]) if count else header.stop
-        self.kept: dict[int, str] = {}  # each column's name, by its position
 
-    def table(self, grid: Grid, last: bool) -> RawTable | None:
-        warnings, self.warnings = self.warnings, []
-        rows = self.body(grid, np.arange(self.first, len(grid.filled)), last, warnings)
-        self.first = 0
-        if not len(rows):
-            if self.kept:
-                return None
-            raise InputError(
-                f"{self.place}: there are no rows of data below the header.\nExport the table again."
-            )
-        if not self.kept and self.named and _has_row_names(grid, self.headers, rows):
-            self.headers = ["", *self.headers]
-        _check_widths(grid, self.headers, rows, self.place, warnings, self.spaced)
-        cells = grid.columns(len(self.headers), rows)
-        if not self.kept:
-            kept = [j for j, name in enumerate(self.headers) if name or cells[j].null_count < len(rows)]
-            self.kept = dict(zip(kept, unique_names([self.headers[j] for j in kept], warnings), strict=True))
-        index = next((j for j in list(self.kept)[:1] if self.named and not self.headers[j]), None)
-        columns = [
-            RawColumn(name, cells[j], "index" if j == index else None) for j, name in self.kept.items()
-        ]
-        return RawTable(columns, grid.positions[rows], grid.unit, warnings=warnings, places=list(self.kept))
-
-    def body(self, grid: Grid, rows: Ints, last: bool, warnings: list[str]) -> Ints:
-        """The rows of data among `rows`, with a warning for each kind of row left out."""
-        used = rows[grid.filled[rows] > 0]
-        end = footer_start(grid, self.shape, self.headers, used, self.transposed) if last else len(used)
-        _note_skipped(grid, used[end:], "as notes or totals below the table", "", warnings)
-        if not end:
-            return used[:0]
-        # Bare separators inside a text file are a row with every cell missing, which is how pandas and R
-        # read them; keeping it keeps the results in step with the user's own copy of the table.
-        inside = rows[(rows <= used[end - 1]) | (not last)] if grid.unit == "line" else used[:end]
-        empty = np.setdiff1d(rows, np.union1d(inside, used))
-        if end == len(used) and len(empty):
-            warnings.append(f"skipped {counted(len(empty), 'empty row')}, from {grid.where(empty[0])}.")
-        for test, why in ((self.repeats, "as a repeat of the header"), (self.subtotals, "as subtotals")):
-            found = test(grid, inside)
-            _note_skipped(grid, found, why, "", warnings)
-            inside = np.setdiff1d(inside, found)
-        return inside
-
-    def repeats(self, grid: Grid, rows: Ints) -> Ints:
-        headers, found = self.headers, self.shape.compare(self.headers)
-        if any(map(is_number, headers)) or not (self.shape.numeric or found.unlike > 1):
-            return rows[:0]
-        alike = rows[pc.equal(grid.column(0, rows), headers[0]).fill_null(False).to_numpy(False)]
-        return np.array([row for row in alike if grid.row(row) == headers], dtype=np.int64)
-
-    def subtotals(self, grid: Grid, rows: Ints) -> Ints:
-        return rows[:0] if self.transposed else subtotals(grid, self.shape, rows)
+def _body(
+    grid: Grid, shape: Shape, headers: list[str], first: int, last: bool, turned: bool, warnings: list[str]
+) -> Ints:
+    """The rows of data from the `first` on, with a warning for each kind of row left out."""
+    rows = np.arange(first, len(grid.filled))
+    used = rows[grid.filled[rows] > 0]
+    end = footer_start(grid, shape, headers, used, turned) if last else len(used)
+    _note_skipped(grid, used[end:], "as notes or totals below the table", warnings)
+    if not end:
+        return used[:0]
+    # Bare separators inside a text file are a row with every cell missing, which is how pandas and R
+    # read them; keeping it keeps the results in step with the user's own copy of the table.
+    inside = rows[(rows <= used[end - 1]) | (not last)] if grid.unit == "line" else used[:end]
+    empty = np.setdiff1d(rows, np.union1d(inside, used))
+    if end == len(used) and len(empty):
+        warnings.append(f"skipped {counted(len(empty), 'empty row')}, from {grid.where(empty[0])}.")
+    if not any(map(is_number, headers)) and (shape.numeric or shape.compare(headers).unlike > 1):
+        alike = inside[pc.equal(grid.column(0, inside), headers[0]).fill_null(False).to_numpy(False)]
+        repeats = np.array([row for row in alike if grid.row(row) == headers], dtype=np.int64)
+        _note_skipped(grid, repeats, "as a repeat of the header", warnings)
+        inside = np.setdiff1d(inside, repeats)
+    sums = inside[:0] if turned else subtotals(grid, shape, inside)
+    _note_skipped(grid, sums, "as subtotals", warnings)
+    return np.setdiff1d(inside, sums)
 
 
 def _has_row_names(grid: Grid, headers: list[str], rows: Ints) -> bool:
@@ -169,7 +150,7 @@ def _check_widths(
         warnings.append(f"lines {lines} end early; the cells that they lack were taken as missing.")
 
 
-def _note_skipped(grid: Grid, rows: Ints, why: str, advice: str, warnings: list[str]) -> None:
+def _note_skipped(grid: Grid, rows: Ints, why: str, warnings: list[str], advice: str = "") -> None:
     if len(rows):
         text = quoted(" ".join(cell for cell in grid.row(rows[0]) if cell))
         numbers = listing(grid.positions[rows].tolist(), 12)

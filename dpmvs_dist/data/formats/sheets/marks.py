@@ -1,4 +1,4 @@
-"""What a sheet's XML says of its cells beyond their content: how far they reach, and which are hidden or merged."""
+"""What a sheet's XML says of its cells: how far they reach, and which are hidden or merged."""
 
 import posixpath
 import re

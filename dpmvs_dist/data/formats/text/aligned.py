@@ -1,8 +1,11 @@
 """Text whose cells stand in fixed places, so that a blank cell shows only by where the others are."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -37,20 +40,21 @@ def find_fields(lines: list[str]) -> list[Span] | None:
     """The stretches of a line that cells fill, if blank space runs between them down all rows of data."""
     rows = [line.expandtabs() for line in lines if _has_numbers(line)]
     ends = min(_ENDS, len(rows) // 4)
-    used = np.zeros(max(map(len, rows), default=0) + 1, bool)
-    for line in rows[ends : len(rows) - ends]:
-        _mark(used, line)
+    middle = rows[ends : len(rows) - ends]
+    fields = _union({span for line in middle for span in _words(line)})
     # A title or a note runs across the fields. Any other line near an end may widen one, or add one.
     for line in [*rows[:ends][::-1], *rows[len(rows) - ends :]]:
-        fields = _runs(used)
-        spans = (word.span() for word in _WORD.finditer(line))
-        if not _is_prose(line) and all(
-            sum(_overlap(one, field) > 0 for field in fields) < 2 for one in spans
-        ):
-            _mark(used, line)
-    fields = _joined(_runs(used), rows[ends : len(rows) - ends][:1000], lines[: _start(lines)])
-    crowded = any(_place(line, fields) is None for line in rows[ends : len(rows) - ends][:1000])
-    return fields if len(fields) > 1 and not crowded else None
+        if not _is_prose(line) and all(len(_touched(span, fields)) < 2 for span in _words(line)):
+            fields = _union([*fields, *_words(line)])
+    # Words one space apart are one cell, as in New York, unless each has its own name.
+    names, joined = _words(max(lines[: _start(lines)], key=lambda line: len(line.split()), default="")), []
+    for left, right in pairwise(fields):
+        both, close = (left[0], right[1]), right[0] - left[1] == 1
+        words = (word for line in middle[:1000] for word in line[slice(*both)].split())
+        if close and len(_touched(both, names)) < 2 and not any(map(is_number, words)):
+            joined.append(both)
+    fields = _union(fields + joined)
+    return fields if len(fields) > 1 and all(_place(line, fields) for line in middle[:1000]) else None
 
 
 def records(lines: Iterable[str], path: Path, fields: list[Span]) -> Iterator[tuple[int, list[str]]]:
@@ -75,23 +79,6 @@ def records(lines: Iterable[str], path: Path, fields: list[Span]) -> Iterator[tu
         yield number, cells or [line.strip()]
 
 
-def _joined(fields: list[Span], rows: list[str], above: list[str]) -> list[Span]:
-    """With words that are one space apart in one field, as in New York, unless each has its own name."""
-    names = [
-        word.span() for word in _WORD.finditer(max(above, key=lambda line: len(line.split()), default=""))
-    ]
-    joined = fields[:1]
-    for field in fields[1:]:
-        left = joined[-1]
-        cells = [line[slice(*one)].strip() for line in rows for one in (left, field)]
-        named = sum(_overlap(name, (left[0], field[1])) > 0 for name in names) > 1
-        if field[0] - left[1] == 1 and not named and not any(map(is_number, cells)):
-            joined[-1] = (left[0], field[1])
-        else:
-            joined.append(field)
-    return joined
-
-
 def _is_prose(line: str) -> bool:
     """Whether it is a run of words, one space apart and few of them numbers."""
     words = line.split()
@@ -106,35 +93,32 @@ def _start(lines: list[str]) -> int:
     return next((k for k, line in enumerate(lines) if _has_numbers(line)), 0)
 
 
-def _mark(used: np.ndarray, line: str) -> None:
-    for word in _WORD.finditer(line):
-        used[word.start() : word.end()] = True
+def _words(line: str) -> list[Span]:
+    return [word.span() for word in _WORD.finditer(line)]
 
 
-def _runs(used: np.ndarray) -> list[Span]:
-    edges = np.flatnonzero(np.diff(used, prepend=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def _union(spans: Iterable[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for start, stop in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            start, stop = joined[-1][0], max(stop, joined.pop()[1])
+        joined.append((start, stop))
+    return joined
 
 
-def _overlap(one: Span, other: Span) -> int:
-    """Negative if they are apart."""
-    return min(one[1], other[1]) - max(one[0], other[0])
+def _touched(span: Span, fields: list[Span]) -> range:
+    """The places of the fields that a stretch overlaps."""
+    first = bisect_right(fields, span[0], key=itemgetter(1))
+    return range(first, bisect_left(fields, span[1], key=itemgetter(0)))
 
 
 def _place(line: str, fields: list[Span]) -> list[str] | None:
     """The line's cells; None if a word lies in no one field, or if two numbers lie in one."""
     cells: list[list[str]] = [[] for _ in fields]
-    at = 0
     for word in _WORD.finditer(line):
-        while at < len(fields) and fields[at][1] <= word.start():
-            at += 1
-        if (
-            at == len(fields)
-            or fields[at][0] >= word.end()
-            or (at + 1 < len(fields) and fields[at + 1][0] < word.end())
-        ):
+        if len(places := _touched(word.span(), fields)) != 1:
             return None
-        cells[at].append(word.group().strip('"'))
+        cells[places[0]].append(word.group().strip('"'))
     if any(len(own) > 1 and all(map(is_number, own)) for own in cells):
         return None
     return [" ".join(own) for own in cells]
@@ -148,21 +132,15 @@ def _names(line: str, fields: list[Span]) -> tuple[list[str], list[Span]]:
             return [part.group().strip('"') for part in parts], fields
     if len(phrases) == 1 and len(words) < len(fields) - 1:
         return [line.strip()], fields  # a title
-    parts = [
-        word
-        for phrase in phrases
-        for word in (
-            _WORD.finditer(line, *phrase.span())
-            if sum(_overlap(phrase.span(), field) > 0 for field in fields) > 1
-            else [phrase]
-        )
-    ]
-    if len(parts) > len(fields) and len(phrases) > 1:
-        empty = [part.span() for part in parts if all(_overlap(part.span(), field) <= 0 for field in fields)]
-        if len(empty) == len(parts) - len(fields):
-            fields = sorted([*fields, *empty])
+    spans: list[Span] = []
+    for phrase in (one.span() for one in phrases):
+        several = len(_touched(phrase, fields)) > 1
+        spans += [word.span() for word in _WORD.finditer(line, *phrase)] if several else [phrase]
+    empty = [span for span in spans if not _touched(span, fields)]
+    if len(phrases) > 1 and len(empty) == len(spans) - len(fields):
+        fields = sorted([*fields, *empty])
     cells = [""] * len(fields)
-    for part in parts:
-        nearest = max(range(len(fields)), key=lambda k: _overlap(part.span(), fields[k]))
-        cells[nearest] = f"{cells[nearest]} {part.group().strip(chr(34))}".strip()
+    for start, stop in spans:
+        nearest = np.argmax([min(stop, right) - max(start, left) for left, right in fields])
+        cells[nearest] = f"{cells[nearest]} {line[start:stop].strip(chr(34))}".strip()
     return cells, fields

@@ -58,10 +58,9 @@ def tables(text: Text) -> Iterator[RawTable]:
         names = unique_names([column.name for column in columns], file.warnings)
         for _ in range(0, count, rows):
             grid = Grid.from_rows(islice(records(), rows), "line")
-            parts = zip(columns, names, grid.columns(len(names), np.arange(len(grid.positions))), strict=True)
-            yield RawTable(
-                [replace(c, name=n, cells=own) for c, n, own in parts], grid.positions, "line", ","
-            )
+            cells = grid.columns(len(names), np.arange(len(grid.positions)))
+            filled = [replace(one, name=names[j], cells=cells[j]) for j, one in enumerate(columns)]
+            yield RawTable(filled, grid.positions, "line", ",")
     except _BadLine as problem:
         raise InputError(
             f"{file.path}, line {number}: {problem}.\nMend the line, or save the table as CSV."

@@ -29,11 +29,11 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n?', re.IGNORECASE)
 
 
 def tables(text: Text, options: ColumnOptions, first_line: int = 1) -> Iterator[RawTable]:
-    file, sample = text.file, _first(filter(str.strip, text.lines()), _SAMPLE_LINES, _SAMPLE_CHARACTERS)
+    file, sample = text.file, _first(text, _SAMPLE_LINES, _SAMPLE_CHARACTERS)
     declared = _DECLARATION.fullmatch(sample[0]) if sample else None
     separator = options.separator or (declared.group(1) if declared else _find_separator(sample))
     split = _splitter(text) if separator == " " else partial(_records, separator=separator)
-    rows = file.admit(_size(split(text.lines(), file.path), file), streams=first_line == 1)
+    rows = file.admit(_size(split(text.lines(bounded=True), file.path), file), streams=first_line == 1)
     records = (record for record in split(text.lines(), file.path) if record[0] >= first_line)
     options = options.model_copy(update={"separator": separator})
     for table in find_tables(records, "line", str(file.path), options, rows, file.fitted or ()):
@@ -45,10 +45,10 @@ def tables(text: Text, options: ColumnOptions, first_line: int = 1) -> Iterator[
         yield table
 
 
-def _first(lines: Iterable[str], most: int, characters: int) -> list[str]:
-    """The first lines; fewer if they are long."""
+def _first(text: Text, most: int, characters: int) -> list[str]:
+    """The first lines that are not blank; fewer if they are long."""
     sample = []
-    for line in islice(lines, most):
+    for line in islice(filter(str.strip, text.lines(bounded=True)), most):
         sample.append(line)
         if (characters := characters - len(line)) < 0 and len(sample) > 4:
             break
@@ -57,7 +57,7 @@ def _first(lines: Iterable[str], most: int, characters: int) -> list[str]:
 
 def _splitter(text: Text) -> Callable[[Iterable[str], Path], Iterator[Record]]:
     """Where spaces part the cells, a blank one must not let those after it slide to the left."""
-    sample = _first(filter(str.strip, text.lines()), aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS)
+    sample = _first(text, aligned.SAMPLE_LINES, 20 * _SAMPLE_CHARACTERS)
     if aligned.is_ragged(sample):
         if aligned.has_single_spaces(sample):
             return partial(_records, separator=" ", runs=False)
@@ -68,7 +68,7 @@ def _splitter(text: Text) -> Callable[[Iterable[str], Path], Iterator[Record]]:
 
 def _size(records: Iterable[Record], file: Opened) -> Size:
     """Counting stops at the first limit that is passed."""
-    rows, cells, widths = 0, 0, []
+    rows, cells, widths = 0, 0, list[int]()
     for _, record in records:
         rows, cells = rows + any(map(str.strip, record)), cells + len(record)
         if len(widths) < _SAMPLE_LINES:

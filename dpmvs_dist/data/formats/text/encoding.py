@@ -23,10 +23,10 @@ class Text:
         self.file = file
         self._encoding = file.options.encoding or self._detected()
 
-    def lines(self, cut: bool = False) -> Iterator[str]:
+    def lines(self, cut: bool = False, bounded: bool = False) -> Iterator[str]:
         """The lines from the start, whatever ends them. No other use may be made of the file meanwhile.
 
-        A line that is too long is refused, unless it is to be `cut` in pieces.
+        A line that is too long is refused, unless it is to be `cut` in pieces; so are too many, if `bounded`.
         """
         path, number = self.file.path, 1
         try:
@@ -38,7 +38,7 @@ class Text:
                         f"{path}, line {number}: the line is longer than the limit of {limits.MAX_LINE:,} "
                         "characters.\nCheck that the table has a line for each row, or save it as Parquet."
                     )
-                if number > limits.MAX_LINES and self.file.fitted is None and not cut:
+                if bounded and number > limits.MAX_LINES:
                     raise InputError(
                         f"{path}: the file has more lines, blank ones included, than the limit of "
                         f"{limits.MAX_LINES:,}.\nRemove the blank lines, or export the table again."
