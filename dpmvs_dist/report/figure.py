@@ -98,11 +98,6 @@ def named_lines(names: list[str]) -> Spec:
     }
 
 
-def dodged(number: int, count: int, width: float = 0.6) -> float:
-    """How far from their line's middle the points of series `number`, from 1, are set."""
-    return width * (number - (count + 1) / 2) / count
-
-
 def domain(place: int, count: int, gap: float) -> list[float]:
     """The share of a figure's width, or height, that one of `count` equal panels takes."""
     size = (1 - gap * (count - 1)) / count

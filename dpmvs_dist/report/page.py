@@ -3,7 +3,6 @@
 import json
 import re
 from importlib.resources import files
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -18,6 +17,7 @@ from dpmvs_dist.report import tables
 from dpmvs_dist.report.figure import Figure, label
 from dpmvs_dist.report.methods.paragraph import CITATION, paragraph
 from dpmvs_dist.report.palette import cluster_colour
+from dpmvs_dist.report.paper import description, outcomes, ratios
 from dpmvs_dist.report.sections import chains, clusters, followup, overview, scatter, scores, separation
 from dpmvs_dist.report.sections.check import section
 from dpmvs_dist.report.text import short
@@ -52,8 +52,12 @@ def _page(view: View, check: Check | None, methods: str) -> str:
         version=__version__,
         payload=_payload(view, figures),
         plotly=Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")),
-        **_tables(view),
-        **followup.parts(view),
+        tables=tables,
+        separation=separation,
+        followup=followup,
+        description=description,
+        outcomes=outcomes,
+        ratios=ratios,
     )
 
 
@@ -89,25 +93,6 @@ def figures_of(view: View) -> dict[str, Figure]:
         **followup.figures(view),
     }
     return {name: figure for name, figure in figures.items() if figure is not None}
-
-
-def _tables(view: View) -> dict[str, Any]:
-    order = view.ranking if view.grouped else sorted(view.ranking)
-    shown = len(order) if len(order) <= 12 else len(view.leading(8, 25))
-    mixing, agreement = tables.diagnostic_tables(view.sampled)
-    return {
-        "leading_variables": tables.variable_table(view, order[:shown]),
-        "other_variables": tables.variable_table(view, order[shown : shown + tables.MOST_LISTED]),
-        "gaps": separation.pair_table(view),
-        "sets": tables.set_table(view),
-        "least_sure": tables.least_sure_table(view),
-        "comparisons": tables.comparison_tables(view) if view.grouped else [],
-        "mixing": mixing,
-        "agreement": agreement,
-        "acceptance": tables.acceptance_table(view),
-        "shapes": tables.shape_table(view),
-        "columns": tables.column_table(view),
-    }
 
 
 def _payload(view: View, figures: dict[str, Figure]) -> Markup:

@@ -1,7 +1,8 @@
 """The report's tables. Cells are plain text, which the template escapes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,25 @@ class Table:
 
 
 def heads(*texts: object) -> list[Cell]:
-    return [Cell(str(text)) for text in texts]
+    return [text if isinstance(text, Cell) else Cell(str(text)) for text in texts]
+
+
+def column(head: str | Cell, values: Iterable[Any], form: Callable[[Any], str | Cell] = str) -> list[Cell]:
+    return heads(head, *map(form, values))
+
+
+def by_columns(*columns: list[Cell], words: tuple[int, ...] = (0,)) -> Table:
+    """A column that lacks even a head is left out."""
+    head, *rows = map(list, zip(*filter(None, columns), strict=True))
+    return Table(head, rows, words)
+
+
+def count(number: int | None) -> str:
+    return "" if pd.isna(number) else f"{number:,}"
+
+
+def shaded(share: float, places: int = 2) -> Cell:
+    return Cell(decimal(share, places), share=None if pd.isna(share) else max(share, 0))
 
 
 def group(line: Mapping[Any, Any]) -> Cell:
@@ -41,13 +60,22 @@ def group(line: Mapping[Any, Any]) -> Cell:
     return Cell(line.get("name", f"Group {line['cluster']}"), cluster=line["cluster"])
 
 
+def named(view: View, cluster: int) -> Cell:
+    return Cell(view.summary.name(cluster), cluster=int(cluster))
+
+
 def group_heads(view: View) -> list[Cell]:
-    return (
-        [Cell(view.summary.name(k), cluster=k) for k in view.clusters] if view.grouped else heads("All rows")
-    )
+    return [named(view, k) for k in view.clusters] if view.grouped else heads("All rows")
 
 
-def variable_table(view: View, variables: list[int]) -> Table:
+def variable_tables(view: View) -> tuple[Table, Table]:
+    """Of the leading variables, and of the next."""
+    order = view.ranking if view.grouped else sorted(view.ranking)
+    shown = len(order) if len(order) <= 12 else len(view.leading(8, 25))
+    return _variable_table(view, order[:shown]), _variable_table(view, order[shown : shown + MOST_LISTED])
+
+
+def _variable_table(view: View, variables: list[int]) -> Table:
     """The paper's table: inclusion probabilities and each cluster's centre."""
     lines_of = view.posterior.profiles
     lines_of = lines_of[lines_of["variable"].isin([view.dataset.variables[j].name for j in variables])]
@@ -58,8 +86,7 @@ def variable_table(view: View, variables: list[int]) -> Table:
         lines = [profiles[name, k] for k in view.clusters]
         scale = max((line["sd"] for line in lines if line["sd"] > 0), default=np.nan)
         first = Cell(short(name), style="strong" if name in view.posterior.selected else "")
-        chance = [Cell(decimal(view.inclusion[j]), share=view.inclusion[j])] if found else []
-        rows.append([first, *chance, *(_centre(line, scale) for line in lines)])
+        rows.append([first, *[shaded(view.inclusion[j])] * found, *(_centre(line, scale) for line in lines)])
     return Table([Cell("Variable"), *heads("Inclusion")[:found], *group_heads(view)], rows)
 
 
@@ -70,15 +97,10 @@ def _centre(line: dict[Any, Any], scale: float) -> Cell:
 
 
 def set_table(view: View) -> Table:
-    rows = [
-        [
-            Cell(", ".join(short(name, 40) for name in found.variables) or "none"),
-            Cell(decimal(found.probability), share=found.probability),
-        ]
-        for found in view.summary.variable_sets[:5]
-        if found.probability >= 0.01
-    ]
-    return Table(heads("Set of variables", "Share of draws"), rows)
+    sets = [found for found in view.summary.variable_sets[:5] if found.probability >= 0.01]
+    names = [", ".join(short(name, 40) for name in found.variables) or "none" for found in sets]
+    shares = [found.probability for found in sets]
+    return by_columns(column("Set of variables", names), column("Share of draws", shares, shaded))
 
 
 def least_sure_table(view: View) -> Table:
@@ -91,14 +113,16 @@ def least_sure_table(view: View) -> Table:
         : min(LEAST_SURE_ROWS, max(len(doubtful), 5))
     ]
     gaps = view.dataset.missing()[chosen][:, view.posterior.variables["selected"].to_numpy()].sum(axis=1)
-    rows = []
-    for row, missing in zip(chosen, gaps, strict=True):
-        shares = [*estimate.probabilities[row, : len(view.clusters)], estimate.outlier_probability[row]]
-        cluster = Cell(view.summary.name(estimate.labels[row]), cluster=int(estimate.labels[row]))
-        chances = [Cell(decimal(share), share=share) for share in shares]
-        rows.append([Cell(short(view.ids[row])), cluster, *chances, Cell(str(missing))])
-    head = [*heads(short(view.dataset.id_name), "Placed in"), *group_heads(view)]
-    return Table([*head, *heads("Outlier", "Missing")], rows)
+    return by_columns(
+        column(short(view.dataset.id_name), chosen, lambda row: short(view.ids[row])),
+        column("Placed in", estimate.labels[chosen], partial(named, view)),
+        *(
+            column(head, estimate.probabilities[chosen, k], shaded)
+            for k, head in enumerate(group_heads(view))
+        ),
+        column("Outlier", estimate.outlier_probability[chosen], shaded),
+        column("Missing", gaps),
+    )
 
 
 def comparison_tables(view: View) -> list[Table]:
@@ -142,26 +166,21 @@ def diagnostic_tables(view: View) -> tuple[Table, Table]:
 
 
 def acceptance_table(view: View) -> Table:
-    rows = [
-        heads(move.replace("_", " "), "never proposed" if rate is None else f"{rate:.2%}")
-        for move, rate in view.summary.acceptance.items()
-    ]
-    return Table(heads("Move", "Accepted"), rows)
+    rates = view.summary.acceptance
+    return by_columns(
+        column("Move", [move.replace("_", " ") for move in rates]),
+        column("Accepted", rates.values(), lambda rate: "never proposed" if rate is None else f"{rate:.2%}"),
+    )
 
 
 def column_table(view: View) -> Table:
-    rows = [
-        heads(
-            short(column.name),
-            column.kind,
-            f"{column.missing:,}" if column.missing else "",
-            f"{column.censored:,}" if column.censored else "",
-            short(_range(column), 120),
-            short(column.reason, 240),
-        )
-        for place, column in enumerate(view.dataset.columns)
-        if place < MOST_LISTED or not column.modelled
-    ]
+    rows = []
+    for place, one in enumerate(view.dataset.columns):
+        if place < MOST_LISTED or not one.modelled:
+            counts = [count(cells or None) for cells in (one.missing, one.censored)]
+            rows.append(
+                heads(short(one.name), one.kind, *counts, short(_range(one), 120), short(one.reason, 240))
+            )
     if more := len(view.dataset.columns) - len(rows):
         rows.append(heads(f"{more:,} more", "modelled", "", "", "", "run.json describes every column"))
     head = heads("Column", "Read as", "Missing", "Censored", "Levels or limits", "Why")
@@ -169,15 +188,16 @@ def column_table(view: View) -> Table:
 
 
 def shape_table(view: View) -> Table:
-    rows = [
-        heads(
-            short(name),
-            shape.corrects + "; its zeros are taken as missing" * shape.zeros_apart,
-            f"{shape.probability_bent:.2f}",
-        )
-        for name, shape in view.summary.shapes.items()
+    shapes = view.summary.shapes
+    corrects = [
+        one.corrects + "; its zeros are taken as missing" * one.zeros_apart for one in shapes.values()
     ]
-    return Table(heads("Column", "Its curve corrects", "Probability that it is bent"), rows, words=(0, 1))
+    return by_columns(
+        column("Column", shapes, short),
+        column("Its curve corrects", corrects),
+        column("Probability that it is bent", [one.probability_bent for one in shapes.values()], decimal),
+        words=(0, 1),
+    )
 
 
 def _range(column: Column) -> str:

@@ -1,16 +1,27 @@
 """The groups' parameters, the classification, Table 1 and the misfit."""
 
-from typing import NamedTuple
+from functools import partial
 
 import pandas as pd
 
 from dpmvs_dist.data.names import counted, quoted
 from dpmvs_dist.followup import wording
-from dpmvs_dist.followup.analysis import Description, ReportedFit
+from dpmvs_dist.followup.analysis import Description
 from dpmvs_dist.posterior.wording.english import listed
-from dpmvs_dist.report.paper.cells import FIGURES, p_cell
+from dpmvs_dist.report.paper.cells import FIGURES, p_column
 from dpmvs_dist.report.paper.items import with_their_scales
-from dpmvs_dist.report.tables import Cell, Table, group, group_heads, heads
+from dpmvs_dist.report.tables import (
+    Cell,
+    Table,
+    by_columns,
+    column,
+    count,
+    group,
+    group_heads,
+    heads,
+    named,
+    shaded,
+)
 from dpmvs_dist.report.text import decimal, short
 from dpmvs_dist.report.view import View
 
@@ -19,32 +30,9 @@ MOST_PAIRS = 10
 SIGNIFICANT = 0.05
 
 
-class DescriptionPart(NamedTuple):
-    parameters: Table
-    more_parameters: int  # variables that only the file has
-    classification: Table
-    table1: Table
-    table1_note: str
-    misfit: Table
-    misfit_verdict: str
+def parameters(view: View, table: pd.DataFrame) -> tuple[Table, int]:
+    """And the number of variables that only the file has."""
 
-
-def part(view: View, posterior: ReportedFit) -> DescriptionPart | None:
-    if (description := posterior.description) is None:
-        return None
-    variables = view.dataset.variables
-    shown = range(len(variables)) if len(variables) <= 20 else with_their_scales(view, view.leading(8, 20))
-    return DescriptionPart(
-        _parameters(view, description.parameters, [variables[j].name for j in shown]),
-        len(variables) - len(shown),
-        _classification(view, description.classification),
-        *_table_one(view, description),
-        _misfit(description.misfit),
-        _misfit_verdict(description),
-    )
-
-
-def _parameters(view: View, table: pd.DataFrame, names: list[str]) -> Table:
     def cells(lines: pd.DataFrame, share: bool) -> list[Cell]:
         figures = lines[FIGURES].head(len(view.clusters)).to_numpy(dtype=float).tolist()
         return [
@@ -54,12 +42,15 @@ def _parameters(view: View, table: pd.DataFrame, names: list[str]) -> Table:
             for own, lower, upper in figures
         ]
 
-    count, of_shares = view.posterior.n_clusters, table["statistic"] == "share"
+    variables = view.dataset.variables
+    shown = range(len(variables)) if len(variables) <= 20 else with_their_scales(view, view.leading(8, 20))
+    names = [variables[j].name for j in shown]
+    groups, of_shares = view.posterior.n_clusters, table["statistic"] == "share"
     rows = [[Cell("Share of rows"), *cells(table[of_shares], True)]] * view.grouped
     by_name = dict(iter(table[table["variable"].isin(names) & ~of_shares].groupby("variable")))
     for name in names:
         lines = by_name[name]
-        blocks = [lines.iloc[start : start + count] for start in range(0, len(lines), count)]
+        blocks = [lines.iloc[start : start + groups] for start in range(0, len(lines), groups)]
         style = "strong" * (name in view.posterior.selected)
         if lines["statistic"].iloc[0] == "mean":
             rows.append([Cell(f"{short(name)}, mean", style=style), *cells(blocks.pop(0), False)])
@@ -70,22 +61,19 @@ def _parameters(view: View, table: pd.DataFrame, names: list[str]) -> Table:
         else:
             rows.append([Cell(short(name), style=style), *heads("") * len(view.clusters)])
         rows += [[Cell(short(one["level"].iloc[0], 40), style="inner"), *cells(one, True)] for one in blocks]
-    return Table([Cell(""), *group_heads(view)], rows)
+    return Table([Cell(""), *group_heads(view)], rows), len(variables) - len(shown)
 
 
-def _classification(view: View, table: pd.DataFrame) -> Table:
-    rows = [
-        [
-            group(line),
-            Cell(f"{line['size']:,}"),
-            *(Cell(decimal(p := line[f"p_{k}"], 3), share=None if pd.isna(p) else p) for k in view.clusters),
-        ]
-        for line in table.head(len(view.clusters)).to_dict("records")
-    ]
-    return Table([*heads("Placed in", "Rows"), *group_heads(view)], rows)
+def classification(view: View, table: pd.DataFrame) -> Table:
+    table, thousandths = table.head(len(view.clusters)), partial(shaded, places=3)
+    return by_columns(
+        column("Placed in", table.to_dict("records"), group),
+        column("Rows", table["size"], count),
+        *(column(named(view, k), table[f"p_{k}"], thousandths) for k in view.clusters),
+    )
 
 
-def _table_one(view: View, description: Description) -> tuple[Table, str]:
+def table_one(view: View, description: Description) -> tuple[Table, str]:
     table, columns = description.table1.query("statistic != 'name'"), view.dataset.columns
     names = [view.dataset.variables[j].name for j in view.ranking[:MOST_COLUMNS]]
     names += [column.name for column in columns if column.kind == "excluded"][:MOST_COLUMNS]
@@ -108,31 +96,28 @@ def _table_one(view: View, description: Description) -> tuple[Table, str]:
     return Table([*heads("", "Overall"), *group_heads(view) * view.grouped], rows), note
 
 
-def _misfit(table: pd.DataFrame) -> Table:
-    rows = [
-        [
-            Cell(
-                f"{short(line['variable'], 40)} and {short(line['other'], 40)}",
-                style="strong" * (line["p_adjusted"] < SIGNIFICANT),
-            ),
-            Cell(decimal(line["residual"], 1)),
-            p_cell(line["p"]),
-            p_cell(line["p_adjusted"]),
-            Cell(line["measure"]),
-            *(Cell(f"{line[key]:z.2f}") for key in ("observed", "expected")),
-        ]
-        for line in table.head(MOST_PAIRS).to_dict("records")
+def misfit(table: pd.DataFrame) -> Table:
+    table = table.head(MOST_PAIRS)
+    pairs = [
+        Cell(f"{short(one, 40)} and {short(other, 40)}", style="strong" * (p < SIGNIFICANT))
+        for one, other, p in table[["variable", "other", "p_adjusted"]].itertuples(index=False)
     ]
-    return Table(
-        heads("Pair", "Residual", "p", "Adjusted p", "Measure", "Observed", "Expected"), rows, (0, 4)
+    return by_columns(
+        heads("Pair", *pairs),
+        column("Residual", table["residual"], partial(decimal, places=1)),
+        p_column("p", table, "p"),
+        p_column("Adjusted p", table, "p_adjusted"),
+        column("Measure", table["measure"]),
+        *(column(key.title(), table[key], "{:z.2f}".format) for key in ("observed", "expected")),
+        words=(0, 4),
     )
 
 
-def _misfit_verdict(description: Description) -> str:
+def misfit_verdict(description: Description) -> str:
     if not (pairs := len(description.misfit)):
         return (
             description.misfit_scope or "No pair of variables is observed together in enough rows to check."
         )
-    count = int((description.misfit["p_adjusted"] < SIGNIFICANT).sum())
-    found = f"The groups leave a relation unexplained in {f'{count:,}' if count else 'none'}"
+    worst = int((description.misfit["p_adjusted"] < SIGNIFICANT).sum())
+    found = f"The groups leave a relation unexplained in {f'{worst:,}' if worst else 'none'}"
     return f"{found} of the {counted(pairs, 'pair')} of variables checked. {description.misfit_scope}"

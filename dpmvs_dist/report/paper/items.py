@@ -3,12 +3,9 @@
 import re
 from collections import defaultdict
 
-import numpy as np
-
 from dpmvs_dist.data.column import Column
-from dpmvs_dist.report.figure import Figure, axis, dodged, intervals, label, ticks
-from dpmvs_dist.report.palette import cluster_colour
-from dpmvs_dist.report.paper.cells import FIGURES
+from dpmvs_dist.report.figure import Figure, axis, label, ticks
+from dpmvs_dist.report.paper.cells import FIGURES, by_group
 from dpmvs_dist.report.view import View
 
 FEWEST_ITEMS, MOST_ITEMS = 3, 60
@@ -48,14 +45,14 @@ def item_figure(view: View, shown: list[int]) -> Figure | None:
     ):
         return None
     level, names, lines = "" if rated else first.levels[-1], [c.name for c in columns], description.parameters
-    lines, traces = lines[lines["variable"].isin(names) & (lines["level"] == level)], []
+    lines = lines[lines["variable"].isin(names) & (lines["level"] == level)].set_index("variable")
     if len(lines) != len(names) * view.posterior.n_clusters:
         return None
-    for k in view.clusters:
-        own = lines[lines["cluster"] == k].set_index("variable").loc[names, FIGURES]
-        places = np.arange(len(names)) + dodged(k, len(view.clusters), 0.25)
-        trace = intervals(view.label(k), cluster_colour(k), places, own, upright=True)
-        traces.append(trace | {"mode": "lines+markers", "line": {"color": cluster_colour(k), "width": 1.5}})
+    traces = by_group(
+        view, {k: lines[lines["cluster"] == k].loc[names, FIGURES] for k in view.clusters}, 0.25, True
+    )
+    for trace in traces:
+        trace |= {"mode": "lines+markers", "line": {"color": trace["marker"]["color"], "width": 1.5}}
     upright = axis(f"probability of {label(level)}, with 95% interval", range=[-0.03, 1.03])
     layout = {
         "xaxis": axis(

@@ -1,30 +1,26 @@
 """Survival curves, medians and hazard ratios, and the odds ratios of membership."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dpmvs_dist.followup import wording
-from dpmvs_dist.followup.analysis import ReportedFit
+from dpmvs_dist.followup.comparison.outcomes import PLAIN
 from dpmvs_dist.posterior.thinning import spaced
-from dpmvs_dist.report.figure import (
-    Figure,
-    Spec,
-    axis,
-    dodged,
-    intervals,
-    label,
-    line_shape,
-    named_lines,
-    numbers,
-    ticks,
-)
+from dpmvs_dist.report.figure import Figure, Spec, axis, label, line_shape, named_lines, numbers, ticks
 from dpmvs_dist.report.palette import cluster_colour
-from dpmvs_dist.report.paper.cells import FIGURES, Line, p_cell, with_interval
-from dpmvs_dist.report.paper.outcomes import overall_test
-from dpmvs_dist.report.tables import Cell, Table, group, heads
+from dpmvs_dist.report.paper.cells import (
+    FIGURES,
+    Line,
+    Tables,
+    by_group,
+    interval_column,
+    p_column,
+    pair_column,
+    with_interval,
+)
+from dpmvs_dist.report.tables import Cell, Table, by_columns, column, count, group
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 
@@ -33,90 +29,52 @@ MOST_BANDS = 5  # more groups than this get no bands, which would hide one anoth
 NONE = "no estimate"
 
 
-class SurvivalPart(NamedTuple):
-    caption: str
-    medians: Table
-    hazard_ratios: Table
-    at: Table
-
-
-def figures(view: View, posterior: ReportedFit) -> dict[str, Figure | None]:
-    tables, entry = posterior.compared.tables, view.summary.survival
+def figures(view: View, tables: Tables) -> dict[str, Figure | None]:
+    entry, curves, odds = view.summary.survival, tables["survival"], tables["odds_ratios"]
     return {
-        "survival": _curves(view, tables["survival"], entry.time)
-        if entry and len(tables["survival"])
-        else None,
-        "odds_ratios": _forest(view, tables["odds_ratios"]) if len(tables["odds_ratios"]) else None,
+        "survival": _curves(view, curves, entry.time) if entry and len(curves) else None,
+        "odds_ratios": _forest(view, odds) if len(odds) else None,
     }
 
 
-def survival_part(view: View, posterior: ReportedFit) -> SurvivalPart | None:
-    if not (entry := view.summary.survival):
-        return None
-    tables, adjusted = posterior.compared.tables, bool(view.summary.covariates)
-    medians = [
-        [
-            group(line),
-            *(Cell(f"{line[key]:,}") for key in ("observed", "events")),
-            Cell(_median(line, FIGURES)),
-            Cell(_median(line, ["plain", "plain_lower", "plain_upper"]), style="faint"),
-        ]
-        for line in tables["median_survival"].head(len(view.clusters)).to_dict("records")
-    ]
-    ratios = [
-        [
-            *_ratio_cells(view, line),
-            *(
-                [with_interval(line, "adjusted", wording.ratio, NONE), p_cell(line["adjusted_p"])]
-                if adjusted
-                else []
-            ),
-            with_interval(line, "plain", wording.ratio, NONE),
-        ]
-        for line in _shown(view, tables["hazard_ratios"])
-    ]
-    chosen = [
-        [
-            group(line),
-            Cell(f"{line['time']:g}"),
-            _at_cell(line, "survival"),
-            _at_cell(line, "rmst"),
-        ]
-        for line in tables["survival_at"].sort_values("time", kind="stable").to_dict("records")
-        if line["cluster"] in view.clusters
-    ]
-    return SurvivalPart(
-        wording.events(entry)
-        + overall_test(tables["outcome_tests"].iloc[-1].to_dict())
-        + wording.proportionality(entry),
-        Table(heads("Group", "Rows", "Events", f"Median {short(entry.time, 30)}", "Plain"), medians),
-        Table(heads("Groups", "Hazard ratio", "p", *["Adjusted", "p"] * adjusted, "Plain"), ratios),
-        Table(heads("Group", short(entry.time, 30), "Survival", "Restricted mean"), chosen),
+def median_table(view: View, medians: pd.DataFrame, time: str) -> Table:
+    lines = medians.head(len(view.clusters)).to_dict("records")
+    return by_columns(
+        column("Group", lines, group),
+        column("Rows", lines, lambda line: count(line["observed"])),
+        column("Events", lines, lambda line: count(line["events"])),
+        column(f"Median {short(time, 30)}", lines, lambda line: _median(line, FIGURES)),
+        column("Plain", lines, lambda line: Cell(_median(line, PLAIN), style="faint")),
     )
 
 
-def odds_table(view: View, posterior: ReportedFit) -> Table | None:
-    if not view.summary.covariates:
-        return None
-    lines, rows = _shown(view, posterior.compared.tables["odds_ratios"]), []
-    for before, line in zip([None, *lines], lines, strict=False):
-        first = "" if before and _term(before) == _term(line) else _term(line)
-        rows.append(
-            [Cell(first), *_ratio_cells(view, line), with_interval(line, "plain", wording.ratio, NONE)]
-        )
-    return Table(heads("Covariate", "Groups", "Odds ratio", "p", "Plain"), rows, words=(0, 1))
+def at_table(view: View, table: pd.DataFrame, time: str) -> Table:
+    lines = table[table["cluster"].isin(view.clusters)].sort_values("time", kind="stable").to_dict("records")
+    return by_columns(
+        column("Group", lines, group),
+        column(short(time, 30), lines, "{0[time]:g}".format),
+        column("Survival", lines, partial(_at_cell, key="survival")),
+        column("Restricted mean", lines, partial(_at_cell, key="rmst")),
+    )
 
 
-def _shown(view: View, table: pd.DataFrame) -> list[Line]:
-    """Every pair of a few groups; of more, each against the reference."""
+def ratio_table(view: View, table: pd.DataFrame, measure: str) -> Table:
+    """Of hazards or of odds: every pair of a few groups; of more, each against the reference."""
     wanted = (table["versus"] == (view.summary.reference or 1)) | (len(view.clusters) <= 4)
-    lines = table[table["cluster"].isin(view.clusters) & wanted]
-    return list(lines.to_dict("records"))
-
-
-def _ratio_cells(view: View, line: Line) -> list[Cell]:
-    pair = Cell(f"{view.summary.name(line['cluster'])} against {view.summary.name(line['versus'])}")
-    return [pair, with_interval(line, "estimate", wording.ratio, NONE), p_cell(line["p"])]
+    table, covariates = table[table["cluster"].isin(view.clusters) & wanted], []
+    if "covariate" in table:
+        terms = pd.Series(map(_term, table.to_dict("records")))
+        covariates = column("Covariate", terms.mask(terms == terms.shift(), ""))
+    return by_columns(
+        covariates,
+        pair_column("Groups", view, table, " against "),
+        interval_column(measure, table, "estimate", wording.ratio, NONE),
+        p_column("p", table, "p"),
+        interval_column("Adjusted", table, "adjusted", wording.ratio, NONE),
+        p_column("p", table, "adjusted_p"),
+        interval_column("Plain", table, "plain", wording.ratio, NONE),
+        words=(0, 1) if covariates else (0,),
+    )
 
 
 def _at_cell(line: Line, key: str) -> Cell:
@@ -191,22 +149,13 @@ def _round_times(longest: float) -> np.ndarray:
 def _forest(view: View, odds: pd.DataFrame) -> Figure | None:
     versus = view.summary.reference or 1
     others = [k for k in view.clusters if k != versus]
-    odds, traces = odds[(odds["versus"] == versus) & odds["cluster"].isin(view.clusters)], []
-    if not np.isfinite(
-        ends := np.log10(odds[["lower", "upper"]].to_numpy(dtype=float).clip(1e-3, 1e3))
-    ).any():
+    odds = odds[(odds["versus"] == versus) & odds["cluster"].isin(view.clusters)]
+    ends = np.log10(odds[["lower", "upper"]].to_numpy(dtype=float).clip(1e-3, 1e3))
+    if not np.isfinite(ends).any():
         return None
-    for place, k in enumerate(others, 1):
-        own = odds.loc[odds["cluster"] == k, FIGURES]
-        places = np.arange(len(own)) + dodged(place, len(others))
-        traces.append(
-            intervals(
-                f"{view.label(k)} against {label(view.summary.name(versus), 40)}",
-                cluster_colour(k),
-                places,
-                own,
-            )
-        )
+    traces = by_group(view, {k: odds.loc[odds["cluster"] == k, FIGURES] for k in others})
+    for trace in traces:
+        trace["name"] += f" against {label(view.summary.name(versus), 40)}"
     names = [label(_term(line), 48) for line in odds[odds["cluster"] == others[0]].to_dict("records")]
     low, high = min(np.nanmin(ends), 0), max(np.nanmax(ends), 0)
     reach, layout = [low - 0.05 * (high - low), high + 0.05 * (high - low)], named_lines(names)

@@ -9,7 +9,7 @@ from dpmvs_dist.refits import splits
 from dpmvs_dist.refits.check import Check
 from dpmvs_dist.refits.tables import ALIKE
 from dpmvs_dist.refits.verdict import cautions
-from dpmvs_dist.report.tables import Cell, Table, group
+from dpmvs_dist.report.tables import Cell, Table, by_columns, column, count, group, heads, shaded
 from dpmvs_dist.report.text import decimal, short
 
 MOST_VARIABLES = 25
@@ -62,7 +62,7 @@ def _numbers(table: pd.DataFrame) -> Table:
     rows, top, lowest = [], table["score"].max(), table["bic"].min()
     for line in table.to_dict("records"):
         figures = [decimal(line[key], 1) for key in ("score", "difference", "se", "log_likelihood")]
-        figures += ["" if pd.isna(line["parameters"]) else f"{line['parameters']:,}"]
+        figures += [count(line["parameters"])]
         figures += [decimal(line["aic"], 1), decimal(line["bic"], 1), decimal(line["entropy"])]
         smallest = "" if pd.isna(line["smallest"]) else f"{line['smallest']:,} ({line['smallest_share']:.0%})"
         notes = {
@@ -91,19 +91,15 @@ def _numbers(table: pd.DataFrame) -> Table:
 
 
 def _stability(table: pd.DataFrame) -> Table:
-    rows = [
-        [
-            group(line),
-            Cell(f"{line['size']:,}"),
-            Cell(decimal(line["jaccard"]), share=None if pd.isna(line["jaccard"]) else line["jaccard"]),
-            Cell(decimal(line["jaccard_min"])),
-            Cell(f"{line['recovered']} of {line['subsamples']}"),
-            Cell(line["verdict"], style="failed" * (line["verdict"] == "unstable")),
-        ]
-        for line in table.to_dict("records")
-    ]
-    return Table(
-        list(map(Cell, ("Group", "Rows", "Mean Jaccard", "Lowest", "Comes back in", ""))), rows, (0, 5)
+    lines = table.to_dict("records")
+    return by_columns(
+        column("Group", lines, group),
+        column("Rows", table["size"], count),
+        column("Mean Jaccard", table["jaccard"], shaded),
+        column("Lowest", table["jaccard_min"], decimal),
+        column("Comes back in", lines, "{0[recovered]} of {0[subsamples]}".format),
+        column("", table["verdict"], lambda word: Cell(word, style="failed" * (word == "unstable"))),
+        words=(0, 5),
     )
 
 
@@ -125,9 +121,9 @@ def _sensitivity(table: pd.DataFrame) -> Table:
             word = ("agrees" if line["agrees"] else "differs") + "; unsteady" * (not line["groups_agree"])
             cells = [
                 Cell(str(line["groups"])),
-                Cell(decimal(line["ari"]), share=max(line["ari"], 0)),
+                shaded(line["ari"]),
                 Cell(word, style="" if line["agrees"] else "failed"),
                 Cell(short(line["selected"], 300) or "none"),
             ]
         rows.append([Cell(line["setting"]), *cells])
-    return Table(list(map(Cell, ("Setting", "Groups", "ARI with the run", "", "Selected"))), rows, (0, 3, 4))
+    return Table(heads("Setting", "Groups", "ARI with the run", "", "Selected"), rows, (0, 3, 4))

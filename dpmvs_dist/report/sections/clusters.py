@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dpmvs_dist.report.figure import Figure, Spec, axis, dodged, intervals, label, line_shape, named_lines
-from dpmvs_dist.report.palette import INK, cluster_colour
+from dpmvs_dist.report.figure import Figure, Spec, axis, label, line_shape, named_lines
+from dpmvs_dist.report.palette import INK
+from dpmvs_dist.report.paper.cells import by_group
 from dpmvs_dist.report.paper.items import item_figure, with_their_scales
 from dpmvs_dist.report.view import View
 
@@ -18,12 +19,11 @@ def profile_figure(view: View) -> Figure | None:
     scales = [scale for scale in map(view.scale, shown) if scale.ordered]
     if not scales:
         return None
-    traces = []
+    figures = {}
     for cluster in view.clusters:
         means, sds = np.array([scale.standing(view.members(cluster)) for scale in scales]).T
-        places, sds = np.arange(len(scales)) + dodged(cluster, len(view.clusters)), np.nan_to_num(sds)
-        figures = np.column_stack([means, means - sds, means + sds])
-        traces.append(intervals(view.label(cluster), cluster_colour(cluster), places, figures))
+        figures[cluster] = means[:, None] + np.outer(np.nan_to_num(sds), [0, -1, 1])
+    traces = by_group(view, figures)
     names = [
         label(s.name if s.kind != "binary" else f"{s.name}: {(s.levels or [''])[-1]}", 36) for s in scales
     ]

@@ -1,7 +1,5 @@
 """The report's follow-up parts: how the groups nest, the short form, and those of `paper`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,8 @@ from dpmvs_dist.followup.analysis import ReportedFit
 from dpmvs_dist.posterior.wording.english import percent
 from dpmvs_dist.report.figure import Figure, axis, band, intervals, label, named_lines
 from dpmvs_dist.report.palette import INK, cluster_colour
-from dpmvs_dist.report.paper import description, outcomes, ratios
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.paper import outcomes, ratios
+from dpmvs_dist.report.tables import Cell, Table, heads
 from dpmvs_dist.report.text import short
 from dpmvs_dist.report.view import View
 
@@ -25,29 +23,12 @@ def figures(view: View) -> dict[str, Figure | None]:
     return {
         "nesting": _nesting_figure(view),
         "short_form": _short_form_figure(posterior.short_form),
-        **outcomes.figures(view, posterior),
-        **ratios.figures(view, posterior),
+        **outcomes.figures(view, posterior.compared.tables),
+        **ratios.figures(view, posterior.compared.tables),
     }
 
 
-def parts(view: View) -> dict[str, Any]:
-    posterior = view.posterior
-    if not isinstance(posterior, ReportedFit):
-        return dict.fromkeys(
-            ("outcomes", "survival", "treatment", "odds", "description"), None
-        ) | dict.fromkeys(("nesting", "steps"), Table([]))
-    return {
-        "nesting": _nesting_table(view),
-        "outcomes": outcomes.parts(view, posterior),
-        "survival": ratios.survival_part(view, posterior),
-        "treatment": outcomes.treatment_table(view),
-        "odds": ratios.odds_table(view, posterior),
-        "description": description.part(view, posterior),
-        "steps": _step_table(posterior),
-    }
-
-
-def _nesting_table(view: View) -> Table:
+def nesting_table(view: View) -> Table:
     summary = view.summary
     rows, own = [], summary.fitted_groups
     for step in view.summary.nesting:
@@ -64,7 +45,7 @@ def _nesting_table(view: View) -> Table:
             ]
         )
     head = ["Groups", "The new split", "Kept apart", "Distance", "Draws with this number"]
-    return Table([Cell(text) for text in head], rows, words=(0, 1))
+    return Table(heads(*head), rows, words=(0, 1))
 
 
 def _nesting_figure(view: View) -> Figure | None:
@@ -117,7 +98,7 @@ def _short_form_figure(steps: pd.DataFrame) -> Figure | None:
     return Figure([trace], layout, 90 + 24 * len(steps))
 
 
-def _step_table(posterior: ReportedFit) -> Table:
+def step_table(posterior: ReportedFit) -> Table:
     priced = bool(posterior.questions.cost)
     rows = [
         [
@@ -129,4 +110,4 @@ def _step_table(posterior: ReportedFit) -> Table:
         for line in posterior.short_form.to_dict("records")
     ]
     head = ["Length", "Adds", "Rows placed alike", *["Total cost"] * priced]
-    return Table([Cell(text) for text in head], rows, words=(0, 1))
+    return Table(heads(*head), rows, words=(0, 1))

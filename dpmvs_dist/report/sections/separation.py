@@ -7,7 +7,7 @@ import numpy as np
 from dpmvs_dist.posterior.separation.verdicts import Pair
 from dpmvs_dist.report.figure import Figure, Spec, axis, domain, label, numbers, panel, ticks
 from dpmvs_dist.report.palette import cluster_colour
-from dpmvs_dist.report.tables import Cell, Table
+from dpmvs_dist.report.tables import Cell, Table, named
 from dpmvs_dist.report.text import decimal
 from dpmvs_dist.report.view import View
 
@@ -72,7 +72,7 @@ def pair_table(view: View) -> Table:
     pairs, rows = _neighbours_first(view)[:MOST_LINES], []
     measured, coded = (any(~np.isnan(getattr(pair, key)) for pair in pairs) for key in ("z", "class_lead"))
     for pair in pairs:
-        groups = [Cell(view.summary.name(group), cluster=group) for group in (pair.cluster, pair.versus)]
+        groups = [named(view, group) for group in (pair.cluster, pair.versus)]
         figures = [decimal(pair.distance, 1), *[decimal(pair.valley, 2), decimal(pair.z, 1)] * measured]
         figures += ["plain" if pair.class_lead == np.inf else decimal(pair.class_lead, 1)] * coded
         verdict = Cell(VERDICTS[pair.verdict], style="strong" if pair.verdict == "gap" else "")
