@@ -22,7 +22,7 @@ from scipy.special import logit, ndtr, softmax
 import dpmvs_dist
 from dpmvs_dist.data.dataset import Dataset, read_dataset
 from dpmvs_dist.followup.columns import Design, Outcome, Survival, as_arms, as_covariates
-from dpmvs_dist.followup.comparison.outcomes import compare
+from dpmvs_dist.followup.comparison.outcomes import Basis, compare
 from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
 from dpmvs_dist.followup.comparison.treatment import treatment_effects
 from dpmvs_dist.followup.description.misfit import misfit_table
@@ -151,14 +151,16 @@ def judged(
         Outcome("unrelated", rng.normal(size=ROWS)),
         Outcome("unrelated levels", 1.0 * rng.integers(0, 3, ROWS), (0, 1, 2)),
     ]
-    _, pairs, tests = compare(outcomes, estimate, weights, covariates)
+    _, pairs, tests = compare(outcomes, Basis(estimate, weights, covariates))
     by_name = dict(iter(pairs.query("level != 0").groupby("outcome")))
     yield from against("difference of means", by_name["mean"], MEANS[true_of])
     yield from against("difference of shares", by_name["share"], RISKS[true_of])
     yield from against("adjusted difference", by_name["confounded"], MEANS[true_of], "adjusted")
 
     def survival(log_hazards: np.ndarray, adjusted: bool = False) -> Any:
-        return survival_tables(timed(log_hazards, rng), estimate, weights, covariates if adjusted else None)
+        return survival_tables(
+            timed(log_hazards, rng), Basis(estimate, weights, covariates if adjusted else None)
+        )
 
     crude, adjusted = survival(LOG_HAZARDS[groups]), survival(LOG_HAZARDS[groups] + 0.4 * age, True)
     yield from against("log hazard ratio", crude.hazard_ratios, LOG_HAZARDS[true_of], log=True)
@@ -170,7 +172,7 @@ def judged(
         crude.medians.fillna({"upper": np.inf, "plain_upper": np.inf}),
         np.log(2) / np.exp(LOG_HAZARDS[true_of]),
     )
-    odds = dict(iter(odds_ratios(covariates, estimate, weights).groupby("covariate")))
+    odds = dict(iter(odds_ratios(covariates, Basis(estimate, weights)).groupby("covariate")))
     yield from against("log odds ratio, number", odds["age"], AGES[true_of], log=True)
     yield from against("log odds ratio, level", odds["smoker"], logit(SMOKERS[true_of]), log=True)
     by = Correction(estimate, np.ones(ROWS, dtype=bool), weights)
@@ -243,10 +245,10 @@ def in_trials(rng: np.random.Generator) -> Lines:
     estimate, arm, y = placed(groups, rng), rng.integers(0, 2, ROWS), rng.normal(MEANS[groups])
     second = Placed(**vars(placed(others, rng)), fitted=estimate)
     yield from against(
-        "second cohort", compare([Outcome("y", rng.normal(MEANS[others]))], second, None)[1], MEANS
+        "second cohort", compare([Outcome("y", rng.normal(MEANS[others]))], Basis(second))[1], MEANS
     )
     lacking = Outcome("y", np.where(rng.random(ROWS) < 0.7 * (groups == 2), np.nan, y))
-    yield from against("uneven missing", compare([lacking], estimate, None)[1], MEANS)
+    yield from against("uneven missing", compare([lacking], Basis(estimate))[1], MEANS)
     for effects in (0.4 + 0.6 * MEANS, np.full(3, 0.6)):
         gain = arm * effects[groups]
         cured = Outcome("risk", 1.0 * (rng.random(ROWS) < RISKS[groups] + gain / 3), (0, 1))
@@ -255,7 +257,7 @@ def in_trials(rng: np.random.Generator) -> Lines:
             cured,
             timed(LOG_HAZARDS[groups] - gain, rng),
         ]
-        found = treatment_effects([*outcomes], as_arms(Outcome("arm", 1.0 * arm, (0, 1))), estimate, None)
+        found = treatment_effects([*outcomes], as_arms(Outcome("arm", 1.0 * arm, (0, 1))), Basis(estimate))
         for name, factor in (("mean", 1), ("risk", 1 / 3), ("time", -1)):
             own = found[found["outcome"] == name]
             if np.ptp(effects):
@@ -263,7 +265,7 @@ def in_trials(rng: np.random.Generator) -> Lines:
             else:
                 yield {"quantity": f"no interaction, {name}", "covered": own["interaction_p"].iloc[0] >= 0.05}
     curves, rates = (
-        survival_tables(timed(LOG_HAZARDS[groups], rng), estimate, None, at=(0.4,)),
+        survival_tables(timed(LOG_HAZARDS[groups], rng), Basis(estimate), at=(0.4,)),
         np.exp(LOG_HAZARDS),
     )
     yield from against("survival at a time", curves.at, np.exp(-0.4 * rates), "survival")
@@ -291,15 +293,17 @@ def in_schools(rng: np.random.Generator) -> Lines:
         Outcome("F", noise()),
         Outcome("F of levels", 1.0 * np.digitize(noise(), [-0.5, 0.5]), (0, 1, 2)),
     ]
-    _, pairs, tests = compare(outcomes, estimate, None, None, design)
+    _, pairs, tests = compare(outcomes, Basis(estimate, None, None, design))
     yield from against("units, mean", pairs.query("outcome == 'mean'"), MEANS)
     yield from against("units, risk", pairs.query("outcome == 'risk' and level == 1"), RISKS)
     times = Survival("time", -np.log(ndtr(noise())) / np.exp(LOG_HAZARDS[groups]), np.ones(ROWS))
-    hazards = survival_tables(times, estimate, None, None, design).hazard_ratios
+    hazards = survival_tables(times, Basis(estimate, None, None, design)).hazard_ratios
     yield from against("units, log hazard ratio", hazards, LOG_HAZARDS, log=True)
     age = as_covariates([Outcome("age", AGES[groups] + noise())])
     assert age is not None
-    yield from against("units, log odds ratio", odds_ratios(age, estimate, None, design), AGES, log=True)
+    yield from against(
+        "units, log odds ratio", odds_ratios(age, Basis(estimate, None, None, design)), AGES, log=True
+    )
     yield from (
         {"quantity": f"units, {tests['outcome'][k]} keeps a null", "covered": tests["p"][k] >= 0.05}
         for k in (2, 3)
@@ -366,7 +370,7 @@ def stepmix(python: str) -> None:
     theirs = pd.read_csv(StringIO(done.stdout))
     borrowed = estimate_of(theirs.iloc[:, :3].to_numpy(), rng)
     labels = borrowed.labels
-    on_theirs = compare([Outcome("y", frame["y"].to_numpy())], borrowed, None)[0]["estimate"].to_numpy()
+    on_theirs = compare([Outcome("y", frame["y"].to_numpy())], Basis(borrowed))[0]["estimate"].to_numpy()
     ours, match = result.outcomes, true_groups(result.labels.to_numpy(), labels)
     shown = ours[["cluster", "plain", "estimate", "lower", "upper"]].assign(
         truth=MEANS[true_groups(result.labels.to_numpy(), groups)],

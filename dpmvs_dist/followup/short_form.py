@@ -1,15 +1,16 @@
 """The few variables that place a row as the whole table does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, softmax
+from scipy.special import softmax
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.followup.records import ShortForm
+from dpmvs_dist.followup.regression.intervals import share_interval
 from dpmvs_dist.followup.sketch import Layout, Measurements, Sketch, Walk
 from dpmvs_dist.posterior.thinning import SAMPLE_SEED
 from dpmvs_dist.sampler.records import ChainState
@@ -53,19 +54,26 @@ def short_form(
         table, state, _candidates(table, latent, probabilities, informative, prices), informative
     )
     cells = layout.cells(table.of_rows(rows))
-    sample = _Sample(layout, cells, latent[:, layout.columns], Grouping(probabilities, grouping.groups))
+    latent, groups = latent[:, layout.columns], grouping.groups
+    most = max(FEWEST_CHOOSING, CHOICE_CELLS // (probabilities.shape[1] * len(layout.variables)))
+
+    def rows_for(fitted: Ints, used: Ints) -> _Rows:
+        sketch = Sketch.fitted(layout, latent[fitted], cells.level[fitted], probabilities[fitted])
+        return _Rows(sketch, cells[used], probabilities[used] @ groups, groups)
+
     prices, everyone = prices[layout.variables], np.arange(len(rows))
-    order, length = sample.chooser(everyone).choose(prices, costs is not None)
+    order, length = rows_for(everyone, everyone[:most]).choose(prices, costs is not None)
     spent, alike = _spending(prices[order]), np.zeros(len(order))
     for fold in range(min(FOLDS, len(rows))):
-        chooser = sample.chooser(everyone[everyone % FOLDS != fold])
-        own = chooser.choose(prices, costs is not None)[0]
-        judged = _Rows(chooser.sketch, sample, everyone[fold::FOLDS])
+        others = everyone[everyone % FOLDS != fold]
+        own = rows_for(others, others[:most]).choose(prices, costs is not None)[0]
+        judged = rows_for(others, everyone[fold::FOLDS])
         nearest = np.abs(spent[:, None] - _spending(prices[own])).argmin(axis=1)
         alike += judged.agreements(own)[nearest] * len(judged.cells)
     steps = np.arange(1, len(order) + 1)
     variables = [names[j] for j in layout.variables[order]]
-    figures = [alike / len(rows), *_wilson(alike, len(rows)), prices[order], prices[order].cumsum()]
+    ends = share_interval(share := alike / len(rows), 0 * share, np.array(len(rows)))
+    figures = [share, *ends, prices[order], prices[order].cumsum()]
     lines = pd.DataFrame(dict(zip(COLUMNS, [variables, steps, *figures, steps <= length], strict=True)))
     entry = {key: float(lines[key][length - 1]) for key in ("agreement", "lower", "upper", "total_cost")}
     return lines, ShortForm(variables=variables[:length], rows=len(rows), cost_of_all=None, **entry)
@@ -92,47 +100,22 @@ def _spending(prices: Floats) -> Floats:
     return _never_free(prices).cumsum()
 
 
-def _wilson(hits: Floats, rows: int) -> tuple[Floats, Floats]:
-    z = ndtri(0.975)
-    reach = z * np.sqrt((hits * (rows - hits) / rows).clip(0) + z**2 / 4)
-    return (hits + z**2 / 2 - reach) / (rows + z**2), np.minimum((hits + z**2 / 2 + reach) / (rows + z**2), 1)
-
-
-@dataclass(frozen=True)
-class _Sample:
-    layout: Layout
-    cells: Measurements
-    latent: Floats
-    grouping: Grouping
-
-    def chooser(self, rows: Ints) -> "_Rows":
-        probabilities = self.grouping.probabilities[rows]
-        sketch = Sketch.fitted(self.layout, self.latent[rows], self.cells.level[rows], probabilities)
-        most = max(FEWEST_CHOOSING, CHOICE_CELLS // (probabilities.shape[1] * len(self.layout.variables)))
-        return _Rows(sketch, self, rows[:most])
-
-
 class _Rows:
     """Rows on which orders are made or judged."""
 
-    def __init__(self, sketch: Sketch, sample: _Sample, rows: Ints) -> None:
-        self.sketch, self.cells, self._groups = sketch, sample.cells[rows], sample.grouping.groups
-        self._full = sample.grouping.probabilities[rows] @ self._groups
+    def __init__(self, sketch: Sketch, cells: Measurements, full: Floats, groups: Floats) -> None:
+        self.sketch, self.cells, self._full, self._groups = sketch, cells, full, groups
 
     def agreements(self, order: Sequence[int]) -> Floats:
         """After each step, the share of rows that land in their full-table group."""
         # Only the measured columns need be followed.
         ranged = [place for place in order if place < self.cells.lower.shape[1]]
         sketch, cells = self.sketch, self.cells
+        sketch = replace(
+            sketch, means=sketch.means[:, ranged], covariances=sketch.covariances[:, ranged][:, :, ranged]
+        )
         walk = Walk(
-            Sketch(
-                sketch.log_shares,
-                sketch.means[:, ranged],
-                sketch.covariances[:, ranged][:, :, ranged],
-                sketch.log_probabilities,
-            ),
-            Measurements(cells.lower[:, ranged], cells.upper[:, ranged], cells.level),
-            len(ranged),
+            sketch, replace(cells, lower=cells.lower[:, ranged], upper=cells.upper[:, ranged]), len(ranged)
         )
         shares = []
         for place in order:

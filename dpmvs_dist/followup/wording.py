@@ -132,9 +132,7 @@ def treatment(entry: TreatmentSummary) -> list[str]:
         + ("" if one.interaction_p is None else f" Interaction {p_equals(one.interaction_p)}.")
         for one in entry.effects
     ] or [f"Treatment {quoted(entry.column)}: name an --outcome or a --survival time to see its effect."]
-    lines[-1] += f" The treatment is missing in {counted(entry.missing, 'row')}, left out." * bool(
-        entry.missing
-    )
+    lines[-1] += _left_out("The treatment", entry.missing)
     return lines
 
 
@@ -157,9 +155,7 @@ def design(entry: DesignSummary) -> str:
 def events(entry: SurvivalSummary) -> str:
     text = f"An event is {quoted(entry.event)} = {quoted(entry.event_level)}"
     text += f", in {counted(entry.events, 'row')}."
-    return text + f" The time or the event is missing in {counted(entry.missing, 'row')}, left out." * bool(
-        entry.missing
-    )
+    return text + _left_out("The time or the event", entry.missing)
 
 
 def covariates(entry: CovariateSummary) -> str:
@@ -171,10 +167,12 @@ def covariates(entry: CovariateSummary) -> str:
         text += (
             f" Separation, or too few rows, leaves {entry.without_estimate:,} of them without an estimate."
         )
-    if entry.missing:
-        text += f" A covariate is missing in {counted(entry.missing, 'row')}, left out of these and of "
-        text += "adjusted figures."
-    return text
+    return text + _left_out("A covariate", entry.missing, " of these and of adjusted figures")
+
+
+def _left_out(what: str, rows: int, of: str = "") -> str:
+    """After a space; nothing if no row is."""
+    return f" {what} is missing in {counted(rows, 'row')}, left out{of}." if rows else ""
 
 
 def overall(entry: Tested) -> str:
@@ -186,9 +184,7 @@ def overall(entry: Tested) -> str:
 
 
 def missing(entry: OutcomeSummary) -> str:
-    text = "No row lacks it."
-    if entry.missing:
-        text = f"It is missing in {counted(entry.missing, 'row')}, left out of this comparison."
+    text = _left_out("It", entry.missing, " of this comparison").lstrip() or "No row lacks it."
     return text + f" Censored cells ({entry.censored:,}) count at their limit." * bool(entry.censored)
 
 

@@ -7,6 +7,7 @@ import pytest
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import Outcome, Survival, as_covariates, read_survival
+from dpmvs_dist.followup.comparison.outcomes import Basis
 from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
 from tests.followup.simulated import certain, overlapping
 
@@ -32,7 +33,7 @@ def sure():
 def test_sure_groups_get_the_usual_hazard_ratios(sure):
     cox = pytest.importorskip("statsmodels.duration.hazard_regression").PHReg
     group, times, age, covariates = sure
-    found = survival_tables(times, certain(group), None, covariates).hazard_ratios.query("versus == 1")
+    found = survival_tables(times, Basis(certain(group), None, covariates)).hazard_ratios.query("versus == 1")
     for keys, more in ((FIGURES, []), (["adjusted", "adjusted_lower", "adjusted_upper"], [age])):
         fit = cox(
             times.time, np.column_stack([group == 1, group == 2, *more]) * 1.0, times.event, ties="efron"
@@ -45,7 +46,7 @@ def test_sure_groups_get_the_usual_hazard_ratios(sure):
 def test_sure_groups_get_the_usual_curves_and_log_rank_test(sure):
     theirs = pytest.importorskip("statsmodels.duration.survfunc")
     group, times, _, _ = sure
-    tables = survival_tables(times, certain(group), None)
+    tables = survival_tables(times, Basis(certain(group)))
     own, usual = (
         tables.curves.query("cluster == 1"),
         theirs.SurvfuncRight(times.time[group == 0], times.event[group == 0]),
@@ -58,7 +59,7 @@ def test_sure_groups_get_the_usual_curves_and_log_rank_test(sure):
     assert own["upper"].tolist()[:-1] == pytest.approx(alive ** np.exp(1.959964 * se / alive / np.log(alive)))
     assert tables.medians["estimate"][0] == usual.quantile(0.5)
     untied = Survival("time", times.time + np.arange(300) / 1000, times.event)
-    assert survival_tables(untied, certain(group), None).test[2] == pytest.approx(
+    assert survival_tables(untied, Basis(certain(group))).test[2] == pytest.approx(
         theirs.survdiff(untied.time, untied.event, group)[0]
     )
 
@@ -67,7 +68,7 @@ def test_sure_groups_get_the_usual_odds_ratios(sure):
     logit = pytest.importorskip("statsmodels.discrete.discrete_model").MNLogit
     group, _, age, covariates = sure
     fit = logit(group, np.column_stack([np.ones(300), age])).fit(disp=False)
-    found = odds_ratios(covariates, certain(group), None).query("versus == 1")[FIGURES].to_numpy()
+    found = odds_ratios(covariates, Basis(certain(group))).query("versus == 1")[FIGURES].to_numpy()
     assert found == pytest.approx(np.exp(np.column_stack([fit.params[1], fit.conf_int()[:, 1]])), rel=1e-5)
 
 
@@ -76,8 +77,8 @@ def test_doubtful_groups_get_the_true_ratios_and_medians_where_the_plain_ones_sh
     rng = np.random.default_rng(1)
     group, estimate = overlapping(rng, 20_000)
     (times, age), weights = cohort(rng, group), 5.0 - 4 * group if weighted else None
-    tables = survival_tables(times, estimate, weights)
-    odds = odds_ratios(as_covariates([Outcome("age", age)]), estimate, weights)
+    tables = survival_tables(times, Basis(estimate, weights))
+    odds = odds_ratios(as_covariates([Outcome("age", age)]), Basis(estimate, weights))
     for lines, truth in ((tables.hazard_ratios, np.log(2)), (odds, 0.06)):
         assert (
             np.log(lines["estimate"][0]) == pytest.approx(truth, rel=0.08)
@@ -92,8 +93,8 @@ def test_the_standard_errors_of_corrected_ratios_are_their_spread():
     for _ in range(100):
         group, estimate = overlapping(rng, 400)
         (times, age), weights = cohort(rng, group), 5.0 - 4 * group
-        hazards = survival_tables(times, estimate, weights).hazard_ratios
-        odds = odds_ratios(as_covariates([Outcome("age", age)]), estimate, None)
+        hazards = survival_tables(times, Basis(estimate, weights)).hazard_ratios
+        odds = odds_ratios(as_covariates([Outcome("age", age)]), Basis(estimate))
         lines.append(np.log([hazards.loc[0, FIGURES].tolist(), odds.loc[0, FIGURES].tolist()]))
     own, lower, upper = np.array(lines).T
     assert (upper - lower).mean(axis=1) / 3.92 == pytest.approx(own.std(axis=1), rel=0.2)
@@ -101,11 +102,11 @@ def test_the_standard_errors_of_corrected_ratios_are_their_spread():
 
 def test_a_ratio_that_would_be_infinite_is_left_empty_and_the_others_stand(sure):
     group, times, _, _ = sure
-    tables = survival_tables(Survival("time", times.time, times.event * (group > 0)), certain(group), None)
+    tables = survival_tables(Survival("time", times.time, times.event * (group > 0)), Basis(certain(group)))
     assert tables.hazard_ratios["estimate"].isna().tolist() == [True, True, False] and tables.test[5] < 0.001
     smoker = Outcome("smoker", 1.0 * (np.arange(300) % 2) * (group > 0), (0, 1))
     odds, counts = (
-        odds_ratios(as_covariates([smoker]), certain(group), None),
+        odds_ratios(as_covariates([smoker]), Basis(certain(group))),
         pd.crosstab(group, smoker.values).to_numpy(),
     )
     assert odds["estimate"][:2].isna().all()
@@ -179,7 +180,7 @@ def test_a_covariate_that_separates_doubtful_groups_gets_no_odds_ratio(kind):
             x if kind == "level" else Outcome("x", rng.normal(6 * group)),
             Outcome("age", rng.normal(group / 2)),
         ]
-        found.append(odds_ratios(as_covariates(both), estimate, None)["estimate"])
+        found.append(odds_ratios(as_covariates(both), Basis(estimate))["estimate"])
     separating, other = np.array(found).T
     assert np.isfinite(separating).sum() <= 2
     assert kind == "number" or np.log(other).mean() == pytest.approx(0.5, abs=0.1)

@@ -9,7 +9,7 @@ from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.columns import Design, Outcome, Survival, as_arms, read_asked
-from dpmvs_dist.followup.comparison.outcomes import compare
+from dpmvs_dist.followup.comparison.outcomes import Basis, compare
 from dpmvs_dist.followup.comparison.ratios import survival_tables
 from dpmvs_dist.followup.comparison.treatment import treatment_effects
 from dpmvs_dist.followup.questions import Questions
@@ -30,7 +30,7 @@ def test_sure_groups_get_the_usual_treatment_effects_against_the_placebo():
     group, drug = rng.integers(0, 2, (2, 200))
     y, times = rng.normal(group * drug), timed(rng, 2.0 ** (group - group * drug))
     arms = as_arms(Outcome("arm", 1.0 - drug, ("drug", "placebo")))
-    found = treatment_effects([Outcome("y", y), times], arms, certain(group), None)
+    found = treatment_effects([Outcome("y", y), times], arms, Basis(certain(group)))
     welch = stats.ttest_ind(*(y[(group == 1) & (drug == arm)] for arm in (1, 0)), equal_var=False)
     assert found["estimate"][1] / found["se"][1] == pytest.approx(welch.statistic)
     fit = cox(times.time, 1.0 * np.column_stack([drug, group * drug, group]), times.event, ties="efron").fit()
@@ -50,11 +50,11 @@ def test_doubtful_groups_get_the_true_treatment_effects_and_restricted_means():
         cured,
         timed(rng, 2.0 ** (group - group * arm)),
     ]
-    found = treatment_effects(outcomes, as_arms(Outcome("arm", 1.0 * arm, (0, 1))), estimate, None)
+    found = treatment_effects(outcomes, as_arms(Outcome("arm", 1.0 * arm, (0, 1))), Basis(estimate))
     assert (abs(found["estimate"] - [0, 1, 0, 0.4, 1, 0.5]) < 3 * found["se"]).all() and found[
         "se"
     ].max() < 0.04
-    at = survival_tables(timed(rng, 2.0**group), estimate, None, at=(1.0, 9.0)).at.set_index("time")
+    at = survival_tables(timed(rng, 2.0**group), Basis(estimate), at=(1.0, 9.0)).at.set_index("time")
     assert at.loc[1, "survival"].tolist() == pytest.approx(np.exp([-1, -2]), abs=0.02)
     assert at.loc[1, "rmst"].tolist() == pytest.approx((1 - np.exp([-1, -2])) / [1, 2], abs=0.02)
     assert at.loc[9, "rmst"].isna().any()
@@ -63,7 +63,7 @@ def test_doubtful_groups_get_the_true_treatment_effects_and_restricted_means():
 def test_without_censoring_the_restricted_mean_is_the_mean_of_the_capped_times():
     time = np.random.default_rng(2).exponential(size=400)
     found = survival_tables(
-        Survival("t", time, 0 * time + 1), certain(np.zeros(400, int)), None, at=(1.0,)
+        Survival("t", time, 0 * time + 1), Basis(certain(np.zeros(400, int))), at=(1.0,)
     ).at
     capped = time.clip(max=1)
     assert (found["rmst"][0], found["survival"][0]) == pytest.approx((capped.mean(), np.mean(time > 1)))
@@ -74,8 +74,8 @@ def test_hazards_that_cross_are_told_from_proportional_ones():
     rng = np.random.default_rng(3)
     group, estimate = overlapping(rng, 1000)
     crossing = Survival("t", rng.weibull(1.0 + group), np.ones(1000))
-    assert survival_tables(crossing, estimate, None).proportional_p < 0.001
-    assert survival_tables(timed(rng, 2.0**group), estimate, None).proportional_p > 0.01
+    assert survival_tables(crossing, Basis(estimate)).proportional_p < 0.001
+    assert survival_tables(timed(rng, 2.0**group), Basis(estimate)).proportional_p > 0.01
 
 
 def test_sure_groups_get_the_linearised_variance_of_a_stratified_cluster_sample():
@@ -83,7 +83,7 @@ def test_sure_groups_get_the_linearised_variance_of_a_stratified_cluster_sample(
     group, weights = rng.integers(0, 2, 240), rng.uniform(1, 3, 240)
     y = rng.normal(rng.normal(size=12)[unit] + group)
     lines, pairs, tests = compare(
-        [Outcome("y", y)], certain(group), weights, None, Design(unit, np.arange(12) // 4)
+        [Outcome("y", y)], Basis(certain(group), weights, None, Design(unit, np.arange(12) // 4))
     )
     own = weights * (group == 0)
     totals = np.bincount(unit, own * (y - np.average(y, weights=own)) / own.sum()).reshape(3, 4)
@@ -97,7 +97,7 @@ def test_a_repeated_id_is_a_sampling_unit_and_refits_leave_out_whole_units():
     options = ColumnOptions(id="id", exclude=["y", "school"])
     dataset = read_dataset(frame, options)
     asked = read_asked(dataset, options, Questions(outcome="y"))
-    found = compare(asked.outcomes, certain(np.zeros(240, int)), None, None, asked.design).estimates
+    found = compare(asked.outcomes, Basis(certain(np.zeros(240, int)), None, None, asked.design)).estimates
     assert found["se"][0] == pytest.approx(stats.sem(people["y"]))
     assert Questions(psu="id").kept_out(options) == options
     seen, out = (set(dataset.frame["school"][rows]) for rows in splits.fold(dataset, 1, 1, "school"))

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from dpmvs_dist.arrays import Floats
+from dpmvs_dist.arrays import Bools, Floats
 from dpmvs_dist.followup.columns import Covariates, Design, Outcome
 from dpmvs_dist.followup.regression.correction import Correction
 from dpmvs_dist.followup.regression.linear import group_means
@@ -29,42 +28,40 @@ class Comparisons(NamedTuple):
     tests: pd.DataFrame  # lines of outcome_tests.csv
 
 
-def analyses(
-    estimate: Estimate,
-    seen: NDArray[np.bool_],
-    weights: Floats | None,
-    covariates: Covariates | None,
-    design: Design | None,
-) -> list[tuple[Correction, Floats]]:
-    """The corrected, the plain and any adjusted analysis of the seen rows, each with its covariates."""
-    ways = [
-        (way(estimate, seen, weights, design), np.zeros((len(seen), 0)))
-        for way in (Correction, Correction.plain)
-    ]
-    if covariates is not None:
-        ways.append((Correction(estimate, seen & covariates.complete, weights, design), covariates.design))
-    return ways
+class Basis(NamedTuple):
+    """What every comparison of the groups rests on."""
+
+    estimate: Estimate
+    weights: Floats | None = None
+    covariates: Covariates | None = None
+    design: Design | None = None
+    reference: int | None = None
+
+    def analyses(self, seen: Bools) -> list[tuple[Correction, Floats]]:
+        """The corrected, the plain and any adjusted analysis of the seen rows, each with its covariates."""
+        labels, none = self.estimate.labels, np.zeros((len(seen), 0))
+        # In the plain one, each row is surely in its most probable group.
+        sure = np.eye(self.estimate.n_groups)[labels - 1]
+        plain = Estimate(labels, sure, np.zeros(len(labels)), labels[None].astype(np.int16), labels)
+        ways = [(Correction(one, seen, self.weights, self.design), none) for one in (self.estimate, plain)]
+        return ways if self.covariates is None else [*ways, self.adjusted(seen)]
+
+    def adjusted(self, seen: Bools) -> tuple[Correction, Floats]:
+        z = np.zeros((len(seen), 0)) if self.covariates is None else self.covariates.design
+        return Correction(self.estimate, seen & ~np.isnan(z).any(axis=1), self.weights, self.design), z
 
 
-def compare(
-    outcomes: list[Outcome],
-    estimate: Estimate,
-    weights: Floats | None,
-    covariates: Covariates | None = None,
-    design: Design | None = None,
-    reference: int | None = None,
-) -> Comparisons:
+def compare(outcomes: list[Outcome], basis: Basis) -> Comparisons:
+    estimate, reference = basis.estimate, basis.reference
     groups, lines, differences, tests = range(estimate.n_groups), [], [], []
     contrasts = [pair if reference else (pair[1], pair[0]) for pair in pairs(len(groups), reference)]
     for outcome in outcomes:
         seen, values, share = ~np.isnan(outcome.values), outcome.values[:, None], bool(outcome.levels)
         counts = [np.bincount(estimate.labels[rows] - 1, minlength=len(groups)) for rows in (seen, ~seen)]
-        unit = (
-            1.0 if share else float(np.abs(values[seen]).max(initial=0)) or 1.0
-        )  # so that no square overflows
+        # So that no square overflows.
+        unit = 1.0 if share else float(np.abs(values[seen]).max(initial=0)) or 1.0
         y = 1.0 * (values == np.arange(len(outcome.levels))) if share else values / unit
-        ways = analyses(estimate, seen, weights, covariates, design)
-        means, overall = zip(*(group_means(by, y, z, share) for by, z in ways), strict=True)
+        means, overall = zip(*(group_means(by, y, z, share) for by, z in basis.analyses(seen)), strict=True)
         tests.append(overall_line(outcome.name, overall[0], *overall[2:]))
         for level, own, *others in zip(outcome.levels or [""], *means, strict=True):
             for k in groups:
@@ -75,7 +72,7 @@ def compare(
             for a, b in contrasts:
                 figures = own.difference(a, b) + _beside([one.difference(a, b) for one in others])
                 differences.append([outcome.name, level, a + 1, b + 1, *(unit * value for value in figures)])
-    adjusted = covariates is not None
+    adjusted = basis.covariates is not None
     return Comparisons(
         with_levels(lines, ESTIMATE_COLUMNS + ADJUSTED * adjusted),
         with_levels(differences, DIFFERENCE_COLUMNS + ADJUSTED * adjusted),

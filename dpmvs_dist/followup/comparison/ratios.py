@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.followup.columns import Covariates, Design, Survival
-from dpmvs_dist.followup.comparison.outcomes import ADJUSTED, PLAIN, analyses, overall_line, with_levels
-from dpmvs_dist.followup.regression.correction import Correction
+from dpmvs_dist.followup.columns import Covariates, Survival
+from dpmvs_dist.followup.comparison.outcomes import ADJUSTED, PLAIN, Basis, overall_line, with_levels
 from dpmvs_dist.followup.regression.cox import log_hazards, proportionality_p, score_test
 from dpmvs_dist.followup.regression.intervals import ratio, ratio_between
 from dpmvs_dist.followup.regression.logit import log_odds
 from dpmvs_dist.followup.regression.risk import Curve, RiskSets, figures_at, from_the_end, kaplan_meier
-from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.naming import pairs
 from dpmvs_dist.posterior.thinning import spaced
 
@@ -45,24 +43,16 @@ class SurvivalTables(NamedTuple):
     proportional_p: float
 
 
-def survival_tables(
-    survival: Survival,
-    estimate: Estimate,
-    weights: Floats | None,
-    covariates: Covariates | None = None,
-    design: Design | None = None,
-    at: tuple[float, ...] = (),
-    reference: int | None = None,
-) -> SurvivalTables:
-    ways = analyses(estimate, survival.complete, weights, covariates, design)
+def survival_tables(survival: Survival, basis: Basis, at: tuple[float, ...] = ()) -> SurvivalTables:
+    ways = basis.analyses(survival.complete)
     models = [(RiskSets(by, survival.time, survival.event), z) for by, z in ways]
     fits, lines = [log_hazards(*model) for model in models], []
-    for group, versus in pairs(estimate.n_groups, reference):
+    for group, versus in pairs(basis.estimate.n_groups, basis.reference):
         own, plain, *adjusted = (ratio_between(*fit, group, versus, ways[0][0].df) for fit in fits)
         lines.append([group + 1, versus + 1, *own, *plain[:3], *(adjusted[0] if adjusted else [])])
     return SurvivalTables(
         *_curves(models[0][0], models[1][0], at),
-        pd.DataFrame(lines, columns=HAZARD_COLUMNS + [*ADJUSTED, "adjusted_p"] * (covariates is not None)),
+        pd.DataFrame(lines, columns=HAZARD_COLUMNS + [*ADJUSTED, "adjusted_p"] * bool(basis.covariates)),
         overall_line(survival.name, *(score_test(*model) for model in models[::2])),
         proportionality_p(models[0][0]),
     )
@@ -99,21 +89,12 @@ def _curve_lines(own: Curve, plain: Curve, at_risk: Floats) -> pd.DataFrame:
     return lines.iloc[spaced(len(lines), MOST_TIMES)]
 
 
-def odds_ratios(
-    covariates: Covariates,
-    estimate: Estimate,
-    weights: Floats | None,
-    design: Design | None = None,
-    reference: int | None = None,
-) -> pd.DataFrame:
+def odds_ratios(covariates: Covariates, basis: Basis) -> pd.DataFrame:
     """odds_ratios.csv: for a unit or a level of each covariate, with the others held fixed."""
-    own, plain = (
-        log_odds(way(estimate, covariates.complete, weights, design), covariates.design)
-        for way in (Correction, Correction.plain)
-    )
-    lines, df = [], design.df if design else np.inf
+    own, plain = (log_odds(by, covariates.design) for by, _ in basis.analyses(covariates.complete)[:2])
+    lines, df = [], basis.design.df if basis.design else np.inf
     for t, term in enumerate(covariates.terms):
-        for group, versus in pairs(estimate.n_groups, reference):
+        for group, versus in pairs(basis.estimate.n_groups, basis.reference):
             first, second = (
                 ratio(s[t, group, versus], v[t, group, versus], df, term.unit) for s, v in (own, plain)
             )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.followup.columns import Asked, Covariates, Design, Outcome, Survival
-from dpmvs_dist.followup.comparison.outcomes import compare
+from dpmvs_dist.followup.comparison.outcomes import Basis, compare
 from dpmvs_dist.followup.comparison.ratios import (
     AT_COLUMNS,
     CURVE_COLUMNS,
@@ -53,10 +53,9 @@ class Compared:
 
 def compared(asked: Asked, estimate: Estimate, naming: Naming) -> Compared:
     """It needs no run, so it serves any rows that have probabilities."""
-    weights, covariates, design = asked.weights, asked.covariates, asked.design
-    outcomes, differences, tests = compare(
-        asked.outcomes, estimate, weights, covariates, design, naming.reference
-    )
+    covariates, design = asked.covariates, asked.design
+    basis = Basis(estimate, asked.weights, covariates, design, naming.reference)
+    outcomes, differences, tests = compare(asked.outcomes, basis)
     unasked = {"outcomes": outcomes, "outcome_differences": differences, "outcome_tests": tests}
     tables, survival, odds, treatment = dict(unasked) if asked.outcomes else {}, None, None, None
     unasked |= {name: pd.DataFrame(columns=columns) for name, columns in _NO_LINES.items()}
@@ -65,21 +64,17 @@ def compared(asked: Asked, estimate: Estimate, naming: Naming) -> Compared:
         for outcome, test in zip(asked.outcomes, tests.to_dict("records"), strict=True)
     ]
     if asked.survival is not None:
-        found = survival_tables(
-            asked.survival, estimate, weights, covariates, design, asked.at, naming.reference
-        )
+        found = survival_tables(asked.survival, basis, asked.at)
         tests = pd.DataFrame([*tests.to_numpy().tolist(), found.test], columns=tests.columns)
         tables |= {"survival": found.curves, "median_survival": found.medians, "outcome_tests": tests}
         tables |= {"hazard_ratios": found.hazard_ratios} | ({"survival_at": found.at} if asked.at else {})
         survival = _survival_summary(asked.survival, found, tests.iloc[-1].to_dict(), naming.reference or 1)
     if asked.arms is not None:
         every: list[Outcome | Survival] = [*asked.outcomes, *([asked.survival] if asked.survival else [])]
-        tables["treatment_effects"] = treatment_effects(
-            every, asked.arms, estimate, weights, covariates, design
-        )
+        tables["treatment_effects"] = treatment_effects(every, asked.arms, basis)
         treatment = _treatment_summary(asked.arms, tables["treatment_effects"])
     if covariates is not None:
-        tables["odds_ratios"] = odds_ratios(covariates, estimate, weights, design, naming.reference)
+        tables["odds_ratios"] = odds_ratios(covariates, basis)
         odds = CovariateSummary(
             columns=list(dict.fromkeys(term.name for term in covariates.terms)),
             missing=int((~covariates.complete).sum()),

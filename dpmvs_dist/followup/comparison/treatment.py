@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.followup.columns import Covariates, Design, Outcome, Survival
-from dpmvs_dist.followup.comparison.outcomes import with_levels
+from dpmvs_dist.followup.columns import Covariates, Outcome, Survival
+from dpmvs_dist.followup.comparison.outcomes import Basis, with_levels
 from dpmvs_dist.followup.records import HAZARDS, MEANS, RISKS
 from dpmvs_dist.followup.regression.correction import LEAST_ROWS, Correction
 from dpmvs_dist.followup.regression.cox import log_effects
@@ -18,26 +18,17 @@ from dpmvs_dist.followup.regression.intervals import ratio, wald
 from dpmvs_dist.followup.regression.linear import effects_in_groups
 from dpmvs_dist.followup.regression.overall import chi_square, distances
 from dpmvs_dist.followup.regression.risk import RiskSets
-from dpmvs_dist.posterior.estimates.estimate import Estimate
 
 EFFECT_COLUMNS = ["outcome", "cluster", "estimate", "lower", "upper", "se", "interaction_p", "p"]
 EFFECT_COLUMNS += ["measure", "level", "arm", "reference"]
 
 
-def treatment_effects(
-    outcomes: list[Outcome | Survival],
-    arms: Covariates,
-    estimate: Estimate,
-    weights: Floats | None,
-    covariates: Covariates | None = None,
-    design: Design | None = None,
-) -> pd.DataFrame:
+def treatment_effects(outcomes: list[Outcome | Survival], arms: Covariates, basis: Basis) -> pd.DataFrame:
     """treatment_effects.csv, adjusted for any covariates. A hazard ratio's `se` is that of its logarithm."""
-    z = arms.design[:, :0] if covariates is None else covariates.design
-    complete, lines = arms.complete & ~np.isnan(z.sum(axis=1)), list[list[Any]]()
+    lines = list[list[Any]]()
     for one in outcomes:
         seen = one.complete if isinstance(one, Survival) else ~np.isnan(one.values)
-        by = Correction(estimate, seen & complete, weights, design)
+        by, z = basis.adjusted(seen & arms.complete)
         if isinstance(one, Survival):
             effects = log_effects(RiskSets(by, one.time, one.event), arms.design, z)
             lines += _lines(by, arms, one.name, HAZARDS, "", *effects)

@@ -14,7 +14,6 @@ P is of the sample, so B is made without the sampling weights, and they multiply
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,20 +66,6 @@ class Correction:
         own = np.bincount(self.labels[self.used], minlength=estimate.n_groups) >= LEAST_ROWS
         self.enough = own & present & (self.weights @ self.members > 0)  # the groups that get figures
         self.counted = self.weights[:, None] * self.members * self.enough
-
-    @classmethod
-    def plain(
-        cls,
-        estimate: Estimate,
-        complete: NDArray[np.bool_],
-        weights: Floats | None,
-        design: Design | None = None,
-    ) -> Self:
-        """No correction: each row is surely in its most probable group."""
-        labels = estimate.labels
-        sure = np.eye(estimate.n_groups)[labels - 1]
-        drawn = labels[None].astype(np.int16)
-        return cls(Estimate(labels, sure, np.zeros(len(labels)), drawn, labels), complete, weights, design)
 
     @property
     def n_groups(self) -> int:
