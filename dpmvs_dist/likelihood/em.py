@@ -71,6 +71,8 @@ def ranked_mixtures(
     features: Floats, starts: list[Floats], maximise: Maximise, iterations: int, tolerance: float = TOLERANCE
 ) -> list[Fitted]:
     """Run EM from each start's responsibilities. The best comes first; any that collapse are dropped."""
+    if not starts:
+        return []
     batch = Batch(np.arange(len(starts)), np.array([len(start) for start in starts]))
     weights, previous, found = np.vstack(starts), np.full(len(starts), -np.inf), list[Fitted]()
     for left in reversed(range(iterations)):

@@ -48,11 +48,7 @@ def maximum_likelihood(
     steps = [model.maximise(own.responsibilities @ model.features[some], one) for own in trials[:FINALISTS]]
     starts = [em.expect(step.coefficients @ model.features.T, one)[0] for step in steps]
     iterations = min(MOST_ITERATIONS, max(ITERATIONS, int(MOST_WORK / len(table))))
-    found = (
-        em.ranked_mixtures(model.features, starts, model.maximise, iterations, FINAL_TOLERANCE)
-        if starts
-        else []
-    )
+    found = em.ranked_mixtures(model.features, starts, model.maximise, iterations, FINAL_TOLERANCE)
     if not found:
         return None
     best, parameters = found[0], int(steps[0].parameters.item())
@@ -94,13 +90,11 @@ class _Model:
         levels = [pd.get_dummies(table[name]).to_numpy() for name in discrete]
         self.features = np.hstack([np.ones((len(table), 1)), gaussian.notna(), values, values**2, *levels])
         widths = np.array([level.shape[1] for level in levels], dtype=np.int64)
-        column = np.concatenate(
-            [np.tile(np.arange(self.gaussians), 3), np.repeat(np.arange(len(widths)), widths)]
+        own = np.eye(len(self.names))
+        # (features − 1, columns)
+        self.of_column = np.vstack(
+            [*[own[: self.gaussians]] * 3, own[self.gaussians :].repeat(widths, axis=0)]
         )
-        column[3 * self.gaussians :] += self.gaussians
-        self.of_column = (column[:, None] == np.arange(len(self.names))).astype(
-            float
-        )  # (features − 1, columns)
         self.free = np.concatenate([np.full(self.gaussians, 2), widths - 1])
         totals = self.features[:, 1:].sum(axis=0, keepdims=True)
         self.pooled = self._estimate(totals)[0]

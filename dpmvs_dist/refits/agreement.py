@@ -1,15 +1,7 @@
 """How alike two groupings of the same rows are. Groups are numbered from 1."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-
-def cross_table(first: ArrayLike, second: ArrayLike, groups: int) -> NDArray[np.int64]:
-    """Numbers of rows, with a line for each of the `groups` that the first may have."""
-    first, second = np.asarray(first), np.asarray(second)
-    counts = np.zeros((groups, second.max()), np.int64)
-    np.add.at(counts, (first - 1, second - 1), 1)
-    return counts
+from numpy.typing import NDArray
 
 
 def jaccards(counts: NDArray[np.int64]) -> NDArray[np.float64]:

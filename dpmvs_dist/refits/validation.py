@@ -14,9 +14,10 @@ from dpmvs_dist.data.safe import csv_text, printable
 from dpmvs_dist.followup.records import FreshFit, PlacedCohort, ValidationSummary
 from dpmvs_dist.followup.wording import comparisons
 from dpmvs_dist.posterior.estimates.consensus import adjusted_rand
+from dpmvs_dist.posterior.estimates.partitions import crossed
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.wording.english import listed, named
-from dpmvs_dist.refits.agreement import cross_table, jaccards, kappas
+from dpmvs_dist.refits.agreement import jaccards, kappas
 
 LEAST_AGREEMENT = 0.5  # beyond chance: the ARI of the groupings, and Cohen's kappa of a group and its match
 LEAST_JACCARD = 0.5  # above it, most of a group and most of its match are the same rows
@@ -73,7 +74,7 @@ def conclude(stored: Mapping[str, Any], placed: dict[str, pd.DataFrame], fresh: 
     """`stored` and `placed` come of placing the cohort, and `fresh` is its own fit."""
     about, rows, clusters = PlacedCohort.of(stored), placed["memberships"], placed["clusters"]
     refit = FreshFit.of(fresh.summary, {"usable": fresh.summary.usable})
-    counts = cross_table(rows["cluster"], fresh.labels, len(clusters))
+    counts = crossed(rows["cluster"].to_numpy(np.int64) - 1, fresh.labels - 1, len(clusters))
     likeness = jaccards(counts)
     own, matches = linear_sum_assignment(likeness, maximize=True)
     found = pd.DataFrame({"refit_cluster": matches + 1, "jaccard": likeness[own, matches]}, index=own)
@@ -96,11 +97,11 @@ def conclude(stored: Mapping[str, Any], placed: dict[str, pd.DataFrame], fresh: 
         refit=refit,
     )
     replicated, verdict = _verdict(summary)
-    crossed = pd.DataFrame(counts, columns=[f"refit_{k + 1}" for k in range(counts.shape[1])])
+    by_group = pd.DataFrame(counts, columns=[f"refit_{k + 1}" for k in range(counts.shape[1])])
     made = {
         "memberships": rows.assign(refit_cluster=fresh.labels),
         "clusters": clusters,
-        "agreement": about.named(pd.concat([clusters[["cluster"]], crossed], axis=1)),
+        "agreement": about.named(pd.concat([clusters[["cluster"]], by_group], axis=1)),
     }
     return Validation(
         summary.model_copy(update={"replicated": replicated, "verdict": verdict}), placed | made

@@ -1,7 +1,8 @@
 """How categorical columns hang together: as a few latent classes, or along continuous traits.
 
 Both are mixtures in which the columns are independent given the component. A trait model's components are
-the nodes of a quadrature, and its log odds are linear in the node.
+the nodes of a quadrature, and its log odds are linear in the node. A score is the log likelihood less the
+number of parameters: about what as many new rows would have, by Akaike's correction.
 """
 
 import math
@@ -71,10 +72,6 @@ class Answers:
         joint *= self.counts / total
         return float((np.log(total, dtype=float) + peak) @ self.counts), joint.T
 
-    def score(self, log_likelihood: float, parameters: int) -> float:
-        """About the log likelihood that as many new rows would have, by Akaike's correction."""
-        return log_likelihood - parameters
-
 
 def score_of_classes(answers: Answers, most: int = MOST_CLASSES, enough: float = math.inf) -> float:
     """That of the best number of classes, or the first above `enough`. One class means independence."""
@@ -83,7 +80,7 @@ def score_of_classes(answers: Answers, most: int = MOST_CLASSES, enough: float =
         starts = [_about_random_rows(answers, count, rng) for _ in range(STARTS * (count > 1))]
         starts.append(_along_main_axis(answers, count))
         fit = max(fit_classes(answers, start * answers.counts[:, None]) for start in starts)
-        before, best = best, max(best, answers.score(fit, count * (answers.free + 1) - 1))
+        before, best = best, max(best, fit - (count * (answers.free + 1) - 1))
         if best == before or best > enough:
             break
     return best
@@ -123,11 +120,11 @@ def score_of_traits(answers: Answers) -> tuple[float, Callable[[], float]]:
     for count in range(1, min(len(NODES), len(axes)) + 1):
         fit, found = fit_traits(answers, np.column_stack([slopes, axes[:, count - 1]]), peaks=False)
         more = (count + 1) * answers.free - count * (count - 1) // 2
-        if answers.score(fit, more) <= best:
+        if fit - more <= best:
             break
-        best, slopes, parameters = answers.score(fit, more), found, more
+        best, slopes, parameters = fit - more, found, more
     parameters += slopes.shape[1] + 1
-    return best, lambda: answers.score(fit_traits(answers, slopes, peaks=True)[0], parameters)
+    return best, lambda: fit_traits(answers, slopes, peaks=True)[0] - parameters
 
 
 def fit_traits(

@@ -22,6 +22,7 @@ from dpmvs_dist.posterior.wording.english import listed
 MIN_DRAWS = 100  # in each chain
 MIXING_RHAT, MIXING_AGREEMENT = 1.2, 0.8
 COLUMNS = ["quantity", "rhat", "ess_bulk", "ess_tail", "chain_range", "tolerance", "mcse", "passed", "note"]
+CONSTANT = "the same constant in every chain"
 ONE_CHAIN = "One chain cannot be checked against another, so it may be stuck without showing it."
 
 
@@ -43,17 +44,12 @@ class Convergence:
     table: pd.DataFrame  # diagnostics.csv
     problems: list[str]  # plain sentences; none if converged
     agreement: float = 0.0  # of two halves of the chains, on a sample of the rows; see `consensus.agreement`
-    passed: bool = False  # every check
+    conclusive: bool = False  # every check passed, so running on could show no more
     alone: bool = False  # there is one chain, so its two halves were compared, which shows no convergence
 
     @property
     def converged(self) -> bool:
-        return self.passed and not self.alone
-
-    @property
-    def conclusive(self) -> bool:
-        """Whether running on could show no more."""
-        return self.passed
+        return self.conclusive and not self.alone
 
     @property
     def groups_agree(self) -> bool:
@@ -62,7 +58,7 @@ class Convergence:
     @property
     def mixing(self) -> bool:
         """Whether the chains are on their way to converging, and not each in a mode of its own."""
-        return self.passed or (self.max_rhat <= MIXING_RHAT and self.agreement >= MIXING_AGREEMENT)
+        return self.conclusive or (self.max_rhat <= MIXING_RHAT and self.agreement >= MIXING_AGREEMENT)
 
     @property
     def max_rhat(self) -> float:
@@ -101,7 +97,11 @@ def judge(evidence: Evidence | None, names: Sequence[str], iteration: int) -> Co
     row_line, row_problems = _check_coclustering(together)
     if draws >= MIN_DRAWS:
         problems = row_problems + variable_problems + _mixing_problems(mixing)
-    lines = [*(_mixing_line(*item) for item in mixing.items()), row_line, *variable_lines]
+    lines = [
+        vars(one) | {"quantity": name, "passed": one.agrees and one.precise, "note": CONSTANT * one.constant}
+        for name, one in mixing.items()
+    ]
+    lines += [row_line, *variable_lines]
     alone, halves = len(evidence.gamma) == 1, agreement(_comparable(evidence.phi)) or 0.0
     passed = draws >= MIN_DRAWS and all(line["passed"] for line in lines)
     return Convergence(iteration, _table(lines), [ONE_CHAIN] * alone + problems, halves, passed, alone)
@@ -118,17 +118,6 @@ def _comparable(values: NDArray[Any]) -> NDArray[Any]:
 def _table(lines: list[dict[str, Any]]) -> pd.DataFrame:
     types = {**dict.fromkeys(COLUMNS[1:-2], float), "passed": bool}
     return pd.DataFrame(lines, columns=COLUMNS).astype(types)
-
-
-def _mixing_line(name: str, mixing: Mixing) -> dict[str, Any]:
-    return {
-        "quantity": name,
-        "rhat": mixing.rhat,
-        "ess_bulk": mixing.ess_bulk,
-        "ess_tail": mixing.ess_tail,
-        "passed": mixing.agrees and mixing.precise,
-        "note": "the same constant in every chain" if mixing.constant else "",
-    }
 
 
 def _mixing_problems(mixing: dict[str, Mixing]) -> list[str]:

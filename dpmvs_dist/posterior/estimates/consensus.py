@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from dpmvs_dist.arrays import Floats
-from dpmvs_dist.posterior.estimates.partitions import Labels, Partitions, indicators, smallest_group
+from dpmvs_dist.posterior.estimates.partitions import Labels, Partitions, crossed, indicators, smallest_group
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.sampler.records import SAMPLE_SEED
 
@@ -68,7 +68,7 @@ def shared_information(phi: NDArray[Any]) -> float:
 
 def adjusted_rand(one: Labels, other: Labels) -> float:
     """As scikit-learn's, whose import would add a second to every run."""
-    table = _crossed(one, other)
+    table = crossed(one, other).astype(float)
     both, first, second, pairs = (
         (counts * (counts - 1)).sum() for counts in (table, table.sum(axis=1), table.sum(axis=0), table.sum())
     )
@@ -87,14 +87,9 @@ def _panel(partitions: Partitions) -> tuple[Labels, Floats]:
 
 
 def _information(one: Labels, other: Labels) -> float:
-    shares = _crossed(one, other) / len(one)
+    shares = crossed(one, other) / len(one)
     independent = np.outer(shares.sum(axis=1), shares.sum(axis=0))
     return float(shares[shares > 0] @ np.log(shares[shares > 0] / independent[shares > 0]))
-
-
-def _crossed(one: Labels, other: Labels) -> Floats:
-    shape = one.max() + 1, other.max() + 1
-    return np.bincount(one * shape[1] + other, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
 
 
 def _few_draws(phi: NDArray[Any]) -> NDArray[Any]:

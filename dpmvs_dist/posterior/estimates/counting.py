@@ -67,7 +67,7 @@ def _recurrences(partitions: Partitions, spare: Ints) -> Ints:
     return np.bincount(shared.row[alike], minlength=len(spare)) - 1
 
 
-def divided_share(phi: NDArray[Any]) -> float:
+def divided_share(phi: NDArray[Any], sizeable: float = SIZEABLE) -> float:
     """The share of draws with a second sizeable component, whether or not they agree on it."""
-    least = max(smallest_group(phi.shape[1]), SIZEABLE * phi.shape[1])
+    least = max(smallest_group(phi.shape[1]), sizeable * phi.shape[1])
     return float(np.mean([np.count_nonzero(np.bincount(draw) >= least) > 1 for draw in phi]))

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.posterior.estimates.consensus import FIRM, support
-from dpmvs_dist.posterior.estimates.counting import count_groups
+from dpmvs_dist.posterior.estimates.counting import count_groups, divided_share
 from dpmvs_dist.posterior.estimates.partitions import (
     Labels,
     Partitions,
@@ -72,7 +72,7 @@ def estimate_groups(phi: NDArray[Any], method: Method, positions: NDArray[np.flo
     partition = minimise_vi(partitions.pilot)
     groups = _large_clusters(partition)
     if len(groups) == 1 or np.mean(partition == 0) >= LUMPED:
-        method = "vi" if _undivided_share(partitions) >= DOUBT else "mode"
+        method = "vi" if divided_share(phi, 0) <= 1 - DOUBT else "mode"
     if method == "vi":
         start = np.where(np.isin(partition, groups), partition, -1)
         estimate = _estimate(partitions, align(partitions, start), partition, positions)
@@ -144,11 +144,6 @@ def estimate_components(phi: NDArray[Any]) -> Estimate:
     number = np.argsort(order) + 1
     aligned = number.astype(np.int16)[alignment.labels][partitions.blocks].T
     return Estimate(number[labels], probabilities[:, order], np.zeros(n_rows), aligned, number[labels])
-
-
-def _undivided_share(partitions: Partitions) -> float:
-    large = partitions.sizes >= smallest_group(partitions.n_rows)
-    return float(np.mean(np.bincount(partitions.draw_of, large) < 2))
 
 
 def _typical_draw(partitions: Partitions) -> Labels:

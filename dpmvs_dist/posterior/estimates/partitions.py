@@ -26,6 +26,12 @@ def indicators(labels: NDArray[Any], width: int | None = None) -> NDArray[np.flo
     return (labels[:, None] == np.arange(width or labels.max() + 1)).astype(np.float32)
 
 
+def crossed(one: NDArray[Any], other: NDArray[Any], lines: int = 0) -> NDArray[np.int64]:
+    """The number of rows with each pair of labels, from 0, in at least so many lines."""
+    lines, width = max(lines, int(one.max()) + 1), int(other.max()) + 1
+    return np.bincount(one.astype(np.int64) * width + other, minlength=lines * width).reshape(lines, width)
+
+
 class Partitions:
     """Label draws. Each cluster of each draw is a *block*; blocks are numbered through all draws in order."""
 
@@ -69,10 +75,7 @@ def likest_group(overlap: NDArray[Any], group_sizes: NDArray[Any]) -> Labels:
 
 def reported_numbers(drawn: Labels, labels: Labels) -> Labels:
     """For each cluster of a draw, the number of the reported cluster that it is like, or 0 for a stray."""
-    shape = int(drawn.max()) + 1, int(labels.max())
-    overlap = np.bincount(
-        drawn.astype(np.int64) * shape[1] + labels - 1, minlength=shape[0] * shape[1]
-    ).reshape(shape)
+    overlap = crossed(drawn, labels - 1)
     sizes, group_sizes = overlap.sum(axis=1), overlap.sum(axis=0)
     likest = likest_group(overlap, group_sizes)
     # The smallest groups dip under the least size in some draws, and are still themselves.

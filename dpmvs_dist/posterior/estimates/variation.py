@@ -30,13 +30,6 @@ class _Candidate:
     loss: float  # n E[VI], less the term that depends on the draws alone
 
 
-def expected_vi(partitions: Partitions, labels: Labels) -> float:
-    """The mean VI between `labels` and the draws, in nats."""
-    search = _Search(partitions)
-    constant = search.f[partitions.sizes].sum() / partitions.n_draws
-    return float(search.scored(labels).loss + constant) / partitions.n_rows
-
-
 def minimise_vi(partitions: Partitions) -> Labels:
     """The best of the local minima reached from the most central draws and from a single cluster."""
     search = _Search(partitions)

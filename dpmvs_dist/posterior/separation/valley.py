@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from dpmvs_dist.arrays import Floats, Ints
+from dpmvs_dist.normals import GroupNormals
 from dpmvs_dist.posterior.separation.points import Points
 
 FOLDS = 10
@@ -78,16 +79,12 @@ def line_between(points: Points, labels: Ints, sides: Ints) -> Line | None:
 
 def _discriminant(values: Floats, sides: Ints) -> tuple[Floats, Floats, Floats]:
     """The first group's mean, Fisher's direction with the second's mean at 1, and the covariance."""
-    width: int = values.shape[1]
-    means, within, total, rows = [], np.zeros((width, width)), 0.0, 0
-    for own in (values[sides == 0], values[sides == 1]):
-        means.append(own.sum(axis=0) / len(own))
-        # The groups count alike once each has rows enough for a covariance of its own.
-        centred, weight = own - means[-1], len(own) / (len(own) + 2 * width)
-        within += centred.T @ centred * (weight / (len(own) - 1))
-        total, rows = total + weight, rows + len(own)
-    shrinkage, step = (width / (width + rows)) ** 2, means[1] - means[0]
-    within /= total
+    width, pair = values.shape[1], sides < 2
+    sizes, means, scatters = GroupNormals.of(values[pair], np.eye(2)[sides[pair]])
+    # The groups count alike once each has rows enough for a covariance of its own.
+    weights = sizes / (sizes + 2 * width)
+    within = np.tensordot(weights / weights.sum() / (sizes - 1), scatters, 1)
+    shrinkage, step = (width / (width + sizes.sum())) ** 2, means[1] - means[0]
     within = (1 - shrinkage) * within + np.diag(shrinkage * within.diagonal() + 1e-12)
     direction = np.linalg.solve(within, step)
     return means[0], direction / max(direction @ step, 1e-300), within
