@@ -100,26 +100,19 @@ class ChainFiles:
         for chain, iteration in enumerate(self.iterations()):
             if iteration:
                 content = parquet.encode_state(self.state(chain), run_id)
-                files[f"{CHECKPOINTS}/chain-{chain:03d}_{iteration:09d}_{checksum(content)}.parquet"] = (
-                    content
-                )
+                files[_file(chain, 0, iteration, content).path] = content
         return files
 
-    def commit(self, chain: int, iteration: int, draws: Draws, state: ChainState) -> None:
-        """Store the draws since the chain's last checkpoint, and its state at `iteration`."""
-        encoded = parquet.encode_draws(chain, draws), parquet.encode_state(state, self.run_id)
-        self.commit_encoded(chain, iteration, [encoded[0]], encoded[1])
-
-    def commit_encoded(self, chain: int, iteration: int, draws: Sequence[bytes], state: bytes) -> None:
-        """The same from Parquet. Draws in several pieces are joined, which is slow."""
+    def commit(self, chain: int, iteration: int, draws: Sequence[bytes], state: bytes) -> None:
+        """Store the draws since the last checkpoint, and the state. Several pieces are joined, slowly."""
         if len(draws) > 1:
             parts = [part for piece in draws for part in parquet.decode_draws(piece, self._n_rows)]
             draws = [parquet.encode_draws(chain, Draws.join(parts))] if parts else draws
-        kept, stem = self._kept[chain], f"chain-{chain:03d}_"
-        first = kept[-1].last + 1 if kept else 1
-        self._write(f"{DRAWS}/{stem}{first:09d}-{iteration:09d}", draws[0])
-        path = self._write(f"{CHECKPOINTS}/{stem}{iteration:09d}", state)
-        kept.append(_File(iteration, 0, path, checksum(state)))
+        kept = self._kept[chain]
+        self._folder.write(_file(chain, kept[-1].last + 1 if kept else 1, iteration, draws[0]).path, draws[0])
+        checkpoint = _file(chain, 0, iteration, state)
+        self._folder.write(checkpoint.path, state)
+        kept.append(checkpoint)
         while len(kept) > 2:  # the newest, and one to fall back on
             self._folder.delete(kept.pop(0).path)
 
@@ -160,17 +153,9 @@ class ChainFiles:
                 files[int(match[1])].append(file)
         return [sorted(of_chain) for of_chain in files]
 
-    def _write(self, stem: str, content: bytes) -> str:
-        path = f"{stem}_{checksum(content)}.parquet"
-        self._folder.write(path, content)
-        return path
-
     def _intact(self, file: _File) -> bytes | None:
-        try:
-            content = self._folder.read(file.path)
-        except FileNotFoundError:
-            return None
-        return content if checksum(content) == file.checksum else None
+        content = self._folder.get(file.path)
+        return content if content and checksum(content) == file.checksum else None
 
     def _decode(self, file: _File, content: bytes) -> ChainState:
         state, run_id = parquet.decode_state(content)
@@ -185,6 +170,12 @@ class ChainFiles:
         return InputError(
             f"{self._folder.location}: {what}.\nRun `dpmvs-dist resume` on it, which draws that part again."
         )
+
+
+def _file(chain: int, first: int, last: int, content: bytes) -> _File:
+    """A checkpoint if `first` is 0."""
+    start = f"{DRAWS}/chain-{chain:03d}_{first:09d}-" if first else f"{CHECKPOINTS}/chain-{chain:03d}_"
+    return _File(last, first, f"{start}{last:09d}_{(mark := checksum(content))}.parquet", mark)
 
 
 def checksum(content: bytes) -> str:

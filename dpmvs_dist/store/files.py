@@ -28,7 +28,7 @@ class Folder:
     def __init__(self, out: str | os.PathLike[str], private: bool = True) -> None:
         self._storage = storage = Storage(out, private)
         self.location, self.path = storage.location, storage.path
-        self.locate, self.writing = storage.locate, storage.writing
+        self.locate = storage.locate
         self._lock = Lease(storage) if self.path is None else DiskLock(storage, self.path)
         self._rest_until = 0.0
 
@@ -46,6 +46,12 @@ class Folder:
     def read(self, relative: str) -> bytes:
         """A file's bytes; FileNotFoundError if there is none."""
         return self._patiently(lambda: self._storage.read(relative))
+
+    def get(self, relative: str) -> bytes | None:
+        try:
+            return self.read(relative)
+        except FileNotFoundError:
+            return None
 
     def write(self, relative: str, content: str | bytes) -> None:
         """Create or replace a file in one step."""

@@ -25,62 +25,6 @@ _SETTLE_SECONDS = 0.5  # of two writers that claim a lease together, the later w
 _READS = 8  # a lease that is unreadable so many times running is damaged, and holds nobody out
 
 
-def _in_use(folder: Storage, who: str) -> InputError:
-    return InputError(
-        f"{folder.location} is in use: {who} is running there and holds its lock.\n"
-        "Watch it with `dpmvs-dist status`, or stop it and try again."
-    )
-
-
-class DiskLock:
-    """The kernel frees this lock however its holder dies. On a disk without `flock`, it is a lease."""
-
-    def __init__(self, folder: Storage, path: Path) -> None:
-        self._folder = folder
-        self._path = path / LOCK_FILE
-        self._held: filelock.BaseFileLock | None = None
-        self._lease = Lease(folder)
-
-    def acquire(self) -> None:
-        self._folder.make()
-        with self._folder.writing(LOCK_FILE):
-            os.close(os.open(self._path, os.O_RDONLY | os.O_CREAT, self._folder.file_mode))
-            if not can_lock(self._path):
-                self._lease.acquire()
-                return
-            if self._lease.taken():  # by a machine that mounts the folder without locks
-                raise _in_use(self._folder, "another driver")
-            lock = filelock.FileLock(self._path, thread_local=False)
-            try:
-                lock.acquire(timeout=1)  # `taken` holds it for an instant
-            except filelock.Timeout:
-                raise _in_use(self._folder, "another driver") from None
-        self._held = lock
-
-    def release(self) -> None:
-        lock, self._held = self._held, None
-        if lock is not None:
-            lock.release()
-        else:
-            self._lease.release()
-
-    def taken(self) -> bool:
-        if self._held is not None or self._lease.taken():
-            return True
-        try:
-            if not (self._path.exists() and can_lock(self._path)):
-                return False
-            with filelock.FileLock(self._path, timeout=0.1):
-                return False
-        except filelock.Timeout:
-            return True
-        except OSError:
-            return False  # a reader without leave to write cannot tell
-
-    def confirm(self) -> None:
-        self._lease.confirm()  # nobody can take the kernel's lock from its holder
-
-
 class Lease:
     """Object stores and some disks have no locks, so the holder rewrites a small file while it lives.
 
@@ -99,11 +43,11 @@ class Lease:
         holder = self._holder()
         # Our own token without a keeper is that of a claim or a release which failed half-way.
         if self._keeper or (holder and holder.get("token") != self._token and self._lives(holder)):
-            raise _in_use(self._folder, f"process {holder.get('pid')} on {holder.get('host')}")
+            raise self._in_use(f"process {holder.get('pid')} on {holder.get('host')}")
         self._sign()
         time.sleep(_SETTLE_SECONDS)
         if self._holder().get("token") != self._token:
-            raise _in_use(self._folder, "another driver")
+            raise self._in_use()
         self._released = threading.Event()
         self._keeper = threading.Thread(target=self._keep, args=(self._released,), daemon=True)
         self._keeper.start()
@@ -124,6 +68,12 @@ class Lease:
         """A writer that was paused or cut off for long may have been replaced; it must then write nothing."""
         if self._keeper is not None and time.time() - self._renewed > LAPSE_SECONDS / 2:
             self._renew()
+
+    def _in_use(self, who: str = "another driver") -> InputError:
+        return InputError(
+            f"{self._folder.location} is in use: {who} is running there and holds its lock.\n"
+            "Watch it with `dpmvs-dist status`, or stop it and try again."
+        )
 
     def _lives(self, holder: dict[str, Any]) -> bool:
         if holder.get("machine") != _machine():
@@ -178,6 +128,45 @@ class Lease:
             except (ValueError, TypeError):
                 continue
         return {}
+
+
+class DiskLock(Lease):
+    """The kernel frees this lock however its holder dies. On a disk without `flock`, it is a lease."""
+
+    def __init__(self, folder: Storage, path: Path) -> None:
+        super().__init__(folder)
+        self._path = path / LOCK_FILE
+        self._held: filelock.BaseFileLock | None = None
+
+    def acquire(self) -> None:
+        with self._folder.writing(""):
+            self._folder.make(self._path.parent)
+            os.close(os.open(self._path, os.O_RDONLY | os.O_CREAT, self._folder.file_mode))
+            if not can_lock(self._path):
+                return super().acquire()
+            if super().taken():  # by a machine that mounts the folder without locks
+                raise self._in_use()
+            lock = filelock.FileLock(self._path, thread_local=False)
+            try:
+                lock.acquire(timeout=1)  # `taken` holds it for an instant
+            except filelock.Timeout:
+                raise self._in_use() from None
+        self._held = lock
+
+    def release(self) -> None:
+        lock, self._held = self._held, None
+        (lock or super()).release()
+
+    def taken(self) -> bool:
+        if self._held is not None or super().taken():
+            return True
+        try:
+            if not (self._path.exists() and can_lock(self._path)):
+                return False
+            with filelock.FileLock(self._path, timeout=0.1):
+                return False
+        except OSError as error:  # a reader without leave to write cannot tell
+            return isinstance(error, filelock.Timeout)
 
 
 def _machine() -> str:

@@ -105,9 +105,11 @@ def _fill(folder: Folder, files: Mapping[str, bytes], last: str) -> None:
 
 def _undo(folder: Folder) -> None:
     """Delete what a creation that was cut short has written."""
-    for path in reversed(_left_over(folder)):
-        folder.delete(path)
-    for inner in sorted({str(up) for path in _planned(folder) for up in PurePosixPath(path).parents})[::-1]:
+    planned = _planned(folder)
+    for path in reversed(planned):
+        if _checksum(folder.get(path)) == planned[path]:
+            folder.delete(path)
+    for inner in sorted({str(up) for path in planned for up in PurePosixPath(path).parents})[::-1]:
         folder.sweep(inner.removeprefix("."))
         if folder.path is not None and inner != ".":
             with suppress(OSError):  # it is gone, or holds somebody's file
@@ -123,15 +125,10 @@ def _planned(folder: Folder) -> dict[str, str]:
         return {}
 
 
-def _left_over(folder: Folder) -> list[str]:
-    planned = _planned(folder).items()
-    return [path for path, ours in planned if folder.exists(path) and _checksum(folder.read(path)) == ours]
-
-
 def _is_left_over(folder: Folder, name: str) -> bool:
-    is_planned = any(PurePosixPath(path).is_relative_to(name) for path in _planned(folder))
-    return is_planned and set(folder.files(name)) <= set(_left_over(folder))
+    own = {path: mark for path, mark in _planned(folder).items() if PurePosixPath(path).is_relative_to(name)}
+    return bool(own) and all(_checksum(folder.get(path)) == own.get(path, "") for path in folder.files(name))
 
 
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _checksum(content: bytes | None) -> str | None:
+    return None if content is None else hashlib.sha256(content).hexdigest()

@@ -3,7 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -23,6 +25,13 @@ FORMAT = 2  # in 1, a check's refits were long chains
 VALIDATION = "validation.json"
 REFIT = "refit"
 _VALIDATION_NAMES = ("summary.json", "agreement.csv", "methods.txt", REPORT, RESULTS, "placed", REFIT)
+_DAMAGED = (
+    "is damaged.\nRun `dpmvs-dist check` again, which writes it anew and repeats no refit, or delete it."
+)
+_LOST = (
+    "or a file in placed/ is damaged or missing.\n"
+    "Restore it from a copy, or run `dpmvs-dist validate` with another --out."
+)
 
 _REFIT_FIGURES = pa.schema(
     [
@@ -35,6 +44,40 @@ _REFIT_FIGURES = pa.schema(
         ("error", pa.string()),
     ]
 )
+
+
+@dataclass(frozen=True)
+class Record:
+    """The JSON file that says what a check, a validation or a study is of."""
+
+    folder: Folder
+    path: str
+    version: int  # of today's format
+    fault: str  # what is said after its name if it cannot be read
+
+    def exists(self) -> bool:
+        return self.folder.exists(self.path)
+
+    def encode(self, **content: Any) -> bytes:
+        stored = {"format_version": self.version, "package_version": __version__, **content}
+        return f"{json.dumps(stored, indent=2, allow_nan=False)}\n".encode()
+
+    @contextmanager
+    def reading(self) -> Iterator[Any]:
+        """What is stored. If the block can make no sense of it, it counts as damaged."""
+        try:
+            stored = json.loads(self.folder.read(self.path))
+            if stored["format_version"] <= self.version:
+                yield stored
+                return
+        except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
+            raise self.damaged() from error
+        raise InputError(
+            f"{self.folder.locate(self.path)} was written by a newer dpmvs-dist.\nUpgrade to open it."
+        )
+
+    def damaged(self) -> InputError:
+        return InputError(f"{self.folder.locate(self.path)} {self.fault}")
 
 
 class FitFiles:
@@ -74,25 +117,23 @@ class CheckFolder:
 
     def __init__(self, run: RunFolder) -> None:
         self._folder, inner = run.folder, f"{CHECK}/{run.files.run_id}"
-        self._options, self._first_format = f"{inner}.json", FitFiles(run.folder, inner, _REFIT_FIGURES)
+        self._options = Record(run.folder, f"{inner}.json", FORMAT, _DAMAGED)
+        self._first_format = FitFiles(run.folder, inner, _REFIT_FIGURES)
         self.fits = FitFiles(run.folder, f"{inner}-{FORMAT}", _REFIT_FIGURES)
-        self._warmup = run.settings.warmup or 0
+        self._warmup, self.damaged = run.settings.warmup or 0, self._options.damaged
 
     def read_options(self) -> Any:
         """None if the run has had no check."""
-        try:
-            return _read_json(self._folder, self._options)["options"]
-        except FileNotFoundError:
+        if not self._options.exists():
             return None
-        except (ValueError, KeyError, TypeError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise self.damaged() from error
+        with self._options.reading() as stored:
+            return stored["options"]
 
     def read_fits(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
         """Those of the latest check. Format 1 had no likelihoods, and its keys always held a length."""
-        if (stored := _read_json(self._folder, self._options))["format_version"] == FORMAT:
-            return self.fits.read()
+        with self._options.reading() as stored:
+            if stored["format_version"] == FORMAT:
+                return self.fits.read()
         fits, damaged = self._first_format.read(lacking=("log_likelihood", "parameters"))
         asked = stored["options"].get("iterations")
         length = re.compile(rf"_n{asked or self._warmup + 500}(?!\d)")
@@ -101,13 +142,7 @@ class CheckFolder:
     def write_options(self, options: Mapping[str, Any]) -> None:
         for inner in (CHECK, self.fits.inner):
             self._folder.sweep(inner)
-        self._folder.write(self._options, _as_json({"options": options}))
-
-    def damaged(self) -> InputError:
-        return InputError(
-            f"{self._folder.locate(self._options)} is damaged.\n"
-            "Run `dpmvs-dist check` again, which writes it anew and repeats no refit, or delete it."
-        )
+        self._folder.write(self._options.path, self._options.encode(options=options))
 
 
 def is_validation(out: str | os.PathLike[str]) -> bool:
@@ -122,6 +157,7 @@ class ValidationFolder:
             raise InputError("--out is empty.\nName a folder.")
         self.folder = Folder(text)
         self.location = self.folder.location
+        self._record = Record(self.folder, VALIDATION, FORMAT, _LOST)
         base, mark, query = text.partition("?") if uris.is_uri(text) else (text, "", "")
         self.refit = f"{base.rstrip('/')}/{REFIT}{mark}{query}"
 
@@ -138,7 +174,7 @@ class ValidationFolder:
             # Levels may be numbers in one line and text in the next, which no Parquet column holds.
             plain = table.astype({key: "string" for key, kind in table.dtypes.items() if kind == "object"})
             files[f"placed/{name}.parquet"] = plain.to_parquet(index=False)
-        files[VALIDATION] = _as_json({"about": about, "tables": list(tables)})
+        files[VALIDATION] = self._record.encode(about=about, tables=list(tables))
         create_whole(
             self.folder, files, VALIDATION, [*_VALIDATION_NAMES, *(f"{name}.csv" for name in tables)]
         )
@@ -149,26 +185,6 @@ class ValidationFolder:
         return json.loads(self.folder.read("summary.json")) if whole else None
 
     def read_placed(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        try:
-            stored = _read_json(self.folder, VALIDATION)
+        with self._record.reading() as stored:
             files = {name: self.folder.read(f"placed/{name}.parquet") for name in stored["tables"]}
             return stored["about"], {name: open_bytes(one).read().to_pandas() for name, one in files.items()}
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
-            raise InputError(
-                f"{self.location}: {VALIDATION} or a file in placed/ is damaged or missing.\n"
-                "Restore it from a copy, or run `dpmvs-dist validate` with another --out."
-            ) from error
-
-
-def _as_json(content: Mapping[str, Any]) -> bytes:
-    stored = {"format_version": FORMAT, "package_version": __version__, **content}
-    return f"{json.dumps(stored, indent=2, allow_nan=False)}\n".encode()
-
-
-def _read_json(folder: Folder, path: str) -> Any:
-    stored = json.loads(folder.read(path))
-    if stored["format_version"] > FORMAT:
-        raise InputError(f"{folder.locate(path)} was written by a newer dpmvs-dist.\nUpgrade to open it.")
-    return stored

@@ -37,7 +37,7 @@ def write_together(
 
 def written(folder: Folder) -> set[str] | None:
     """None if the folder has no such list. Whatever has the name of a result then counts as one."""
-    content = _content(folder, WRITTEN)
+    content = folder.get(WRITTEN)
     return None if content is None else set(content.decode(errors="replace").splitlines())
 
 
@@ -51,26 +51,18 @@ def _list_as_written(folder: Folder, paths: set[str]) -> None:
 
 
 def _replace(folder: Folder, files: Mapping[str, str | None]) -> None:
-    was_whole = not is_mixed(folder)
-    before: dict[str, bytes | None] = {}
+    was_whole, before = not is_mixed(folder), {path: folder.get(path) for path in files}
     folder.write(INCOMPLETE, _NOTE)  # what a kill leaves behind
     try:
-        for path, text in files.items():
-            before[path] = _content(folder, path)
-            if text is None:
-                if before[path] is not None:
-                    folder.delete(path)
-            elif before[path] != text.encode():  # a file that is already right may stay open in Excel
-                folder.write(path, text)
+        _put(folder, {path: None if text is None else text.encode() for path, text in files.items()})
     except (RunError, KeyboardInterrupt) as error:
         outcome = f"{MIXED} {folder.locate(INCOMPLETE)} says so until they are written again."
         if was_whole:
             with suppress(RunError):
-                _put_back(folder, before)
+                _put(folder, before)
                 outcome = "No result file was changed: any that are there are the earlier ones."
         error.add_note(outcome)
         raise
-    folder.delete(INCOMPLETE)
 
 
 def is_mixed(folder: Folder) -> bool:
@@ -78,19 +70,12 @@ def is_mixed(folder: Folder) -> bool:
     return folder.exists(INCOMPLETE)
 
 
-def _put_back(folder: Folder, before: dict[str, bytes | None]) -> None:
-    for path, content in reversed(before.items()):
-        if _content(folder, path) == content:
+def _put(folder: Folder, files: Mapping[str, bytes | None]) -> None:
+    for path, content in files.items():
+        if folder.get(path) == content:  # a file that is already right may stay open in Excel
             continue
         if content is None:
             folder.delete(path)
         else:
             folder.write(path, content)
     folder.delete(INCOMPLETE)
-
-
-def _content(folder: Folder, path: str) -> bytes | None:
-    try:
-        return folder.read(path)
-    except FileNotFoundError:
-        return None

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, NoReturn
 
 import pyarrow as pa
 from pyarrow import fs
@@ -34,7 +34,7 @@ _INTACT = "then try again; what was saved before is intact."
 class PassingFault(RunError):
     """A fault that is worth trying again for `seconds`."""
 
-    def __init__(self, message: str, seconds: float = 0.0) -> None:
+    def __init__(self, message: str, seconds: float) -> None:
         super().__init__(message)
         self.seconds = seconds
 
@@ -120,43 +120,24 @@ class Storage:
                 self._system.delete_file(self._full(relative))
                 self._clear_litter()
 
-    def make(self) -> None:
-        """Create the folder on a disk."""
-        with self.writing(""):
-            self._make_on_disk(Path(self._root))
-
     @contextmanager
     def writing(self, relative: str) -> Iterator[None]:
         """Word a failure to write for the user."""
         try:
             yield
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                cause, way_out = "the disk is full", "Free some space"
-            elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
-                cause, way_out = "the folder is not writable", "Make it writable or copy it elsewhere"
-            else:
-                cause, way_out = self._cause(error), "Check the storage"
-            what = f"cannot write {self.locate(relative)}: {cause}."
-            raise self._fault(what, f"{way_out}, {_INTACT}", error) from self._safe_to_show(error)
-        except pa.ArrowException as error:
-            raise self._unsupported("write", relative, error) from None
+        except (OSError, pa.ArrowException) as error:
+            self._fail("write", relative, error)
 
     @contextmanager
     def _reading(self, relative: str) -> Iterator[None]:
         try:
             yield
-        except (FileNotFoundError, NotADirectoryError) as error:
-            missing = FileNotFoundError(errno.ENOENT, "No such file", self.locate(relative))
-            raise missing from self._safe_to_show(error)
-        except OSError as error:
+        except (FileNotFoundError, NotADirectoryError):
+            raise FileNotFoundError(errno.ENOENT, "No such file", self.locate(relative)) from None
+        except (OSError, pa.ArrowException) as error:
             if isinstance(error, PermissionError) and sys.platform == "win32":
                 raise self._in_use("read", relative) from error
-            what = f"cannot read {self.locate(relative)}: {self._cause(error)}."
-            fault = self._fault(what, "Check the location and your access to it.", error)
-            raise fault from self._safe_to_show(error)
-        except pa.ArrowException as error:
-            raise self._unsupported("read", relative, error) from None
+            self._fail("read", relative, error)
         self._has_answered = True
 
     @contextmanager
@@ -177,25 +158,26 @@ class Storage:
             IN_USE_SECONDS,
         )
 
-    def _unsupported(self, verb: str, relative: str, error: Exception) -> RunError:
-        return RunError(
-            f"cannot {verb} {self.locate(relative)}: {self._cause(error)}.\n"
-            "Check the location, or use a folder on a disk and copy it there afterwards."
-        )
-
-    def _fault(self, what: str, way_out: str, error: OSError) -> RunError:
+    def _fail(self, verb: str, relative: str, error: Exception) -> NoReturn:
+        cause = (getattr(error, "strerror", None) or str(error)).strip().rstrip(".")
+        cause, seconds = uris.scrubbed(cause, self._uri) if self._uri else cause, 0.0
         # A store that has never answered is more likely misspelt than down.
         if _OVERLOADED.search(str(error)) or (self._has_answered and _UNREACHABLE.search(str(error))):
-            return PassingFault(f"{what}\nWait until the store answers, {_INTACT}", OUTAGE_SECONDS)
-        return RunError(f"{what}\n{way_out}")
-
-    def _cause(self, error: Exception) -> str:
-        text = (getattr(error, "strerror", None) or str(error)).strip().rstrip(".")
-        return uris.scrubbed(text, self._uri) if self._uri else text
-
-    def _safe_to_show(self, error: OSError) -> OSError | None:
-        """A traceback prints the error behind ours, in which Arrow may repeat a URI's secrets."""
-        return None if self._uri else error
+            way_out, seconds = f"Wait until the store answers, {_INTACT}", OUTAGE_SECONDS
+        elif not isinstance(error, OSError):
+            way_out = "Check the location, or use a folder on a disk and copy it there afterwards."
+        elif verb == "read":
+            way_out = "Check the location and your access to it."
+        elif error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause, way_out = "the disk is full", f"Free some space, {_INTACT}"
+        elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            cause, way_out = "the folder is not writable", f"Make it writable or copy it elsewhere, {_INTACT}"
+        else:
+            way_out = f"Check the storage, {_INTACT}"
+        text = f"cannot {verb} {self.locate(relative)}: {cause}.\n{way_out}"
+        # A traceback prints the error behind ours, in which Arrow may repeat a URI's secrets.
+        behind = None if self._uri else error
+        raise (PassingFault(text, seconds) if seconds else RunError(text)) from behind
 
     def _full(self, relative: str) -> str:
         return f"{self._root.rstrip('/')}/{relative}" if relative else self._root
@@ -231,18 +213,19 @@ class Storage:
                     self._system.delete_file(staged)
                 self._litter.discard(staged)
 
-    def _make_on_disk(self, folder: Path) -> None:
+    def make(self, folder: Path) -> None:
+        """Create a folder on a disk: this one, or one inside it."""
         if folder == self.path:
             folder.parent.mkdir(parents=True, exist_ok=True)
         else:
-            self._make_on_disk(folder.parent)
+            self.make(folder.parent)
         folder.mkdir(self._folder_mode, exist_ok=True)
 
     @contextmanager
     def replacing(self, relative: str) -> Iterator[IO[bytes]]:
         """A stream to a disk, which takes the file's name once it is whole."""
         target = Path(self._root, relative)
-        self._make_on_disk(target.parent)
+        self.make(target.parent)
         staged = target.with_name(PARTIAL + secrets.token_hex(8))
         try:
             with open(staged, "wb", opener=partial(os.open, mode=self.file_mode)) as stream:

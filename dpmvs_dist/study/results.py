@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 
 from dpmvs_dist.data.safe import csv_text
-from dpmvs_dist.store.study import FIT, StudyFolder
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.store.study import FIT, PLAN, StudyFolder
+from dpmvs_dist.store.upgrade import study_plan
 from dpmvs_dist.study.layout import latex, markdown
 from dpmvs_dist.study.methods import METHODS
 from dpmvs_dist.study.plan import Fit, Plan
@@ -73,10 +74,13 @@ class Study:
 
 
 def read_plan(folder: StudyFolder) -> Plan:
-    try:
-        plan = Plan.model_validate(folder.read_plan())
-    except ValidationError as error:
-        raise folder.damaged() from error
+    if not folder.plan.exists():
+        raise InputError(
+            f"{folder.location} is not a study: it holds no {PLAN}.\n"
+            "Give the folder that `dpmvs-dist study` wrote (its --out)."
+        )
+    with folder.plan.reading() as stored:
+        plan = Plan.model_validate(study_plan(stored))
     if not plan.fits():
-        raise folder.damaged()
+        raise folder.plan.damaged()
     return plan

@@ -29,7 +29,11 @@ def run_study(
         check_address(address)
     with folder.lock():
         plan = _planned(folder, request)
-        if not folder.exists() or plan != read_plan(folder) or _waiting(Study.read(folder), retry_failed):
+        if (
+            not folder.plan.exists()
+            or plan != read_plan(folder)
+            or _waiting(Study.read(folder), retry_failed)
+        ):
             folder.write_plan(plan.model_dump(), listener.notice)
         study = Study.read(folder)
         waiting = _waiting(study, retry_failed)
@@ -55,7 +59,7 @@ def _waiting(study: Study, retry_failed: bool) -> list[Fit]:
 
 
 def _planned(folder: StudyFolder, request: Request) -> Plan:
-    return read_plan(folder).extended(request) if folder.exists() else Plan.first(request)
+    return read_plan(folder).extended(request) if folder.plan.exists() else Plan.first(request)
 
 
 def _store(folder: StudyFolder, study: Study, fit: Fit, outcome: dict[str, Any]) -> None:

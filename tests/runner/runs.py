@@ -11,6 +11,7 @@ from dpmvs_dist.sampler.chain import Chain
 from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.fits import decode_fit
+from dpmvs_dist.store.parquet import encode_draws, encode_state
 from dpmvs_dist.store.run import RunFolder
 
 ENDLESS = 10**8  # such a run is interrupted once it has shown what the test wants to see
@@ -59,6 +60,12 @@ def drive(run, on_progress=None, **options):
     with run.lock():
         run_chains(run, use_ray=False, listener=recorder, **options)
     return recorder
+
+
+def plant_checkpoint(run, chain, iteration, state):
+    """A sound file that holds this state, as if the chain had come so far."""
+    draws = encode_draws(chain, next(run.read_draws(chain))[:0])
+    run.files.commit(chain, iteration, [draws], encode_state(state, run.files.run_id))
 
 
 def assert_unbroken(run, draws=None, chains=None):

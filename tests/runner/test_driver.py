@@ -15,7 +15,7 @@ from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.local import LocalLink
 from dpmvs_dist.runner.session import check_address
 from dpmvs_dist.store.run import RunFolder
-from tests.runner.runs import Recorder, assert_unbroken, create, drive
+from tests.runner.runs import Recorder, assert_unbroken, create, drive, plant_checkpoint
 
 # Thinned, so that the first checks have too few effective draws and the run must pass several.
 UNTIL_CONVERGED = {"thin": 10}
@@ -168,8 +168,7 @@ def test_draws_are_stored_before_they_fill_the_memory(tmp_path, monkeypatch):
 def test_a_failing_chain_gives_its_own_error_and_the_others_work_is_kept(tmp_path):
     run = create(tmp_path, iterations=40)
     drive(run)
-    draws = next(run.read_draws(1))[:0]
-    run.files.commit(1, 500, draws, {"iteration": np.array([500])})
+    plant_checkpoint(run, 1, 500, {"iteration": np.array([500])})
     with pytest.raises(ChainError, match="chain 1 failed after iteration 500: KeyError"):
         drive(run, iterations=900)
     assert run.progress().iterations[0] >= 500

@@ -15,7 +15,7 @@ from dpmvs_dist.runner.environment import usable_cores
 from dpmvs_dist.runner.ray_side.nursery import can_fork
 from dpmvs_dist.store.run import RunFolder
 from tests.runner.processes import Process, alive, assert_no_noise, named, resume, wait_until
-from tests.runner.runs import assert_unbroken, create, create_endless, drive, table
+from tests.runner.runs import assert_unbroken, create, create_endless, drive, plant_checkpoint, table
 
 pytestmark = pytest.mark.ray
 
@@ -122,7 +122,7 @@ def test_the_death_of_the_private_ray_is_a_plain_error(tmp_path):
 def test_a_chains_own_error_is_neither_retried_nor_called_resumable(tmp_path):
     run = create(tmp_path, iterations=40, checkpoint_every=100)
     drive(run)
-    run.files.commit(1, 500, next(run.read_draws(1))[:0], {"nonsense": run.state(1)["iteration"]})
+    plant_checkpoint(run, 1, 500, {"nonsense": run.state(1)["iteration"]})
     with resume(run, "--iterations", 900) as driver:
         assert driver.wait() == 1
         assert not driver.lines("restarts") and not driver.lines("dpmvs-dist resume")

@@ -16,7 +16,15 @@ from dpmvs_dist.store.run import RunFolder
 from tests.cli.conftest import invoke
 from tests.runner.jobs import job
 from tests.runner.processes import Process, alive, assert_no_noise, wait_until
-from tests.runner.runs import Recorder, assert_unbroken, create, create_endless, drive, table
+from tests.runner.runs import (
+    Recorder,
+    assert_unbroken,
+    create,
+    create_endless,
+    drive,
+    plant_checkpoint,
+    table,
+)
 
 # Only this module's view of the system changes: the libraries would not load if theirs did.
 AS_ON_WINDOWS = """
@@ -88,7 +96,7 @@ def test_jobs_run_in_workers_and_a_failure_is_one_items_result(tmp_path, windows
 def test_a_failing_chain_gives_its_own_error(tmp_path, windows):
     run = create(tmp_path, chains=1, iterations=40)
     drive(run)
-    run.files.commit(0, 50, next(run.read_draws(0))[:0], {"nonsense": run.state(0)["iteration"]})
+    plant_checkpoint(run, 0, 50, {"nonsense": run.state(0)["iteration"]})
     with run.lock(), pytest.raises(RunError, match="chain 0 failed after iteration 50: KeyError"):
         run_chains(run, iterations=60)
 

@@ -23,9 +23,9 @@ class Track:
         iteration: int,
         files: ChainFiles,
         every: int | None,
-        chains: int = 1,
-        cells: int = 1,
-        hurried: bool = False,
+        chains: int,
+        cells: int,
+        hurried: bool,
     ) -> None:
         self.chain = chain
         self.ordered = self.accepted = iteration
@@ -79,5 +79,5 @@ class Track:
         # Let go first: after a commit that failed half-way, only `recover` knows what was stored.
         draws, state, began = self._unsaved, self._state, time.monotonic()
         self._unsaved, self._state, self.unsaved_bytes = [], b"", 0
-        self._files.commit_encoded(self.chain, self.accepted, draws, state)
+        self._files.commit(self.chain, self.accepted, draws, state)
         self._storing = 0.0 if self._every else time.monotonic() - began
