@@ -28,6 +28,10 @@ class Chains:
     targets: Targets
     states: dict[int, ChainState | None]  # by chain; None for one that has not begun
 
+    @property
+    def count(self) -> int:
+        return len(self.states)
+
 
 @dataclass(frozen=True)
 class FitOrder:

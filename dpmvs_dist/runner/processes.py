@@ -10,10 +10,8 @@ import queue
 import signal
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from multiprocessing import connection
 from typing import Any
 
@@ -48,17 +46,33 @@ def _follow_driver(lifeline: connection.Connection) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-class _Workers:
-    """Each thread has an executor of one process, since a death fails all the calls of its executor."""
+class ProcessLink:
+    """A call carries its chain's state, so any free worker can take it.
 
-    def __init__(self, most: int) -> None:
+    Each thread has an executor of one process, since a death fails all the calls of its executor.
+    """
+
+    def __init__(self, opening: Chains | Jobs) -> None:
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._executors: dict[int, loky.ProcessPoolExecutor] = {}
         self._lifeline, self._held = connection.Pipe(duplex=False)
         self._alone = not sys.executable or getattr(sys, "frozen", False)
-        self._threads = ThreadPoolExecutor(1 if self._alone else min(most, usable_cores()))
+        self._threads = ThreadPoolExecutor(1 if self._alone else min(opening.count, usable_cores()))
+        # A chain's orders wait here for the state that the one before leaves.
+        self._turns: dict[int, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1))
         if self._alone:
             self._replies.put(Notice("No worker process can be started, so this one does all the work."))
+        if isinstance(opening, Chains):
+            self._targets = opening.targets
+            self._states: dict[int, ChainState | bytes | None] = dict(opening.states)
+            if not kernels_cached():
+                self._replies.put(compiling())
+
+    def send(self, message: Job | Order | Retire) -> None:
+        if isinstance(message, Job):
+            self._threads.submit(self._serve, message)
+        elif not isinstance(message, Retire):
+            self._turns[message.chain].submit(lambda: self._threads.submit(self._serve, message).result())
 
     def receive(self) -> Any:
         try:
@@ -71,19 +85,23 @@ class _Workers:
 
     def close(self) -> None:
         self._held.close()
-        self._threads.shutdown(cancel_futures=True)
+        for threads in (self._threads, *self._turns.values()):
+            threads.shutdown(cancel_futures=True)
         for executor in self._executors.values():
             executor.shutdown(kill_workers=True)
         self._lifeline.close()
 
-    def _in_turn(self, step: Callable[[], None]) -> None:
-        def reporting() -> None:
-            try:
-                step()
-            except Exception as error:  # such as a lack of memory; the driver would otherwise wait for ever
-                self._replies.put(error)
-
-        self._threads.submit(reporting)
+    def _serve(self, message: Job | Order) -> None:
+        try:
+            if isinstance(message, Job):
+                return self._replies.put(Outcome(message.number, self._run(message.call)))
+            item = {message.view: self._targets[message.view]}, self._states[message.chain], message
+            reply = pickle.loads(self._run(pickle.dumps((deliver_anew, item), pickle.HIGHEST_PROTOCOL)))
+            if isinstance(reply, Segment):
+                self._states[message.chain] = reply.state
+            self._replies.put(chain_failure(message, reply) if isinstance(reply, Exception) else reply)
+        except Exception as error:  # such as a lack of memory; the driver would otherwise wait for ever
+            self._replies.put(error)
 
     def _run(self, call: bytes) -> bytes:
         if self._alone:
@@ -103,48 +121,3 @@ class _Workers:
             except loky.BrokenProcessPool:
                 self._executors.pop(thread).shutdown()
         return pickle.dumps(RunError("its worker process died"))
-
-
-class JobLink(_Workers):
-    def __init__(self, opening: Jobs) -> None:
-        super().__init__(opening.count)
-
-    def send(self, job: Job) -> None:
-        self._in_turn(lambda: self._replies.put(Outcome(job.number, self._run(job.call))))
-
-
-class ChainLink(_Workers):
-    """A call carries the chain's state, so any free worker can take the chain whose turn it is."""
-
-    def __init__(self, opening: Chains) -> None:
-        super().__init__(len(opening.states))
-        self._opening = opening
-        self._states: dict[int, ChainState | bytes | None] = dict(opening.states)
-        # The first of a chain's orders has its turn, and the others wait for its state.
-        self._orders: dict[int, deque[Order]] = {chain: deque() for chain in opening.states}
-        self._ordering = threading.Lock()
-        if not kernels_cached():
-            self._replies.put(compiling())
-
-    def send(self, message: Order | Retire) -> None:
-        with self._ordering:
-            if isinstance(message, Retire):
-                del self._states[message.chain]
-                return
-            self._orders[message.chain].append(message)
-            if len(self._orders[message.chain]) == 1:
-                self._in_turn(partial(self._advance, message, self._states[message.chain]))
-
-    def _advance(self, order: Order, state: ChainState | bytes | None) -> None:
-        item = {order.view: self._opening.targets[order.view]}, state, order
-        segment = pickle.loads(self._run(pickle.dumps((deliver_anew, item), pickle.HIGHEST_PROTOCOL)))
-        if isinstance(segment, Exception):
-            self._replies.put(chain_failure(order, segment))
-            return
-        with self._ordering:
-            self._replies.put(segment)  # before the next order is out, lest its segment overtake this one
-            state = self._states[order.chain] = segment.state if isinstance(segment, Segment) else state
-            waiting = self._orders[order.chain]
-            waiting.popleft()
-            if waiting:
-                self._in_turn(partial(self._advance, waiting[0], state))

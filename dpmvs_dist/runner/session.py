@@ -20,7 +20,7 @@ from dpmvs_dist.runner import janitor
 from dpmvs_dist.runner.address import LOCAL, check_address, choose, why_no_ray
 from dpmvs_dist.runner.environment import broker_environment, usable_cores
 from dpmvs_dist.runner.messages import POLL_SECONDS, Chains, Failure, Jobs, Link, Pulse
-from dpmvs_dist.runner.processes import ChainLink, JobLink
+from dpmvs_dist.runner.processes import ProcessLink
 
 __all__ = ["check_address", "open_link", "starting_early"]
 
@@ -32,13 +32,13 @@ _early: list["_Broker"] = []  # the one that `starting_early` has begun, until a
 def open_link(opening: Chains | Jobs, address: str | None) -> Iterator[Link]:
     """Serve `opening` on the cluster at `address`, in the caller's Ray session, or on this machine."""
     chosen = choose(address)
-    link: _InSession | _Broker | ChainLink | JobLink
+    link: _InSession | _Broker | ProcessLink
     if chosen is None:
         link = _InSession(opening)
     elif chosen == LOCAL and why_no_ray():
-        link = ChainLink(opening) if isinstance(opening, Chains) else JobLink(opening)
+        link = ProcessLink(opening)
     else:
-        link = _broker_for(chosen, len(opening.states) if isinstance(opening, Chains) else opening.count)
+        link = _broker_for(chosen, opening.count)
         link.send(opening)
     del opening  # a long table is worth letting go of
     try:
