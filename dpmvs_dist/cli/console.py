@@ -3,6 +3,9 @@
 import sys
 from typing import TextIO
 
+from dpmvs_dist.data.names import shell_quoted
+from dpmvs_dist.data.safe import printable
+
 
 def say(text: str = "") -> None:
     """Print a result."""
@@ -20,13 +23,9 @@ def warn(text: str) -> None:
 
 def pasteable(*arguments: str) -> str:
     """A dpmvs-dist command, quoted for the user's shell."""
-    from dpmvs_dist.data.names import shell_quoted
-
     return " ".join(["dpmvs-dist", *map(shell_quoted, arguments)])
 
 
 def _write(text: str, stream: TextIO) -> None:
-    from dpmvs_dist.data.safe import printable  # not at the top: --help prints nothing through here
-
     # Names and cells come from the user's file, and could hold codes that a terminal obeys.
     print("\n".join(printable(line) for line in text.split("\n")), file=stream, flush=True)

@@ -1,8 +1,6 @@
 """How a command ends when it does not succeed: a message and an exit status, never a traceback."""
 
 import functools
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -22,8 +20,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         try:
-            with _terminate_as_interrupt():
-                command(*args, **kwargs)
+            command(*args, **kwargs)
         except KeyboardInterrupt as error:
             _leave("Interrupted.", error, INTERRUPTED)
         except DpmvsError as error:
@@ -54,15 +51,3 @@ def resumable(location: str, address: str | None, no_ray: bool, strict: bool) ->
 def _leave(message: str, error: BaseException, status: int) -> NoReturn:
     note("\n".join([message, *getattr(error, "__notes__", [])]))
     raise typer.Exit(status) from None
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

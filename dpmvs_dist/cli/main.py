@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import signal
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -67,6 +68,7 @@ for _name, _command in COMMANDS.items():
 def main() -> None:
     # For --no-ray. Apple's Accelerate reads this as NumPy loads, and cannot be held to one thread later.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.set_threshold(50_000)  # imports make many lasting objects, and the work itself makes few
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column name that the terminal cannot encode must not cost the user the summary.

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from dpmvs_dist.data.safe import csv_text
 from dpmvs_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ def table_writer(out: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
     """A function that takes each part in turn. Text is UTF-8, whatever the console's encoding."""
     import pyarrow as pa
     from pyarrow import parquet
-
-    from dpmvs_dist.data.safe import csv_text
 
     with _staged(out) as stream, ExitStack() as stack:
         writers: list[parquet.ParquetWriter] = []

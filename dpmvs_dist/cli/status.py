@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dpmvs_dist.cli.checks import validation_status
 from dpmvs_dist.cli.console import pasteable, say, warn
 from dpmvs_dist.cli.options.flags import Run
+from dpmvs_dist.cli.study import study_status
 from dpmvs_dist.cli.summary import print_summary, say_paragraph
+from dpmvs_dist.data.names import counted
+from dpmvs_dist.data.safe import printable
 
 if TYPE_CHECKING:
     from dpmvs_dist.store.progress import Check, Progress
@@ -21,19 +25,15 @@ def status_command(
     run: Run, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show a run's progress and diagnostics, also while it is live."""
-    from dpmvs_dist.cli.checks import validation_status
-    from dpmvs_dist.cli.study import study_status
     from dpmvs_dist.store.refits import is_validation
     from dpmvs_dist.store.results import MIXED, is_mixed
     from dpmvs_dist.store.run import RunFolder
     from dpmvs_dist.store.study import is_study
 
     if is_study(run):
-        study_status(run, as_json=as_json)
-        return
+        return study_status(run, as_json)
     if is_validation(run):
-        validation_status(run, as_json)
-        return
+        return validation_status(run, as_json)
     folder = RunFolder.open(run)
     progress = folder.progress()
     mixed = is_mixed(folder.folder)
@@ -78,8 +78,6 @@ def _print_results(run: "RunFolder", stored: dict[str, Any]) -> None:
 
 
 def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:
-    from dpmvs_dist.data.names import counted
-
     settings, dataset = run.settings, run.dataset
     size = f"{counted(dataset.n_rows, 'row')}, {counted(len(dataset.variables), 'variable')}"
     say(f"{run.location}: {state}. {dataset.source_name}, {size}.")
@@ -90,8 +88,6 @@ def _print_progress(run: "RunFolder", progress: "Progress", state: str) -> None:
 
 
 def _print_check(check: "Check") -> None:
-    from dpmvs_dist.data.safe import printable
-
     say(f"Last check, at iteration {check.iteration:,}: {printable(check.headline)}.")
     worst = sorted(check.table, key=lambda row: (row["passed"], -(row["rhat"] or 0)))[:LISTED_QUANTITIES]
     if worst:

@@ -6,6 +6,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from dpmvs_dist.cli.console import say
+from dpmvs_dist.data.safe import printable
 
 if TYPE_CHECKING:
     from dpmvs_dist.followup.records import ReportedSummary
@@ -23,8 +24,6 @@ def print_summary(run: "RunFolder", summary: "ReportedSummary") -> None:
 
 def say_paragraph(text: str) -> None:
     """Print, on a terminal, in lines that break between words. Commands, paths and tables are left whole."""
-    from dpmvs_dist.data.safe import printable
-
     text = printable(text)
     if sys.stdout.isatty() and text.endswith(".") and "`dpmvs-dist" not in text:
         width = min(shutil.get_terminal_size().columns, 110)

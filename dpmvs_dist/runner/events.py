@@ -37,3 +37,6 @@ class Listener:
 
     def checked(self, convergence: "Convergence") -> None:
         """The verdict of a convergence check."""
+
+    def fits(self, done: int, total: int) -> None:
+        """How many fits of a check or a study are stored: once at the start, and then after each."""

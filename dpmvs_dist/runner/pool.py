@@ -10,7 +10,7 @@ from dpmvs_dist.runner.driving.signals import Interrupts
 from dpmvs_dist.runner.events import Listener
 from dpmvs_dist.runner.messages import Failure, Job, Jobs, Notice, Outcome
 from dpmvs_dist.runner.session import check_address, open_link
-from dpmvs_dist.runner.work import COMPILING
+from dpmvs_dist.runner.work import compiling
 from dpmvs_dist.sampler.build import kernels_cached
 
 Item = TypeVar("Item")
@@ -18,12 +18,7 @@ Result = TypeVar("Result")
 
 MOST_SENT = 2**29  # bytes of calls that wait at one time; each may carry a whole table
 
-
-class FitListener(Listener):
-    """Ignores everything."""
-
-    def fits(self, done: int, total: int) -> None:
-        """How many fits are stored: once at the start, and then after each."""
+FitListener = Listener
 
 
 def run_fits(
@@ -35,7 +30,7 @@ def run_fits(
     damaged: Sequence[str],
     address: str | None,
     use_ray: bool,
-    listener: FitListener,
+    listener: Listener,
     sampled: bool = True,
 ) -> None:
     """Make the fits that wait, of `total`, and store each one's figures as it ends.
@@ -46,7 +41,7 @@ def run_fits(
         listener.notice(f"{place} cannot be read, so its fit counts as not yet run.")
     listener.fits(total - len(waiting), total)
     if waiting and sampled and not address and not kernels_cached():
-        listener.notice(COMPILING.format(where=""))
+        listener.notice(compiling().text)
     outcomes = map_unordered(function, waiting, address=address, use_ray=use_ray, listener=listener)
     with closing(outcomes):
         for done, (fit, outcome) in enumerate(outcomes, total - len(waiting) + 1):

@@ -13,7 +13,6 @@ if TYPE_CHECKING:  # Numba and Arrow are loaded only by the processes that sampl
     from dpmvs_dist.sampler.chain import Chain
     from dpmvs_dist.sampler.fitter import Fitter
 
-COMPILING = "Compiling the sampler{where}; this happens once and takes about a minute."
 RETRIES = 3  # of a segment or a job whose worker has died
 
 
@@ -83,19 +82,16 @@ def run_job(call: bytes) -> bytes:
 
 
 def compiling(where: str = "") -> Notice:
-    return Notice(COMPILING.format(where=where), compiling=True)
-
-
-def would_repeat(error: BaseException) -> bool:
-    """Whether a chain's own error comes of its state, from which a second try makes the same draws."""
-    return not isinstance(error, MemoryError | OSError | ImportError | RunError)
+    return Notice(
+        f"Compiling the sampler{where}; this happens once and takes about a minute.", compiling=True
+    )
 
 
 def chain_failure(order: Order, error: BaseException) -> Failure:
     text = f"chain {order.chain} failed after iteration {order.start:,}: {in_words(error)}."
     if isinstance(order, FitOrder):
         text = f"brief fit {order.number} failed: {in_words(error)}."
-    if not would_repeat(error):
+    if isinstance(error, MemoryError | OSError | ImportError | RunError):  # not of the chain's state
         return Failure(text)
     way_out = (
         "The same would happen on a second try, so the run cannot go on. Look for extreme values or "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from dpmvs_dist.data.dataset import Dataset, read_dataset
+from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.likelihood.latent_class import fit_latent_classes
 from dpmvs_dist.posterior.estimates.estimate import Method
 from dpmvs_dist.posterior.estimates.selection import SELECTED_ABOVE
@@ -36,24 +36,21 @@ def run_fit(fit: Fit) -> dict[str, Any]:
     return {**figures, "seconds": time.process_time() - began}
 
 
-def settings_for(fit: Fit, simulated: Simulated, dataset: Dataset) -> Settings:
-    method, sampling = METHODS[fit.method], fit.sampling
-    length: dict[str, Any] = {"max_iterations": fit.cap} if fit.cap else {"iterations": sampling.iterations}
-    return Settings(
-        chains=sampling.chains,
-        warmup=sampling.warmup,
+def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
+    dataset, method = read_dataset(simulated.data, simulated.options), METHODS[fit.method]
+    length: dict[str, Any] = (
+        {"max_iterations": fit.cap} if fit.cap else {"iterations": fit.sampling.iterations}
+    )
+    settings = Settings(
+        chains=fit.sampling.chains,
+        warmup=fit.sampling.warmup,
         seed=fit.seed,
         view="columns",
         columns=simulated.options,
         inclusion={} if method.selects else dict.fromkeys(simulated.data, 1.0),
         **length | (method.settings or {}),
-    ).resolved(dataset)
-
-
-def _fit_sampled(fit: Fit, simulated: Simulated) -> dict[str, Any]:
-    dataset = read_dataset(simulated.data, simulated.options)
-    settings = settings_for(fit, simulated, dataset)
-    run = sample(Reduction(dataset), settings, METHODS[fit.method].splits)
+    )
+    run = sample(Reduction(dataset), settings, method.splits)
     posterior = summarise(InMemory(run.draws), dataset, run.settings)
     # The paper's rule, which selects variables even where it finds no groups.
     selected = posterior.variables.loc[posterior.variables["inclusion"] > SELECTED_ABOVE, "variable"]

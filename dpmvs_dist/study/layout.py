@@ -1,7 +1,7 @@
 """The study's table for a terminal, as Markdown and as LaTeX."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -12,11 +12,6 @@ from dpmvs_dist.study.table import LEVEL, MEASURES
 HEADINGS = ("Case", "Method", "Fits", "Converged", "Acc", "FI", "ARI", "M", "K", "p1", "PVC", "Seconds")
 DECIMALS = {"m": 1, "k": 1, "p1": 1, "seconds": 1}
 PAPER_REPLICATES = 100
-
-
-class Cell(NamedTuple):
-    text: str
-    style: str = "plain"  # or bold, or italic
 
 
 def plain(table: pd.DataFrame) -> str:
@@ -31,41 +26,36 @@ def plain(table: pd.DataFrame) -> str:
 
 
 def markdown(table: pd.DataFrame, sampling: Sampling) -> str:
-    marks = {"plain": "{}", "bold": "**{}**", "italic": "*{}*"}
     lines = [" | ".join(HEADINGS), " | ".join(["---"] * 2 + ["---:"] * (len(HEADINGS) - 2))]
-    lines += [" | ".join(_marked(row, marks)) for row in _rows(table)]
+    lines += [" | ".join(row) for row in _rows(table, "**{}**", "*{}*")]
     notes = "".join(f"- {note}\n" for note in _notes(table, sampling))
     return "".join(f"| {line} |\n" for line in lines) + "\n" + notes
 
 
 def latex(table: pd.DataFrame, sampling: Sampling) -> str:
     """One table for each family of cases, so that each fits a page."""
-    marks = {"plain": "{}", "bold": r"\textbf{{{}}}", "italic": r"\textit{{{}}}"}
     lines = [r"% Needs \usepackage{booktabs,graphicx}."]
     for _, family in table.groupby(table["case"].str[0], sort=False):
         lines += [r"\begin{table}", r"\centering", rf"\caption{{{' '.join(_notes(family, sampling))}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{ll{'r' * (len(HEADINGS) - 2)}}}"]
         lines += [r"\toprule", " & ".join(HEADINGS).replace("p1", "$p_1$") + r" \\"]
         for _, case in family.groupby("case", sort=False):
-            lines += [r"\midrule", *(" & ".join(_marked(row, marks)) + r" \\" for row in _rows(case))]
+            rows = _rows(case, r"\textbf{{{}}}", r"\textit{{{}}}")
+            lines += [r"\midrule", *(" & ".join(row) + r" \\" for row in rows)]
         lines += [r"\bottomrule", r"\end{tabular}}", r"\end{table}", ""]
     return "\n".join(lines)
 
 
-def _marked(row: list[Cell], marks: dict[str, str]) -> list[str]:
-    return [marks[cell.style].format(cell.text) if cell.text else "" for cell in row]
-
-
-def _rows(table: pd.DataFrame) -> Iterator[list[Cell]]:
-    """Our lines, each followed by the paper's for the same method."""
+def _rows(table: pd.DataFrame, bold: str, italic: str) -> Iterator[list[str]]:
+    """Our lines, each followed by the paper's for the same method. `bold` and `italic` are templates."""
     for (case, published_as), ours in table.groupby(["case", "paper_method"], sort=False):
         for line in ours.to_dict("records"):
-            figures = [Cell(mean_and_sd(line, m), "bold" if line[f"{m}_best"] else "plain") for m in MEASURES]
-            yield [Cell(case), Cell(line["method"]), *map(Cell, _counts(line)), *figures]
+            figures = [(bold if line[f"{m}_best"] else "{}").format(mean_and_sd(line, m)) for m in MEASURES]
+            yield [case, line["method"], *_counts(line), *figures]
         if pd.notna(line["paper_ari"]):
             texts = [f"paper: {published_as}", str(PAPER_REPLICATES), ""]
             texts += [mean_and_sd(line, measure, "paper_") for measure in MEASURES]
-            yield [Cell(case), *(Cell(text, "italic") for text in texts)]
+            yield [case, *(text and italic.format(text) for text in texts)]
 
 
 def _counts(line: dict[Any, Any]) -> list[str]:

@@ -101,23 +101,21 @@ class Plan(BaseModel):
         cap = None if "iterations" in given else CAP
         sampling = Sampling.model_validate({"warmup": warmup, "cap": cap, **given})
         sampling.check()
-        return cls(sampling=sampling)._with(
-            PAPER_CASES if request.cases is None else request.cases,
-            [OURS] if request.methods is None else request.methods,
-            REPLICATES if request.replicates is None else request.replicates,
-        )
+        return cls(sampling=sampling).extended(request)
 
     def extended(self, request: Request) -> "Plan":
         """This plan and the request together. What the request leaves out stays as the study has it."""
-        plan = self.model_copy(update={"sampling": self._sampling_for(request)})
-        for case in self.replicates if request.cases is None else _cases(request.cases):
-            present = self.replicates.get(case) or self._widest()
+        sampling = self._sampling_for(request)
+        if request.replicates is not None and request.replicates < 1:
+            raise InputError(f"--replicates cannot be {request.replicates}: it must be at least 1.")
+        replicates = {case: dict(counts) for case, counts in self.replicates.items()}
+        for case in (self.replicates or PAPER_CASES) if request.cases is None else _cases(request.cases):
+            present = self.replicates.get(case) or self._widest() or {OURS: REPLICATES}
+            counts = replicates.setdefault(case, {})
             for method in present if request.methods is None else _methods(request.methods):
-                count = present.get(method, max(present.values()))
-                plan = plan._with(
-                    [case], [method], count if request.replicates is None else request.replicates
-                )
-        return plan
+                count = request.replicates or present.get(method, max(present.values()))
+                counts[method] = max(count, counts.get(method, 0))
+        return Plan(sampling=sampling, replicates=replicates)
 
     def fits(self) -> list[Fit]:
         """Replicate by replicate, so that a study cut short covers every case and its pace is steady."""
@@ -133,15 +131,6 @@ class Plan(BaseModel):
         """Each method's most replicates in any case."""
         counts = sorted(item for methods in self.replicates.values() for item in methods.items())
         return dict(counts)
-
-    def _with(self, cases: Sequence[str], methods: Sequence[str], count: int) -> "Plan":
-        if count < 1:
-            raise InputError(f"--replicates cannot be {count}: it must be at least 1.")
-        replicates = {case: dict(counts) for case, counts in self.replicates.items()}
-        for case in _cases(cases):
-            counts = replicates.setdefault(case, {})
-            counts.update({method: max(count, counts.get(method, 0)) for method in _methods(methods)})
-        return self.model_copy(update={"replicates": replicates})
 
     def _sampling_for(self, request: Request) -> Sampling:
         for name, asked in request.sampling().items():

@@ -24,6 +24,7 @@ _TYPES = {"int64": "Int64", "double": "float64", "bool": "boolean", "string": "s
 class Study:
     """A plan, and the figures of those of its fits that have finished or failed."""
 
+    folder: StudyFolder
     plan: Plan
     stored: dict[Fit, dict[str, Any]]
     damaged: list[str]  # files that could not be read; their fits count as not yet run
@@ -32,7 +33,7 @@ class Study:
     def read(cls, folder: StudyFolder) -> "Study":
         plan = read_plan(folder)
         found, damaged = folder.fits.read()
-        return cls(plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
+        return cls(folder, plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
 
     @property
     def waiting(self) -> list[Fit]:
@@ -59,10 +60,10 @@ class Study:
         """table.csv: a line for each case and method."""
         return summary_table(self.replicates)
 
-    def write_results(self, folder: StudyFolder) -> None:
+    def write_results(self) -> None:
         if not self.stored:
             return
-        folder.write_results(
+        self.folder.write_results(
             {
                 "replicates.csv": csv_text(self.replicates.round(6)),
                 "table.csv": csv_text(self.table.round(6)),

@@ -4,8 +4,8 @@ import os
 from functools import partial
 from typing import Any
 
-from dpmvs_dist.runner.pool import FitListener, run_fits
-from dpmvs_dist.runner.session import check_address
+from dpmvs_dist.runner.events import Listener
+from dpmvs_dist.runner.pool import run_fits
 from dpmvs_dist.store.study import StudyFolder
 from dpmvs_dist.study.fit import run_fit
 from dpmvs_dist.study.methods import is_sampled
@@ -20,13 +20,11 @@ def run_study(
     address: str | None = None,
     use_ray: bool = True,
     retry_failed: bool = False,
-    listener: FitListener | None = None,
+    listener: Listener | None = None,
 ) -> Study:
     """Begin a study, or add the request to the one in `out`, and run every fit that it lacks."""
-    folder, request, listener = StudyFolder(out), request or Request(), listener or FitListener()
+    folder, request, listener = StudyFolder(out), request or Request(), listener or Listener()
     _planned(folder, request)  # a bad request is refused before the folder is made
-    if use_ray:
-        check_address(address)
     with folder.lock():
         plan = _planned(folder, request)
         if (
@@ -41,7 +39,7 @@ def run_study(
             run_fits(
                 run_fit,
                 waiting,
-                partial(_store, folder, study),
+                partial(_store, study),
                 total=len(study.plan.fits()),
                 damaged=study.damaged,
                 address=address,
@@ -50,7 +48,7 @@ def run_study(
                 sampled=any(is_sampled(fit.method) for fit in waiting),
             )
         finally:
-            study.write_results(folder)  # so that a study cut short can be read as far as it came
+            study.write_results()  # so that a study cut short can be read as far as it came
     return study
 
 
@@ -62,7 +60,7 @@ def _planned(folder: StudyFolder, request: Request) -> Plan:
     return read_plan(folder).extended(request) if folder.plan.exists() else Plan.first(request)
 
 
-def _store(folder: StudyFolder, study: Study, fit: Fit, outcome: dict[str, Any]) -> None:
+def _store(study: Study, fit: Fit, outcome: dict[str, Any]) -> None:
     figures = {"case": fit.case, "replicate": fit.replicate, "method": fit.method, "seed": fit.seed}
     figures |= {"iterations": fit.sampling.iterations if is_sampled(fit.method) and not fit.cap else None}
-    study.stored[fit] = folder.fits.write(fit.key, figures | outcome)
+    study.stored[fit] = study.folder.fits.write(fit.key, figures | outcome)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpmvs_dist.api.display.check_progress import FitLines
+from dpmvs_dist.api.display.progress import Lines
 from dpmvs_dist.errors import InputError
 from dpmvs_dist.store.study import StudyFolder
 from dpmvs_dist.study import run
@@ -175,7 +175,7 @@ def test_study_has_one_writer(fitter, tmp_path):
 
 def test_time_left_follows_the_pace_after_the_first_fit(capsys):
     now = [0.0]
-    lines = FitLines(lambda: now[0])
+    lines = Lines(0, lambda: now[0])
     for now[0], done in ((0, 10), (100, 11), (140, 21)):
         lines.fits(done, 36)
     assert capsys.readouterr().err.splitlines()[-1].endswith("21 of 36 fits done. About 60 s left.")

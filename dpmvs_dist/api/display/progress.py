@@ -1,4 +1,4 @@
-"""Show a run's progress on standard error: bars on a terminal, and otherwise a line every few seconds."""
+"""Show progress on standard error: bars on a terminal, and otherwise a line every few seconds."""
 
 import math
 import os
@@ -29,13 +29,13 @@ Clock = Callable[[], float]
 
 PACE_SECONDS = 60  # time left follows the pace of about this long, so warm-up's is soon forgotten
 QUIET_SECONDS = 8  # after which a plain line is due
-LINE_SECONDS = (10, 600)  # the least and the most between two plain lines of a study or a check
+MOST_QUIET_SECONDS = 600  # the lines of a study or a check grow apart, up to this
 LISTED_CHAINS = 16
 
 
 @contextmanager
-def watching(warmup: int) -> Iterator[Listener]:
-    """A listener that suits standard error, for the length of one run."""
+def watching(warmup: int = 0) -> Iterator[Listener]:
+    """A listener that suits standard error, for the length of one run, check or study."""
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
         with _beating(Lines(warmup)) as lines:
             yield lines
@@ -90,6 +90,7 @@ class _Watcher(Listener):
         self._pace = 0.0  # iterations a second, over all chains
         self._stage, self._ends = "", math.inf
         self._so_far: tuple[Callable[[], int], int] | None = None
+        self._fits = 0, 0  # of a check or a study: those done, and all
 
     def stage(self, doing: str) -> None:
         self._stage = doing
@@ -109,6 +110,16 @@ class _Watcher(Listener):
             self._mark(sum(iterations))
         self._target, self._goal, self._reached = target, next_check or target, tuple(iterations)
 
+    def fits(self, done: int, total: int) -> None:
+        self._stage, now = f"{done:,} of {total:,} fits done", self._clock()
+        if self._fits[1] and not self._marks:
+            self._marks.append(
+                (now, done)
+            )  # the first to arrive, which leaves out starting Ray and compiling
+        elif self._marks and done < total and (spent := now - self._marks[0][0]) >= 1:
+            self._stage += f". About {duration((total - done) * spent / (done - self._marks[0][1]))} left"
+        self._fits = done, total
+
     def checked(self, convergence: "Convergence") -> None:
         self._verdict = printable(f"At {convergence.iteration:,}, {convergence.headline()}.")
 
@@ -124,6 +135,9 @@ class _Watcher(Listener):
     def _time_to(self, length: int) -> str:
         seconds = sum(max(length - reached, 0) for reached in self._reached) / (self._pace or 1)
         return duration(max(min(seconds, self._ends - self._clock()), 1))
+
+    def _elapsed(self) -> str:
+        return duration(self._clock() - self._began)
 
     def _answer(self) -> str:
         if self._so_far is None:
@@ -157,15 +171,21 @@ class Lines(_Watcher):
         first = self._so_far is None
         super().so_far(groups, fits)
         if first:
-            self.notice(f"[{duration(self._clock() - self._began)}] {self._answer()}")
+            self.notice(f"[{self._elapsed()}] {self._answer()}")
 
-    def beat(self) -> None:
+    def fits(self, done: int, total: int) -> None:
+        first = not self._fits[1]
+        super().fits(done, total)
+        self.beat(at_once=first or done == total)
+
+    def beat(self, at_once: bool = False) -> None:
         """Print a line if one is due."""
-        if self._clock() - self._spoke < QUIET_SECONDS:
+        longer = min((self._spoke - self._began) / 4, MOST_QUIET_SECONDS) if self._fits[1] else 0
+        if not at_once and self._clock() - self._spoke < max(QUIET_SECONDS, longer):
             return
         if self._stage or not self._reached:
             doing = f"{self._stage or 'Starting'}. {self._answer()}".strip()
-            self.notice(f"[{duration(self._clock() - self._began)}] {doing}")
+            self.notice(f"[{self._elapsed()}] {doing}")
         else:
             self._line(self._answer(), self._outlook())
 
@@ -176,14 +196,14 @@ class Lines(_Watcher):
             self._line()
 
     def _line(self, *sentences: str) -> None:
-        elapsed, reached = self._clock() - self._began, self._reached
+        reached = self._reached
         if min(reached) == max(reached):
             places = f"All chains at {reached[0]:,}"
         elif len(reached) > LISTED_CHAINS:
             places = f"Chains at {min(reached):,} to {max(reached):,}"
         else:
             places = "Chains at " + " ".join(f"{iteration:,}" for iteration in reached)
-        parts = [f"[{duration(elapsed)}] {places} of {self._goal:,}.", *sentences, self._verdict]
+        parts = [f"[{self._elapsed()}] {places} of {self._goal:,}.", *sentences, self._verdict]
         self.notice(" ".join(part for part in parts if part))
 
 
@@ -206,7 +226,9 @@ class Bars(_Watcher):
         size = max(1, -(-len(reached) // max(self.console.height - 6, 1)))
         for first in range(0, len(reached), size):
             table.add_row(*self._row(first, reached[first : first + size]))
-        self._spinner.update(text=Text(f"{duration(self._clock() - self._began)} so far. {self._outlook()}"))
+        if self._fits[1]:
+            table.add_row(ProgressBar(self._fits[1], self._fits[0], width=40))
+        self._spinner.update(text=Text(f"{self._elapsed()} so far. {self._outlook()}"))
         return Group(table, self._spinner, *(Text(line) for line in (self._answer(), self._verdict) if line))
 
     def _row(self, first: int, reached: Sequence[int]) -> list[RenderableType]:

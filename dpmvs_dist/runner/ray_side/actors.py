@@ -17,7 +17,6 @@ import ray
 from ray.exceptions import RayTaskError
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.messages import Chains, Notice, Order, Retire, Segment
 from dpmvs_dist.runner.ray_side import remote
 from dpmvs_dist.runner.ray_side.calls import Calls, explain, on_node
@@ -58,7 +57,7 @@ class ChainService:
         self._actor_class: Any = ray.remote(remote.ChainActor)
         self._nodes = Nodes(calls, len(self._chains), private)
         self._seated_at = time.monotonic()
-        self._told_waiting = self._told_sharing = False
+        self._told_waiting = False
         self._begun_with = len(self._chains)
 
     @property
@@ -126,10 +125,9 @@ class ChainService:
     def _sharing(self) -> bool:
         cores = sum(node.cpus for node in self._nodes.seated.values())
         sharing = 0 < CHAINS_A_CORE * cores < self._begun_with
-        if sharing and not self._told_sharing:
-            self._told_sharing = True
+        if sharing:
             many = f"{self._begun_with} chains are more than {CHAINS_A_CORE} a core"
-            self._calls.reply(Notice(f"{many}, so they share actors, one a core. No draw depends on that."))
+            self._calls.say_once(Notice(f"{many}, so they share actors, one a core, which changes no draw."))
         return sharing
 
     def _house(self, chain: _Chain, node: Node, sharing: bool) -> None:
@@ -147,26 +145,26 @@ class ChainService:
         if heir := next((other for other in others if other.actor is None and not other.mishap), None):
             _hand_over(chain, heir)
         self._evict(chain)
-        if self._nodes.asked > len(self._chains):
+        if len(self._nodes.asked) > len(self._chains):
             self._nodes.give_back(self._load())
             self.look_around()
 
     def _ended(self, chain: _Chain, actor: Any, future: "Future[Any]") -> None:
         if chain.actor is not actor or chain.node is None:
             return  # it has been moved since
-        chain.running = False
         if (error := future.exception()) is not None:
             if (
                 isinstance(error, RayTaskError)
                 and (own := chain_failure(chain.orders[0], error.cause)).repeats
             ):
-                raise ChainError(own.text)
+                return self._calls.reply(own)  # which ends the run
             self._evict(chain)
             chain.mishap = explain(error)
             self._nodes.doubt(chain.node)
             return
         segment = pickle.loads(future.result())
         chain.orders.popleft()
+        chain.running = False
         chain.state, chain.failures = segment.state if isinstance(segment, Segment) else chain.state, 0
         self._calls.reply(segment)
 

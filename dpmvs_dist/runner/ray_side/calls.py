@@ -3,7 +3,7 @@
 import queue
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ class Calls:
     def __init__(self, events: "queue.SimpleQueue[Any]", reply: Callable[[Any], None]) -> None:
         self.reply = reply
         self._events = events
+        self.say_once = cache(reply)
         self.sources = ray.put(remote.read_sources(Path(remote.__file__).parents[2]))
 
     def when_done(self, reference: Any, handle: Callable[["Future[Any]"], None]) -> None:

@@ -46,19 +46,18 @@ class Nodes:
         self._calls, self._private = calls, private
         if private:  # it cannot grow, and Ray tries each pending seat again and again
             seats = min(seats, max(map(_cpus, ray.nodes()), default=seats))
-        self._seats: dict[Any, str | None] = {placement_group([{"CPU": 1}]): None for _ in range(seats)}
+        # Each seat's node, or None while it is pending.
+        self.asked: dict[Any, str | None] = {placement_group([{"CPU": 1}]): None for _ in range(seats)}
         self._inspect = ray.remote(max_retries=0)(remote.inspect_node)
-        self._compile = ray.remote(max_retries=0)(remote.compile_kernels)
-        self._said: set[Notice] = set()
         self.seated: dict[str, Node] = {}
 
     def refresh(self) -> list[Node]:
         """Learn where the seats are now, and return the nodes that have lost theirs."""
         table = placement_group_table()
-        for seat in self._seats:
+        for seat in self.asked:
             entry = table.get(seat.id.hex(), {})
-            self._seats[seat] = entry["bundles_to_node_id"][0] if entry.get("state") == "CREATED" else None
-        counts = Counter(node for node in self._seats.values() if node)
+            self.asked[seat] = entry["bundles_to_node_id"][0] if entry.get("state") == "CREATED" else None
+        counts = Counter(node for node in self.asked.values() if node)
         lost = [self.seated.pop(node) for node in list(self.seated) if node not in counts]
         if new := counts.keys() - self.seated.keys():
             known = {entry["NodeID"]: entry for entry in ray.nodes()}
@@ -72,34 +71,29 @@ class Nodes:
         for node in self.seated.values():
             node.seats = counts[node.id]
             if not node.ready and not node.asking:
-                self._ask(node, self._inspect)
+                self._ask(node)
         return lost
 
     def doubt(self, node: Node) -> None:
         """Give the node no work until it has answered again: a dead worker may mean a dead node."""
         if node.ready:
             node.ready, node.doubted_since = False, time.monotonic()
-            self._ask(node, self._inspect)
-
-    @property
-    def asked(self) -> int:
-        """How many seats are held or pending."""
-        return len(self._seats)
+            self._ask(node)
 
     def give_back(self, load: Counter[str]) -> None:
         """Give up one seat: a pending one, or else one on a node with more seats than chains."""
-        held = Counter(self._seats.values())
-        seat = max(self._seats, key=lambda s: (not (n := self._seats[s]), held[n] - load[n or ""]))
-        del self._seats[seat]
+        held = Counter(self.asked.values())
+        seat = max(self.asked, key=lambda s: (not (n := self.asked[s]), held[n] - load[n or ""]))
+        del self.asked[seat]
         remove_placement_group(seat)
 
     def close(self) -> None:
-        for seat in self._seats:
+        for seat in self.asked:
             remove_placement_group(seat)
 
-    def _ask(self, node: Node, function: Any) -> None:
+    def _ask(self, node: Node, compile_kernels: bool = False) -> None:
         node.asking = True
-        reference = function.options(**on_node(node.id)).remote(self._calls.sources)
+        reference = self._inspect.options(**on_node(node.id)).remote(self._calls.sources, compile_kernels)
         self._calls.when_done(reference, partial(self._answered, node))
 
     def _answered(self, node: Node, future: "Future[Any]") -> None:
@@ -112,17 +106,11 @@ class Nodes:
                     "Install dpmvs-dist with its dependencies in the Python that runs Ray there."
                 )
             return  # `refresh` asks again, or finds the node gone
-        answer: tuple[bool, dict[str, str]] = future.result() or (True, {})
-        node.ready, versions = answer
+        node.ready, versions = future.result()
         for name, ours in remote.library_versions().items():
             if versions.get(name, ours) != ours:
                 differ = f"Some nodes have {name} {versions[name]} and the driver has {ours}"
-                self._say_once(Notice(f"{differ}: their draws are valid, but may not repeat exactly."))
+                self._calls.say_once(Notice(f"{differ}: their draws are valid, but may not repeat exactly."))
         if not node.ready:
-            self._say_once(compiling(where))
-            self._ask(node, self._compile)
-
-    def _say_once(self, notice: Notice) -> None:
-        if notice not in self._said:
-            self._said.add(notice)
-            self._calls.reply(notice)
+            self._calls.say_once(compiling(where))
+            self._ask(node, compile_kernels=True)

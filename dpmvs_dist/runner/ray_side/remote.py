@@ -60,21 +60,22 @@ def _unpack(sources: Sources, home: Path) -> None:
         shutil.rmtree(staged)  # another worker was quicker
 
 
-def inspect_node(sources: Sources) -> tuple[bool, dict[str, str]]:
+def _module(name: str) -> Any:
+    return importlib.import_module(f"{PACKAGE}.{name}")
+
+
+def inspect_node(sources: Sources, compile_kernels: bool) -> tuple[bool, dict[str, str]]:
     """Whether the kernels are compiled here, and the libraries' versions."""
     use_package(sources)
     importlib.metadata.version("pyarrow")  # raises if it is missing
-    return importlib.import_module(f"{PACKAGE}.sampler.build").kernels_cached(), library_versions()
-
-
-def compile_kernels(sources: Sources) -> None:
-    use_package(sources)
-    importlib.import_module(f"{PACKAGE}.sampler.build").load_kernels()
+    if compile_kernels:
+        _module("sampler.build").load_kernels()
+    return compile_kernels or _module("sampler.build").kernels_cached(), library_versions()
 
 
 def run_job(sources: Sources, call: bytes) -> bytes:
     use_package(sources)
-    return importlib.import_module(f"{PACKAGE}.runner.work").run_job(call)
+    return _module("runner.work").run_job(call)
 
 
 class ChainActor:
@@ -92,12 +93,11 @@ class ChainActor:
             sources, model = self._parts
             gc.disable()  # what is imported lasts, and the collector would walk it again and again
             use_package(sources)
-            importlib.import_module(f"{PACKAGE}.sampler.chain")
-            importlib.import_module(f"{PACKAGE}.sampler.build").load_kernels()
+            _module("sampler.chain")
+            _module("sampler.build").load_kernels()
             self._model, self._parts = pickle.loads(model[0], buffers=model[1]), None
             gc.freeze()
             gc.enable()
         if state is not None:
-            work = importlib.import_module(f"{PACKAGE}.runner.work")
-            self._work = work.ChainWork(self._model, pickle.loads(state))
+            self._work = _module("runner.work").ChainWork(self._model, pickle.loads(state))
         return pickle.dumps(self._work.deliver(pickle.loads(order)), pickle.HIGHEST_PROTOCOL)

@@ -7,7 +7,6 @@ from contextlib import closing, suppress
 from typing import Any
 
 from dpmvs_dist.errors import RunError
-from dpmvs_dist.runner.events import ChainError
 from dpmvs_dist.runner.messages import Chains, Failure, Jobs, Pulse
 from dpmvs_dist.runner.ray_side.actors import ChainService
 from dpmvs_dist.runner.ray_side.calls import Calls
@@ -42,10 +41,8 @@ def serve(
             # A private Ray shares its cores with the work, so it is given longer to answer.
             _loop(service, events, lambda: reply(Pulse(SILENCE_SECONDS * (2 if private else 1), lost)))
         return
-    except RunError as error:
-        reply(Failure(str(error), repeats=isinstance(error, ChainError)))
     except Exception as error:
-        reply(Failure(f"Ray failed: {in_words(error)}."))
+        reply(Failure(str(error) if isinstance(error, RunError) else f"Ray failed: {in_words(error)}."))
     while events.get() is not None:
         pass
 
