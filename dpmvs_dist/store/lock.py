@@ -155,7 +155,10 @@ class DiskLock(Lease):
 
     def release(self) -> None:
         lock, self._held = self._held, None
-        (lock or super()).release()
+        if lock is not None:
+            lock.release()
+        else:
+            super().release()
 
     def taken(self) -> bool:
         if self._held is not None or super().taken():

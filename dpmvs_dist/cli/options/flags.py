@@ -24,7 +24,9 @@ def by_column(flag: str, entries: list[str] | None, expected: str) -> dict[str, 
     return {name: value for name, _, value in parts}
 
 
-Number, Text, Many = int | None, str | None, list[str] | None
+Number = int | None
+Text = str | None
+Many = list[str] | None
 Run = Annotated[str, typer.Argument(metavar="RUN", help="The run's folder or URI.", show_default=False)]
 Address = Annotated[
     Text,
