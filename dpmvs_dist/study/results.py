@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 
 from dpmvs_dist.data.safe import csv_text
-from dpmvs_dist.store.study import FIT, StudyFolder
+from dpmvs_dist.errors import InputError
+from dpmvs_dist.store.study import FIT, PLAN, StudyFolder
+from dpmvs_dist.store.upgrade import study_plan
 from dpmvs_dist.study.layout import latex, markdown
 from dpmvs_dist.study.methods import METHODS
 from dpmvs_dist.study.plan import Fit, Plan
@@ -23,6 +24,7 @@ _TYPES = {"int64": "Int64", "double": "float64", "bool": "boolean", "string": "s
 class Study:
     """A plan, and the figures of those of its fits that have finished or failed."""
 
+    folder: StudyFolder
     plan: Plan
     stored: dict[Fit, dict[str, Any]]
     damaged: list[str]  # files that could not be read; their fits count as not yet run
@@ -31,7 +33,7 @@ class Study:
     def read(cls, folder: StudyFolder) -> "Study":
         plan = read_plan(folder)
         found, damaged = folder.fits.read()
-        return cls(plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
+        return cls(folder, plan, {fit: found[fit.key] for fit in plan.fits() if fit.key in found}, damaged)
 
     @property
     def waiting(self) -> list[Fit]:
@@ -58,10 +60,10 @@ class Study:
         """table.csv: a line for each case and method."""
         return summary_table(self.replicates)
 
-    def write_results(self, folder: StudyFolder) -> None:
+    def write_results(self) -> None:
         if not self.stored:
             return
-        folder.write_results(
+        self.folder.write_results(
             {
                 "replicates.csv": csv_text(self.replicates.round(6)),
                 "table.csv": csv_text(self.table.round(6)),
@@ -73,10 +75,13 @@ class Study:
 
 
 def read_plan(folder: StudyFolder) -> Plan:
-    try:
-        plan = Plan.model_validate(folder.read_plan())
-    except ValidationError as error:
-        raise folder.damaged() from error
+    if not folder.plan.exists():
+        raise InputError(
+            f"{folder.location} is not a study: it holds no {PLAN}.\n"
+            "Give the folder that `dpmvs-dist study` wrote (its --out)."
+        )
+    with folder.plan.reading() as stored:
+        plan = Plan.model_validate(study_plan(stored))
     if not plan.fits():
-        raise folder.damaged()
+        raise folder.plan.damaged()
     return plan
