@@ -35,7 +35,7 @@ class Effects(Step):
 
     def learn(self, dice: Dice) -> Estimates:
         check_design(self.fitted, terms := design(self.fitted, self.fitted))
-        rows, rng = ~np.isnan(terms).any(axis=1), np.random.default_rng(0)
+        rows, rng = np.isfinite(terms.sum(axis=1)), np.random.default_rng(0)
         centre = terms[rows].mean(axis=0)
         terms = np.column_stack([np.ones(rows.sum()), terms[rows] - centre])
         logs = self._logs(terms, rows, rng)
@@ -166,6 +166,6 @@ def _cumulative(beyond: Floats) -> Floats:
 
 def _quantiles(beyond: Floats, codes: Floats, uniforms: Floats) -> Floats:
     """A place within each cell's level; NaN if it is missing."""
-    places = np.nan_to_num(codes).astype(np.int64)[:, None] + [0, 1]
+    places = np.asarray(np.nan_to_num(codes), np.int64)[:, None] + np.arange(2)
     low, high = np.take_along_axis(_cumulative(beyond), places, axis=1).T
     return np.where(np.isnan(codes), np.nan, low + uniforms * (high - low))

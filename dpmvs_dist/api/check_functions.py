@@ -8,7 +8,6 @@ from typing import Any
 from dpmvs_dist.api import frames, pipeline
 from dpmvs_dist.api.alerts import DataWarning
 from dpmvs_dist.api.config import FILE_KEYS, from_keywords
-from dpmvs_dist.api.display.check_progress import watching_fits
 from dpmvs_dist.api.display.progress import watching
 from dpmvs_dist.api.pipeline import Location, Placement
 from dpmvs_dist.api.result import Result
@@ -17,7 +16,6 @@ from dpmvs_dist.api.steps import checking
 from dpmvs_dist.refits.check import Check
 from dpmvs_dist.refits.validation import Validation
 from dpmvs_dist.runner.events import Listener
-from dpmvs_dist.runner.pool import FitListener
 from dpmvs_dist.settings import Settings
 from dpmvs_dist.store.refits import ValidationFolder
 from dpmvs_dist.store.run import RunFolder
@@ -53,7 +51,7 @@ def check(
     placement, how = Placement(address, use_ray), dict[str, Any](retry_failed=retry_failed)
     if isinstance(run, Result):
         how |= {"posterior": run._posterior, "write": run.location is not None}
-    with watching_fits() if progress else nullcontext(FitListener()) as listener:
+    with watching() if progress else nullcontext(Listener()) as listener:
         return checking.run_check(_folder(run), options, placement, listener, **how)
 
 

@@ -125,14 +125,14 @@ def _opened(run: str) -> "RunFolder":
 
 
 def _check(run: "RunFolder", options: "Options", placement: "Placement", retry_failed: bool = False) -> None:
-    from dpmvs_dist.api.display.check_progress import watching_fits
+    from dpmvs_dist.api.display.progress import watching
     from dpmvs_dist.api.steps.checking import run_check
     from dpmvs_dist.refits.verdict import cautions
     from dpmvs_dist.report.sections.check import plain
 
     with (
         resumable(run.location, placement.address, not placement.use_ray, False),
-        watching_fits() as listener,
+        watching() as listener,
     ):
         check = run_check(run, options, placement, listener, retry_failed=retry_failed)
     for paragraph in (check.verdict, *cautions(check.summary)):

@@ -18,8 +18,6 @@ Result = TypeVar("Result")
 
 MOST_SENT = 2**29  # bytes of calls that wait at one time; each may carry a whole table
 
-FitListener = Listener
-
 
 def run_fits(
     function: Callable[[Item], dict[str, Any]],

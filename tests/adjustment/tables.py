@@ -26,7 +26,7 @@ def by_sex(rows=400, columns=5, commoner=0.8, apart=3.0, seed=0):
 
 
 def counts(rows=120, columns=30, fold=1.0, seed=0):
-    """Half the rows are read six times as deep. A group has `fold` times as much of a third of the columns."""
+    """Half the rows are read six times as deep. One group has `fold` times as much of some columns."""
     rng = np.random.default_rng(seed)
     group, deep = rng.random((2, rows)) < 0.5
     amounts = rng.lognormal(0, 1.2, columns) * rng.gamma(15, size=(rows, columns))

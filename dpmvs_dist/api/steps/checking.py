@@ -28,7 +28,7 @@ from dpmvs_dist.refits.validation import Validation, conclude
 from dpmvs_dist.report.methods.paragraph import paragraph
 from dpmvs_dist.report.view import View
 from dpmvs_dist.runner.events import Listener
-from dpmvs_dist.runner.pool import FitListener, run_fits
+from dpmvs_dist.runner.pool import run_fits
 from dpmvs_dist.store.contents import METHODS, REPORT, SUMMARY
 from dpmvs_dist.store.refits import CheckFolder, ValidationFolder
 from dpmvs_dist.store.results import write_together
@@ -53,7 +53,7 @@ def run_check(
     run: RunFolder,
     options: Options,
     placement: Placement,
-    listener: FitListener,
+    listener: Listener,
     *,
     retry_failed: bool = False,
     posterior: ReportedFit | None = None,

@@ -15,46 +15,42 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def _column(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Columns (each repeatable)")
-
-
-def _file(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="File (detected if not given)")
+def _flag(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
 
 
 Many = list[str] | None
 COLUMN_FLAGS = {
-    "id": Annotated[Many, _column("--id", "COL", "Labels the rows of the results; not modelled.")],
-    "exclude": Annotated[Many, _column("--exclude", "COL", "Leave this column out of the model.")],
-    "continuous": Annotated[Many, _column("--continuous", "COL", "A measurement; infer no censoring in it.")],
-    "ordinal": Annotated[Many, _column("--ordinal", "COL", "Ordered levels.")],
-    "binary": Annotated[Many, _column("--binary", "COL", "Two levels, or ticked and blank.")],
-    "nominal": Annotated[Many, _column("--nominal", "COL", "Levels with no order.")],
-    "log": Annotated[Many, _column("--log", "COL", "Model the logarithm of this column.")],
-    "lower": Annotated[Many, _column("--lower", "COL=V", "Values at or below V are left-censored.")],
-    "upper": Annotated[Many, _column("--upper", "COL=V", "Values at or above V are right-censored.")],
-    "levels": Annotated[Many, _column("--levels", "COL=A,B,C", "The order of a text column, lowest first.")],
-    "missing": Annotated[Many, _column("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
-    "circular": Annotated[Many, _column("--circular", "COL=PERIOD", "Wraps round, as hours do at 24.")],
-    "adjust": Annotated[Many, _column("--adjust", "COL", "Find the groups beyond this column's effect.")],
+    "id": Annotated[Many, _flag("--id", "COL", "Labels the rows of the results; not modelled.")],
+    "exclude": Annotated[Many, _flag("--exclude", "COL", "Leave this column out of the model.")],
+    "continuous": Annotated[Many, _flag("--continuous", "COL", "A measurement; infer no censoring in it.")],
+    "ordinal": Annotated[Many, _flag("--ordinal", "COL", "Ordered levels.")],
+    "binary": Annotated[Many, _flag("--binary", "COL", "Two levels, or ticked and blank.")],
+    "nominal": Annotated[Many, _flag("--nominal", "COL", "Levels with no order.")],
+    "log": Annotated[Many, _flag("--log", "COL", "Model the logarithm of this column.")],
+    "lower": Annotated[Many, _flag("--lower", "COL=V", "Values at or below V are left-censored.")],
+    "upper": Annotated[Many, _flag("--upper", "COL=V", "Values at or above V are right-censored.")],
+    "levels": Annotated[Many, _flag("--levels", "COL=A,B,C", "The order of a text column, lowest first.")],
+    "missing": Annotated[Many, _flag("--missing", "CODE", "A code for missing; COL=CODE for one column.")],
+    "circular": Annotated[Many, _flag("--circular", "COL=PERIOD", "Wraps round, as hours do at 24.")],
+    "adjust": Annotated[Many, _flag("--adjust", "COL", "Find the groups beyond this column's effect.")],
     "rarefy": Annotated[
-        bool | None, _column("--rarefy/--no-rarefy", "", "Thin counts to one total a row. Default: detected.")
+        bool | None, _flag("--rarefy/--no-rarefy", "", "Thin counts to one total a row. Default: detected.")
     ],
-    "counts": Annotated[str | None, _column("--counts", "COL", "Each row stands for this many cases. Once.")],
+    "counts": Annotated[str | None, _flag("--counts", "COL", "Each row stands for this many cases. Once.")],
 }
 FILE_FLAGS = {
     "transpose": Annotated[
         bool | None,
-        _file("--transpose", "", "Each column is a case, and each row a variable, such as a gene."),
+        _flag("--transpose", "", "Each column is a case, and each row a variable, such as a gene."),
     ],
-    "sheet": Annotated[str | None, _file("--sheet", "NAME", "A sheet or R data frame, by name or position.")],
-    "header": Annotated[int | None, _file("--header", "LINE", "The line of the column names; 0 if none.")],
-    "encoding": Annotated[str | None, _file("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")],
-    "separator": Annotated[str | None, _file("--separator", "CHAR", "One character, or tab or space.")],
-    "decimal": Annotated[str | None, _file("--decimal", "CHAR", "The decimal mark: a point or a comma.")],
+    "sheet": Annotated[str | None, _flag("--sheet", "NAME", "A sheet or R data frame, by name or position.")],
+    "header": Annotated[int | None, _flag("--header", "LINE", "The line of the column names; 0 if none.")],
+    "encoding": Annotated[str | None, _flag("--encoding", "NAME", "Such as utf-8, cp1252 or shift_jis.")],
+    "separator": Annotated[str | None, _flag("--separator", "CHAR", "One character, or tab or space.")],
+    "decimal": Annotated[str | None, _flag("--decimal", "CHAR", "The decimal mark: a point or a comma.")],
     "catalog": Annotated[
-        str | None, _file("--catalog", "FILE", "The value labels of a SAS table (.sas7bcat).")
+        str | None, _flag("--catalog", "FILE", "The value labels of a SAS table (.sas7bcat).")
     ],
 }
 

@@ -29,7 +29,7 @@ def with_families(columns: list[ReadColumn], options: ColumnOptions, warnings: l
             values = scores(column, read.cells)
             if not ((values % 1 > 0) | (values < 0) | (values > 2**53)).any():
                 whole[place] = values[::step]
-    families = {}
+    families: dict[int, str] = {}
     for number, places in enumerate(_rankings(whole if len(whole) <= MOST_SOUGHT else {}), 1):
         families |= dict.fromkeys(places, f"{RANKING} {number}")
         warnings.append(

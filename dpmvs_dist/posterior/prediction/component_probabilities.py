@@ -166,7 +166,7 @@ def _given(normals: _Normals, known: Floats, columns: Indices) -> tuple[Floats, 
     own, shared = normals.gradients(known)
     own, shared = np.pad(own, ((0, 0), (0, 0), (0, 1))), np.take_along_axis(shared, columns, axis=1)
     gradient = shared[:, None] + np.take_along_axis(own, np.minimum(columns, normals.d)[:, None], axis=2)
-    covariance = np.linalg.inv(normals.precision_of(columns))
+    covariance = np.linalg.inv(normals.precision_of(columns)).astype(np.float64, copy=False)
     mean = (covariance @ gradient[..., None])[..., 0]
     return mean, covariance, normals.distances(known) - (gradient * mean).sum(axis=2)
 
@@ -182,8 +182,8 @@ def drawn_latent(mixture: Mixture, cells: Rectangles, labels: Indices, rng: np.r
         mean, covariance, distances = (
             one[rows, labels[batch]] for one in _given(normals, latent[batch], columns)
         )
-        lower, upper, pivot = (one[rows[:, None], columns] for one in (own.lower, own.upper, own.pivot))
-        pivots, shape = pivot[:, :, None] == columns[:, None, :], (len(batch), DRAWING_PARTICLES)
+        lower, upper = own.lower[places := (rows[:, None], columns)], own.upper[places]
+        pivots, shape = own.pivot[places][:, :, None] == columns[:, None, :], (len(batch), DRAWING_PARTICLES)
         contrast, spreads = np.eye(columns.shape[1]) - pivots, None
         if np.isfinite(normals.dof):
             exact = latent.shape[1] - columns.shape[1]
