@@ -89,6 +89,11 @@ class Dataset:
         """The modelled columns, in the order of the latent table."""
         return [column for column in self.columns if column.modelled]
 
+    @property
+    def is_items(self) -> bool:
+        """Whether every variable has levels, as in a latent class analysis."""
+        return all(column.levels and not column.family for column in self.variables)
+
     @cached_property
     def covariates(self) -> list[Column]:
         """The columns to adjust for."""

@@ -179,6 +179,7 @@ class LearnedShape(Record):
 class Modelling(Record):
     n_rows: int
     n_variables: int
+    all_items: bool = False  # see `Dataset.is_items`
     seed: int | None
     prior: str
     shape: str | None

@@ -225,7 +225,7 @@ def _method(dataset: Dataset, settings: Settings) -> dict[str, Any]:
         "estimate",
     )
     sizes = {"n_rows": dataset.n_rows, "n_variables": len(dataset.variables)}
-    return {key: getattr(settings, key) for key in keys} | sizes
+    return {key: getattr(settings, key) for key in keys} | sizes | {"all_items": dataset.is_items}
 
 
 def _shares(counts: Counter[int]) -> dict[str, float]:

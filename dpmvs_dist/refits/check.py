@@ -13,7 +13,7 @@ from dpmvs_dist.followup.description.classification import relative_entropy
 from dpmvs_dist.followup.records import FollowUpSummary
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.refits import splits, tables, verdict
-from dpmvs_dist.refits.plan import AS_RUN, Options, Part, Refit, is_items, plan
+from dpmvs_dist.refits.plan import AS_RUN, Options, Part, Refit, plan
 from dpmvs_dist.store.refits import CheckFolder
 from dpmvs_dist.store.run import RunFolder
 
@@ -100,7 +100,7 @@ def compare(run: RunFolder, posterior: ReportedFit, standing: Standing) -> Check
     tested, own = _tested(posterior), posterior.own
     if "numbers" in parts:
         made["numbers"] = table = tables.numbers(standing.done("numbers"), run.dataset.n_rows)
-        if not is_items(run.dataset) and (entropy := relative_entropy(own.estimate.probabilities)):
+        if not run.dataset.is_items and (entropy := relative_entropy(own.estimate.probabilities)):
             table.loc[table["groups"] == own.n_clusters, "entropy"] = entropy  # as in the rest of the report
     if "subsamples" in parts:
         made["stability"] = tested.summary.named(tables.stability(standing.done("subsamples"), tested))
@@ -119,7 +119,7 @@ def compare(run: RunFolder, posterior: ReportedFit, standing: Standing) -> Check
         "run_usable": posterior.summary.usable,
         "split_by": _psu(run, posterior)
         or (run.dataset.id_column if splits.units(run.dataset).max() + 1 < run.dataset.n_rows else None),
-        "items": is_items(run.dataset),
+        "items": run.dataset.is_items,
         **_findings(made, refits, tested.n_clusters),
     }
     # Under the probit the items may be correlated within one group, which latent classes may not.

@@ -23,7 +23,7 @@ from dpmvs_dist.posterior.source import InMemory
 from dpmvs_dist.posterior.summary import summarise
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.refits import splits
-from dpmvs_dist.refits.plan import Refit, is_items
+from dpmvs_dist.refits.plan import Refit
 from dpmvs_dist.refits.sampling import viewed
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.chain import Chain
@@ -104,7 +104,7 @@ def _enumerated(dataset: Dataset, refit: Refit) -> Figures:
     table = table.assign(**dict(zip(items, np.where(codes < 0, np.nan, codes).T, strict=True)))
     best = maximum_likelihood(table, items, count, refit.settings.seed or 0)
     figures = {} if best is None else {"log_likelihood": best.log_likelihood, "parameters": best.parameters}
-    if best is None or not is_items(dataset):
+    if best is None or not dataset.is_items:
         return figures | _grouped(dataset, refit)
     return figures | {
         "groups": count,

@@ -102,11 +102,6 @@ def plan(run: FittedRun, options: Options, groups: int, psu: str | None = None) 
     return [one for one in refits if one.part in options.parts]
 
 
-def is_items(dataset: Dataset) -> bool:
-    """Whether every variable has levels, as in a latent class analysis."""
-    return all(column.levels and not column.family for column in dataset.variables)
-
-
 def screening(run: FittedRun) -> int:
     """How many columns the run's screening kept; 0 if it had none."""
     return 0 if (kept := reduction_of(run).kept) is None else len(kept)

@@ -79,7 +79,7 @@ def test_a_filtered_parquet_file_does_not_get_the_ids_of_other_rows(tmp_path):
     assert warned(dataset, '"patient"')
 
 
-@pytest.mark.parametrize("orient", ["columns", "split"])
+@pytest.mark.parametrize("orient", ["columns", "split", "index"])
 @pytest.mark.parametrize("ids", [None, "P{}".format])
 def test_pandas_json_of_a_wide_frame_keeps_its_cases(tmp_path, orient, ids):
     frame = noise(8, [f"gene{j}" for j in range(20)]).round(3).rename(index=ids or int)
@@ -87,6 +87,12 @@ def test_pandas_json_of_a_wide_frame_keeps_its_cases(tmp_path, orient, ids):
     dataset = read(tmp_path / "t.json")
     assert np.array_equal(dataset.values(), frame)
     assert ids is None or dataset.ids.tolist() == frame.index.tolist()
+
+
+@pytest.mark.parametrize("orient", ["columns", "index"])
+def test_json_whose_keys_do_not_tell_cases_from_variables_says_so(tmp_path, orient):
+    noise(8, "abcdefghij").set_axis(list("stuvwxyz")).to_json(tmp_path / "t.json", orient=orient)
+    assert warned(read(tmp_path / "t.json"), "--transpose")
 
 
 def test_a_new_value_far_off_a_scale_is_missing_and_a_near_one_its_last_step():
@@ -145,5 +151,5 @@ def test_a_cohort_with_other_levels_of_the_same_coding_is_read(name, fitted, new
 def test_rankings_are_no_shares():
     ranks = pd.DataFrame(np.argsort(noise(100, "abcdef").to_numpy()) + 1, columns=list("abcdef"))
     dataset = read(ranks)
-    assert len(dataset.variables) == 5
+    assert len(dataset.variables) == 6
     assert not warned(dataset, "shares") and not dataset.suspects()

@@ -67,6 +67,18 @@ def test_a_last_case_that_resembles_a_summary_is_kept(tmp_path, ids, last):
     assert read_text(tmp_path, table(ids, last)).n_rows == 31
 
 
+@pytest.mark.parametrize("statistics", [["min", "max"], ["count"], ["mean", "median", "min", "max", "count"]])
+def test_summary_rows_without_labels_are_skipped(tmp_path, statistics):
+    dataset = read_text(tmp_path, pd.concat([BODY, BODY.agg(statistics)]).to_csv(index=False))
+    assert dataset.n_rows == 30 and warned(dataset, "skipped line")
+
+
+def test_a_last_case_at_every_limit_or_that_repeats_the_largest_is_kept(tmp_path):
+    floored, ordered = BODY.clip(BODY.quantile(0.1), axis=1), BODY.apply(np.sort)
+    for body, last in ((floored, floored.agg(["min"])), (ordered, ordered[-1:])):
+        assert read_text(tmp_path, pd.concat([body, last]).to_csv(index=False)).n_rows == 31
+
+
 def test_no_row_of_answers_is_taken_for_a_summary(tmp_path):
     rng = np.random.default_rng(0)
     for top in (2, 3, 6) * 10:

@@ -57,6 +57,8 @@ def next_step(summary: Summary, spell: Shell | Python = Shell()) -> str:
         return f"Look at the check's number: {spell('launch', exactly=preferred)}."
     if count == 1 and summary.groups_found:
         return f"See the fit's own groups: {spell('report', clusters=summary.fitted_groups)}."
+    if count == 1 and summary.all_items and summary.categories == "probit":
+        return f"The items may follow a gradient. Compare classes along it: {spell('check', groups='1-6')}."
     if count == 1:
         return (
             f"Small or overlapping groups can be missed. To see the best two, {spell('launch', exactly=2)}."

@@ -19,6 +19,7 @@ Statistic = Callable[[Floats], Any]
 
 _LONGEST = 40  # rows of summary
 _UNKNOWN = 4  # rows on end among them, under labels that are not listed here
+_UNLABELLED = 15  # rows, from which no case has every column's extreme by chance
 _COLUMNS = 12  # in which a row is checked against the statistics
 # Words that name nothing but a summary, and words that may also be somebody's name or a country's code.
 _SURE = (
@@ -106,7 +107,15 @@ class _Summaries:
                 among_ids and not self.shape.is_placeholder(label) and not self.has_case_cells(at, position)
             )
             return foreign or self.is_computed(at, _STATISTICS + _PICKS, least=1 + is_number(label))
-        return not self.has_case_cells(at) and self.is_computed(at, _STATISTICS, least=2)
+        return not self.has_case_cells(at) and (
+            self.is_computed(at, _STATISTICS, least=2) or self.is_picked(at)
+        )
+
+    def is_picked(self, at: int) -> bool:
+        """Whether it has each column's extreme, median or count, by no tie at a limit and as no repeat."""
+        same = np.array([values[:at] == values[at] for values in self.numbers.values()], ndmin=2)
+        rare = (same.sum(axis=1) <= 1).sum() >= 3 and not same.all(axis=0).any()
+        return bool(rare and at >= _UNLABELLED and self.is_computed(at, _PICKS, least=3))
 
     def is_familiar(self, at: int) -> bool:
         """Whether the row is a note, or has a label that summaries have."""

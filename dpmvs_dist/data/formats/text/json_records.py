@@ -107,20 +107,23 @@ def _holds_columns(document: dict[str, dict[str, Any]], inner: list[str], warnin
     outer = list(document)
     by_outer = [[one.get(key) for key in inner] for one in document.values()]
     mixed = [sum(map(_is_mixed, lines)) for lines in (by_outer, zip(*by_outer, strict=True))]
-    if all(key.isdigit() for key in inner) and not all(key.isdigit() for key in outer):
-        return True
     if min(mixed) == 0 < max(mixed):  # a column holds one type, and a case may hold several
         return mixed[0] == 0
-    if len(outer) <= len(inner):
-        return True
-    stems = [{re.sub(r"\d+", "", key) for key in keys} for keys in (outer, inner)]
-    serial = len(stems[0]) == 1 < len(stems[1]) and not _VARIABLE.fullmatch(outer[0])
-    columns = not (serial or (stems[0] == {""} and stems[1] != {""}))
-    warnings.append(
-        f"the file does not say which keys name the cases. {quoted((inner if columns else outer)[0])} was "
-        "taken as a case; if it is a variable, pass --transpose."
-    )
+    lead = _like_cases(inner) - _like_cases(outer)
+    columns = lead >= 0 or (lead == -1 and len(outer) <= len(inner))
+    if lead in (0, -1):
+        warnings.append(
+            f"the file does not say which keys name the cases. {quoted((inner if columns else outer)[0])} "
+            "was taken as a case; if it is a variable, pass --transpose."
+        )
     return columns
+
+
+def _like_cases(keys: list[str]) -> int:
+    """Most for pandas' own row numbers; little for a series, as years and visits make one too."""
+    if keys == list(map(str, range(len(keys)))):
+        return 3
+    return -2 if _VARIABLE.fullmatch(keys[0]) else len({re.sub(r"\d+", "", key) for key in keys}) == 1
 
 
 def _is_mixed(cells: Sequence[Any]) -> bool:
