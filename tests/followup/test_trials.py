@@ -8,9 +8,9 @@ from scipy import stats
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.data.options import ColumnOptions
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.followup.columns import Design, Outcome, Survival, as_arms, read_asked
+from dpmvs_dist.followup.columns import Design, Outcome, Survival, as_arms, as_covariates, read_asked
 from dpmvs_dist.followup.comparison.outcomes import Basis, compare
-from dpmvs_dist.followup.comparison.ratios import survival_tables
+from dpmvs_dist.followup.comparison.ratios import odds_ratios, survival_tables
 from dpmvs_dist.followup.comparison.treatment import treatment_effects
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.refits import splits
@@ -89,6 +89,24 @@ def test_sure_groups_get_the_linearised_variance_of_a_stratified_cluster_sample(
     totals = np.bincount(unit, own * (y - np.average(y, weights=own)) / own.sum()).reshape(3, 4)
     assert lines["se"][0] == pytest.approx(np.sqrt(4 * totals.var(axis=1, ddof=1).sum()))
     assert tests["p"][0] == pytest.approx(2 * stats.t.sf(abs(pairs["estimate"][0] / pairs["se"][0]), 9))
+
+
+def test_sure_groups_get_the_figures_of_rs_survey_package():
+    """Those of survey 4.5: svyby, svyglm and svycoxph, with t intervals on the design's nine degrees."""
+    rng, unit = np.random.default_rng(4), np.arange(240) % 12
+    group, weights = rng.integers(0, 3, 240), rng.uniform(1, 3, 240)
+    y = Outcome("y", rng.normal(rng.normal(size=12)[unit] + group / 3))
+    ill = Outcome("ill", 1.0 * (rng.random(240) < 0.3 + 0.1 * group), (0, 1))
+    basis = Basis(certain(group), weights, None, design := Design(unit, np.arange(12) // 4))
+    lines, pairs, _ = compare([y, ill], basis)
+    assert lines["se"][:6].tolist() == pytest.approx(
+        [0.13232888, 0.29819246, 0.23236623, 0.052907628, 0.078830552, 0.050707831]
+    )
+    assert pairs.loc[1, FIGURES].tolist() == pytest.approx([-0.677436, -0.986681247, -0.36819076])
+    hazards = survival_tables(timed(rng, 1.3**group), basis).hazard_ratios
+    assert hazards.loc[0, FIGURES].tolist() == pytest.approx([2.1346525, 1.4012641, 3.2518791])
+    odds = odds_ratios(as_covariates([y]), Basis(certain(1 * (group > 0)), weights, None, design))
+    assert odds.loc[0, FIGURES].tolist() == pytest.approx([1.2334085, 0.96626782, 1.5744046], rel=1e-5)
 
 
 def test_a_repeated_id_is_a_sampling_unit_and_refits_leave_out_whole_units():
