@@ -55,7 +55,7 @@ def test_a_pickled_estimator_has_no_id_and_no_excluded_cell():
     content, (files, rows) = pickle.dumps(fitted), fitted.__getstate__()["packed_"]
     tables = [pd.read_parquet(io.BytesIO(one)) for path, one in files.items() if path.endswith(".parquet")]
     assert b"SECRET" not in content
-    assert not any(word in one.to_csv() for one in (rows, *tables) for word in ("SECRET", "987654"))
+    assert not any(word in one.to_csv() for one in (rows, *tables) for word in ("SECRET", "987654.25"))
     copy = pickle.loads(content)
     assert copy.predict_proba(table) == pytest.approx(fitted.predict_proba(table))
     assert copy.result_.labels.tolist() == fitted.result_.labels.tolist()

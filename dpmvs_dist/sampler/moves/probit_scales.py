@@ -37,8 +37,6 @@ def rescale_probits(state: State, context: Context, work: Workspace, rng: Genera
                 for m in range(1, components + 1):
                     rate += component.probit_ridge * parts.precisions[m, place, place]
         scale = math.sqrt(0.5 * rate / rng.standard_gamma(0.5 * dof * (last - first)))
-        if state.selected[variable]:
-            rng.standard_exponential()  # unused, but what a seed draws next depends on it
         for i in range(n):
             for column in range(first, last):
                 state.latent[i, column] *= scale
