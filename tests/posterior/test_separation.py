@@ -85,6 +85,11 @@ def test_a_few_strewn_rows_do_not_join_two_kinds():
     assert all(found.sets[a - 1] == found.sets[b - 1] for a, b in touching[["cluster", "versus"]].to_numpy())
 
 
+def test_two_small_fringes_that_touch_do_not_join_their_kinds():
+    found = judge(*blobs([[0, 0], [6, 0], [5, 2], [2, 2]], [135, 90, 14, 11]))
+    assert found.sets == [1, 2, 2, 1]
+
+
 def test_missing_cells_do_not_deepen_a_valley():
     frame = populations.one_population("normal", 1500).data.iloc[:, :2]
     labels = (frame["x0"] > 0) + 1

@@ -26,6 +26,7 @@ OVERFIT = 3.0  # the standard errors added for each column a row, since the fit 
 PLAIN_GAP, TOUCH_Z = 0.3, 1.5  # groups touch if their valley is so many standard errors fuller than this
 TOUCH_ROWS = 20  # of each of two classes: with fewer, a trait fits as well whatever the truth
 LEAD_A_ROW = 0.015  # in log likelihood: what classes can gain on a trait that is merely not normal
+BRIDGE = 0.2  # of the smaller set's rows: fewer cannot fill a gap, but only blur the test for it
 MOST_VARIABLES = 60
 BINS = 40
 
@@ -172,10 +173,12 @@ def _joined(pairs: list[Pair], sizes: Ints, judge: _Judge) -> Ints:
         reached.sort(key=lambda other: (links[other].closeness, judge.nearness(group, other)))
         if not reached:
             continue
-        nearest = reached[0]
+        nearest, size = reached[0], sizes[group - 1]
         sets[group] = sets[nearest]
         for other in reached[1:]:
-            if sets[other] != sets[group] and _bridges(judge, links[other], nearest, group, other):
+            rows = np.bincount(sets[1:], sizes)
+            wide = size >= BRIDGE * min(rows[sets[group]] - size, rows[sets[other]])
+            if wide and sets[other] != sets[group] and _bridges(judge, links[other], nearest, group, other):
                 sets[sets == sets[other]] = sets[group]
     return sets[1:]
 
