@@ -64,8 +64,9 @@ def test_a_pickled_estimator_predicts(stored, table):
     assert own_names(pickle.dumps(estimator)) == {"dpmvs_dist.DPMVSClustering"}
 
 
-def test_an_old_pickle_needs_none_of_the_classes_that_it_names(stored):
-    content = pickled(stored, "result")
+@pytest.mark.parametrize("release", ["0.2.0", "0.5.0", "0.6.2"])
+def test_an_old_pickle_needs_none_of_the_classes_that_it_names(release):
+    content = pickled(Path(__file__).with_name(f"pickled-{release}"), "result")
     # Of the same length, so that the pickle stays well formed.
     renamed = content.replace(b"dpmvs_dist.posterior.result", b"dpmvs_dist.posterior.absent")
     renamed = renamed.replace(b"dpmvs_dist.followup.analysis", b"dpmvs_dist.followup.vanished")

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from io import StringIO
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ import dpmvs_dist
 from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.store import manifest
 from dpmvs_dist.store.run import RunFolder
-from scripts.make_format_fixture import every_kind_of_column
+from scripts.make_format_fixture import every_adjustment, every_kind_of_column
 from tests.cli.conftest import invoke
 from tests.runner.runs import drive
 
@@ -66,13 +67,33 @@ def test_a_run_of_another_posterior_or_in_warm_up_is_set_aside_and_starts_anew(c
     pd.testing.assert_frame_equal(*(pd.read_parquet(one / "draws") for one in (folder, new.folder.path)))
 
 
-@pytest.mark.parametrize("name", ["format-3-results", "format-3-searching"])
+@pytest.mark.parametrize(
+    "name",
+    ["format-3-results", "format-3-searching", "format-4-results", "format-4-stopped", "format-4-adjusted"],
+)
 def test_a_run_opens_with_its_stored_results(copy, name):
     folder = copy(name)
     result, stored = dpmvs_dist.load(folder), pd.read_csv(folder / "results/memberships.csv")
     assert json.loads((folder / "results/summary.json").read_text()).items() <= result.summary.items()
     assert result.labels.tolist() == stored["cluster"].tolist()
-    assert result.memberships.to_numpy() == pytest.approx(stored[["p_1", "p_2"]].to_numpy())
+    assert result.memberships.to_numpy() == pytest.approx(stored.filter(regex=r"^p_\d").to_numpy())
+
+
+def test_an_adjusted_run_has_the_cells_that_it_sampled(copy):
+    run, then = (
+        RunFolder.open(folder := copy("format-4-adjusted")),
+        Path(__file__).with_name("format-4-adjusted.csv"),
+    )
+    pd.testing.assert_frame_equal(
+        pd.read_csv(StringIO(run.sampled.values().to_csv(index=False))), pd.read_csv(then)
+    )
+    result = dpmvs_dist.load(folder)
+    assert result.predict(every_adjustment())["cluster"].tolist() == result.labels.tolist()
+
+
+def test_a_run_that_a_time_limit_stopped_goes_on(copy):
+    assert invoke(f"resume {(folder := copy('format-4-stopped'))} --no-ray --iterations 300").exit_code == 0
+    assert dpmvs_dist.load(folder).labels.tolist() in TRUTH and not (folder / "set-aside").exists()
 
 
 def with_three_groups(folder):
