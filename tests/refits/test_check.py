@@ -73,7 +73,7 @@ def test_items_of_one_trait_are_said_to_follow_a_gradient_that_bic_would_slice()
     rng = np.random.default_rng(0)
     rows = 1 * (rng.normal(size=(300, 1)) + rng.normal(size=(300, 6)) > 0)
     result = dpmvs_dist.fit(rows, categories="probit", **SHORT)
-    assert "groups='1-6'" in next_step(result.posterior.summary.but(converged=True), Python(None))
+    assert "groups='1-6'" in next_step(result._posterior.summary.but(converged=True), Python(None))
     check = dpmvs_dist.check(result, only="numbers", groups=range(1, 3), **QUIET)
     assert result.n_clusters == 1 and check.summary["gradient"] and "--exactly 2" in repr(check)
     assert check.numbers["parameters"].tolist() == [6, 13]
