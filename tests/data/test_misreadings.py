@@ -95,6 +95,13 @@ def test_json_whose_keys_do_not_tell_cases_from_variables_says_so(tmp_path, orie
     assert warned(read(tmp_path / "t.json"), "--transpose")
 
 
+def test_a_case_of_missing_words_does_not_turn_pandas_json_sideways(tmp_path):
+    frame = noise(30, "abcd").round(3).astype(object)
+    frame.iloc[5] = "n/a"
+    frame.to_json(tmp_path / "t.json")
+    assert [one.name for one in read(tmp_path / "t.json").variables] == list("abcd")
+
+
 def test_a_new_value_far_off_a_scale_is_missing_and_a_near_one_its_last_step():
     frame = noise(80).assign(x=np.arange(80) % 8)
     new = read(frame).like(frame[:3].assign(x=[500, 8, 3]))

@@ -107,7 +107,8 @@ def _holds_columns(document: dict[str, dict[str, Any]], inner: list[str], warnin
     outer = list(document)
     by_outer = [[one.get(key) for key in inner] for one in document.values()]
     mixed = [sum(map(_is_mixed, lines)) for lines in (by_outer, zip(*by_outer, strict=True))]
-    if min(mixed) == 0 < max(mixed):  # a column holds one type, and a case may hold several
+    numbered = all(map(str.isdigit, inner)) and not all(map(str.isdigit, outer))
+    if min(mixed) == 0 < max(mixed) and not numbered:  # a column holds one type, and a case may hold several
         return mixed[0] == 0
     lead = _like_cases(inner) - _like_cases(outer)
     columns = lead >= 0 or (lead == -1 and len(outer) <= len(inner))
