@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 
 import pandas as pd
 import pytest
@@ -55,7 +56,8 @@ def test_a_pickled_estimator_has_no_id_and_no_excluded_cell():
     content, (files, rows) = pickle.dumps(fitted), fitted.__getstate__()["packed_"]
     tables = [pd.read_parquet(io.BytesIO(one)) for path, one in files.items() if path.endswith(".parquet")]
     assert b"SECRET" not in content
-    assert not any(word in one.to_csv() for one in (rows, *tables) for word in ("SECRET", "987654.25"))
+    secret = r"SECRET|987654\.25|(?<![\d.])987654"  # the income in any rounding, but not a draw's decimals
+    assert not any(re.search(secret, one.to_csv()) for one in (rows, *tables))
     copy = pickle.loads(content)
     assert copy.predict_proba(table) == pytest.approx(fitted.predict_proba(table))
     assert copy.result_.labels.tolist() == fitted.result_.labels.tolist()
