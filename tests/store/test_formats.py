@@ -80,13 +80,10 @@ def test_a_run_opens_with_its_stored_results(copy, name):
 
 
 def test_an_adjusted_run_has_the_cells_that_it_sampled(copy):
-    run, then = (
-        RunFolder.open(folder := copy("format-4-adjusted")),
-        Path(__file__).with_name("format-4-adjusted.csv"),
-    )
-    pd.testing.assert_frame_equal(
-        pd.read_csv(StringIO(run.sampled.values().to_csv(index=False))), pd.read_csv(then)
-    )
+    folder = copy("format-4-adjusted")
+    now = StringIO(RunFolder.open(folder).sampled.values().to_csv(index=False))
+    then = Path(__file__).with_name("format-4-adjusted.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(now), pd.read_csv(then))
     result = dpmvs_dist.load(folder)
     assert result.predict(every_adjustment())["cluster"].tolist() == result.labels.tolist()
 

@@ -176,9 +176,11 @@ def _joined(pairs: list[Pair], sizes: Ints, judge: _Judge) -> Ints:
         nearest, size = reached[0], sizes[group - 1]
         sets[group] = sets[nearest]
         for other in reached[1:]:
+            if sets[other] == sets[group]:
+                continue
             rows = np.bincount(sets[1:], sizes)
             wide = size >= BRIDGE * min(rows[sets[group]] - size, rows[sets[other]])
-            if wide and sets[other] != sets[group] and _bridges(judge, links[other], nearest, group, other):
+            if wide and _bridges(judge, links[other], nearest, group, other):
                 sets[sets == sets[other]] = sets[group]
     return sets[1:]
 

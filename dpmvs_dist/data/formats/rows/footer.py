@@ -113,9 +113,11 @@ class _Summaries:
 
     def is_picked(self, at: int) -> bool:
         """Whether it has each column's extreme, median or count, by no tie at a limit and as no repeat."""
+        if at < _UNLABELLED:
+            return False
         same = np.array([values[:at] == values[at] for values in self.numbers.values()], ndmin=2)
         rare = (same.sum(axis=1) <= 1).sum() >= 3 and not same.all(axis=0).any()
-        return bool(rare and at >= _UNLABELLED and self.is_computed(at, _PICKS, least=3))
+        return bool(rare and self.is_computed(at, _PICKS, least=3))
 
     def is_familiar(self, at: int) -> bool:
         """Whether the row is a note, or has a label that summaries have."""
