@@ -1,7 +1,7 @@
 """Worker processes, which stand in for a private Ray where there can be none, as on Windows.
 
 They are loky's: `multiprocessing` would import the caller's script again in each, and so repeat a `fit` that
-stands at its top level.
+stands at its top level. Its executor is not used, which waits for ever if a worker dies within a reply.
 """
 
 import os
@@ -12,10 +12,12 @@ import sys
 import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing import connection
+from multiprocessing.connection import Connection
 from typing import Any
 
-import loky
+from loky.backend import get_context
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.runner.environment import usable_cores, worker_environment
@@ -35,8 +37,8 @@ from dpmvs_dist.sampler.build import kernels_cached
 from dpmvs_dist.sampler.records import ChainState
 
 
-def _follow_driver(lifeline: connection.Connection) -> None:
-    """End this worker once the driver closes its end, or dies. Ctrl-C is for the driver alone."""
+def _work(lifeline: Connection, calls: Connection, results: Connection) -> None:
+    """Answer calls until the driver closes its end, or dies. Ctrl-C is for the driver alone."""
 
     def follow() -> None:
         connection.wait([lifeline])
@@ -44,17 +46,45 @@ def _follow_driver(lifeline: connection.Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()
+    with suppress(EOFError, OSError):
+        results.send_bytes(b"begun")
+        while True:
+            results.send_bytes(run_job(calls.recv_bytes()))
+
+
+class _Worker:
+    """It alone holds the far ends of its pipes, so its death at any moment raises EOFError or OSError."""
+
+    def __init__(self, lifeline: Connection) -> None:
+        calls, self._calls = connection.Pipe(duplex=False)
+        self._results, results = connection.Pipe(duplex=False)
+        self._process = get_context("loky").Process(
+            target=_work, args=(lifeline, calls, results), env=worker_environment()
+        )
+        with calls, results:
+            self._process.start()
+        self._begun = False
+
+    def run(self, call: bytes) -> bytes:
+        if not self._begun:  # until then, Windows keeps the far ends open here
+            if self._results not in connection.wait([self._results, self._process.sentinel]):
+                raise EOFError
+            self._begun = bool(self._results.recv_bytes())
+        self._calls.send_bytes(call)
+        return self._results.recv_bytes()
+
+    def close(self) -> None:
+        self._calls.close()
+        self._results.close()
+        self._process.join()
 
 
 class ProcessLink:
-    """A call carries its chain's state, so any free worker can take it.
-
-    Each thread has an executor of one process, since a death fails all the calls of its executor.
-    """
+    """A call carries its chain's state, so any free worker can take it. Each thread has one worker."""
 
     def __init__(self, opening: Chains | Jobs) -> None:
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._executors: dict[int, loky.ProcessPoolExecutor] = {}
+        self._workers: dict[int, _Worker] = {}
         self._lifeline, self._held = connection.Pipe(duplex=False)
         self._alone = not sys.executable or getattr(sys, "frozen", False)
         self._threads = ThreadPoolExecutor(1 if self._alone else min(opening.count, usable_cores()))
@@ -87,8 +117,8 @@ class ProcessLink:
         self._held.close()
         for threads in (self._threads, *self._turns.values()):
             threads.shutdown(cancel_futures=True)
-        for executor in self._executors.values():
-            executor.shutdown(kill_workers=True)
+        for worker in self._workers.values():
+            worker.close()
         self._lifeline.close()
 
     def _serve(self, message: Job | Order) -> None:
@@ -112,12 +142,10 @@ class ProcessLink:
                 break
             if attempt:
                 self._replies.put(Notice("A worker process died, and its work is done again."))
-            if thread not in self._executors:
-                self._executors[thread] = loky.ProcessPoolExecutor(
-                    1, initializer=_follow_driver, initargs=(self._lifeline,), env=worker_environment()
-                )
+            if thread not in self._workers:
+                self._workers[thread] = _Worker(self._lifeline)
             try:
-                return self._executors[thread].submit(run_job, call).result()
-            except loky.BrokenProcessPool:
-                self._executors.pop(thread).shutdown()
+                return self._workers[thread].run(call)
+            except (EOFError, OSError):
+                self._workers.pop(thread).close()
         return pickle.dumps(RunError("its worker process died"))

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 
@@ -13,3 +14,14 @@ def job(item):
             item.touch()
         os.kill(os.getpid(), signal.SIGKILL)
     return os.getpid()
+
+
+def dies_within_its_first_reply(mark):
+    def send_half(connection, reply):
+        os.write(connection.fileno(), len(reply).to_bytes(4, "big") + reply[: len(reply) // 2])
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    if not mark.exists():
+        mark.touch()
+        Connection._send_bytes = send_half
+    return "whole"

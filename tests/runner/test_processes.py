@@ -14,7 +14,7 @@ from dpmvs_dist.runner.environment import broker_environment, usable_cores
 from dpmvs_dist.runner.pool import map_unordered
 from dpmvs_dist.store.run import RunFolder
 from tests.cli.conftest import invoke
-from tests.runner.jobs import job
+from tests.runner.jobs import dies_within_its_first_reply, job
 from tests.runner.processes import Process, alive, assert_no_noise, wait_until
 from tests.runner.runs import (
     Recorder,
@@ -91,6 +91,12 @@ def test_jobs_run_in_workers_and_a_failure_is_one_items_result(tmp_path, windows
     assert str(results.pop("raise")) == "as asked" and isinstance(results.pop("die"), RunError)
     assert len(results) == 51 and os.getpid() not in results.values()
     assert not any(map(psutil.pid_exists, results.values()))
+
+
+def test_a_worker_that_dies_within_its_reply_is_replaced(tmp_path, windows):
+    heard = Recorder()
+    ((_, result),) = map_unordered(dies_within_its_first_reply, [tmp_path / "died"], listener=heard)
+    assert result == "whole" and len(heard.notices) == 1
 
 
 def test_a_failing_chain_gives_its_own_error(tmp_path, windows):
