@@ -7,7 +7,6 @@ import pytest
 from dpmvs_dist.data.dataset import read_dataset
 from dpmvs_dist.sampler.schedule import Schedule
 from dpmvs_dist.sampler.state import make_cells
-from tests.sampler.enumeration import LIMIT
 from tests.sampler.harness import Bench, batch_errors, only
 
 LEVELS = {"binary": ["a", "b"], "ordinal": [1, 2, 3], "nominal": ["a", "b", "c"]}
@@ -39,7 +38,7 @@ def test_bridges_and_plain_flips_agree_on_the_inclusion_probability(kind):
     plain, plain_error = batch_errors(inclusion_draws(kind, 40, only(flips=True, cells=True), 100_000))
     bridged, error = batch_errors(inclusion_draws(kind, 40, only(bridges=2.0, cells=True), 20_000))
     assert 0.05 < plain < 0.95 and np.hypot(plain_error, error) < 0.02
-    assert abs(plain - bridged) < LIMIT * np.hypot(plain_error, error)
+    assert abs(plain - bridged) < 4 * np.hypot(plain_error, error)
 
 
 def test_bridges_flip_an_uncertain_nominal_variable_far_more_often_than_plain_flips():
