@@ -21,7 +21,6 @@ from dpmvs_dist.followup.columns import read_asked
 from dpmvs_dist.followup.questions import Questions, stored_questions
 from dpmvs_dist.inference.unbegun import fitted
 from dpmvs_dist.inference.views import Notice, prepare, silent
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.files import result_files
 from dpmvs_dist.posterior.prediction.stored_model import StoredModel, stamp
 from dpmvs_dist.posterior.summary import Posterior, summarise
@@ -37,6 +36,7 @@ from dpmvs_dist.store.refits import is_validation
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.store.run import Groups, RunFolder, first_files
 from dpmvs_dist.store.study import is_study
+from dpmvs_dist.threads import one_thread
 
 if TYPE_CHECKING:
     from dpmvs_dist.followup.analysis import ReportedFit

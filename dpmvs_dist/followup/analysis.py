@@ -21,7 +21,6 @@ from dpmvs_dist.followup.reading.joining import with_joined
 from dpmvs_dist.followup.records import FollowUpSummary, ReportedSummary, WeightSummary
 from dpmvs_dist.followup.regression.correction import weighted_shares
 from dpmvs_dist.followup.sketch import Layout, Measurements, informative_variables
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.estimate import Estimate
 from dpmvs_dist.posterior.groups import with_groups
 from dpmvs_dist.posterior.marks import marks
@@ -33,6 +32,7 @@ from dpmvs_dist.posterior.separation.known import followed_columns
 from dpmvs_dist.posterior.tables import cluster_tables
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.posterior.wording.findings import concluded
+from dpmvs_dist.threads import one_thread
 
 NESTING_DRAWS = 200
 

@@ -10,7 +10,6 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.names import counted
 from dpmvs_dist.data.prepare.categories import categorical
 from dpmvs_dist.errors import InputError
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Sample
 from dpmvs_dist.posterior.estimates.consensus import shared_information
 from dpmvs_dist.sampler.records import BriefFit
@@ -18,6 +17,7 @@ from dpmvs_dist.scores.margins import Margins
 from dpmvs_dist.scores.reduction import Reduction, Scores
 from dpmvs_dist.scores.screening import screening_order
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.threads import one_thread
 
 FEWEST_NUMERIC = 8  # columns; in fewer, the columns view can hold every direction that scores could
 FEWEST_ROWS, FEWEST_VARIABLES = 20, 3  # for scores

@@ -8,7 +8,7 @@ import numpy as np
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.prior import SAMPLED
 from dpmvs_dist.model.shape import AMOUNT
-from dpmvs_dist.sampler.engine import first_state, one_thread
+from dpmvs_dist.sampler.engine import first_state
 from dpmvs_dist.sampler.fitter import THOROUGH, Fitter, drawn_mixture, generator
 from dpmvs_dist.sampler.records import (
     WATCHED_ROWS,
@@ -25,6 +25,7 @@ from dpmvs_dist.sampler.support.tally import MOVES, new_tally
 from dpmvs_dist.sampler.trace import LOG_LIKELIHOOD, N_COMPONENTS, TAIL_DOF, Trace
 from dpmvs_dist.sampler.warmup.plan import WarmUp
 from dpmvs_dist.sampler.warmup.tuning import Tuning
+from dpmvs_dist.threads import one_thread
 
 # Compiled code cannot be interrupted, so one call covers about this many cells × iterations.
 _CELLS_PER_CALL = 2_000_000

@@ -1,11 +1,9 @@
 """Run the compiled loop on a state, in buffers that grow as components and variables need."""
 
 import weakref
-from contextlib import AbstractContextManager
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.arrays import Floats, Ints
 from dpmvs_dist.data.prepare.latent import LatentTable
@@ -26,14 +24,8 @@ from dpmvs_dist.sampler.target.expected_scatter import expected_scatter
 from dpmvs_dist.sampler.trace import N_SCALARS, Trace
 from dpmvs_dist.sampler.work import Work
 
-_THREADS = ThreadpoolController()
 _NO_SCATTER = np.zeros((0, 0))
 _scatters: dict[int, Floats] = {}  # by the id of a table that is still alive
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Several chains share the cores, and the number of threads would change BLAS's rounding."""
-    return _THREADS.limit(limits=1, user_api="blas")
 
 
 def first_state(table: LatentTable, prior: Prior, rng: np.random.Generator) -> State:

@@ -10,7 +10,7 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.prior import Prior, make_prior
 from dpmvs_dist.sampler.build import load_kernels
 from dpmvs_dist.sampler.drawn_parameters import read_mixture, with_shapes_and_classes
-from dpmvs_dist.sampler.engine import Engine, first_state, one_thread
+from dpmvs_dist.sampler.engine import Engine, first_state
 from dpmvs_dist.sampler.records import BriefFit, ChainSpec, Mixture
 from dpmvs_dist.sampler.schedule import LONG_ROWS, NO_MOVES
 from dpmvs_dist.sampler.state import State
@@ -20,6 +20,7 @@ from dpmvs_dist.sampler.warmup.finite import conform, smallest_component
 from dpmvs_dist.sampler.warmup.sample_of_rows import extend
 from dpmvs_dist.sampler.warmup.search import SEARCH, Search
 from dpmvs_dist.sampler.warmup.stages import log_prior
+from dpmvs_dist.threads import one_thread
 
 # Where the model is wrong, fewer rows give fewer and better groups. Weak or small groups need more.
 SHARE, MOST_ROWS, MOST_THOROUGH_ROWS = 0.8, 300, 1000

@@ -13,13 +13,13 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.model.record import Model
 from dpmvs_dist.posterior.checks.mixing import measure_mixing
 from dpmvs_dist.sampler.chain import Chain
-from dpmvs_dist.sampler.engine import one_thread
 from dpmvs_dist.sampler.records import FIXED_PLAN, ChainSpec
 from dpmvs_dist.sampler.schedule import LIGHT, NO_MOVES, Schedule
 from dpmvs_dist.sampler.state import State
 from dpmvs_dist.settings import DEFAULT_WARMUP, Settings
 from dpmvs_dist.study.simulation.cases import FAMILIES, simulate
 from dpmvs_dist.study.simulation.simulated import Simulated
+from dpmvs_dist.threads import one_thread
 from scripts import controls
 from tests.sampler.twin import Twin
 

@@ -17,7 +17,6 @@ from dpmvs_dist.errors import InputError
 from dpmvs_dist.followup.analysis import ReportedFit
 from dpmvs_dist.followup.questions import Questions
 from dpmvs_dist.followup.reading.joining import with_joined
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.refits.check import Check, Standing, check_files, compare, planned
 from dpmvs_dist.refits.cohort import by_case, own_table
 from dpmvs_dist.refits.fit import run_refit
@@ -33,6 +32,7 @@ from dpmvs_dist.store.contents import METHODS, REPORT, SUMMARY
 from dpmvs_dist.store.refits import CheckFolder, ValidationFolder
 from dpmvs_dist.store.results import write_together
 from dpmvs_dist.store.run import RunFolder, first_files
+from dpmvs_dist.threads import one_thread
 
 
 def check_options(given: Mapping[str, Any], config: Location | None = None) -> Options:

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from dpmvs_dist.posterior.checks.convergence import Convergence, Evidence, judge
 from dpmvs_dist.posterior.checks.excerpt import Excerpt
 from dpmvs_dist.sampler.records import Draws
 from dpmvs_dist.settings import FEWEST_LABEL_DRAWS, FIRST_CHECK, Settings
+from dpmvs_dist.threads import one_thread
 
-__all__ = ["Convergence", "Monitor", "check_lengths", "next_check", "one_thread"]
+__all__ = ["Convergence", "Monitor", "check_lengths", "next_check"]
 
 CHECK_GROWTH = 1.4
 
@@ -36,16 +34,6 @@ def check_lengths(settings: Settings) -> list[int]:
         return [*checks[:-1:3], target]
     kept = (at for at in checks[:-1] if settings.chains * (at // thin - warmup // thin) >= FEWEST_LABEL_DRAWS)
     return [*kept, target]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """Hold BLAS to one thread: on small matrices more only spin, on cores that the chains need."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class Monitor:

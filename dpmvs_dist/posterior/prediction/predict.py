@@ -9,7 +9,6 @@ from scipy.special import logsumexp, softmax
 from dpmvs_dist.arrays import Floats
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.estimates.partitions import Labels
 from dpmvs_dist.posterior.prediction.component_probabilities import Rectangles, log_memberships
 from dpmvs_dist.posterior.prediction.from_scores import noisy_memberships
@@ -19,6 +18,7 @@ from dpmvs_dist.posterior.prediction.stored_model import StoredModel
 from dpmvs_dist.posterior.tables import membership_table
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.scores.scoring import Measured
+from dpmvs_dist.threads import one_thread
 
 PARTICLES = 16  # for each draw; their error is far below that of averaging so few draws
 NOISY_DRAWS = 24  # a row with noisy scores needs a matrix of its own for each component, so it gets fewer
