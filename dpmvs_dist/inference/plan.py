@@ -1,8 +1,8 @@
 """How much is sampled. Every decision rests on the draws and on `Work`, never on a clock.
 
 Brief fits come first, and the long chains start from the best of them. The chains run until they converge,
-for as long as they mix and their budget lasts. If they do not mix, more brief fits are made, until two halves
-of those give the same answer or their budget is spent.
+or their budget is spent, or they do not mix and the fits have groups to offer. If they end unmixed, more
+brief fits are made, until two halves of those give the same answer or their budget is spent.
 """
 
 from collections.abc import Sequence
@@ -13,14 +13,14 @@ from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.convergence import MIN_DRAWS, Convergence
 from dpmvs_dist.posterior.checks.monitor import check_lengths
 from dpmvs_dist.posterior.collect import Sample
-from dpmvs_dist.posterior.estimates.consensus import agreement
+from dpmvs_dist.posterior.estimates.consensus import agreement, consensus
 from dpmvs_dist.sampler.records import BriefFit
 from dpmvs_dist.sampler.work import Work
 from dpmvs_dist.settings import Settings
 
 VIEW_FITS = 4  # of each view, where there are two to choose from
 FIRST_FITS, ROUND, MOST_FITS = 8, 8, 64
-BUDGET = 5.0  # as `Work`: for four chains, and as much again for the fits
+BUDGET = 5.0  # as `Work`: for four chains, and twice as much for the fits
 NEAR = 15.0  # in log mass: a fit so near the best is as good a start
 STEADY = 0.97  # the agreement at which more fits would change nothing
 
@@ -51,15 +51,17 @@ def budgeted_checks(settings: Settings, table: LatentTable, fits: Sequence[Brief
     return [length for k, length in enumerate(checks) if length <= affordable * (3 if k < 3 else 1)]
 
 
-def goes_on(verdict: Convergence, budgeted: bool) -> bool:
-    """Whether the chains run on to the next check."""
-    return not verdict.conclusive and (not budgeted or verdict.mixing)
+def goes_on(verdict: Convergence, budgeted: bool, fits: Sequence[BriefFit]) -> bool:
+    """Whether the chains run on to the next check. Where the fits find no groups, only the chains can."""
+    return not verdict.conclusive and (
+        not budgeted or verdict.mixing or not consensus(Sample.of_fits(fits[:FIRST_FITS]).phi).any()
+    )
 
 
 def fits_wanted(fits: Sequence[BriefFit]) -> int:
     """How many fits the consensus is to have, given the whole rounds that are made."""
     if len(fits) > FIRST_FITS and (
-        len(fits) >= MOST_FITS or sum(fit.work for fit in fits) >= BUDGET or halves(fits) >= STEADY
+        len(fits) >= MOST_FITS or sum(fit.work for fit in fits) >= 2 * BUDGET or halves(fits) >= STEADY
     ):
         return len(fits)
     return len(fits) + ROUND

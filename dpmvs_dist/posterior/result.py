@@ -25,6 +25,8 @@ class Traces:
 class Estimates(Protocol):
     """Each point estimate from the same label draws."""
 
+    by_consensus: bool  # the draws are of fits or chains that do not mix, so the groups are a tree's
+
     @property
     def phi(self) -> NDArray[Any]:
         """(draws, rows), as sampled."""

@@ -13,9 +13,8 @@ from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.data.prepare.latent import LatentTable
 from dpmvs_dist.posterior.checks.agreement import coclustering
 from dpmvs_dist.posterior.checks.convergence import Convergence, judge
-from dpmvs_dist.posterior.checks.monitor import one_thread
 from dpmvs_dist.posterior.collect import Collected, Sample, collect
-from dpmvs_dist.posterior.estimates.consensus import SAME_ANSWER, agreement, consensus
+from dpmvs_dist.posterior.estimates.consensus import FIRM, SAME_ANSWER, agreement, consensus, support
 from dpmvs_dist.posterior.estimates.counting import count_groups, divided_share
 from dpmvs_dist.posterior.estimates.estimate import (
     Estimate,
@@ -35,6 +34,7 @@ from dpmvs_dist.posterior.tables import variable_table
 from dpmvs_dist.posterior.thinning import spaced
 from dpmvs_dist.sampler.records import WATCHED_ROWS, BriefFit, ChainState, sampled_rows
 from dpmvs_dist.settings import Settings
+from dpmvs_dist.threads import one_thread
 
 __all__ = ["Posterior", "summarise"]
 
@@ -78,8 +78,9 @@ def summarise(
         inclusion = sample.inclusion.mean(axis=0)
         independent = (of_fits or sample).phi
         refound = independent if len(independent) > 1 else sample.phi[:0]
+        unmixed = sample is of_fits or (bool(fits) and not (chains_answer or convergence.mixing))
         estimate_by = _Estimates(
-            sample.phi, _positions(table, inclusion), refound, bool(settings.exactly), sample is of_fits
+            sample.phi, _positions(table, inclusion), refound, bool(settings.exactly), unmixed
         )
         estimate, halves = estimate_by(settings.estimate), agreement(sample.phi)
         groups_agree = convergence.converged or (halves or 0) >= SAME_ANSWER
@@ -131,9 +132,11 @@ def summarise(
 def _chains_lead(chains: Collected | None, checks: Convergence, fits: Sample, asked: bool) -> bool:
     if chains is None or asked or checks.conclusive:
         return chains is not None
-    # Weak groups show only in all the rows, so fits that find none do not outvote chains that agree on some.
-    weak = checks.groups_agree and consensus(chains.phi).any() and not consensus(fits.phi).any()
-    return not checks.alone and bool(checks.mixing or weak)
+    if checks.alone or checks.mixing or consensus(fits.phi).any():
+        return checks.mixing and not checks.alone
+    # Weak groups show only in all the rows, so fits that find none do not outvote chains that share some.
+    groups = consensus(chains.phi)
+    return bool(support(groups + 1, chains.phi)[groups].mean() >= FIRM)
 
 
 def _traces(chains: Collected) -> Traces:

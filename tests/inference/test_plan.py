@@ -46,11 +46,13 @@ def test_a_smaller_budget_pays_for_fewer_checks_but_always_for_one(dataset, monk
 
 
 @pytest.mark.parametrize("budgeted", [False, True])
-def test_chains_that_do_not_mix_go_on_only_without_a_budget(budgeted):
-    def goes_on(conclusive, mixing):
-        return plan.goes_on(SimpleNamespace(conclusive=conclusive, mixing=mixing), budgeted)
+def test_chains_that_do_not_mix_go_on_only_without_a_budget_or_fits_with_groups(budgeted):
+    def goes_on(conclusive, mixing, labels=TRUTH):
+        fits = [fit(labels)] * plan.FIRST_FITS + [fit()] * 16  # later ones must not sway a resumed run
+        return plan.goes_on(SimpleNamespace(conclusive=conclusive, mixing=mixing), budgeted, fits)
 
     assert not goes_on(True, True) and goes_on(False, True) and goes_on(False, False) != budgeted
+    assert goes_on(False, False, NONE) and not goes_on(True, True, NONE)
 
 
 def test_fits_are_added_until_their_halves_agree_or_their_budget_is_spent():
@@ -61,7 +63,7 @@ def test_fits_are_added_until_their_halves_agree_or_their_budget_is_spent():
 
     assert plan.fits_wanted([fit()] * first) == plan.fits_wanted([fit()] * more) == more
     assert plan.fits_wanted(disputed(more)) == more + plan.ROUND
-    assert plan.fits_wanted(disputed(more, plan.BUDGET)) == more
+    assert plan.fits_wanted(disputed(more, 2 * plan.BUDGET / more)) == more
     assert plan.fits_wanted(disputed(plan.MOST_FITS)) == plan.MOST_FITS
 
 

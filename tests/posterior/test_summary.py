@@ -2,6 +2,7 @@ import io
 import json
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,25 @@ def test_a_table_that_most_draws_divide_is_not_said_to_have_no_groups():
     summary = merged([chain(seed, labels=labels.astype(int)) for seed in range(4)]).summary
     assert summary.n_clusters == 1 and summary.divided == pytest.approx(0.88, abs=0.04)
     assert summary.verdict == "unsure"
+
+
+def beside_fits_without_groups(*labels):
+    dataset, chains = make_dataset(), [chain(k, labels=own.astype(int)) for k, own in enumerate(labels)]
+    fit = SimpleNamespace(phi=ONE_CLUSTER[:2] + 1, gamma=chains[0].gamma[:2], state={"tails": []}, seconds=0)
+    settings = Settings(chains=4, seed=1, warmup=0).resolved(dataset)
+    return summarise(InMemory(chains), dataset, settings, fits=[fit] * 8, chains_answer=False).summary
+
+
+def test_weak_groups_are_reported_if_every_chain_finds_them_though_not_in_every_draw():
+    divided, share = TRUTH == 1, np.linspace(0, 1, 600)[:, None]
+    summary = beside_fits_without_groups(*[divided & (share < 0.55), divided & (share < 0.95)] * 2)
+    assert (summary.merged, summary.basis, summary.sizes) == ("chains", "consensus", [40, 20])
+    assert not summary.groups_agree and summary.verdict == "unsure" and not any(summary.firm)
+
+
+def test_chains_with_unrelated_groups_do_not_outvote_fits_without_any():
+    summary = beside_fits_without_groups(*[ONE_CLUSTER + (TRUTH > 0), ONE_CLUSTER + np.arange(60) % 2] * 2)
+    assert (summary.merged, summary.n_clusters, summary.verdict) == ("fits", 1, "unsure")
 
 
 @pytest.mark.parametrize(

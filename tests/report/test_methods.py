@@ -47,6 +47,7 @@ def test_a_consensus_is_never_called_a_posterior_and_needs_no_traces(in_warmup):
     changes = {"basis": "consensus", "merged": "fits", "fits": 24, "converged": False, "stopped": "cap"}
     summary = posterior.summary.but(**changes, in_warmup=in_warmup)
     posterior = replace(posterior, summary=summary, traces=None if in_warmup else posterior.traces)
+    posterior = replace(posterior, estimate_by=replace(posterior.estimate_by, by_consensus=True))
     page = render(posterior, *rest).split("<script>")[0]
     assert "posterior" not in page.lower().replace("not a posterior", "")
     assert ('data-figure="traces"' in page) != in_warmup

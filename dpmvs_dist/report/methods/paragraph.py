@@ -89,7 +89,7 @@ def _estimate(view: View) -> list[str]:
             + "."
         ]
     found = []
-    if summary.merged == "fits":
+    if view.posterior.estimate_by.by_consensus:
         found.append(
             "The groups were the branches of an average-linkage tree whose rows were together in at least "
             f"{TOGETHER:.0%} of the draws."

@@ -15,7 +15,7 @@ from time import monotonic
 
 from dpmvs_dist.errors import RunError
 from dpmvs_dist.inference import plan, views
-from dpmvs_dist.posterior.checks.monitor import Convergence, Monitor, check_lengths, one_thread
+from dpmvs_dist.posterior.checks.monitor import Convergence, Monitor, check_lengths
 from dpmvs_dist.posterior.collect import Sample
 from dpmvs_dist.posterior.estimates.consensus import SAME_ANSWER, consensus
 from dpmvs_dist.posterior.prediction.model_draws import reduction_of
@@ -32,6 +32,7 @@ from dpmvs_dist.scores.wording import view_line
 from dpmvs_dist.store.fits import fits_begun
 from dpmvs_dist.store.progress import Check
 from dpmvs_dist.store.run import RunFolder
+from dpmvs_dist.threads import one_thread
 from dpmvs_dist.version import __version__
 
 ORDERS_AHEAD = 2  # a chain's next segment is already queued while the driver handles its last
@@ -280,7 +281,7 @@ class _Driver:
             return True
         verdict = self._verdict = self._monitor.check(self._due)
         self._quiet_until = began + (monotonic() - began) / INFORMING_SHARE
-        self._sampling = not last and (self._fixed or plan.goes_on(verdict, self._budgeted))
+        self._sampling = not last and (self._fixed or plan.goes_on(verdict, self._budgeted, self._fits))
         if not self._sampling:
             self._checkpoint_all()
         rows = json.loads(verdict.table.to_json(orient="records"))
