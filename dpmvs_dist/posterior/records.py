@@ -225,7 +225,9 @@ class Summary(Viewing, Modelling, Effort, Selection, Counts, Basis, Groups):
             return self.groups_found or (
                 self.divided < WEAK and not (self.chains_differ and self.merged == "fits")
             )
-        return any(self.firm) or (self.merged == "chains" and self.groups_agree)
+        # Chains also share the chance patterns of a wide table, which no gap parts.
+        parted = self.merged == "chains" and self.groups_agree and self.n_distinct > 1
+        return any(self.firm) or self.converged or parted
 
     @property
     def usable(self) -> bool:

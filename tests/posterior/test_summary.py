@@ -101,8 +101,12 @@ def test_a_table_that_most_draws_divide_is_not_said_to_have_no_groups():
     assert summary.verdict == "unsure"
 
 
-def beside_fits_without_groups(*labels):
-    dataset, chains = make_dataset(), [chain(k, labels=own.astype(int)) for k, own in enumerate(labels)]
+def beside_fits_without_groups(*labels, centres=TRUTH):
+    """The chains differ on alpha, and so neither converge nor mix."""
+    chains = [
+        chain(k, labels=own.astype(int), alpha=np.linspace(k, k + 1, 600)) for k, own in enumerate(labels)
+    ]
+    dataset = make_dataset(centres)
     fit = SimpleNamespace(phi=ONE_CLUSTER[:2] + 1, gamma=chains[0].gamma[:2], state={"tails": []}, seconds=0)
     settings = Settings(chains=4, seed=1, warmup=0).resolved(dataset)
     return summarise(InMemory(chains), dataset, settings, fits=[fit] * 8, chains_answer=False).summary
@@ -113,6 +117,12 @@ def test_weak_groups_are_reported_if_every_chain_finds_them_though_not_in_every_
     summary = beside_fits_without_groups(*[divided & (share < 0.55), divided & (share < 0.95)] * 2)
     assert (summary.merged, summary.basis, summary.sizes) == ("chains", "consensus", [40, 20])
     assert not summary.groups_agree and summary.verdict == "unsure" and not any(summary.firm)
+
+
+@pytest.mark.parametrize(("centres", "expected"), [(TRUTH % 2, "kinds"), (np.arange(60) % 2, "unsure")])
+def test_groups_that_only_unconverged_chains_find_need_a_gap(centres, expected):
+    summary = beside_fits_without_groups(*[ONE_CLUSTER + TRUTH % 2] * 4, centres=centres)
+    assert summary.groups_agree and summary.sizes == [40, 20] and summary.verdict == expected
 
 
 def test_chains_with_unrelated_groups_do_not_outvote_fits_without_any():
