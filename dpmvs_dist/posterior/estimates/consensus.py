@@ -17,7 +17,7 @@ from dpmvs_dist.sampler.records import SAMPLE_SEED
 
 # Two sets of rows are one group if this share of the fits put their pairs together. The least variation of
 # information would lump a diffuse consensus into one group, and a half would keep every fit's own slices.
-TOGETHER = 0.3
+TOGETHER = 0.35
 SAME_ANSWER = 0.9  # the adjusted Rand index from which two answers agree
 FIRM = 0.75  # the support from which a group can be relied on
 TREE_ROWS, DRAWS, LABELS = 1000, 160, 4_000_000  # the most that are looked at
