@@ -1,7 +1,5 @@
 """A result in a few lines, for the terminal and for `print`."""
 
-import math
-
 from rich.cells import cell_len, set_cell_size
 
 from dpmvs_dist.data.names import quoted
@@ -36,8 +34,8 @@ def brief(summary: ReportedSummary, spell: Shell | Python, report: str | None) -
 def _table(summary: ReportedSummary, rows: int, marks: int) -> list[str]:
     cells = [["group", "rows", "support", "marks (vs other rows)"]]
     for k, support in enumerate(summary.support[:rows]):
-        word = "firm" if summary.firm[k] else "doubtful"  # and rounding down never passes the limit for firm
-        firmness = "-" if support is None else f"{math.floor(100 * support + 1e-9) / 100:.2f} {word}"
+        word = "firm" if summary.firm[k] else "doubtful"
+        firmness = "-" if support is None else f"{summary.shown_support[k]} {word}"
         shown = ", ".join(f"{_cut(mark.label)} {mark.figures}" for mark in summary.marks[k][:marks])
         group = f"{k + 1} {_cut(summary.name(k + 1))}" if summary.names else str(k + 1)
         cells.append([group, f"{summary.sizes[k]:,}", firmness, shown or "near the average"])

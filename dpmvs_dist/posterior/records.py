@@ -212,6 +212,11 @@ class Summary(Viewing, Modelling, Effort, Selection, Counts, Basis, Groups):
     """All the topics side by side, as summary.json has them."""
 
     @property
+    def shown_support(self) -> list[str]:
+        """As every output gives it, never rounded up to what would be firm; none without independent fits."""
+        return [f"{math.floor(100 * one + 1e-9) / 100:.2f}" for one in self.support if one is not None]
+
+    @property
     def provisional(self) -> bool:
         """Whether the run was cut short, or pools chains that were meant to converge and have not."""
         if self.stopped == "time":

@@ -11,7 +11,6 @@ from dpmvs_dist.data.column import Level
 from dpmvs_dist.data.dataset import Dataset
 from dpmvs_dist.followup.analysis import ReportedFit
 from dpmvs_dist.followup.records import ReportedSummary
-from dpmvs_dist.posterior.estimates.consensus import FIRM
 from dpmvs_dist.posterior.prediction.user_columns import sampled_inclusion
 from dpmvs_dist.posterior.result import Posterior
 from dpmvs_dist.posterior.tables import moments
@@ -74,12 +73,6 @@ class View:
     @cached_property
     def summary(self) -> ReportedSummary:
         return ReportedSummary.of(self.posterior.summary)
-
-    @cached_property
-    def supports(self) -> list[str]:
-        """Each group's, never rounded up to what would be firm; none if there are no independent fits."""
-        known = [one for one in self.summary.support if one is not None]
-        return [f"{one if one >= FIRM else min(one, FIRM - 0.01):.2f}" for one in known]
 
     @cached_property
     def ids(self) -> list[object]:

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import dpmvs_dist
+from dpmvs_dist.followup.brief import brief
 from dpmvs_dist.posterior.estimates.estimate import estimate_groups
+from dpmvs_dist.posterior.wording.advice import Shell
 from dpmvs_dist.report.methods.paragraph import paragraph
 from dpmvs_dist.report.view import View
 from tests.followup.conftest import QUICK, survey
@@ -18,6 +20,17 @@ pytestmark = pytest.mark.filterwarnings("ignore::dpmvs_dist.ConvergenceWarning")
 
 def said(posterior, dataset, settings, **changes):
     return paragraph(View(posterior, dataset, settings.model_copy(update=changes)), None)
+
+
+def test_the_terminal_the_cards_and_the_paragraph_give_the_same_supports():
+    posterior, *rest = messy()
+    summary = posterior.summary.but(support=[0.999, 0.748, 0.227], firm=[True, False, False])
+    posterior = replace(posterior, summary=summary)
+    terminal = " ".join(brief(View(posterior, *rest).summary, Shell("run"), None))
+    page = render(posterior, *rest)
+    for shown in ("0.99", "0.74", "0.22"):
+        assert f" {shown} " in terminal and f"support {shown}<" in page
+    assert "0.99, 0.74 and 0.22" in said(posterior, *rest)
 
 
 def test_the_model_is_the_one_that_was_fitted():

@@ -118,11 +118,11 @@ def _tests(view: View) -> list[str]:
             f"{SELECTED_ABOVE}, by an analysis of variance with an empirical Bayes prior; since the groups "
             "were found in the same variables, this describes them and does not test them."
         ]
-    if view.supports:
+    if summary.shown_support:
         found.append(
             f"A group's support is its mean Jaccard index with its counterpart in each of the "
             f"{'fits' if summary.fits else 'chains'}, and it was called firm from {FIRM}; the supports were "
-            f"{listed(view.supports, 30)}."
+            f"{listed(summary.shown_support, 30)}."
         )
     tests = sorted({pair.basis == "categories" for pair in separation.pairs})
     return [
